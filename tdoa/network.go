@@ -1,0 +1,52 @@
+package tdoa
+
+import "slices"
+
+// Sensor is a receiver at a known place.
+type Sensor struct {
+	ID          string
+	Position    Position
+	ClockSigmaS float64 // the clock's honest error, such as 30e-9 for GNSS
+	Device      string  // the radio, such as "hackrf:a06063"; may be empty
+}
+
+// Source is a calibration source: a transmitter at a known place.
+type Source struct {
+	ID string `json:"id"`
+	// Position is never nil in a Network. In a window or a measurement it is
+	// nil when only the id was known, and a network must then supply it.
+	Position *Position `json:"position,omitempty"`
+	// Authenticated means, in a Network, that only verified responses from this
+	// source count; in a measurement, that this window is such a response.
+	Authenticated bool `json:"authenticated"`
+}
+
+// Network is the sensors and calibration sources of one deployment, in one frame.
+type Network struct {
+	Sensors []Sensor
+	Sources []Source
+}
+
+// Sensor finds a sensor by id. A nil network has none.
+func (n *Network) Sensor(id string) (Sensor, bool) {
+	if n != nil {
+		if i := slices.IndexFunc(n.Sensors, func(s Sensor) bool { return s.ID == id }); i >= 0 {
+			return n.Sensors[i], true
+		}
+	}
+	return Sensor{}, false
+}
+
+// Source finds a calibration source by id. A sensor's id names a transmitter
+// that stands at that sensor. A nil network has none.
+func (n *Network) Source(id string) (Source, bool) {
+	if n != nil {
+		if i := slices.IndexFunc(n.Sources, func(s Source) bool { return s.ID == id }); i >= 0 {
+			return n.Sources[i], true
+		}
+	}
+	if sensor, ok := n.Sensor(id); ok {
+		return Source{ID: id, Position: &sensor.Position}, true
+	}
+	return Source{}, false
+}
