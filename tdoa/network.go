@@ -1,6 +1,19 @@
 package tdoa
 
-import "slices"
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// MaxSensors is the most sensors that a window or a measurement may have.
+// A network may list more, as long as no more hear one transmission.
+const MaxSensors = 128
+
+const maxIDBytes = 200
 
 // Sensor is a receiver at a known place.
 type Sensor struct {
@@ -49,4 +62,19 @@ func (n *Network) Source(id string) (Source, bool) {
 		return Source{ID: id, Position: &sensor.Position}, true
 	}
 	return Source{}, false
+}
+
+// ValidateID reports what makes id unfit to name a sensor, source or event.
+func ValidateID(id string) error {
+	switch {
+	case id == "":
+		return errors.New("the id is empty: give it a name")
+	case len(id) > maxIDBytes:
+		return fmt.Errorf("the id %.20q... is longer than %d bytes: shorten it", id, maxIDBytes)
+	case strings.ContainsRune(id, utf8.RuneError):
+		return fmt.Errorf("the id %q is in an unknown code page: save the file as UTF-8", id)
+	case strings.ContainsFunc(id, unicode.IsControl):
+		return fmt.Errorf("the id %q holds a control character: remove it", id)
+	}
+	return nil
 }

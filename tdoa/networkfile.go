@@ -1,0 +1,230 @@
+package tdoa
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+)
+
+// sceneTables are what a scene adds to a network file.
+var sceneTables = []string{"scene", "signal", "transmitter", "calibration", "receiver", "attack"}
+
+var tomlLine = regexp.MustCompile(`(?im)^\s*(\[\[|\[\w+\]\s*$|(version|sensor)\s*=)`)
+
+// LoadNetwork reads a network file: TOML, a scene, or a CSV of sensors.
+func LoadNetwork(path string) (*Network, error) {
+	file, err := os.Open(path)
+	if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
+		return nil, fmt.Errorf("%s: %w: check the path of the network file", path, pathErr.Err)
+	}
+	defer file.Close() //nolint:errcheck // only read
+	return readNetwork(path, file)
+}
+
+func readNetwork(name string, r io.Reader) (*Network, error) {
+	text, err := readSettings(name, r)
+	if err != nil {
+		return nil, err
+	}
+	if !tomlLine.MatchString(text) && !strings.EqualFold(filepath.Ext(name), ".toml") {
+		return readSensorTable(name, text)
+	}
+	var tables NetworkTables
+	if err := decodeTOML(name, text, &tables, sceneTables); err != nil {
+		return nil, err
+	}
+	network, err := tables.Network()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return network, nil
+}
+
+// NetworkTables is the TOML form of a network. A format that extends the
+// network file embeds it in the struct that it gives to DecodeTOML.
+type NetworkTables struct {
+	Sensors []sensorEntry `toml:"sensor"`
+	Sources []sourceEntry `toml:"calibration_source"`
+}
+
+type sensorEntry struct {
+	ID tomlID `toml:"id"`
+	Coordinates
+	ClockSigmaS Duration `toml:"clock_sigma_s"`
+	Device      string   `toml:"device"`
+}
+
+type sourceEntry struct {
+	ID tomlID `toml:"id"`
+	Coordinates
+	Authenticated bool `toml:"authenticated"`
+}
+
+// tomlID lets a numbered sensor be written without quotes.
+type tomlID string
+
+func (id *tomlID) UnmarshalTOML(value any) error {
+	switch value.(type) {
+	case string, int64:
+		*id = tomlID(strings.TrimSpace(fmt.Sprint(value)))
+		return nil
+	}
+	return errors.New(`an id is text: write it like id = "S1"`)
+}
+
+// Network validates the tables and returns the network that they describe.
+func (t NetworkTables) Network() (*Network, error) {
+	var b networkBuilder
+	for i, entry := range t.Sensors {
+		if err := b.addSensor(entry); err != nil {
+			return nil, fmt.Errorf("[[sensor]] number %d: %w", i+1, err)
+		}
+	}
+	for i, entry := range t.Sources {
+		if err := b.addSource(entry); err != nil {
+			return nil, fmt.Errorf("[[calibration_source]] number %d: %w", i+1, err)
+		}
+	}
+	if b.first == "" {
+		return nil, errors.New("no sensors: add a [[sensor]] table with an id and a position for each")
+	}
+	return &b.network, nil
+}
+
+// networkBuilder holds the rules that the TOML and CSV forms share.
+type networkBuilder struct {
+	network Network
+	first   string // the entry that set the frame
+	frame   Frame
+	sensors map[string]Position
+	sources map[string]bool
+}
+
+func (b *networkBuilder) place(id string, c Coordinates) (Position, error) {
+	if err := ValidateID(id); err != nil {
+		return Position{}, err
+	}
+	p, err := c.Position()
+	if err != nil {
+		return p, fmt.Errorf("%s: %w", id, err)
+	}
+	if b.first == "" {
+		b.first, b.frame = id, p.Frame
+		b.sensors, b.sources = map[string]Position{}, map[string]bool{}
+	}
+	if p.Frame != b.frame {
+		return p, fmt.Errorf("%s is in %v but %s is in %v: use one frame throughout", id, p.Frame, b.first, b.frame)
+	}
+	return p, nil
+}
+
+func (b *networkBuilder) addSensor(e sensorEntry) error {
+	id := string(e.ID)
+	p, err := b.place(id, e.Coordinates)
+	if err != nil {
+		return err
+	}
+	if _, taken := b.sensors[id]; taken {
+		return duplicateIDError(id)
+	}
+	if e.ClockSigmaS < 0 || e.ClockSigmaS > 1 {
+		return fmt.Errorf("%s: clock_sigma_s is %v, outside 0 to 1: give seconds, such as 30e-9", id, e.ClockSigmaS)
+	}
+	b.sensors[id] = p
+	b.network.Sensors = append(b.network.Sensors, Sensor{id, p, float64(e.ClockSigmaS), e.Device})
+	return nil
+}
+
+func (b *networkBuilder) addSource(e sourceEntry) (err error) {
+	id := string(e.ID)
+	atSensor, isSensor := b.sensors[id]
+	p := atSensor
+	if !isSensor || e.Coordinates != (Coordinates{}) {
+		if p, err = b.place(id, e.Coordinates); err != nil {
+			return err
+		}
+	}
+	if b.sources[id] {
+		return duplicateIDError(id)
+	}
+	if isSensor && p != atSensor {
+		return fmt.Errorf("duplicate id %q: a sensor of that name stands elsewhere: rename one, or drop this position to put the source at the sensor", id)
+	}
+	b.sources[id] = true
+	b.network.Sources = append(b.network.Sources, Source{id, &p, e.Authenticated})
+	return nil
+}
+
+func duplicateIDError(id string) error {
+	return fmt.Errorf("duplicate id %q: give each its own", id)
+}
+
+var sensorColumns = schema{
+	example: "id,lat,lon[,alt] or id,x,y[,z]",
+	layouts: [][]string{{"id", "lat", "lon"}, {"id", "x", "y"}},
+	aliases: map[string][]string{
+		"id":            {"sensor", "sensor_id", "station", "receiver", "name"},
+		"lat":           {"latitude", "lat_deg", "latitude_deg"},
+		"lon":           {"longitude", "long", "lng", "lon_deg", "longitude_deg"},
+		"alt":           {"alt_m", "altitude", "altitude_m", "height", "height_m", "elevation", "elevation_m"},
+		"x":             {"x_m", "east", "east_m", "easting"},
+		"y":             {"y_m", "north", "north_m", "northing"},
+		"z":             {"z_m", "up", "up_m"},
+		"clock_sigma_s": {"clock_sigma"},
+		"device":        nil,
+	},
+}
+
+func readSensorTable(name, text string) (*Network, error) {
+	t := &table{lines: newLineReader(name, strings.NewReader(text)), schema: sensorColumns}
+	if err := t.findHeader(""); err != nil {
+		return nil, err
+	}
+	// All rows go first, so that any of them can settle the decimal mark.
+	var rows []row
+	for {
+		r, err := t.next()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		rows = append(rows, r)
+	}
+	var b networkBuilder
+	for _, r := range rows {
+		entry := sensorRow(&r)
+		if r.err == nil {
+			r.err = b.addSensor(entry)
+		}
+		if r.err != nil {
+			return nil, r.fault()
+		}
+	}
+	if b.first == "" {
+		return nil, fmt.Errorf("%s: no sensors: add a row for each below the header", name)
+	}
+	return &b.network, nil
+}
+
+func sensorRow(r *row) sensorEntry {
+	e := sensorEntry{ID: tomlID(r.text("id")), Device: r.text("device"), Coordinates: Coordinates{
+		X: r.number("x"), Y: r.number("y"), Z: r.number("z"),
+		Lat: r.degrees("lat", "N", "S"), Lon: r.degrees("lon", "E", "W"), Alt: r.number("alt"),
+	}}
+	// A height means the same in both frames, whatever its column is called.
+	if e.Lat == nil && e.Z == nil {
+		e.Z, e.Alt = e.Alt, nil
+	} else if e.X == nil && e.Alt == nil {
+		e.Z, e.Alt = nil, e.Z
+	}
+	if sigma := r.number("clock_sigma_s"); sigma != nil {
+		e.ClockSigmaS = Duration(*sigma)
+	}
+	return e
+}
