@@ -1,0 +1,94 @@
+package xcorr
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// Weighting is how much each frequency counts in the generalized
+// cross-correlation (Knapp and Carter, 1976).
+type Weighting string
+
+// The weightings. All apply within the occupied band only.
+const (
+	WeightingML    Weighting = "ml"    // maximum likelihood (Hannan-Thomson)
+	WeightingPlain Weighting = "plain" // the cross-spectrum as it is
+	WeightingPHAT  Weighting = "phat"  // its phase alone
+	WeightingSCOT  Weighting = "scot"  // the coherence
+)
+
+// SigmaModel is how a pair's standard deviation is worked out.
+type SigmaModel string
+
+// The sigma models.
+const (
+	// SigmaMeasured follows from the measured coherence at each frequency. Under
+	// WeightingML it is the Cramér-Rao bound.
+	SigmaMeasured SigmaModel = "measured"
+	// SigmaPaper is the flat-band formulas of Delcourt and Le Boudec.
+	SigmaPaper SigmaModel = "paper"
+)
+
+const (
+	// DefaultMaxPPM covers uncorrected RTL-SDR dongles. It costs good receivers
+	// nothing, since the search widens only when it has to.
+	DefaultMaxPPM = 100
+	largestPPM    = 1000
+	mostThreads   = 1024
+)
+
+// Band is a range of frequencies.
+type Band struct {
+	LowHz, HighHz float64
+}
+
+// Options steer the correlator. The zero value suits most recordings.
+type Options struct {
+	// Band picks one signal among several, by radio frequency or by offset from
+	// the centre of the recordings. The zero Band picks the strongest.
+	Band       Band
+	Weighting  Weighting  // WeightingML if empty
+	SigmaModel SigmaModel // SigmaMeasured if empty
+	// MaxPPM is how far each receiver's carrier, and separately its sample clock,
+	// may be off. Zero means DefaultMaxPPM, and a negative value means not at all.
+	MaxPPM float64
+	// Threads is the number of cores to use, or zero for all. It never changes a result.
+	Threads int
+	// Observe, if set, is shown each window and its measurement by [Run], in
+	// order, before the window's samples are released.
+	Observe func(*sdr.Window, tdoa.Measurement)
+}
+
+// Validate returns an error that names the first option out of range.
+func (o Options) Validate() error {
+	switch {
+	case !slices.Contains([]Weighting{"", WeightingML, WeightingPlain, WeightingPHAT, WeightingSCOT}, o.Weighting):
+		return fmt.Errorf("unknown weighting %q: use ml, plain, phat or scot", o.Weighting)
+	case !slices.Contains([]SigmaModel{"", SigmaMeasured, SigmaPaper}, o.SigmaModel):
+		return fmt.Errorf("unknown sigma model %q: use measured or paper", o.SigmaModel)
+	case !(o.MaxPPM <= largestPPM):
+		return fmt.Errorf("a search over %g ppm is past the limit of %d: correct the recording's rate or frequency instead",
+			o.MaxPPM, largestPPM)
+	case o.Threads < 0 || o.Threads > mostThreads:
+		return fmt.Errorf("cannot use %d threads: give 1 to %d, or 0 for all cores", o.Threads, mostThreads)
+	case o.Band != Band{} && (!(o.Band.LowHz < o.Band.HighHz) || math.IsInf(o.Band.widthHz(), 0)):
+		return fmt.Errorf("the band from %g to %g Hz is empty: give the lower edge first", o.Band.LowHz, o.Band.HighHz)
+	}
+	return nil
+}
+
+func (o Options) withDefaults() Options {
+	o.Weighting = cmp.Or(o.Weighting, WeightingML)
+	o.MaxPPM = max(cmp.Or(o.MaxPPM, DefaultMaxPPM), 0)
+	o.Threads = cmp.Or(o.Threads, runtime.GOMAXPROCS(0))
+	return o
+}
+
+func (b Band) widthHz() float64  { return b.HighHz - b.LowHz }
+func (b Band) centreHz() float64 { return (b.LowHz + b.HighHz) / 2 }
