@@ -4,23 +4,27 @@ package xcorr
 // filled as far as possible even when no pair could be measured.
 type Diagnostics struct {
 	// CentreHz is the radio frequency that Band and Spectra count from, or 0 when unknown.
-	CentreHz     float64
-	Band         Band          // what was correlated, as offsets from CentreHz
-	Spectra      []Spectrum    // one for each sensor that had usable samples
-	Correlations []Correlation // one for each pair of those that overlaps in time
+	CentreHz float64
+	Band     Band // what was correlated; zero when no sensor had usable samples
+	// Spectra holds power per hertz, relative to full scale, against frequency,
+	// for each of the measurement's sensors. It is empty for an unusable one.
+	Spectra []Trace
+	// Correlations holds one entry for each of the measurement's pairs.
+	Correlations []Correlation
+	// Threshold is the height in a Correlation below which a peak may be noise.
+	Threshold float64
 }
 
-// Spectrum is one sensor's power spectrum.
-type Spectrum struct {
-	Sensor  string
-	FreqHz  []float64 // ascending offsets from Diagnostics.CentreHz
-	PowerDB []float64 // relative to full scale, per hertz
-}
-
-// Correlation is the magnitude of one pair's cross-correlation: around its peak
-// if it has one, and otherwise over all the delays that were searched.
+// Correlation is the magnitude of one pair's cross-correlation, in units of the
+// noise's rms, against delay as in tdoa.Pair.TDOAS. Both traces are empty when
+// nothing could be correlated.
 type Correlation struct {
-	A, B      string    // as in the measurement's pair
-	DelayS    []float64 // ascending; arrival at A minus arrival at B
-	Magnitude []float64 // 1 is a perfect match
+	Wide Trace // all delays that were searched; each point is the highest of its stretch
+	Near Trace // around the chosen peak, or else the tallest
+}
+
+// Trace is a curve whose point i lies at Start + i·Step, in hertz or seconds.
+type Trace struct {
+	Start, Step float64
+	Values      []float32
 }

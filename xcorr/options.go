@@ -7,7 +7,6 @@ import (
 	"runtime"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -60,9 +59,10 @@ type Options struct {
 	MaxPPM float64
 	// Threads is the number of cores to use, or zero for all. It never changes a result.
 	Threads int
-	// Observe, if set, is shown each window and its measurement by [Run], in
-	// order, before the window's samples are released.
-	Observe func(*sdr.Window, tdoa.Measurement)
+	// Inspect, if set, is shown each measurement just before it is handed over.
+	// Until it returns, it may call diagnose, which costs more than the
+	// measurement did.
+	Inspect func(m tdoa.Measurement, diagnose func() *Diagnostics)
 }
 
 // Validate returns an error that names the first option out of range.

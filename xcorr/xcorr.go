@@ -10,12 +10,6 @@ import (
 )
 
 // Measure correlates every pair of sensors in one window.
-func Measure(ctx context.Context, w *sdr.Window, opts Options) (tdoa.Measurement, error) {
-	m, _, err := Inspect(ctx, w, opts)
-	return m, err
-}
-
-// Inspect is Measure, and also returns the spectra and correlations behind the result.
-func Inspect(_ context.Context, _ *sdr.Window, _ Options) (tdoa.Measurement, *Diagnostics, error) {
-	return tdoa.Measurement{}, nil, errors.ErrUnsupported
+func Measure(_ context.Context, _ *sdr.Window, _ Options) (tdoa.Measurement, error) {
+	return tdoa.Measurement{}, errors.ErrUnsupported
 }
