@@ -2,10 +2,17 @@ package sdr
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
+	"strings"
+	"unsafe"
+
+	"github.com/hyperfix/hyperfix/dsp"
 )
 
-// Datatype is a sample format, by its SigMF name, such as "ci16_le".
+// Datatype is a sample format, by its SigMF name, such as "ci16_le": c for
+// complex or r for real; f, i or u for float, signed or unsigned; the bits in
+// one component; and above 8 bits the byte order. All 28 are supported.
 type Datatype string
 
 // The formats that radios commonly deliver.
@@ -16,25 +23,187 @@ const (
 	CF32 Datatype = "cf32_le" // GNU Radio, gqrx
 )
 
-// Size returns the bytes in one sample.
-func (d Datatype) Size() int {
-	return map[Datatype]int{CI8: 2, CU8: 2, CI16: 4, CF32: 8}[d]
+// datatypeAliases are the names that UHD and GNU Radio use.
+var datatypeAliases = map[string]Datatype{
+	"sc8": CI8, "sc16": CI16, "fc32": CF32, "fc64": "cf64_le", "complex64": CF32, "complex128": "cf64_le",
 }
 
-// Decode converts len(dst) samples of src. Integer full scale becomes 1.
-func (d Datatype) Decode(dst []complex64, src []byte) {
-	component := func(i int) float32 {
-		switch d {
-		case CI8:
-			return float32(int8(src[i])) / 128
-		case CU8:
-			return (float32(src[i]) - 127.5) / 128
-		case CI16:
-			return float32(int16(binary.LittleEndian.Uint16(src[2*i:]))) / 32768
+// ParseDatatype reads a SigMF datatype in any letter case. It also takes the
+// spellings of other tools, such as "cs8", "sc16" and "cf32", as little-endian.
+func ParseDatatype(text string) (Datatype, error) {
+	name := strings.ToLower(strings.TrimSpace(text))
+	if d, ok := datatypeAliases[name]; ok {
+		return d, nil
+	}
+	if len(name) > 2 && name[1] == 's' {
+		name = name[:1] + "i" + name[2:]
+	}
+	orderless := strings.TrimSuffix(strings.TrimSuffix(name, "_le"), "_be")
+	for _, d := range []Datatype{Datatype(name), Datatype(name + "_le"), Datatype(orderless)} {
+		if d.Size() > 0 {
+			return d, nil
 		}
-		return math.Float32frombits(binary.LittleEndian.Uint32(src[4*i:]))
 	}
+	return "", fmt.Errorf("%.40q is not a datatype: use cu8 (RTL-SDR), ci8 (HackRF), ci16_le, cf32_le or another SigMF name", text)
+}
+
+// width returns the bytes in one component, or 0 if d is not a datatype.
+func (d Datatype) width() int {
+	if len(d) < 3 || (d[0] != 'c' && d[0] != 'r') {
+		return 0
+	}
+	switch d[1:] {
+	case "i8", "u8":
+		return 1
+	case "i16_le", "i16_be", "u16_le", "u16_be":
+		return 2
+	case "i32_le", "i32_be", "u32_le", "u32_be", "f32_le", "f32_be":
+		return 4
+	case "f64_le", "f64_be":
+		return 8
+	}
+	return 0
+}
+
+// Size returns the bytes in one sample, or 0 if d is not a datatype.
+func (d Datatype) Size() int {
+	if d.IsReal() {
+		return d.width()
+	}
+	return 2 * d.width()
+}
+
+// IsReal reports whether samples have no Q part. Their spectrum is then
+// mirrored about 0 Hz.
+func (d Datatype) IsReal() bool { return strings.HasPrefix(string(d), "r") }
+
+// IsFloat reports whether samples are floating point, and so have no full scale.
+func (d Datatype) IsFloat() bool { return len(d) > 1 && d[1] == 'f' }
+
+// Decode converts len(dst) samples of src. Integer full scale becomes 1, and
+// the middle of an unsigned range becomes 0. It panics if src is too short.
+func (d Datatype) Decode(dst []complex64, src []byte) {
+	switch {
+	case d == CI8:
+		dsp.FromInt8(dst, src)
+	case d == CU8:
+		dsp.FromUint8(dst, src)
+	case d == CI16:
+		dsp.FromInt16(dst, src)
+	case d == CF32 && littleEndian:
+		copy(memoryOf(dst), src[:8*len(dst)])
+	default:
+		d.codec().decode(dst, src)
+	}
+}
+
+// Encode undoes Decode for all of src. Integers are rounded to nearest and
+// clipped; real types keep the I part. It panics if dst is too short.
+func (d Datatype) Encode(dst []byte, src []complex64) {
+	switch {
+	case d == CI8:
+		dsp.ToInt8(dst, src)
+	case d == CU8:
+		dsp.ToUint8(dst, src)
+	case d == CI16:
+		dsp.ToInt16(dst, src)
+	case d == CF32 && littleEndian:
+		copy(dst[:8*len(src)], memoryOf(src))
+	default:
+		d.codec().encode(dst, src)
+	}
+}
+
+var littleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
+
+func memoryOf(samples []complex64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(samples))), 8*len(samples))
+}
+
+// codec converts any datatype, one component at a time.
+type codec struct {
+	kind      byte // 'f', 'i' or 'u'
+	width     int
+	real      bool
+	bigEndian bool
+	fullScale float64
+}
+
+func (d Datatype) codec() codec {
+	width := d.width()
+	if width == 0 {
+		panic(fmt.Sprintf("sdr: %q is not a datatype", string(d)))
+	}
+	return codec{d[1], width, d.IsReal(), strings.HasSuffix(string(d), "_be"), math.Ldexp(1, 8*width-1)}
+}
+
+func (c codec) decode(dst []complex64, src []byte) {
 	for i := range dst {
-		dst[i] = complex(component(2*i), component(2*i+1))
+		if c.real {
+			dst[i] = complex(c.get(src[i*c.width:]), 0)
+		} else {
+			dst[i] = complex(c.get(src[2*i*c.width:]), c.get(src[(2*i+1)*c.width:]))
+		}
 	}
+}
+
+func (c codec) encode(dst []byte, src []complex64) {
+	for i, v := range src {
+		if c.real {
+			c.put(dst[i*c.width:], real(v))
+		} else {
+			c.put(dst[2*i*c.width:], real(v))
+			c.put(dst[(2*i+1)*c.width:], imag(v))
+		}
+	}
+}
+
+// place returns the index of the byte that is i-th in significance.
+func (c *codec) place(i int) int {
+	if c.bigEndian {
+		return c.width - 1 - i
+	}
+	return i
+}
+
+func (c *codec) get(src []byte) float32 {
+	var bits uint64
+	for i := range c.width {
+		bits |= uint64(src[c.place(i)]) << (8 * i)
+	}
+	switch {
+	case c.kind == 'i':
+		unused := 64 - 8*c.width
+		return float32(float64(int64(bits<<unused)>>unused) / c.fullScale)
+	case c.kind == 'u':
+		return float32((float64(bits)+0.5)/c.fullScale - 1)
+	case c.width == 4:
+		return math.Float32frombits(uint32(bits))
+	}
+	return float32(math.Float64frombits(bits))
+}
+
+func (c *codec) put(dst []byte, v float32) {
+	var bits uint64
+	switch {
+	case c.kind == 'i':
+		bits = uint64(c.quantize(float64(v) * c.fullScale))
+	case c.kind == 'u':
+		bits = uint64(c.quantize(float64(v)*c.fullScale-0.5) + int64(c.fullScale))
+	case c.width == 4:
+		bits = uint64(math.Float32bits(v))
+	default:
+		bits = math.Float64bits(float64(v))
+	}
+	for i := range c.width {
+		dst[c.place(i)] = byte(bits >> (8 * i))
+	}
+}
+
+// quantize rounds and clips to the signed range.
+func (c *codec) quantize(v float64) int64 {
+	if math.IsNaN(v) {
+		return 0
+	}
+	return int64(min(max(math.RoundToEven(v), -c.fullScale), c.fullScale-1))
 }

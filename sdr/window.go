@@ -4,6 +4,7 @@ package sdr
 
 import (
 	"context"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -23,6 +24,16 @@ type Window struct {
 	Source     *tdoa.Source // the calibration source that was heard; nil for the unknown transmitter
 	Recordings []Recording  // at most one per sensor
 	Missing    []Absence    // sensors that were expected, and left out
+}
+
+// Recording returns the recording of a sensor, or nil if there is none.
+func (w *Window) Recording(sensor string) *Recording {
+	for i := range w.Recordings {
+		if w.Recordings[i].Sensor == sensor {
+			return &w.Recordings[i]
+		}
+	}
+	return nil
 }
 
 // Absence names a sensor that has no recording in a window.
@@ -67,4 +78,22 @@ func (r *Recording) DurationS() float64 { return float64(r.Len()) / r.RateHz }
 func (r *Recording) Samples(dst []complex64, first int) {
 	size := r.Type.Size()
 	r.Type.Decode(dst, r.Data[first*size:(first+len(dst))*size])
+}
+
+// Slice returns the recording of n samples from number first onward. It shares
+// memory with r, so only one of the two may be released.
+func (r *Recording) Slice(first, n int) Recording {
+	part := r.after(int64(first))
+	part.Data = r.Data[first*r.Type.Size():][:n*r.Type.Size()]
+	return part
+}
+
+// after describes what follows the first so many samples, without the data.
+func (r *Recording) after(samples int64) Recording {
+	rest := *r
+	rest.Data = nil
+	rest.Start = r.Start.Add(float64(samples) / r.RateHz)
+	rest.Stepped = r.Stepped && samples == 0
+	rest.Warnings = slices.Clip(r.Warnings) // so that appending to one leaves the other alone
+	return rest
 }

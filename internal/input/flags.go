@@ -1,0 +1,102 @@
+// Package input turns the recordings named on a command line into one
+// sdr.Source. It is shared by capture and xcorr.
+package input
+
+import (
+	"errors"
+	"io"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// defaultPatienceS outlasts a few TCP retransmissions.
+const defaultPatienceS = 3
+
+// Flags says how to read recordings. Zero values mean "not given".
+type Flags struct {
+	NetworkPath string
+	WindowS     float64
+	Datatype    sdr.Datatype
+	RateHz      float64
+	FreqHz      float64
+	Calibration string
+	Segments    []sdr.Segment
+	PatienceS   float64 // how long to wait for a live site; zero is for ever
+
+	// The fields below have no flag.
+
+	// Stdin stands for "-"; nil is os.Stdin.
+	Stdin io.Reader
+	// Convert keeps every sample as it is, even where no second sensor has any.
+	Convert bool
+	// Warn receives what concerns no single window; nil is cli.Warnf.
+	Warn func(format string, args ...any)
+
+	guardS  *float64
+	network *tdoa.Network
+}
+
+// Register declares --network, --window, --datatype, --rate, --freq,
+// --calibration, --segments, --guard and --patience.
+func (f *Flags) Register(flags *pflag.FlagSet) {
+	flags.StringVar(&f.NetworkPath, "network", "", "sensors and calibration sources, as a TOML or CSV `FILE`; overrides positions in recordings")
+	cli.DurationVar(flags, &f.WindowS, "window", "length of each window, such as 60ms")
+	flags.Func("datatype", "sample `TYPE` of raw files: cu8 (RTL-SDR), ci8 (HackRF), ci16_le, cf32_le, ...", func(text string) (err error) {
+		f.Datatype, err = sdr.ParseDatatype(text)
+		return err
+	})
+	cli.QuantityVar(flags, &f.RateHz, "rate", "sample rate, such as 2.4M, for input that does not say")
+	cli.QuantityVar(flags, &f.FreqHz, "freq", "centre frequency, such as 433.92M, for input that does not say")
+	flags.StringVar(&f.Calibration, "calibration", "", "all of this input heard the known source `ID`")
+	flags.Func("segments", "one recording, retuned after so many samples: a `SPEC` like CS@227.36M:1.2M,target@96.9M:1.2M", func(text string) (err error) {
+		f.Segments, err = sdr.ParseSegments(text)
+		return err
+	})
+	flags.Func("guard", "`DURATION` to drop after each retune (default 163,840 samples, at most half the segment)", func(text string) error {
+		seconds, err := tdoa.ParseDuration(text)
+		if err == nil && seconds < 0 {
+			return errors.New("it cannot be negative")
+		}
+		f.guardS = &seconds
+		return err
+	})
+	f.PatienceS = defaultPatienceS
+	cli.DurationVar(flags, &f.PatienceS, "patience", "how long to wait for a late site among several pipes; 0 is for ever")
+}
+
+// GuardSamples returns how many samples to drop after the retune into segment.
+func (f *Flags) GuardSamples(segment sdr.Segment, rateHz float64) int64 {
+	if f.guardS == nil {
+		return segment.GuardSamples(-1, rateHz)
+	}
+	return segment.GuardSamples(*f.guardS, rateHz)
+}
+
+// Network reads --network, once. Without that flag it returns nil.
+func (f *Flags) Network() (*tdoa.Network, error) {
+	if f.network != nil || f.NetworkPath == "" {
+		return f.network, nil
+	}
+	var err error
+	f.network, err = tdoa.LoadNetwork(f.NetworkPath)
+	return f.network, err
+}
+
+// Source returns the calibration source named id, placed by --network if that
+// was given. It is not authenticated: only a verified response is. For the
+// empty id, which stands for the unknown transmitter, it returns nil.
+func (f *Flags) Source(id string) (*tdoa.Source, error) {
+	network, err := f.Network()
+	if id == "" || err != nil {
+		return nil, err
+	}
+	if err := tdoa.ValidateID(id); err != nil {
+		return nil, cli.Usagef("calibration source: %v", err)
+	}
+	source, _ := network.Source(id)
+	return &tdoa.Source{ID: id, Position: source.Position}, nil
+}

@@ -1,0 +1,137 @@
+package sigmf
+
+import (
+	"archive/tar"
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+const blockBytes = 512 // tar's unit
+
+var errCut = errors.New("cut short")
+
+// memberReader walks the regular files of one or more concatenated archives.
+// Unlike archive/tar, it tells a proper end from a cut between two members.
+type memberReader struct {
+	in       *bufio.Reader
+	archive  *tar.Reader // nil between archives
+	archives int         // how many were begun
+	offset   int64       // bytes consumed
+	end      int64       // where the current member's padding ends
+}
+
+func newMemberReader(r io.Reader) *memberReader {
+	// The buffer is small so that samples are read straight into their place.
+	return &memberReader{in: bufio.NewReaderSize(r, 8*blockBytes)}
+}
+
+// Read feeds archive/tar, and counts.
+func (m *memberReader) Read(p []byte) (int, error) {
+	n, err := m.in.Read(p)
+	m.offset += int64(n)
+	return n, err
+}
+
+// next moves to the next regular file, whose content m.archive then reads. It
+// returns nil at the end of each archive, and io.EOF after the last.
+func (m *memberReader) next() (*tar.Header, error) {
+	if m.archive == nil {
+		if err := m.begin(); err != nil {
+			return nil, err
+		}
+	}
+	for {
+		header, err := m.archive.Next()
+		switch {
+		case errors.Is(err, io.EOF) && m.offset >= m.end+2*blockBytes:
+			m.archive = nil
+			return nil, nil
+		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+			return nil, errCut
+		case errors.Is(err, tar.ErrHeader):
+			return nil, fmt.Errorf("damaged at byte %d, where a tar header belongs: check that nothing else writes to it, and that ssh runs without -t", m.end)
+		case err != nil:
+			return nil, err
+		}
+		m.end = (m.offset + header.Size + blockBytes - 1) / blockBytes * blockBytes
+		if holdsFile(header) {
+			return header, nil
+		}
+	}
+}
+
+// holdsFile passes over folders, links and the "._" files that macOS adds.
+func holdsFile(header *tar.Header) bool {
+	return header.Typeflag == tar.TypeReg && !strings.HasPrefix(path.Base(header.Name), "._")
+}
+
+// begin skips the zeros that pad the last archive, and starts on the next.
+func (m *memberReader) begin() error {
+	for {
+		head, err := m.in.Peek(blockBytes)
+		switch {
+		case err != nil && !errors.Is(err, io.EOF):
+			return err
+		case len(head) == 0 && m.archives > 0:
+			return io.EOF
+		case len(head) == 0:
+			return errors.New("the input is empty: expected an IQ stream; see whether the command before it failed")
+		case (m.archives > 0 || m.offset < 2*blockBytes) && len(bytes.Trim(head, "\x00")) == 0:
+			_, _ = io.CopyN(io.Discard, m, int64(len(head))) // buffered, so it cannot fail
+			if m.offset == 2*blockBytes {
+				m.archives++ // an archive with no members
+			}
+		case isArchive(head):
+			m.archive, m.end = tar.NewReader(m), m.offset
+			m.archives++
+			return nil
+		case len(head) < blockBytes && bytes.HasPrefix(head, []byte("000000"[:min(6, len(head))])):
+			return errCut // within the name of a stream's first member
+		case m.archives > 0:
+			return fmt.Errorf("%s follows the end of the stream, at byte %d", describe(head), m.offset)
+		default:
+			return fmt.Errorf("this is %s, not an IQ stream: pipe in the output of capture, or name recordings", describe(head))
+		}
+	}
+}
+
+// isArchive recognises the first block of a tar file.
+func isArchive(head []byte) bool {
+	return len(head) >= 262 && string(head[257:262]) == "ustar"
+}
+
+// describe says what kind of data begins with head.
+func describe(head []byte) string {
+	text := bytes.TrimLeft(head, "\ufeff \t\r\n")
+	switch {
+	case bytes.HasPrefix(text, []byte(`{"type":"tdoa"`)):
+		return "JSON Lines of measurements (which locate reads)"
+	case bytes.HasPrefix(text, []byte("{")) && isText(head):
+		return "JSON text"
+	case bytes.HasPrefix(head, []byte("\xff\xfe")):
+		return "UTF-16 text (as pipes in PowerShell before 7.4 make of anything)"
+	case isText(head):
+		return fmt.Sprintf("text (%.40q)", text)
+	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
+		return "gzip data"
+	}
+	return "unknown binary data"
+}
+
+func isText(head []byte) bool {
+	for len(head) >= utf8.UTFMax || (len(head) > 0 && utf8.FullRune(head)) {
+		r, size := utf8.DecodeRune(head)
+		if r == utf8.RuneError || (unicode.IsControl(r) && !unicode.IsSpace(r)) {
+			return false
+		}
+		head = head[size:]
+	}
+	return true
+}
