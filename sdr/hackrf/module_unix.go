@@ -1,0 +1,13 @@
+//go:build !windows
+
+package hackrf
+
+import "github.com/ebitengine/purego"
+
+func openModule(name string) (uintptr, error) {
+	return purego.Dlopen(name, purego.RTLD_NOW|purego.RTLD_LOCAL)
+}
+
+func findSymbol(module uintptr, name string) (uintptr, error) {
+	return purego.Dlsym(module, name)
+}
