@@ -1,0 +1,53 @@
+// Unpacks what record.go wrote.
+
+// The tone of each alarm of record.go, and of each kind of sensor.
+const ALARM_TONES = ["good", "good", "warn", "warn", "bad"];
+const TRUST_TONES = { trusted: "good", distrusted: "bad", unchecked: "muted" };
+
+// The radius, in standard deviations, that holds 95% of a Gaussian in a plane.
+const SIGMAS_95 = Math.sqrt(-2 * Math.log(0.05));
+
+function readRun(text) {
+  const { windows, ...run } = JSON.parse(text);
+  run.fixes = windows.map((packed) => readFix(packed, run.sites));
+  run.total = Object.values(run.counts).reduce((sum, count) => sum + count, 0);
+  run.frame = run.earth ? new EarthFrame(meanLongitude(run.sites)) : new LocalFrame();
+  return run;
+}
+
+function readFix({ ordinal, sensors = [], sources = [], fix }, sites) {
+  fix.ordinal = ordinal;
+  fix.tone = fix.position && fix.trust === "unverified" && fix.alarm === 0 ? "muted" : ALARM_TONES[fix.alarm];
+  fix.when = fix.time?.replace("T", " ").replace(/(\.\d{3})\d+/, "$1").replace("Z", " UTC") ??
+    (fix.elapsedS ? `${fix.elapsedS.toFixed(3)} s into the recording` : `window ${formatCount(ordinal + 1)}`);
+  fix.alternatives ??= [];
+  fix.sources = sources.map((i) => sites[i]);
+  fix.sensors = sensors.map((i) => ({ id: sites[i].id, position: sites[i].position, trust: "unchecked" }));
+  for (const [i, trusted, offsetS, sigmaS, drift, reason] of fix.clocks ?? []) {
+    Object.assign(fix.sensors[i], { trust: trusted ? "trusted" : "distrusted", reason });
+    if (!reason) fix.sensors[i].clock = { offsetS, sigmaS, drift };
+  }
+  const [, heaviest] = extent((fix.pairs ?? []).map((row) => row[3]));
+  fix.pairs = (fix.pairs ?? []).map(([a, b, differenceM, weight, pValue, residualS]) =>
+    ({ a, b, differenceM, weight, pValue, residualS, share: heaviest ? weight / heaviest : 0 }));
+  if (fix.position) fix.region = fix.covariance ? ellipseOf(fix.covariance) : radiusOf(fix);
+  return fix;
+}
+
+// ellipseOf returns the 95% ellipse of a covariance, from its eigenvalues.
+function ellipseOf([east, north, between]) {
+  const [mean, spread] = [(east + north) / 2, Math.hypot((east - north) / 2, between)];
+  return {
+    majorM: SIGMAS_95 * Math.sqrt(mean + spread),
+    minorM: SIGMAS_95 * Math.sqrt(Math.max(mean - spread, 0)),
+    bearingRad: Math.atan2(2 * between, north - east) / 2,
+  };
+}
+
+// radiusOf returns the circle of error95_m in the form of an ellipse.
+const radiusOf = (fix) => ({ majorM: fix.error95M, minorM: fix.error95M, bearingRad: 0 });
+
+function meanLongitude(sites) {
+  const sum = (f) => sites.reduce((total, site) => total + f(site.position[0] * RADIAN), 0);
+  return Math.atan2(sum(Math.sin), sum(Math.cos)) / RADIAN;
+}

@@ -1,0 +1,94 @@
+// Lines of position. Each is traced as a contour of the difference of two
+// ranges over the visible map, so one method serves every frame, height and
+// kind of propagation, and stays exact at any zoom.
+
+// RangeGrid holds the range from each sensor to the nodes of a grid over a view.
+class RangeGrid {
+  constructor(view, fix) {
+    const { frame } = view;
+    this.step = fix.pairs.length > 50 ? 12 : 6; // pixels
+    this.columns = Math.ceil(view.width / this.step) + 1;
+    this.rows = Math.ceil(view.height / this.step) + 1;
+    const locus = (position, heightM) => frame.locus(position, fix.ground ? 0 : heightM);
+    const distance = fix.ground ? frame.groundDistance : chord;
+    const nodes = Array.from({ length: this.columns * this.rows },
+      (_, node) => locus(view.positionAt(this.pixel(node)), fix.heightM));
+    this.ranges = fix.sensors.map(({ position }) => {
+      const sensor = locus(position, position[2]);
+      return nodes.map((node) => distance(node, sensor));
+    });
+  }
+
+  pixel(node) { return [(node % this.columns) * this.step, Math.floor(node / this.columns) * this.step]; }
+
+  // contour returns the lines, in pixels, on which sensor a is differenceM
+  // farther away than sensor b.
+  contour(a, b, differenceM) {
+    const [rangeA, rangeB] = [this.ranges[a], this.ranges[b]];
+    const excess = (node) => rangeA[node] - rangeB[node] - differenceM;
+    return chains(this.crossings(excess)).map((edges) => edges.map((edge) => {
+      const [from, to] = this.ends(edge);
+      const share = excess(from) / (excess(from) - excess(to));
+      const [[x0, y0], [x1, y1]] = [this.pixel(from), this.pixel(to)];
+      return [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
+    }));
+  }
+
+  // Edge 2n runs east from node n, and edge 2n+1 south.
+  ends(edge) { return [edge >> 1, (edge >> 1) + (edge & 1 ? this.columns : 1)]; }
+
+  // crossings is marching squares: it maps each edge on which excess changes
+  // sign to the edges that the contour goes on to.
+  crossings(excess) {
+    const links = new Map();
+    const link = (from, to) => links.set(from, [...(links.get(from) ?? []), to]);
+    for (let row = 0; row + 1 < this.rows; row++) {
+      for (let node = row * this.columns; node + 1 < (row + 1) * this.columns; node++) {
+        const below = node + this.columns;
+        const nw = excess(node) > 0, ne = excess(node + 1) > 0;
+        const sw = excess(below) > 0, se = excess(below + 1) > 0;
+        if (nw === ne && ne === se && se === sw) continue;
+        const edges = [2 * node, 2 * node + 3, 2 * below, 2 * node + 1]
+          .filter((_, side) => [nw !== ne, ne !== se, se !== sw, sw !== nw][side]);
+        edges.forEach((edge, i) => link(edge, edges[i ^ 1]));
+      }
+    }
+    return links;
+  }
+}
+
+// chains joins links into lines, so that dashes run on along them.
+function chains(links) {
+  const lines = [];
+  const visited = new Set();
+  const looseEnds = [...links.keys()].filter((edge) => links.get(edge).length === 1);
+  for (const start of [...looseEnds, ...links.keys()]) {
+    if (visited.has(start)) continue;
+    const line = [];
+    for (let edge = start; edge !== undefined; edge = links.get(edge).find((next) => !visited.has(next))) {
+      visited.add(edge);
+      line.push(edge);
+    }
+    if (links.get(start).length > 1) line.push(start); // a closed curve
+    lines.push(line);
+  }
+  return lines;
+}
+
+// hyperbolaStyle draws a pair the bolder, the more it weighs against the best.
+function hyperbolaStyle(share) {
+  if (share === 0) return { stroke: "bad", width: 1.2, alpha: 0.85, dash: [6, 5] };
+  return { stroke: "curve", width: 0.7 + 1.3 * share, alpha: 0.35 + 0.55 * share };
+}
+
+function drawHyperbolae(pen, view, fix, highlighted) {
+  const grid = new RangeGrid(view, fix);
+  const crowding = clamp(Math.sqrt(15 / fix.pairs.length), 0.2, 1);
+  for (const pair of fix.pairs) {
+    if (pair.differenceM === null) continue;
+    const style = hyperbolaStyle(pair.share);
+    if (pair === highlighted) Object.assign(style, { width: 3, alpha: 1 });
+    else style.alpha *= crowding * (highlighted ? 0.3 : 1);
+    pen.paint(polylines(grid.contour(pair.a, pair.b, pair.differenceM)), style);
+  }
+}

@@ -1,0 +1,186 @@
+// The map of one window: its sensors, hyperbolae and fix, over the whole track.
+
+const triangle = (point) => polygon(around(point, [[0, -10], [9, 6], [-9, 6]]));
+
+// A symbol draws itself at a point. The legend lists them in this order.
+const SYMBOLS = {
+  fix: {
+    name: "Fix", colour: "fix",
+    draw(pen, point) {
+      pen.paint(circle(point, 8), { stroke: "ground", width: 5, alpha: 0.8 });
+      pen.paint(circle(point, 8), { stroke: "fix", width: 2 });
+      pen.paint(circle(point, 2.5), { fill: "fix" });
+    },
+  },
+  alternative: {
+    name: "Fits as well", colour: "fix",
+    draw: (pen, point) => pen.paint(circle(point, 7), { stroke: "fix", width: 2, dash: [4, 3] }),
+  },
+  naive: {
+    name: "Naive fix", colour: "warn",
+    draw: (pen, point) => pen.paint(cross(point, 5), { stroke: "warn", width: 2.5 }),
+  },
+  trusted: {
+    name: "Trusted sensor", colour: "good",
+    draw: (pen, point) => pen.paint(triangle(point), { fill: "good", stroke: "ground", width: 1.5 }),
+  },
+  distrusted: {
+    name: "Distrusted sensor", colour: "bad",
+    draw(pen, point) {
+      pen.paint(triangle(point), { fill: "ground", stroke: "bad", width: 2 });
+      pen.paint(cross([point[0], point[1] + 1], 2.5), { stroke: "bad", width: 1.5 });
+    },
+  },
+  unchecked: {
+    name: "Unchecked sensor", colour: "ink",
+    draw: (pen, point) => pen.paint(triangle(point), { fill: "muted", stroke: "ground", width: 1.5 }),
+  },
+  source: {
+    name: "Calibration source", colour: "curve",
+    draw(pen, point) {
+      pen.paint(polygon(around(point, [[0, -8], [8, 0], [0, 8], [-8, 0]])), { fill: "ground", stroke: "curve", width: 2 });
+      pen.paint(circle(point, 2), { fill: "curve" });
+    },
+  },
+};
+
+// markersOf lists what a window puts on the map, the most important first.
+// A marker that is sought gets an arrow at the edge while it is out of sight.
+function markersOf(frame, fix) {
+  const markers = [];
+  const away = (p) => (fix.position ? `, ${formatLength(groundM(frame, p, fix.position))} away` : "");
+  if (fix.position) {
+    markers.push({ kind: "fix", position: fix.position, label: `fix ± ${formatLength(fix.error95M, 2)}`, sought: true });
+  }
+  for (const { id, position, trust } of fix.sensors) {
+    markers.push({ kind: trust, position, label: id });
+  }
+  for (const position of fix.alternatives) {
+    markers.push({ kind: "alternative", position, label: `fits as well${away(position)}`, sought: true });
+  }
+  if (fix.naive) markers.push({ kind: "naive", position: fix.naive, label: `naive${away(fix.naive)}`, sought: true });
+  for (const { id, position } of fix.sources) {
+    const atSensor = fix.sensors.some((sensor) => sensor.id === id);
+    markers.push({ kind: "source", position, label: atSensor ? "" : id, ring: atSensor });
+  }
+  return markers;
+}
+
+function drawMarkers(pen, view, markers) {
+  const placed = markers.map((marker) => ({ ...marker, point: view.pixelOf(marker.position) }));
+  for (const marker of placed.toReversed()) {
+    const symbol = SYMBOLS[marker.kind];
+    if (marker.ring) pen.paint(circle(marker.point, 13), { stroke: symbol.colour, width: 1.5 });
+    else if (pen.holds(marker.point)) symbol.draw(pen, marker.point);
+    else if (marker.sought) marker.point = drawPointer(pen, marker.point, symbol.colour);
+    pen.reserve(around(marker.point, [[-9, -9], [9, 9]]).flat());
+  }
+  for (const { kind, point, label } of placed) {
+    if (label && pen.holds(point)) pen.label(label, point, SYMBOLS[kind].colour);
+  }
+}
+
+// drawPointer puts an arrow at the edge, toward target, and returns its place.
+function drawPointer(pen, target, colour) {
+  const [cx, cy] = [pen.width / 2, pen.height / 2];
+  const angle = Math.atan2(target[1] - cy, target[0] - cx);
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  const reach = Math.min((cx - 70) / Math.abs(cos), (cy - 34) / Math.abs(sin));
+  const point = [cx + reach * cos, cy + reach * sin];
+  const arrow = [[10, 0], [-7, 7], [-3, 0], [-7, -7]].map(([a, b]) => [a * cos - b * sin, a * sin + b * cos]);
+  pen.paint(polygon(around(point, arrow)), { fill: colour, stroke: "ground" });
+  return point;
+}
+
+function drawRegion(pen, view, fix) {
+  if (!fix.position) return;
+  const shape = (ellipse) => polygon(outline(view.frame, fix.position, ellipse).map((p) => view.pixelOf(p)));
+  pen.paint(shape(radiusOf(fix)), { stroke: "fix", alpha: 0.45 });
+  const region = shape(fix.region);
+  pen.paint(region, { fill: "fix", alpha: 0.14 });
+  pen.paint(region, { stroke: "fix", width: 1.5 });
+}
+
+// surroundings returns the positions that a view of the fix must hold.
+function surroundings(frame, fix) {
+  const radiusM = Math.max(fix.error95M, fix.region.majorM, 1e-3);
+  return outline(frame, fix.position, { majorM: radiusM, minorM: radiusM, bearingRad: 0 });
+}
+
+// Track is the fixes of a whole run, projected once.
+class Track {
+  constructor(frame, fixes) {
+    this.points = [];
+    this.naive = fixes.filter((fix) => fix.naive).map((fix) => frame.project(fix.naive));
+    fixes.forEach((fix, index) => {
+      if (!fix.position) return;
+      // A gap, or another set of sensors, may well mean another transmitter.
+      const before = fixes[index - 1];
+      const joined = Boolean(before?.position) && before.sensors.length === fix.sensors.length &&
+        before.sensors.every((sensor, i) => sensor.id === fix.sensors[i].id);
+      this.points.push({ index, joined, plane: frame.project(fix.position) });
+    });
+  }
+
+  draw(pen, view, withNaive) {
+    const pixels = this.points.map(({ plane }) => view.toPixel(plane));
+    const few = pixels.length <= 1000;
+    // Past that, the dots are a line of their own, or a cloud that lines would blot out.
+    if (few) {
+      const legs = pixels.flatMap((pixel, i) => (this.points[i].joined ? [[pixels[i - 1], pixel]] : []));
+      pen.paint(polylines(legs), { stroke: "fix", alpha: 0.35 });
+    }
+    if (withNaive) pen.dots(this.naive.map((plane) => view.toPixel(plane)), few ? 5 : 2, "warn", 0.6);
+    pen.dots(pixels, few ? 6 : 2, "fix", 0.65);
+  }
+
+  // indexAt returns the index of the fix under a pixel, if there is one.
+  indexAt(view, pixel) {
+    let [nearest, reach] = [undefined, 14];
+    for (const { index, plane } of this.points) {
+      const apart = pixelsApart(view.toPixel(plane), pixel);
+      if (apart < reach) [nearest, reach] = [index, apart];
+    }
+    return nearest;
+  }
+}
+
+// overview returns the positions that the whole map holds: the sensors and
+// sources, and every fix that is not so wild as to shrink the rest to a dot.
+function overview(frame, run, fix) {
+  const sites = run.sites.map((site) => site.position);
+  const located = run.fixes.filter((other) => other.position).map((other) => other.position);
+  const away = (p) => groundM(frame, p, sites[0] ?? located[0]);
+  const typical = located.map(away).sort((a, b) => a - b)[located.length >> 1] ?? 0;
+  const limitM = 3 * Math.max(extent(sites.map(away))[1], typical);
+  const others = [...located, ...fix.alternatives, ...(fix.naive ? [fix.naive] : [])];
+  return [...sites, ...others.filter((p) => away(p) <= limitM)];
+}
+
+function drawMap(view, { run, fix, track, tiles, layers, highlighted }) {
+  view.measure();
+  const pen = new Pen(view.canvas);
+  const lines = graticule(view);
+  pen.paint(polygon([[0, 0], [pen.width, 0], [pen.width, pen.height], [0, pen.height]]), { fill: "ground" });
+  tiles?.draw(pen, view);
+  pen.paint(polylines(lines.map((line) => line.ends)), { stroke: "grid" });
+  if (layers.hyperbolae) drawHyperbolae(pen, view, fix, highlighted);
+  pen.dots(run.sites.map((site) => view.pixelOf(site.position)), 5, "muted", 0.6);
+  if (layers.track && run.fixes.length > 1) track.draw(pen, view, layers.naive);
+  drawRegion(pen, view, fix);
+  labelGraticule(pen, lines);
+  drawScaleBar(pen, view, [14, pen.height - 32]);
+  pen.reserve([pen.width - 60, 0, pen.width, 200]); // the buttons
+  drawMarkers(pen, view, markersOf(view.frame, fix).filter(({ kind }) => layers[kind] ?? true));
+}
+
+// drawCloseup magnifies the 95% region, which is far below a pixel on the map.
+function drawCloseup(view, { fix, highlighted }) {
+  view.fit(surroundings(view.frame, fix), 22);
+  const pen = new Pen(view.canvas);
+  drawHyperbolae(pen, view, fix, highlighted);
+  drawRegion(pen, view, fix);
+  pen.paint(circle(view.pixelOf(fix.position), 3), { fill: "fix" });
+  drawScaleBar(pen, view, [10, pen.height - 12]);
+  pen.text("95% region", [10, 14], { colour: "fix", bold: true });
+}

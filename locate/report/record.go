@@ -1,0 +1,188 @@
+package report
+
+import (
+	"encoding/json"
+	"math"
+
+	"github.com/hyperfix/hyperfix/locate"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// The types of this file are the page's data, which page/data.js reads. Both
+// ends travel in one file, so the form is private and needs no version.
+
+type pageData struct {
+	Earth   bool                  `json:"earth"`
+	Tiles   string                `json:"tiles"`
+	Counts  map[locate.Status]int `json:"counts"`
+	Stretch int                   `json:"stretch"`
+	Sites   []pageSite            `json:"sites"`
+	Windows []pageWindow          `json:"windows"`
+}
+
+type pageSite struct {
+	ID       string     `json:"id"`
+	Position [3]float64 `json:"position"`
+}
+
+// pageWindow names its sensors and sources by their index among the sites.
+type pageWindow struct {
+	Ordinal int             `json:"ordinal"`
+	Sensors []int           `json:"sensors,omitempty"`
+	Sources []int           `json:"sources,omitempty"`
+	Fix     json.RawMessage `json:"fix"`
+}
+
+type pageFix struct {
+	Event         string        `json:"event"`
+	Time          tdoa.Time     `json:"time,omitzero"`
+	ElapsedS      float64       `json:"elapsedS,omitempty"`
+	Status        locate.Status `json:"status"`
+	Method        locate.Method `json:"method"`
+	Trust         locate.Trust  `json:"trust"`
+	CFD           *float64      `json:"cfd,omitempty"`
+	Authenticated bool          `json:"authenticated,omitempty"`
+	Alarm         alarm         `json:"alarm"`
+	Verdict       []string      `json:"verdict"`
+
+	Position     *[3]float64  `json:"position,omitempty"`
+	Error95M     float64      `json:"error95M"`
+	Covariance   []float64    `json:"covariance,omitempty"` // east, north, between them[, up]
+	Alternatives [][3]float64 `json:"alternatives,omitempty"`
+	Naive        *[3]float64  `json:"naive,omitempty"`
+	HeightM      float64      `json:"heightM"` // where the hyperboloids are cut
+	Ground       bool         `json:"ground,omitempty"`
+
+	// These make up most of a page, so they are rows and not objects. Each names
+	// its sensors by their index in the window.
+	Pairs  [][6]any `json:"pairs,omitempty"`  // a, b, range difference, weight, p-value, residual
+	Clocks [][6]any `json:"clocks,omitempty"` // sensor, trusted, offset, sigma, drift, reason
+}
+
+// alarm ranks windows by how much a reader needs to see them.
+type alarm int
+
+const (
+	alarmNone  alarm = iota
+	alarmClock       // a clock is off, and the fix does without it or corrects it
+	alarmDoubt       // the fix may lie outside its region
+	alarmNoFix
+	alarmCorrupt
+)
+
+func alarmOf(fix locate.Fix) alarm {
+	switch {
+	case fix.Status == locate.StatusCorrupt:
+		return alarmCorrupt
+	case fix.Position == nil:
+		return alarmNoFix
+	case fix.Trust == locate.TrustLow || len(fix.Warnings) > 0 || len(fix.Alternatives) > 0:
+		return alarmDoubt
+	case len(distrustedClocks(fix)) > 0:
+		return alarmClock
+	}
+	return alarmNone
+}
+
+// record is a window as history keeps it: encoded, so that its size is known.
+type record struct {
+	ordinal          int
+	alarm            alarm
+	sensors, sources []site
+	fix              json.RawMessage
+}
+
+func newRecord(fix locate.Fix) (r record, err error) {
+	r.alarm = alarmOf(fix)
+	r.sensors, r.sources = sitesOf(fix.Setting)
+	r.fix, err = json.Marshal(newPageFix(fix))
+	return r, err
+}
+
+// size is about the bytes that r adds to a page, were all its sites new.
+func (r record) size() int { return len(r.fix) + 100*(len(r.sensors)+len(r.sources)) }
+
+func newPageFix(fix locate.Fix) pageFix {
+	p := pageFix{
+		Event: fix.Event, Time: fix.Time, ElapsedS: fix.ElapsedS,
+		Status: fix.Status, Method: fix.Method, Trust: fix.Trust, CFD: brief(fix.CFD),
+		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Verdict: fix.Verdict(),
+		Position: place(fix.Position), Error95M: significant(fix.Error95M), Naive: place(fix.Setting.Naive),
+		HeightM: fix.Setting.HeightM, Ground: fix.Setting.Propagation == locate.Ground,
+	}
+	if fix.Position != nil {
+		p.HeightM = p.Position[2]
+	}
+	if c := fix.CovarianceM2; len(c) >= 2 {
+		p.Covariance = []float64{c[0][0], c[1][1], c[0][1]} // unrounded, or a thin ellipse loses its width
+		if len(c) == 3 {
+			p.Covariance = append(p.Covariance, significant(c[2][2]))
+		}
+	}
+	for _, alternative := range fix.Alternatives {
+		p.Alternatives = append(p.Alternatives, coordinates(alternative))
+	}
+	p.Pairs, p.Clocks = rowsOf(fix)
+	return p
+}
+
+// rowsOf leaves out any sensor that has no place on the map.
+func rowsOf(fix locate.Fix) (pairs, clocks [][6]any) {
+	index := map[string]int{}
+	for i, sensor := range fix.Setting.Sensors {
+		index[sensor.ID] = i
+	}
+	for _, pair := range fix.Pairs {
+		var differenceM any
+		if pair.TDOAS != nil {
+			differenceM = roundMetres(*pair.TDOAS * fix.Setting.SpeedMPerS)
+		}
+		a, hasA := index[pair.A]
+		if b, hasB := index[pair.B]; hasA && hasB {
+			pairs = append(pairs, [6]any{a, b, differenceM, significant(pair.Weight), brief(pair.PValue), brief(pair.ResidualS)})
+		}
+	}
+	for _, c := range fix.Clocks {
+		if i, ok := index[c.ID]; ok {
+			offsetS := math.Round(c.OffsetS*1e12) / 1e12
+			clocks = append(clocks, [6]any{i, c.Trusted, offsetS, significant(c.SigmaS), significant(c.Drift), c.Reason})
+		}
+	}
+	return pairs, clocks
+}
+
+func brief(v *float64) *float64 {
+	if v == nil {
+		return nil
+	}
+	return new(significant(*v))
+}
+
+func place(p *tdoa.Position) *[3]float64 {
+	if p == nil {
+		return nil
+	}
+	return new(coordinates(*p))
+}
+
+func (h *htmlWriter) pageData() pageData {
+	data := pageData{
+		Earth: h.frame != nil && *h.frame == tdoa.WGS84, Tiles: h.opts.TilesURL,
+		Counts: h.counts, Stretch: h.history.stretch(), Sites: []pageSite{}, Windows: []pageWindow{},
+	}
+	index := map[site]int{}
+	indices := func(sites []site) (list []int) {
+		for _, s := range sites {
+			if _, listed := index[s]; !listed {
+				index[s] = len(data.Sites)
+				data.Sites = append(data.Sites, pageSite{s.id, coordinates(s.position)})
+			}
+			list = append(list, index[s])
+		}
+		return list
+	}
+	for _, r := range h.history.sample() {
+		data.Windows = append(data.Windows, pageWindow{r.ordinal, indices(r.sensors), indices(r.sources), r.fix})
+	}
+	return data
+}
