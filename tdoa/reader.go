@@ -101,7 +101,7 @@ func (r *Reader) parseJSON(line string) (m Measurement, err error) {
 		return m, nil
 	case !errors.As(err, &syntax):
 		return m, r.lines.errorf("%w", err)
-	case strings.Contains(err.Error(), "unexpected end"):
+	case record[0] == '{' && syntax.Offset >= int64(len(record)):
 		return m, r.lines.errorf("the line is cut short: check that the program that wrote it finished, or remove the line")
 	}
 	return m, r.lines.errorf("not JSON at byte %d (%w): each line must hold one measurement, as xcorr writes it", syntax.Offset, err)

@@ -114,7 +114,7 @@ func parseSeconds(text string) (Time, error) {
 	scale := big.NewInt(picosPerSecond)
 	exact.Mul(exact, new(big.Rat).SetInt(scale)).Add(exact, big.NewRat(1, 2))
 	seconds, picos := new(big.Int).DivMod(new(big.Int).Div(exact.Num(), exact.Denom()), scale, new(big.Int))
-	if seconds.BitLen() > 37 { // past the year 6000
+	if seconds.BitLen() > 35 { // a thousand years
 		return Time{}, fmt.Errorf("%.60q is too large for seconds: convert milliseconds or nanoseconds to seconds", text)
 	}
 	return Time{seconds.Int64(), picos.Int64()}, nil

@@ -3,12 +3,17 @@
 package testkit
 
 import (
+	"flag"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"sync"
 	"testing"
+
+	"pgregory.net/rapid"
 )
 
 // Root returns the folder that holds go.mod.
@@ -27,14 +32,14 @@ func Data(t testing.TB, rel string) string {
 	t.Helper()
 	folder := os.Getenv("HYPERFIX_DATA")
 	if folder == "" {
-		t.Skipf("needs the public recordings (%s): set HYPERFIX_DATA to their folder", rel)
+		skip(t, "the public recordings: set HYPERFIX_DATA to their folder")
 	}
 	if !filepath.IsAbs(folder) {
 		folder = filepath.Join(Root(t), folder)
 	}
 	path := filepath.Join(folder, rel)
 	if _, err := os.Stat(path); err != nil {
-		t.Skipf("needs %s, which HYPERFIX_DATA does not hold", rel)
+		skip(t, rel+", which HYPERFIX_DATA does not hold")
 	}
 	return path
 }
@@ -46,7 +51,19 @@ func Missing(t testing.TB, what string) {
 	if os.Getenv("HYPERFIX_REQUIRE_TOOLS") == "1" {
 		t.Fatalf("needs %s", what)
 	}
-	t.Skipf("needs %s", what)
+	skip(t, what)
+}
+
+// skip also notes the reason in the file that HYPERFIX_SKIP_LOG names, for make
+// test to print: without -v, go test keeps quiet about skips.
+func skip(t testing.TB, needs string) {
+	t.Helper()
+	if log, err := os.OpenFile(os.Getenv("HYPERFIX_SKIP_LOG"), os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		name, _, _ := strings.Cut(t.Name(), "/")
+		fmt.Fprintf(log, "skipped %s: needs %s\n", name, needs)
+		_ = log.Close()
+	}
+	t.Skipf("needs %s", needs)
 }
 
 var build struct {
@@ -57,19 +74,33 @@ var build struct {
 
 // Binaries builds the four commands, as users do, and returns their folder.
 // Test processes share it: go install leaves a current binary alone, and
-// replaces a stale one by renaming.
+// replaces a stale one by renaming, given a work folder on the same disk.
 func Binaries(t testing.TB) string {
 	t.Helper()
 	root := Root(t)
 	folder := filepath.Join(root, "out", "testbin")
 	build.once.Do(func() {
+		if build.err = os.MkdirAll(folder, 0o777); build.err != nil {
+			return
+		}
 		cmd := exec.Command("go", "install", "./cmd/...")
 		cmd.Dir = root
-		cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+folder)
+		cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+folder, "GOTMPDIR="+folder)
 		build.output, build.err = cmd.CombinedOutput()
 	})
 	if build.err != nil {
 		t.Fatalf("building the commands: %v\n%s", build.err, build.output)
 	}
 	return folder
+}
+
+// Check runs a property test with a fixed seed, unless -rapid.seed gives another.
+func Check(t *testing.T, property func(*rapid.T)) {
+	t.Helper()
+	if seed := flag.Lookup("rapid.seed").Value; seed.String() == "0" {
+		if err := seed.Set("1"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	rapid.Check(t, property)
 }

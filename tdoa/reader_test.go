@@ -1,0 +1,190 @@
+package tdoa
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"pgregory.net/rapid"
+
+	"github.com/hyperfix/hyperfix/internal/testkit"
+)
+
+const measurementLine = `{"type":"tdoa","version":1,"event":"17","time":"2026-03-01T12:00:00.000000000003Z",` +
+	`"source":{"id":"CS","position":{"x":0,"y":-4000,"z":0},"authenticated":false},` +
+	`"sensors":[{"id":"S1","position":{"x":-8000,"y":7000,"z":0},"snr_db":3.1},{"id":"S2"},{"id":"S3"}],` +
+	`"pairs":[{"a":"S1","b":"S2","status":"ok","sigma_s":1.8e-9,"tdoa_s":0,"fdoa_hz":0.2},` +
+	`{"a":"S1","b":"S3","status":"no_peak","reason":"only noise"}]}` + "\n"
+
+const arrivalsCSV = "event,sensor,toa_s,sigma_s,alt_m\n" +
+	"a,S1,1772366400.000000001,3e-9,10.5\na,S2,1772366400.000000004,4e-9,10.5\nb,S1,-0.5,,\nb,S2,0.25,,\n"
+
+func checkMeasurements(t *testing.T, forms map[string]string, want []Measurement) {
+	t.Helper()
+	closeEnough := cmp.Comparer(func(a, b float64) bool { return math.Abs(a-b) <= 1e-15*math.Abs(a) })
+	for name, text := range forms {
+		got, err := readAll(text)
+		if diff := cmp.Diff(want, got, closeEnough, cmp.AllowUnexported(Time{})); err != nil || diff != "" {
+			t.Errorf("%s: %v\n%s", name, err, diff)
+		}
+	}
+}
+
+func TestJSONLines(t *testing.T) {
+	want := Measurement{
+		Event: "17", Time: Unix(1772366400, 3), Source: &Source{ID: "CS", Position: new(XYZ(0, -4000, 0))},
+		Sensors: []Reception{{ID: "S1", Position: new(XYZ(-8000, 7000, 0)), SNRDB: new(3.1)}, {ID: "S2"}, {ID: "S3"}},
+		Pairs: []Pair{
+			{A: "S1", B: "S2", Status: PairOK, SigmaS: 1.8e-9, FDOAHz: 0.2},
+			{A: "S1", B: "S3", Status: PairNoPeak, Reason: "only noise"},
+		},
+	}
+	if line, err := json.Marshal(want); err != nil || string(line)+"\n" != measurementLine {
+		t.Errorf("wrote %s, %v", line, err)
+	}
+	indented, err := json.MarshalIndent(want, "", "  ")
+	if err != nil {
+		t.Fatal(err)
+	}
+	forms := savedForms(t, measurementLine+measurementLine)
+	forms["indented"] = string(indented) + "\n" + measurementLine
+	forms["joined with marks"] = strings.Repeat(byteOrderMark+measurementLine, 2)
+	forms["by a script"] = strings.Repeat(strings.NewReplacer(`"17"`, `17,"later":1`, `,{"id":"S3"}`, "").Replace(measurementLine), 2)
+	checkMeasurements(t, forms, []Measurement{want, want})
+}
+
+func TestArrivalsCSV(t *testing.T) {
+	forms := spreadsheetForms(t, arrivalsCSV)
+	rows := strings.SplitAfter(arrivalsCSV, "\n")
+	forms["sorted by sensor"] = rows[0] + rows[1] + rows[3] + rows[2] + rows[4]
+	checkMeasurements(t, forms, []Measurement{
+		{
+			Event: "a", AltM: new(10.5), Sensors: []Reception{{ID: "S1", SigmaS: 3e-9}, {ID: "S2", SigmaS: 4e-9}},
+			Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -3e-9, SigmaS: 5e-9}},
+		},
+		{Event: "b", Sensors: []Reception{{ID: "S1"}, {ID: "S2"}}, Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -0.75}}},
+	})
+}
+
+func TestPairsCSV(t *testing.T) {
+	text := "event,a,b,tdoa_s,source,time\n1,S1,S2,-3.7e-6,CS,1970-01-01T00:00:02Z\n2,S2,S1,,,3.5\n"
+	checkMeasurements(t, spreadsheetForms(t, text), []Measurement{
+		{
+			Event: "1", Time: Unix(2, 0), Source: &Source{ID: "CS"}, IndependentPairs: true, Sensors: []Reception{{ID: "S1"}, {ID: "S2"}},
+			Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -3.7e-6}},
+		},
+		{
+			Event: "2", Time: Unix(3, 5e11), IndependentPairs: true, Sensors: []Reception{{ID: "S2"}, {ID: "S1"}},
+			Pairs: []Pair{{A: "S2", B: "S1", Status: PairNoData, Reason: "tdoa_s is empty"}},
+		},
+	})
+}
+
+func TestBadMeasurementsKeepWhatCameBefore(t *testing.T) {
+	second := func(old, replacement string) string {
+		return measurementLine + strings.Replace(measurementLine, old, replacement, 1)
+	}
+	crowd := arrivalsCSV
+	for i := range MaxSensors + 1 {
+		crowd += fmt.Sprintf("c,%d,0\n", i)
+	}
+	for name, c := range map[string]struct {
+		text  string
+		whole int
+		want  string
+	}{
+		"empty":          {"\n", 0, "empty"},
+		"header alone":   {"event,sensor,toa_s\n", 0, "no measurements"},
+		"IQ":             {"w1/S1.sigmf-meta\x00\x00\x00", 0, "through xcorr"},
+		"prose":          {"hello\n", 0, "needs the columns event,sensor,toa_s"},
+		"array":          {"[" + measurementLine, 0, "JSON array"},
+		"cut":            {measurementLine + measurementLine[:200], 1, "line 2: the line is cut short"},
+		"endless line":   {measurementLine + strings.Repeat("x", maxLineBytes+1), 1, "line 2: the line is longer"},
+		"newer":          {second(`"version":1`, `"version":2,"alt_m":"high"`), 1, "version 2 is newer"},
+		"fixes":          {second(`"tdoa"`, `"fix"`), 1, "this is a fix"},
+		"no delay":       {second(`"tdoa_s":0,`, ""), 1, `has no "tdoa_s"`},
+		"quoted number":  {second(`1.8e-9`, `"1.8e-9"`), 1, `"pairs.sigma_s"`},
+		"negative sigma": {second(`1.8e-9`, `-1`), 1, "sigma_s cannot be -1"},
+		"pair twice":     {second(`"a":"S1","b":"S3"`, `"a":"S2","b":"S1"`), 1, "appears twice"},
+		"bad response":   {second(`"source"`, `"response":{"index":5,"issued":5},"source"`), 1, "response"},
+		"bad number":     {arrivalsCSV + "c,S1,soon\n", 2, `line 6: toa_s: "soon"`},
+		"sensor twice":   {arrivalsCSV + "b,S1,1\n", 1, "line 6: sensor"},
+		"two heights":    {strings.Replace(arrivalsCSV, "10.5", "11", 1), 0, "line 3: alt_m"},
+		"two sources":    {"event,a,b,tdoa_s,source\n1,A,B,0,CS\n1,A,C,0,\n", 0, "line 3: source"},
+		"other unit":     {"event,sensor,toa_s,sigma_ns\n", 0, "name it sigma_s"},
+		"misspelt":       {"event,sensor,toa_s,soruce\n", 0, "name it source"},
+		"too many":       {crowd, 2, "more than 128 sensors"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			got, err := readAll(c.text)
+			wantError(t, err, "in.txt: ", c.want)
+			if len(got) != c.whole {
+				t.Errorf("got %d measurements before the error, want %d", len(got), c.whole)
+			}
+		})
+	}
+}
+
+// The pipe stays open, so a reader that waits for its end would hang here.
+func TestLiveCSVIsPassedOnAndLateRowsAreCaught(t *testing.T) {
+	out, in := io.Pipe()
+	write := func(text string) { go fmt.Fprint(in, text) }
+	write(arrivalsCSV)
+	r := NewReader("stdin", out)
+	if m, err := r.Read(); err != nil || m.Event != "a" {
+		t.Fatalf("got %v, %v", m, err)
+	}
+	write("a,S3,1\n")
+	if m, err := r.Read(); err != nil || m.Event != "b" {
+		t.Fatalf("got %v, %v", m, err)
+	}
+	_, err := r.Read()
+	wantError(t, err, "line 6", "sort the rows by event")
+}
+
+func TestWriteThenRead(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		ids := rapid.SliceOfNDistinct(rapid.StringMatching(`[!-~é]{1,12}`), 2, 6, rapid.ID).Draw(t, "ids")
+		m := Measurement{Event: ids[0], Time: Unix(2e9, rapid.Int64().Draw(t, "picos"))}
+		for i, id := range ids {
+			m.Sensors = append(m.Sensors, Reception{ID: id, Position: new(drawPlace(t, id))})
+			for _, other := range ids[:i] {
+				m.Pairs = append(m.Pairs, Pair{A: id, B: other, Status: PairOK, TDOAS: rapid.Float64Range(-500, 500).Draw(t, "tdoa")})
+			}
+		}
+		line, err := json.Marshal(m)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, err := readAll(string(line))
+		if diff := cmp.Diff([]Measurement{m}, got, cmp.AllowUnexported(Time{})); err != nil || diff != "" {
+			t.Fatalf("%v\n%s", err, diff)
+		}
+	})
+}
+
+// Whatever is accepted must be writable, and readable again.
+func FuzzReader(f *testing.F) {
+	f.Add(measurementLine)
+	f.Add(arrivalsCSV)
+	f.Add("event;a;b;tdoa_s;time;source\n1;A;B;1,5e-6;2026-03-01 12:00:00,5;CS\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		all, err := readAll(text)
+		if err != nil {
+			wantError(t, err, "in.txt: ")
+		}
+		for _, m := range all {
+			line, err := json.Marshal(m)
+			if err == nil {
+				_, err = readAll(string(line))
+			}
+			if err != nil {
+				t.Errorf("%+v: %v", m, err)
+			}
+		}
+	})
+}
