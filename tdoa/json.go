@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 )
 
@@ -20,9 +21,9 @@ type (
 
 // measurementJSON is the line as it is written. Its own fields hide the embedded ones.
 type measurementJSON struct {
-	Type    string `json:"type"`
-	Version *int   `json:"version"`
-	Event   label  `json:"event"`
+	Type    string      `json:"type"`
+	Version json.Number `json:"version"`
+	Event   label       `json:"event"`
 	measurementFields
 	Pairs []pairJSON `json:"pairs"`
 }
@@ -48,8 +49,7 @@ func (l *label) UnmarshalJSON(data []byte) error {
 // MarshalJSON writes the measurement as one self-contained line, with its type
 // and format version.
 func (m Measurement) MarshalJSON() ([]byte, error) {
-	version := measurementVersion
-	line := measurementJSON{measurementType, &version, label(m.Event), measurementFields(m), make([]pairJSON, len(m.Pairs))}
+	line := measurementJSON{measurementType, json.Number(strconv.Itoa(measurementVersion)), label(m.Event), measurementFields(m), make([]pairJSON, len(m.Pairs))}
 	if line.Sensors == nil {
 		line.Sensors = []Reception{}
 	}
@@ -97,22 +97,26 @@ func (m *Measurement) UnmarshalJSON(data []byte) error {
 }
 
 func (line *measurementJSON) checkKind() error {
+	version, err := line.Version.Float64()
 	switch {
 	case line.Type == "fix":
 		return errors.New("this is a fix, not a measurement: give the output of xcorr, not of locate")
 	case !strings.EqualFold(line.Type, measurementType):
 		return fmt.Errorf(`not a measurement: it has "type":%.40q, where xcorr writes "type":%q`, line.Type, measurementType)
-	case line.Version == nil:
+	case err != nil:
 		return fmt.Errorf(`the format version is missing: add "version":%d`, measurementVersion)
 	}
-	return checkVersion(*line.Version, measurementVersion)
+	return checkVersion(int(min(version, 1e6)), measurementVersion)
 }
 
 func (p pairJSON) pair() (Pair, error) {
 	pair := Pair(p.pairFields)
-	pair.Status = PairStatus(strings.ToLower(string(pair.Status)))
+	pair.Status = PairStatus(strings.ToLower(strings.TrimSpace(string(pair.Status))))
 	if pair.Status == "" {
 		pair.Status = PairOK
+	}
+	if strings.Trim(string(pair.Status), "abcdefghijklmnopqrstuvwxyz_") != "" {
+		return pair, fmt.Errorf(`%.40q is no status of a pair: write "ok", or a word such as "no_peak"`, pair.Status)
 	}
 	if pair.Status != PairOK {
 		return pair, nil

@@ -213,14 +213,14 @@ func readSensorTable(name, text string) (*Network, error) {
 }
 
 func sensorRow(r *row) sensorEntry {
-	e := sensorEntry{ID: tomlID(r.text("id")), Device: r.text("device"), Coordinates: Coordinates{
+	e := sensorEntry{ID: tomlID(r.id("id")), Device: r.text("device"), Coordinates: Coordinates{
 		X: r.number("x"), Y: r.number("y"), Z: r.number("z"),
 		Lat: r.degrees("lat", "N", "S"), Lon: r.degrees("lon", "E", "W"), Alt: r.number("alt"),
 	}}
 	// A height means the same in both frames, whatever its column is called.
-	if e.Lat == nil && e.Z == nil {
+	if !r.header.has("lat") && e.Z == nil {
 		e.Z, e.Alt = e.Alt, nil
-	} else if e.X == nil && e.Alt == nil {
+	} else if !r.header.has("x") && e.Alt == nil {
 		e.Z, e.Alt = nil, e.Z
 	}
 	if sigma := r.number("clock_sigma_s"); sigma != nil {

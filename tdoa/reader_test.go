@@ -53,7 +53,7 @@ func TestJSONLines(t *testing.T) {
 	forms := savedForms(t, measurementLine+measurementLine)
 	forms["indented"] = string(indented) + "\n" + measurementLine
 	forms["joined with marks"] = strings.Repeat(byteOrderMark+measurementLine, 2)
-	forms["by a script"] = strings.Repeat(strings.NewReplacer(`"17"`, `17,"later":1`, `,{"id":"S3"}`, "").Replace(measurementLine), 2)
+	forms["by a script"] = strings.Repeat(strings.NewReplacer(`"17"`, `17,"later":1`, `"version":1`, `"version":1.0`, `,{"id":"S3"}`, "").Replace(measurementLine), 2)
 	checkMeasurements(t, forms, []Measurement{want, want})
 }
 
@@ -116,7 +116,9 @@ func TestBadMeasurementsKeepWhatCameBefore(t *testing.T) {
 		"two heights":    {strings.Replace(arrivalsCSV, "10.5", "11", 1), 0, "line 3: alt_m"},
 		"two sources":    {"event,a,b,tdoa_s,source\n1,A,B,0,CS\n1,A,C,0,\n", 0, "line 3: source"},
 		"other unit":     {"event,sensor,toa_s,sigma_ns\n", 0, "name it sigma_s"},
-		"misspelt":       {"event,sensor,toa_s,soruce\n", 0, "name it source"},
+		"misspelt":       {"event,sensor,toa_s,sourse\n", 0, "name it source"},
+		"formula error":  {arrivalsCSV + "#REF!,S1,1\n", 2, "line 6: event"},
+		"odd status":     {second(`"ok"`, `"ok."`), 1, "no status"},
 		"too many":       {crowd, 2, "more than 128 sensors"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -50,6 +50,9 @@ func (r *row) text(column string) string {
 func (r *row) id(column string) string {
 	id := r.text(column)
 	r.fail(column, ValidateID(id))
+	if id == "#N/A" || strings.HasPrefix(id, "#") && strings.ContainsAny(id, "!?") {
+		r.fail(column, fmt.Errorf("%q is a spreadsheet's error: mend its formula", id))
+	}
 	return id
 }
 

@@ -162,6 +162,14 @@ func splitCells(line string, delimiter rune) (cells []string, err error) {
 
 var opensQuote = regexp.MustCompile(`(^|[,;|\s])"([^"]|"")*$`)
 
+var hashCell = regexp.MustCompile(`^#(\d+|N/A|[A-Z/0]+[!?])\s*[,;|\t]`)
+
+// isComment spares a row whose first cell is like #17, or a spreadsheet's #REF!.
+func isComment(line string) bool {
+	line = strings.TrimSpace(line)
+	return strings.HasPrefix(line, "#") && !hashCell.MatchString(line)
+}
+
 // nextRecord joins the lines of one row.
 func (t *table) nextRecord() (string, error) {
 	for {
@@ -171,7 +179,7 @@ func (t *table) nextRecord() (string, error) {
 		} else if err != nil {
 			return "", err
 		}
-		if t.open == nil && strings.HasPrefix(strings.TrimSpace(line), "#") {
+		if t.open == nil && isComment(line) {
 			continue
 		}
 		record := strings.Join(append(t.open, line), "\n")
