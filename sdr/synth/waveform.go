@@ -1,0 +1,140 @@
+package synth
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+)
+
+// waveform is an emitter's complex envelope, of unit power while it is on.
+type waveform struct {
+	rateHz      float64
+	bandwidthHz float64
+	originS     float64 // the true time of sample 0
+	resampler   *dsp.Resampler
+	fill        generator
+}
+
+// generator fills dst with the samples of an endless sequence, from number
+// first on. Any number of goroutines may call it, for any stretch.
+type generator func(dst []complex64, first int64)
+
+// newWaveform builds a signal for receivers that sample at about receiverHz.
+func newWaveform(s signal, key seed, receiverHz float64) *waveform {
+	w := &waveform{rateHz: 2 * s.bandwidthHz, bandwidthHz: s.bandwidthHz}
+	switch share := s.bandwidthHz / receiverHz; {
+	case s.kind == kindFM:
+		w.rateHz = 3 * s.bandwidthHz // room for the skirts beyond Carson's bandwidth
+	case s.kind == kindQPSK:
+		w.rateHz = samplesPerSymbol * s.bandwidthHz / (1 + s.rolloff)
+	case 0.25 <= share && share <= 0.8:
+		w.rateHz = receiverHz // the resampler is fastest between equal rates
+	}
+	period := int64(math.Round(s.periodS*w.rateHz/samplesPerSymbol)) * samplesPerSymbol
+	if period > 0 {
+		w.rateHz = float64(period) / s.periodS
+	}
+
+	share := s.bandwidthHz / w.rateHz
+	switch s.kind {
+	case kindFM:
+		w.fill = fm(key, share, cmp.Or(s.deviationHz, 0.375*s.bandwidthHz)/w.rateHz)
+	case kindQPSK:
+		w.fill = qpsk(key, s.rolloff)
+	case kindCarrier:
+		w.fill = carrier
+	default:
+		w.fill = flatNoise(key, share)
+	}
+	if period > 0 && s.kind != kindCarrier {
+		w.fill = repeated(w.fill, period)
+	}
+	if s.burstS > 0 {
+		if s.burstStartS < 0 {
+			s.burstStartS = (s.burstEveryS - s.burstS) / 2
+		}
+		w.fill = bursts(w.fill, s.burstStartS*w.rateHz, s.burstS*w.rateHz, s.burstEveryS*w.rateHz, burstEdgeSymbols/share)
+	}
+	w.resampler = interpolator(share)
+	return w
+}
+
+// interpolator returns a resampler for a signal that fills this share of its
+// sample rate. The margin takes in the signal's skirts.
+func interpolator(share float64) *dsp.Resampler {
+	pass := min(max(share/2+0.03, 0.3), 0.48)
+	return dsp.NewResampler(pass, 1-pass)
+}
+
+// with returns the same waveform from another generator.
+func (w *waveform) with(fill generator) *waveform {
+	other := *w
+	other.fill = fill
+	return &other
+}
+
+// blockSamples is how much of a waveform is made at once.
+const blockSamples = 8192
+
+// cachedBlocks is enough for some dozens of paths of different lengths.
+const cachedBlocks = 64
+
+// blockCache lets one goroutine make each stretch of a waveform once, for all
+// the sensors and paths that hear it.
+type blockCache struct {
+	blocks []block // the last used first
+}
+
+type block struct {
+	wave    *waveform
+	number  int64
+	samples []complex64
+}
+
+// read fills dst with the waveform from sample first on.
+func (c *blockCache) read(dst []complex64, w *waveform, first int64) {
+	for len(dst) > 0 {
+		number := floorDiv(first, blockSamples)
+		n := copy(dst, c.block(w, number)[first-number*blockSamples:])
+		dst, first = dst[n:], first+int64(n)
+	}
+}
+
+func (c *blockCache) block(w *waveform, number int64) []complex64 {
+	i := 0
+	for i < len(c.blocks) && (c.blocks[i].wave != w || c.blocks[i].number != number) {
+		i++
+	}
+	if i == len(c.blocks) {
+		if i < cachedBlocks {
+			c.blocks = append(c.blocks, block{samples: make([]complex64, blockSamples)})
+		}
+		i = len(c.blocks) - 1
+		c.blocks[i].wave, c.blocks[i].number = w, number
+		w.fill(c.blocks[i].samples, number*blockSamples)
+	}
+	found := c.blocks[i]
+	copy(c.blocks[1:i+1], c.blocks[:i])
+	c.blocks[0] = found
+	return found.samples
+}
+
+// floorDiv divides by a positive b, rounding down.
+func floorDiv(a, b int64) int64 {
+	if a < 0 {
+		a -= b - 1
+	}
+	return a / b
+}
+
+// overlap returns the parts of dst and src that cover the same samples, given
+// the number of the first sample of each.
+func overlap(dst []complex64, dstFirst int64, src []complex64, srcFirst int64) (d, s []complex64) {
+	first := max(dstFirst, srcFirst)
+	end := min(dstFirst+int64(len(dst)), srcFirst+int64(len(src)))
+	if first >= end {
+		return nil, nil
+	}
+	return dst[first-dstFirst : end-dstFirst], src[first-srcFirst : end-srcFirst]
+}
