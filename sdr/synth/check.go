@@ -105,6 +105,9 @@ func (c *checker) sensors(network *tdoa.Network, ids []string) (numbers []int) {
 			numbers = append(numbers, i)
 		}
 	}
+	if ids != nil && len(ids) == 0 {
+		c.failf("sensors is empty: leave the key out to mean all")
+	}
 	for _, id := range ids {
 		c.sensor(network, id)
 	}

@@ -92,11 +92,11 @@ const sincReach = 40
 // sinc, good to about 1e-7 for a signal that fills three quarters of its rate.
 func between(x []complex128, position float64) (sum complex128) {
 	for k := int(position) - sincReach; k <= int(position)+sincReach; k++ {
-		if d := position - float64(k); math.Abs(d) < 1e-12 {
+		d := position - float64(k)
+		if math.Abs(d) < 1e-12 {
 			return x[k]
-		} else {
-			sum += x[k] * complex(math.Sin(math.Pi*d)/(math.Pi*d)*math.Exp(-d*d/100), 0)
 		}
+		sum += x[k] * complex(math.Sin(math.Pi*d)/(math.Pi*d)*math.Exp(-d*d/100), 0)
 	}
 	return sum
 }

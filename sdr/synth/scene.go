@@ -124,7 +124,9 @@ func (s *Scene) readSettings(c *checker, t sceneTable) {
 		}
 	}
 	if t.Start != nil {
-		s.start = *t.Start
+		if s.start = *t.Start; s.start.UTC().Year() < 1971 || s.start.UTC().Year() > 9998 {
+			c.failf("start is %v: give a year from 1971 to 9998", s.start)
+		}
 	}
 	s.windowS, s.windows, s.continuous = 0.06, c.count(t.Windows, 1, 0), t.Continuous
 	set(c, &s.windowS, "window", t.Window, 1e-6, maxSceneS)

@@ -1,6 +1,7 @@
 package synth
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -64,7 +65,7 @@ func (s *Scene) place(steps []step) {
 func (s *Scene) checkSize() error {
 	steps := s.steps()
 	if len(steps) == 0 {
-		return fmt.Errorf("the scene has no windows: set windows in [scene] to 1 or more")
+		return errors.New("the scene has no windows: set windows in [scene] to 1 or more")
 	}
 	last := steps[len(steps)-1]
 	if last.firstWindow+last.windows > maxWindows || last.endS() > maxSceneS {

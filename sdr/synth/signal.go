@@ -98,8 +98,13 @@ func (s signal) check(c *checker, receivers []receiver) {
 		c.failf("burst is longer than burst_every, which is %s", tdoa.FormatDuration(s.burstEveryS))
 	}
 	for _, r := range receivers {
-		if s.bandwidthHz > maxRatesPerWidth*r.rateHz {
+		switch {
+		case s.bandwidthHz > maxRatesPerWidth*r.rateHz:
 			c.failf("bandwidth is over %d times the sample rate of %s: lower it, or raise rate in [[receiver]]", maxRatesPerWidth, r.ID)
+		case s.freqHz+r.freqOffsetHz < 0:
+			c.failf("%s would be tuned below 0 Hz: raise freq, or its freq_offset", r.ID)
+		case r.datatype.IsReal() && r.freqOffsetHz > -s.bandwidthHz/2:
+			c.failf("the real samples of %s would fold the signal onto itself: give it a freq_offset of %g or lower", r.ID, -s.bandwidthHz/2)
 		}
 	}
 }
