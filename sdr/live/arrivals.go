@@ -1,0 +1,105 @@
+package live
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// A batch is long enough to hold several blocks, of which one is likely prompt.
+	batchLength = 250 * time.Millisecond
+	// batchesKept bounds how far a drifting sample clock outruns the estimate:
+	// 0.4 ms at 100 ppm.
+	batchesKept = 16
+	// steadyWithin is how well two batches agree when no backlog grows or drains.
+	steadyWithin = 10 * time.Millisecond
+	// promptWithin is half of the shortest block that rtl_tcp can drop.
+	promptWithin = 20 * time.Millisecond
+	// Lateness is taken for a loss after slipAfter if it is steady, and after
+	// giveUpAfter in any case.
+	slipAfter   = 1500 * time.Millisecond
+	giveUpAfter = 10 * time.Second
+)
+
+// arrivals times a stream by when its bytes reach the computer.
+//
+// Each arrival, less the length of the stream so far, bounds the time of the
+// first sample from above. Delays only raise that bound, so the lowest recent
+// one is the estimate. A backlog raises it for a while, lost samples for good.
+type arrivals struct {
+	bytesPerS float64
+
+	steady   bool
+	origin   time.Time // of the stream's first byte; valid once steady
+	promptAt time.Time // of the last prompt arrival
+	lateBy   time.Duration
+
+	opened        time.Time // the current batch
+	lowest, prior time.Time // bounds of the current batch and the one before
+	kept          []time.Time
+}
+
+type verdict int
+
+const (
+	undecided verdict = iota
+	prompt            // nothing was lost up to here
+	slipped           // the stream has fallen behind for good, by lateBy
+)
+
+// observe takes note that the stream was position bytes long at the time now.
+func (a *arrivals) observe(now time.Time, position int64) verdict {
+	bound := now.Add(-duration(float64(position) / a.bytesPerS))
+	agree := false
+	if !a.opened.IsZero() && now.Sub(a.opened) >= batchLength {
+		agree = a.closeBatch(now)
+	}
+	if a.opened.IsZero() {
+		a.opened, a.lowest = now, bound
+	}
+	a.lowest = earlier(a.lowest, bound)
+	if !a.steady {
+		return undecided
+	}
+	if bound.Sub(a.origin) < promptWithin {
+		a.origin, a.promptAt = earlier(a.origin, bound), now
+		return prompt
+	}
+	// After a silence, the backlog needs its turn before it can be judged.
+	if late := now.Sub(a.promptAt); agree && late > slipAfter && a.prior.Sub(a.origin) >= promptWithin ||
+		late > giveUpAfter+slipAfter {
+		a.lateBy = a.prior.Sub(a.origin)
+		a.reset()
+		return slipped
+	}
+	return undecided
+}
+
+// closeBatch reports whether the batch agrees with the one before it.
+func (a *arrivals) closeBatch(now time.Time) (agree bool) {
+	agree = !a.prior.IsZero() && a.lowest.Sub(a.prior).Abs() <= steadyWithin
+	switch {
+	case !a.steady && agree:
+		a.steady, a.promptAt = true, now
+		a.kept = append(a.kept[:0], a.prior, a.lowest)
+	case a.steady && a.lowest.Sub(a.origin) < promptWithin:
+		a.kept = append(a.kept[max(len(a.kept)+1-batchesKept, 0):], a.lowest)
+	}
+	if a.steady {
+		a.origin = slices.MinFunc(a.kept, time.Time.Compare)
+	}
+	a.prior, a.opened = a.lowest, time.Time{}
+	return agree
+}
+
+// reset starts afresh, but leaves origin as the best guess until there is a new one.
+func (a *arrivals) reset() {
+	a.steady, a.opened, a.prior = false, time.Time{}, time.Time{}
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}

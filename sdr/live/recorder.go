@@ -1,0 +1,216 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// Recorder is an sdr.Source of windows from radios.
+//
+// A sensor that loses samples, is late or dies is named and left out, while the
+// others go on; a window that no sensor delivered is skipped. Next fails once
+// all are dead.
+type Recorder struct {
+	plan     Plan
+	schedule *schedule
+	streams  []*Stream
+	changed  chan struct{}
+
+	number    int64 // the next window of the schedule
+	delivered int
+	settings  []int // of each sensor's clock in its last recording; 0 for none
+
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+}
+
+// Record starts the receivers, and returns once their clocks are set, in about
+// a second. It takes them over: they are closed when it fails, and by Close.
+func Record(ctx context.Context, sensors []Sensor, plan Plan) (*Recorder, error) {
+	plan.Segments = slices.Clone(plan.Segments)
+	r := &Recorder{plan: plan, changed: make(chan struct{}, 1), settings: make([]int, len(sensors))}
+	for _, sensor := range sensors {
+		r.streams = append(r.streams, newStream(sensor, r.changed))
+	}
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	r.stop = stop
+	err := r.prepare()
+	if err == nil {
+		err = startAll(r.streams)
+	}
+	if err == nil {
+		for _, s := range r.streams {
+			r.workers.Go(func() { s.watch(running) })
+		}
+		err = r.awaitClocks(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	for _, s := range r.streams {
+		r.workers.Go(func() { s.retune(running, &r.schedule.segments) })
+	}
+	return r, nil
+}
+
+// prepare checks all that can be checked before a sample flows, and ends on the first frequency.
+func (r *Recorder) prepare() (err error) {
+	if r.schedule, err = r.plan.schedule(); err != nil {
+		return err
+	}
+	if len(r.streams) == 0 || len(r.streams) > tdoa.MaxSensors {
+		return fmt.Errorf("cannot record %d sensors: the range is 1 to %d", len(r.streams), tdoa.MaxSensors)
+	}
+	bytes := 0.0
+	for i, s := range r.streams {
+		if slices.ContainsFunc(r.streams[:i], func(t *Stream) bool { return t.sensor.ID == s.sensor.ID }) {
+			return fmt.Errorf("sensor %s has two radios", s.sensor.ID)
+		}
+		blank := s.describe(r.plan.Segments[0].FreqHz)
+		if err := blank.Validate(); err != nil {
+			return fmt.Errorf("%s: %w", s.sensor.ID, err)
+		}
+		bytes += s.arrivals.bytesPerS * r.schedule.longestWindowS()
+	}
+	if bytes >= sdr.MaxWindowBytes {
+		return fmt.Errorf("one window would take %.0f MiB, and the limit is %d: record shorter windows", bytes/(1<<20), sdr.MaxWindowBytes>>20)
+	}
+	for _, s := range r.streams {
+		for _, segment := range slices.Backward(r.plan.Segments) {
+			if err := s.tune(segment.FreqHz); err != nil {
+				return fmt.Errorf("%s: %w", s.sensor.ID, err)
+			}
+		}
+	}
+	return nil
+}
+
+func (r *Recorder) awaitClocks(ctx context.Context) error {
+	for {
+		if begun, err := r.begin(); begun || err != nil {
+			r.passNotes()
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-r.changed:
+		}
+	}
+}
+
+// begin hands out the schedule, if every clock runs.
+func (r *Recorder) begin() (begun bool, err error) {
+	defer r.lockAll()()
+	for _, s := range r.streams {
+		if s.err != nil {
+			s.notes = nil
+			return false, s.failure("the samples ended before the first window")
+		}
+	}
+	if slices.ContainsFunc(r.streams, func(s *Stream) bool { return !s.clock.running }) {
+		return false, nil
+	}
+	adoptTriggers(r.streams)
+	for _, s := range r.streams {
+		r.schedule.skipTo(time.Now().Add(-s.behind()))
+	}
+	for _, s := range r.streams {
+		s.cutter.windows, s.cutter.excuse = &r.schedule.windows, "its clock was set past this window"
+	}
+	return true, nil
+}
+
+// lockAll holds every stream still, until the function that it returns is called.
+func (r *Recorder) lockAll() (unlock func()) {
+	for _, s := range r.streams {
+		s.mu.Lock()
+	}
+	return func() {
+		for _, s := range r.streams {
+			s.mu.Unlock()
+		}
+	}
+}
+
+// FirstCycle returns when the recording begins.
+func (r *Recorder) FirstCycle() tdoa.Time { return tdoa.FromTime(r.schedule.windows.first) }
+
+// Next waits for the next window.
+func (r *Recorder) Next(ctx context.Context) (*sdr.Window, error) {
+	for {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		window, patience, err := r.collect()
+		if err != nil {
+			return nil, err
+		}
+		if r.passNotes(); window != nil {
+			return window, nil
+		}
+		select {
+		case <-ctx.Done():
+		case <-r.changed:
+		case <-patience:
+		}
+	}
+}
+
+func (r *Recorder) passNotes() {
+	for _, s := range r.streams {
+		s.mu.Lock()
+		notes := s.notes
+		s.notes = nil
+		s.mu.Unlock()
+		for _, note := range notes {
+			if r.plan.Warn != nil {
+				r.plan.Warn("%s", note)
+			}
+		}
+	}
+}
+
+// Err names the radios that have died so far, each with its cause.
+func (r *Recorder) Err() error {
+	defer r.lockAll()()
+	return r.deaths()
+}
+
+func (r *Recorder) deaths() error {
+	var errs []error
+	for _, s := range r.streams {
+		if s.err != nil && !errors.Is(s.err, io.EOF) {
+			errs = append(errs, s.failure(""))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// failure names the sensor of an ended stream, with the given words for io.EOF.
+func (s *Stream) failure(atEOF string) error {
+	if errors.Is(s.err, io.EOF) {
+		return fmt.Errorf("%s: %s", s.sensor.ID, atEOF)
+	}
+	return fmt.Errorf("%s: %w", s.sensor.ID, s.err)
+}
+
+// Close stops the radios.
+func (r *Recorder) Close() error {
+	r.stop()
+	var errs []error
+	for _, s := range r.streams {
+		s.End(io.EOF)
+		errs = append(errs, s.sensor.Receiver.Close())
+	}
+	r.workers.Wait()
+	return errors.Join(errs...)
+}
