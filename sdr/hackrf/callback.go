@@ -6,9 +6,11 @@ import (
 	"unsafe"
 
 	"github.com/ebitengine/purego"
+
+	"github.com/hyperfix/hyperfix/sdr/live"
 )
 
-// C may not keep Go pointers, so a callback finds its receiver or transmitter
+// C may not keep Go pointers, so a callback finds its stream or transmitter
 // by a number, which libhackrf carries as the context.
 var (
 	owners    sync.Map
@@ -37,6 +39,17 @@ const (
 // device: they must not block, and must not call the library. A process can
 // make only so many, so each is made once.
 var (
+	receiveCallback = sync.OnceValue(func() uintptr {
+		return purego.NewCallback(func(block *transfer) uintptr {
+			if stream, ok := owner[*live.Stream](block.rxContext); ok {
+				if _, err := stream.Write(unsafe.Slice(block.buffer, block.validLength)); err == nil {
+					return carryOn
+				}
+			}
+			return lastCall
+		})
+	})
+
 	transmitCallback = sync.OnceValue(func() uintptr {
 		return purego.NewCallback(func(block *transfer) uintptr {
 			t, ok := owner[*Transmitter](block.txContext)

@@ -89,7 +89,6 @@ func choose(serials []string, ending string) (int, error) {
 type device struct {
 	lib    *library
 	handle handle
-	serial string
 }
 
 func openDevice(name string) (*device, error) {
@@ -106,12 +105,12 @@ func openDevice(name string) (*device, error) {
 		return nil, errors.New("cannot list the USB devices")
 	}
 	defer lib.deviceListFree(list)
-	serials := list.serialNumbers()
-	index, err := choose(serials, ending)
+
+	index, err := choose(list.serialNumbers(), ending)
 	if err != nil {
 		return nil, err
 	}
-	d := &device{lib: lib, serial: serials[index]}
+	d := &device{lib: lib}
 	if lib.deviceListOpen(list, int32(index), &d.handle) != success {
 		return nil, errors.New("cannot open the radio: another sensor or another program has it")
 	}

@@ -48,7 +48,6 @@ type library struct {
 	startRX       func(device handle, callback, context uintptr) status
 	startTX       func(device handle, callback, context uintptr) status
 	enableTXFlush func(device handle, callback, context uintptr) status
-	stopRX        func(handle) status
 	stopTX        func(handle) status
 }
 
@@ -154,7 +153,6 @@ func (l *library) functions() map[string]any {
 		"start_rx":                      &l.startRX,
 		"start_tx":                      &l.startTX,
 		"enable_tx_flush":               &l.enableTXFlush,
-		"stop_rx":                       &l.stopRX,
 		"stop_tx":                       &l.stopTX,
 	}
 }
