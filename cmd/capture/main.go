@@ -1,0 +1,115 @@
+// Capture writes the IQ stream: from a synthetic scene, from radios, or from recordings.
+package main
+
+import (
+	"context"
+	"os"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/input"
+	"github.com/hyperfix/hyperfix/internal/record"
+	"github.com/hyperfix/hyperfix/sdr"
+)
+
+func main() {
+	cli.Main(cli.Command{
+		Name:    "capture",
+		Summary: "write timestamped IQ for xcorr, from a scene, from radios or from recordings",
+		Usage: []string{
+			"--scene FILE [--seed N] [--delay ID=DURATION]... [--spoof-to X,Y] [--beacon FILE]",
+			"[--network FILE] [--device ID=DEVICE]... --rate HZ (--freq HZ | --segments SPEC)",
+			"[--network FILE] [ID=]RECORDING...",
+		},
+		About: `
+The output is a SigMF archive, written window by window. A DEVICE is hackrf:SERIAL,
+rtltcp://HOST:PORT, or a pipe of raw samples (- for stdin). A radio's setting, given as a flag,
+holds for all radios; after a comma, for one: S1=hackrf:a06063,lna-gain=24,amp.
+
+Windows from radios last 100ms unless --window says otherwise. They start at multiples of
+--every in UTC, so sites that are started apart still record the same moments.`,
+		Examples: `
+capture --scene fixtures/weak-attack.toml | xcorr | locate
+capture --scene fixtures/no-attack.toml --delay S2=30us -o attack.sigmf
+capture --device S1=hackrf:a06063 --freq 433.92M --rate 10M --every 1s -o s1.sigmf
+capture --network net.toml --rate 2.4M --segments CS@227.36M:1.2M,target@96.9M:1.2M | xcorr
+rtl_sdr -f 96.9M -s 2.4M - | capture S1=- --datatype cu8 --rate 2.4M --freq 96.9M -o s1.sigmf
+capture --network net.toml north=a.wav south=b.wav -o both.sigmf`,
+		Setup: func(flags *pflag.FlagSet) cli.Runner {
+			c := &capture{flags: flags}
+			c.register()
+			return c.run
+		},
+	})
+}
+
+type capture struct {
+	flags       *pflag.FlagSet
+	output      record.Output
+	scene       sceneFlags
+	input       input.Flags
+	radios      record.Flags
+	listDevices bool
+}
+
+var outputFlags = []string{"output", "force", "windows", "quiet"}
+
+func (c *capture) register() {
+	c.output.Register(c.flags)
+	c.scene.register(c.flags)
+	c.input.Register(c.flags)
+	c.radios.Register(c.flags)
+	c.flags.BoolVar(&c.listDevices, "list-devices", false, "name the attached HackRFs, and exit")
+	c.flags.Lookup("rate").Usage = "sample rate, such as 2.4M, of radios and of files that do not say"
+	c.flags.Lookup("freq").Usage = "frequency, such as 433.92M, of radios and of files that do not say"
+	c.flags.Lookup("patience").Usage = "how long to wait for a late radio or site among several; 0 is for ever"
+}
+
+func (c *capture) run(ctx context.Context, args []string) error {
+	if c.listDevices {
+		return record.ListDevices(os.Stdout)
+	}
+	if err := c.output.Spare(append(args, c.scene.path, c.scene.beacon, c.input.NetworkPath)...); err != nil {
+		return err
+	}
+	source, err := c.open(ctx, args)
+	if err != nil {
+		return err
+	}
+	return c.output.Write(ctx, source)
+}
+
+// open picks one of the three forms, and refuses the flags of the others.
+func (c *capture) open(ctx context.Context, args []string) (sdr.Source, error) {
+	var given []string
+	c.flags.Visit(func(flag *pflag.Flag) { given = append(given, flag.Name) })
+	isScene := slices.Contains(given, "scene")
+	for _, name := range given {
+		switch forScene := slices.Contains(sceneFlagNames, name); {
+		case forScene && !isScene:
+			return nil, cli.Usagef("--%s needs --scene", name)
+		case !forScene && isScene && !slices.Contains(outputFlags, name):
+			return nil, cli.Usagef("--%s does not go with --scene: set it in the scene's file", name)
+		}
+	}
+	switch {
+	case isScene && len(args) > 0:
+		return nil, cli.Usagef("--scene takes no recordings, but %q was given", args[0])
+	case isScene:
+		return c.scene.open(ctx)
+	case len(args) == 0:
+		return c.radios.Open(ctx, &c.input)
+	}
+	switch isRadio, err := c.radios.AdoptStdin(ctx, &c.input, args); {
+	case err != nil:
+		return nil, err
+	case isRadio:
+		return c.radios.Open(ctx, &c.input)
+	case len(c.radios.Given()) > 0:
+		return nil, cli.Usagef("--%s is for radios, and %q is a recording", c.radios.Given()[0], args[0])
+	}
+	c.input.Convert = true
+	return input.Open(&c.input, args)
+}

@@ -1,0 +1,141 @@
+package record
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/sdr/live"
+	"github.com/hyperfix/hyperfix/sdr/sigmf"
+)
+
+// Output says where the IQ stream goes, and how much of it.
+type Output struct {
+	path    string
+	force   bool
+	windows uint
+	quiet   bool
+}
+
+// Register declares --output, --force, --windows and --quiet.
+func (o *Output) Register(flags *pflag.FlagSet) {
+	flags.StringVarP(&o.path, "output", "o", "", "write to `FILE`, such as run.sigmf, in place of stdout")
+	flags.BoolVar(&o.force, "force", false, "overwrite that file if it exists")
+	flags.UintVar(&o.windows, "windows", 0, "stop after `N` windows (default all; for radios, until Ctrl-C)")
+	flags.BoolVarP(&o.quiet, "quiet", "q", false, "show no progress")
+}
+
+// Spare refuses an output that is also an input, each "[ID=]PATH". Not even
+// --force means that.
+func (o *Output) Spare(inputs ...string) error {
+	target, err := os.Stat(o.path)
+	if err != nil || !target.Mode().IsRegular() {
+		return nil //nolint:nilerr // there is nothing to lose
+	}
+	for _, arg := range inputs {
+		_, afterID, _ := strings.Cut(arg, "=")
+		for _, path := range []string{arg, afterID} {
+			info, err := os.Stat(path)
+			if path == "-" {
+				info, err = os.Stdin.Stat()
+			}
+			if err == nil && os.SameFile(info, target) {
+				return fmt.Errorf("%s is both input and output: choose another name", o.path)
+			}
+		}
+	}
+	return nil
+}
+
+// Write copies the source's windows to the output, and closes the source.
+// Whatever stops it, every finished window stays readable.
+func (o *Output) Write(ctx context.Context, source sdr.Source) (err error) {
+	defer func() { err = errors.Join(err, source.Close()) }()
+	file, err := cli.CreateBinary(o.path, o.force)
+	if err != nil {
+		return err
+	}
+	out := newArchive(file)
+	meter := newMeter(o, source, out.isFile)
+	err = o.copy(ctx, out, source, meter)
+	meter.finish()
+
+	recorder, isLive := source.(*live.Recorder)
+	stopped := errors.Is(err, context.Canceled)
+	if stopped && isLive && o.windows == 0 && out.windows > 0 {
+		err = nil // the only way to end such a recording
+	}
+	if isLive && err == nil && out.windows == 0 {
+		err = errors.New("the samples ended before the first window")
+	}
+	// In a pipe, the missing end mark tells the next program of the failure.
+	err = errors.Join(err, out.close(err == nil || out.windows > 0 && (stopped || out.isFile)))
+	if isLive && err == nil && recorder.Err() != nil {
+		err = fmt.Errorf("the recording is whole but for %w", recorder.Err())
+	}
+	return err
+}
+
+func (o *Output) copy(ctx context.Context, out *archive, source sdr.Source, meter *meter) error {
+	for o.windows == 0 || out.windows < o.windows {
+		window, err := source.Next(ctx)
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err == nil {
+			err = out.write(window)
+		}
+		if err != nil {
+			return err
+		}
+		meter.observe(window)
+		window.Release()
+	}
+	return nil
+}
+
+// archive is an IQ stream that, in a file, never ends in half a window.
+type archive struct {
+	file    *os.File
+	writer  *sigmf.Writer
+	isFile  bool
+	windows uint
+}
+
+func newArchive(file *os.File) *archive {
+	info, err := file.Stat()
+	return &archive{file: file, writer: sigmf.NewWriter(file), isFile: err == nil && info.Mode().IsRegular()}
+}
+
+func (a *archive) write(window *sdr.Window) error {
+	var before fs.FileInfo
+	if a.isFile {
+		before, _ = a.file.Stat() // without it, the half window stays
+	}
+	err := a.writer.Write(window)
+	if err == nil {
+		a.windows++
+	} else if before != nil && a.file.Truncate(before.Size()) == nil {
+		// On a full disk, this also makes room for the end mark.
+		if _, err := a.file.Seek(0, io.SeekEnd); err == nil {
+			a.writer = sigmf.NewWriter(a.file)
+		}
+	}
+	return err
+}
+
+func (a *archive) close(markEnd bool) (err error) {
+	if markEnd {
+		err = a.writer.Close()
+	}
+	return cmp.Or(err, a.file.Close())
+}
