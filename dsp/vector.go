@@ -2,49 +2,99 @@ package dsp
 
 // Multiply sets dst = a·b, element by element.
 func Multiply(dst, a, b []complex64) {
-	for i := range dst {
+	done := inBlocks(len(dst), min(len(a), len(b)))
+	if done > 0 {
+		multiplyVec(dst, a, b)
+	}
+	for i := done; i < len(dst); i++ {
 		dst[i] = mul(a[i], b[i])
 	}
 }
 
 // MultiplyConj sets dst = a·conj(b), element by element.
 func MultiplyConj(dst, a, b []complex64) {
-	for i := range dst {
+	done := inBlocks(len(dst), min(len(a), len(b)))
+	if done > 0 {
+		multiplyConjVec(dst, a, b)
+	}
+	for i := done; i < len(dst); i++ {
 		dst[i] = mul(a[i], conj(b[i]))
 	}
 }
 
 // MultiplyReal sets dst = a·w, element by element: a window, or weights.
 func MultiplyReal(dst, a []complex64, w []float32) {
-	for i := range dst {
+	done := inBlocks(len(dst), min(len(a), len(w)))
+	if done > 0 {
+		multiplyRealVec(dst, a, w)
+	}
+	for i := done; i < len(dst); i++ {
 		dst[i] = complex(real(a[i])*w[i], imag(a[i])*w[i])
 	}
 }
 
 // AccumulateCross adds the cross-spectrum a·conj(b) to acc.
 func AccumulateCross(acc, a, b []complex64) {
-	for i := range acc {
+	done := inBlocks(len(acc), min(len(a), len(b)))
+	if done > 0 {
+		accumulateCrossVec(acc, a, b)
+	}
+	for i := done; i < len(acc); i++ {
 		acc[i] += mul(a[i], conj(b[i]))
 	}
 }
 
 // AccumulatePower adds the power spectrum |a|² to acc.
 func AccumulatePower(acc []float32, a []complex64) {
-	for i := range acc {
-		acc[i] += real(a[i])*real(a[i]) + imag(a[i])*imag(a[i])
+	done := inBlocks(len(acc), len(a))
+	if done > 0 {
+		accumulatePowerVec(acc, a)
+	}
+	for i := done; i < len(acc); i++ {
+		acc[i] += power(a[i])
+	}
+}
+
+// Power sets dst = |a|², element by element.
+func Power(dst []float32, a []complex64) {
+	done := inBlocks(len(dst), len(a))
+	if done > 0 {
+		powerVec(dst, a)
+	}
+	for i := done; i < len(dst); i++ {
+		dst[i] = power(a[i])
+	}
+}
+
+// AddReal adds a to dst.
+func AddReal(dst, a []float32) {
+	done := inBlocks(len(dst), len(a))
+	if done > 0 {
+		addRealVec(dst, a)
+	}
+	for i := done; i < len(dst); i++ {
+		dst[i] += a[i]
 	}
 }
 
 // Scale sets dst = gain·a.
 func Scale(dst, a []complex64, gain complex64) {
-	for i := range dst {
+	done := inBlocks(len(dst), len(a))
+	if done > 0 {
+		scaleVec(dst, a, real(gain), imag(gain))
+	}
+	for i := done; i < len(dst); i++ {
 		dst[i] = mul(a[i], gain)
 	}
 }
 
 // AddScaled adds gain·a to dst.
 func AddScaled(dst, a []complex64, gain complex64) {
-	for i := range dst {
+	done := inBlocks(len(dst), len(a))
+	if done > 0 {
+		addScaledVec(dst, a, real(gain), imag(gain))
+	}
+	for i := done; i < len(dst); i++ {
 		dst[i] += mul(a[i], gain)
 	}
 }
@@ -52,11 +102,44 @@ func AddScaled(dst, a []complex64, gain complex64) {
 // Dot returns the inner product Σ a·conj(b) over all of a. Dot(a, a) is the
 // energy of a. Its error does not grow with the length.
 func Dot(a, b []complex64) complex128 {
+	const chunk = 2048 // samples summed in single precision
 	var sum complex128
-	for i := range a {
+	done := inBlocks(len(a), len(b))
+	for at := 0; at < done; at += chunk {
+		var part complex64
+		dotVec(&part, a[at:min(at+chunk, done)], b[at:])
+		sum += complex128(part)
+	}
+	for i := done; i < len(a); i++ {
 		sum += complex128(mul(a[i], conj(b[i])))
 	}
 	return sum
+}
+
+// Peak returns the first index at which |a|² is highest, and that power. It
+// passes over NaN, and returns zeros if there is nothing else.
+func Peak(a []complex64) (index int, highest float32) {
+	// Assembly finds the chunk that holds the peak, and Go the place in it.
+	const chunk = 64
+	done := inBlocks(len(a), len(a))
+	var from, to int
+	var level float32
+	for at := 0; at < done; at += chunk {
+		var two [2]float32
+		end := min(at+chunk, done)
+		maxPowerVec(&two, a[at:end])
+		if two[0] > level || two[1] > level {
+			from, to, level = at, end, max(two[0], two[1])
+		}
+	}
+	for _, span := range [2][2]int{{from, to}, {done, len(a)}} {
+		for i := span[0]; i < span[1]; i++ {
+			if p := power(a[i]); p > highest {
+				index, highest = i, p
+			}
+		}
+	}
+	return index, highest
 }
 
 // mul is a·b in single precision; Go's own operator widens to double.
@@ -65,3 +148,5 @@ func mul(a, b complex64) complex64 {
 }
 
 func conj(a complex64) complex64 { return complex(real(a), -imag(a)) }
+
+func power(a complex64) float32 { return real(a)*real(a) + imag(a)*imag(a) }

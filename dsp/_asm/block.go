@@ -1,0 +1,72 @@
+package main
+
+// block is eight complex numbers with their parts in separate registers, so
+// that arithmetic needs no shuffles.
+type block struct{ re, im vec }
+
+// laneOrder is which of eight consecutive samples each lane of a block holds.
+// It is what comes of separating the parts without crossing halves.
+var laneOrder = [lanes]int{0, 1, 4, 5, 2, 3, 6, 7}
+
+// loadSamples reads eight complex64.
+func loadSamples(from address) block {
+	low, high := load(from), load(from.plus(vecBytes))
+	return block{apply(opEvens, low, high), apply(opOdds, low, high)}
+}
+
+// interleave returns the first four samples and the last four, as in memory.
+func (a block) interleave() (low, high vec) {
+	return apply(opZipLow, a.re, a.im), apply(opZipHigh, a.re, a.im)
+}
+
+// storeSamples writes eight complex64.
+func storeSamples(to address, a block) {
+	low, high := a.interleave()
+	store(to, low)
+	store(to.plus(vecBytes), high)
+}
+
+// addToSamples adds to eight complex64 in memory.
+func addToSamples(to address, a block) {
+	low, high := a.interleave()
+	addTo(to, low)
+	addTo(to.plus(vecBytes), high)
+}
+
+// loadBlock and storeBlock keep the parts separate in memory too.
+func loadBlock(from address) block { return block{load(from), load(from.plus(vecBytes))} }
+
+func storeBlock(to address, a block) {
+	store(to, a.re)
+	store(to.plus(vecBytes), a.im)
+}
+
+// loadRepeated puts one complex64 in every lane.
+func loadRepeated(from address) block {
+	return block{m.read(single, from), m.read(single, from.plus(4))}
+}
+
+// loadReals reads eight float32 in the lane order of a block.
+func loadReals(from address) vec { return apply(opLaneOrder, load(from)) }
+
+func (a block) add(b block) block { return block{add(a.re, b.re), add(a.im, b.im)} }
+func (a block) sub(b block) block { return block{sub(a.re, b.re), sub(a.im, b.im)} }
+func (a block) scale(w vec) block { return block{mul(a.re, w), mul(a.im, w)} }
+
+// addI returns a + i·b, and subI returns a - i·b.
+func (a block) addI(b block) block { return block{sub(a.re, b.im), add(a.im, b.re)} }
+func (a block) subI(b block) block { return block{add(a.re, b.im), sub(a.im, b.re)} }
+
+func (a block) mul(b block) block {
+	p := a.scale(b.re)
+	return block{mulSub(p.re, a.im, b.im), mulAdd(p.im, a.re, b.im)}
+}
+
+// mulConj returns a·conj(b).
+func (a block) mulConj(b block) block {
+	p := a.scale(b.re)
+	return block{mulAdd(p.re, a.im, b.im), mulSub(p.im, a.re, b.im)}
+}
+
+// power returns |a|².
+func (a block) power() vec { return mulAdd(mul(a.re, a.re), a.im, a.im) }
