@@ -119,6 +119,7 @@ var kernels = map[string]func(o operands, n int){
 	"Scale":           func(o operands, n int) { Scale(o.dst[:n], o.a, 0.3-0.8i) },
 	"AddScaled":       func(o operands, n int) { AddScaled(o.dst[:n], o.a, 0.3-0.8i) },
 	"Dot":             func(o operands, n int) { o.dst[0] = complex64(Dot(o.a[:n], o.b) / 16) },
+	"DotReal":         func(o operands, n int) { o.reals[0] = float32(DotReal(o.reals[:n], o.w) / 16) },
 	"Mix":             func(o operands, n int) { Mix(o.dst[:n], o.a, 0.1234, -0.4) },
 	"Filter":          func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 1) },
 	"Decimate":        func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 3) },
