@@ -1,0 +1,64 @@
+package beacon
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// summarise says in plain words what one stretch of calibration held.
+func summarise(source string, found []tdoa.Measurement) []string {
+	if found[0].Response == nil {
+		line := fmt.Sprintf("warning: no new response of the log was heard from %s: the signal was old, forged, jammed or too faint; "+
+			"check that the log is this round's, and that the recording covers the round", source)
+		return append([]string{line}, reasons(found, tdoa.PairNoData)...)
+	}
+	var lines, done []string
+	for _, first := range found {
+		if id := first.Response.Round; !slices.Contains(done, id) {
+			done = append(done, id)
+			round := slices.DeleteFunc(slices.Clone(found), func(m tdoa.Measurement) bool { return m.Response.Round != id })
+			lines = append(lines, summariseRound(source, round)...)
+		}
+	}
+	return slices.Concat(lines, reasons(found, tdoa.PairNoData), reasons(found, tdoa.PairInconsistent))
+}
+
+func summariseRound(source string, round []tdoa.Measurement) []string {
+	var heard, repeated []string
+	for i, sensor := range round[0].Sensors {
+		responses, repeats := 0, 0
+		for _, m := range round {
+			if m.Sensors[i].SigmaS > 0 {
+				responses++
+			}
+			repeats += m.Sensors[i].Repeats
+		}
+		heard = append(heard, fmt.Sprintf("%s %d", sensor.ID, responses))
+		if repeats > 0 {
+			repeated = append(repeated, fmt.Sprintf("%s %d", sensor.ID, repeats))
+		}
+	}
+	response := round[0].Response
+	lines := []string{fmt.Sprintf("verified %d of %d responses from %s in round %.8s (%s)",
+		len(round), response.Issued, source, response.Round, strings.Join(heard, ", "))}
+	if len(repeated) > 0 {
+		lines = append(lines, fmt.Sprintf("warning: ignored repeats of responses, which are replays or echoes (%s)", strings.Join(repeated, ", ")))
+	}
+	return lines
+}
+
+// reasons returns each different reason for a pair status, as a warning.
+func reasons(found []tdoa.Measurement, status tdoa.PairStatus) []string {
+	var lines []string
+	for _, m := range found {
+		for _, p := range m.Pairs {
+			if p.Status == status && !slices.Contains(lines, "warning: "+p.Reason) {
+				lines = append(lines, "warning: "+p.Reason)
+			}
+		}
+	}
+	return lines
+}

@@ -1,0 +1,193 @@
+package replica
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+)
+
+const (
+	reachCells = 128 // a look covers this much on each side of the expected time
+	// minOverlapCells is the least of a slot that is worth a look.
+	minOverlapCells = 256
+	// detectThreshold is a copy's least energy over the noise density. Noise, or
+	// a forgery, passes it in about one look in 10⁸.
+	detectThreshold = 26
+	// Beyond maxLaterPaths only earlier copies are fitted, so that many loud
+	// replays cannot use up the room for the source.
+	maxLaterPaths, maxPaths = 5, 8
+	// minSeparationCells is where two copies can no longer be told from one copy
+	// behind a receiver's filter.
+	minSeparationCells = 0.6
+)
+
+// look is what was found of one slot near one time.
+type look struct {
+	id       slotID
+	expected path
+	span     span // what its paths were subtracted from
+
+	paths   []path  // in order of time
+	noise   float64 // the density of all else, as the power of white noise on the tape
+	blurred bool    // the earliest path has something unresolved beside it
+	stale   bool    // interference has been subtracted since
+}
+
+// looker holds the buffers of one sensor's looks.
+type looker struct {
+	*signal
+	*matchedFilter
+	fitter   *fitter
+	carriers carrierFinder
+
+	slot    []complex64
+	aligned []complex64
+	nearby  []float32
+}
+
+func newLooker(s *signal) *looker {
+	return &looker{signal: s, matchedFilter: newMatchedFilter(reachCells * s.cell), fitter: newFitter(s.interpolator)}
+}
+
+// confirm checks a hit of the search with the matched filter, and returns its path.
+func (k *looker) confirm(t *tape, probe template, centre float64) (path, bool) {
+	const threshold = detectThreshold + 4 // for the many carriers tried
+	p := path{centre: centre}
+	at := t.around(centre, probe.length).within(t.held())
+	if at.length() < minOverlapCells*k.cell {
+		return p, false
+	}
+	k.replica = resize(k.replica, at.length())
+	k.fitter.baseband(k.replica, probe, p, t.time(at.from))
+	maxCarrier := k.edge - 0.25/float64(k.cell) // half the band is still inside
+	var snr float64
+	p.carrier, snr = k.carriers.find(t.slice(at), k.replica, max(1, int(0.3/maxCarrier)))
+	if !(snr > threshold) {
+		return p, false
+	}
+	paths, ok := k.fitter.fit(t, at, probe, nil, p)
+	if !ok {
+		p.driftVariance = driftPrior * driftPrior
+		return p, true
+	}
+	paths[0].scaleVariances(paths[0].energy / snr)
+	return paths[0], true
+}
+
+// examine finds the copies of l's slot, strongest first, and leaves them
+// subtracted from the tape. others are the copies that other looks have taken.
+func (k *looker) examine(t *tape, l *look, others []path) {
+	slot := k.slotTemplate(k.slot, l.id)
+	k.slot = slot.samples
+	k.fitter.add(t, l.span, slot, l.paths, +1)
+	l.paths = nil
+
+	at := t.around(l.expected.centre, slot.length).within(l.span)
+	k.replica = resize(k.replica, at.length())
+	k.fitter.baseband(k.replica, slot, l.expected, t.time(at.from))
+	k.prepare()
+
+	var unresolved []float64
+	for attempts := 2 * maxPaths; ; attempts-- {
+		k.correlate(t, at.from, l.expected.carrier)
+		l.noise = noiseFloor(k.power)
+		lag, ok := k.nextPeak(l, others, unresolved)
+		if !ok || attempts == 0 || len(l.paths) == maxPaths {
+			break
+		}
+		candidate := k.candidate(t, at.from, l, lag)
+		k.fitter.add(t, l.span, slot, l.paths, +1)
+		if paths, ok := k.fitter.fit(t, l.span, slot, l.paths, candidate); ok && k.distinct(paths, others) {
+			l.paths = paths
+		} else {
+			unresolved = append(unresolved, k.centreAt(l, lag))
+		}
+		k.fitter.add(t, l.span, slot, l.paths, -1)
+	}
+	k.conclude(l, unresolved)
+}
+
+func (k *looker) conclude(l *look, unresolved []float64) {
+	slices.SortFunc(l.paths, func(a, b path) int { return cmp.Compare(a.centre, b.centre) })
+	for i := range l.paths {
+		l.paths[i].scaleVariances(l.noise)
+	}
+	l.blurred = len(l.paths) > 0 && len(unresolved) > 0 && slices.Min(unresolved) < l.paths[0].centre+2*float64(k.cell)
+}
+
+func (k *looker) centreAt(l *look, lag int) float64 { return l.expected.centre + float64(lag-k.reach) }
+
+// nextPeak returns the strongest lag that may be another copy.
+func (k *looker) nextPeak(l *look, others []path, unresolved []float64) (best int, ok bool) {
+	least := float32(detectThreshold * l.noise)
+	for lag := 1; lag < len(k.power)-1; lag++ {
+		if !(k.power[lag] > least) {
+			continue
+		}
+		p := path{centre: k.centreAt(l, lag), energy: float64(k.power[lag])}
+		tried := func(centre float64) bool { return math.Abs(centre-p.centre) < 1.5*float64(k.cell) }
+		hides := func(q path) bool { return k.ghostOf(p, q) }
+		precedes := func(q path) bool { return q.centre < p.centre }
+		if slices.ContainsFunc(unresolved, tried) || slices.ContainsFunc(l.paths, hides) || slices.ContainsFunc(others, hides) ||
+			len(l.paths) >= maxLaterPaths && slices.ContainsFunc(l.paths, precedes) || !k.standsOut(lag) {
+			continue
+		}
+		best, least, ok = lag, k.power[lag], true
+	}
+	return best, ok
+}
+
+// standsOut tells a copy's sharp peak from a sidelobe, and from the long ringing
+// that is left where a receiver has cut off part of the band.
+func (k *looker) standsOut(lag int) bool {
+	const ownCells, nearCells, contrast = 2, 12, 14
+	around := func(cells int) []float32 {
+		return k.power[max(0, lag-cells*k.cell):min(len(k.power), lag+cells*k.cell+1)]
+	}
+	if k.power[lag] < slices.Max(around(ownCells)) {
+		return false
+	}
+	k.nearby = append(k.nearby[:0], around(nearCells)...)
+	return k.power[lag] > contrast*median(k.nearby)
+}
+
+// ghostOf reports that p is faint and near enough to be what a receiver's
+// ripple or phase noise leaves of q. Taking that for an earlier arrival would
+// put the clock wrong in every slot alike.
+func (k *looker) ghostOf(p, q path) bool {
+	const nearLevel, farLevel = 2e-3, 1e-6 // -27 dB up to a cell, then falling to -60 dB
+	cells := max(1, math.Abs(p.centre-q.centre)/float64(k.cell))
+	return p.energy < q.energy*max(nearLevel/(cells*cells*cells), farLevel)
+}
+
+// distinct reports that each of paths is a copy in its own right.
+func (k *looker) distinct(paths, others []path) bool {
+	for i, p := range paths {
+		for _, q := range slices.Concat(paths[:i], paths[i+1:], others) {
+			if math.Abs(p.centre-q.centre) < minSeparationCells*float64(k.cell) || k.ghostOf(p, q) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// candidate returns the path behind a peak. The peak may be only the skirt of a
+// loud copy on another carrier, and then that is the one to take out first.
+func (k *looker) candidate(t *tape, from int, l *look, lag int) path {
+	const blocks = 128
+	p := l.expected
+	k.aligned = resize(k.aligned, len(k.replica))
+	t.read(k.aligned, from+lag-k.reach)
+	dsp.Mix(k.aligned, k.aligned, -p.carrier, 0)
+	offset, _ := k.carriers.find(k.aligned, k.replica, (len(k.replica)+blocks-1)/blocks)
+	if p.carrier += offset; !sameCarrier(p, l.expected, float64(len(k.replica))) {
+		k.correlate(t, from, p.carrier)
+		inner := k.power[1 : len(k.power)-1]
+		lag = 1 + max(0, slices.Index(inner, slices.Max(inner)))
+	}
+	p.centre = k.centreAt(l, lag) + vertex(k.power[lag-1], k.power[lag], k.power[lag+1])
+	return p
+}

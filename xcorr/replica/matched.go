@@ -1,0 +1,56 @@
+package replica
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+)
+
+// matchedFilter correlates samples with a replica over a few lags, by
+// overlap-save in blocks that fit the cache.
+type matchedFilter struct {
+	reach int // lags on each side of the expected one
+	fft   *dsp.FFT
+
+	replica []complex64
+	energy  float64     // the replica's
+	spectra []complex64 // of its blocks, end to end
+
+	block, sum []complex64
+	// power is the energy that the replica would explain at each lag, from -reach to reach.
+	power []float32
+}
+
+func newMatchedFilter(reach int) *matchedFilter {
+	n := powerOfTwo(8 * reach)
+	return &matchedFilter{reach: reach, fft: dsp.NewFFT(n), block: make([]complex64, n), sum: make([]complex64, n)}
+}
+
+func (m *matchedFilter) hop() int { return m.fft.Len() - 2*m.reach }
+
+// prepare takes in a new content of replica.
+func (m *matchedFilter) prepare() {
+	n, blocks := m.fft.Len(), (len(m.replica)+m.hop()-1)/m.hop()
+	m.energy = real(dsp.Dot(m.replica, m.replica))
+	m.spectra = resize(m.spectra, blocks*n)
+	for i := range blocks {
+		clear(m.block[copy(m.block[:m.hop()], m.replica[i*m.hop():]):])
+		m.fft.Forward(m.spectra[i*n:][:n], m.block)
+	}
+}
+
+// correlate sets power, for a replica expected at a tape index and a carrier.
+func (m *matchedFilter) correlate(t *tape, from int, carrier float64) {
+	n := m.fft.Len()
+	clear(m.sum)
+	for i := range len(m.spectra) / n {
+		t.read(m.block, from-m.reach+i*m.hop())
+		dsp.Mix(m.block, m.block, -carrier, -carrier*float64(i*m.hop()))
+		m.fft.Forward(m.block, m.block)
+		dsp.AccumulateCross(m.sum, m.block, m.spectra[i*n:])
+	}
+	m.fft.Inverse(m.sum, m.sum)
+	lags := m.sum[:2*m.reach+1]
+	dsp.Scale(lags, lags, complex(float32(1/(float64(n)*math.Sqrt(m.energy))), 0))
+	m.power = powers(m.power, lags)
+}

@@ -1,0 +1,159 @@
+package replica
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+)
+
+// The search correlates delay products, x[n]·conj(x[n+d]), at one sample a
+// cell. A carrier offset only turns them by a constant phase, so one pass
+// covers every offset, where the matched filter would need a thousand. The
+// price is sensitivity: it ends near -12 dB in the band.
+const (
+	probesPerRound               = 12
+	minProbeCells, maxProbeCells = 1 << 12, 1 << 14
+	blockCells                   = 1 << 16
+	productDelayCells            = 3
+	// searchThreshold is in units of the noise power. It lets false finds
+	// through, which the matched filter then rejects.
+	searchThreshold = 17
+	maxHits         = 8
+)
+
+// probe is a stretch of a round that the search looks for.
+type probe struct {
+	round     int
+	intoRound float64 // to its centre
+	template
+	spectrum []complex64 // of its delay products, scaled so that noise correlates to 1
+}
+
+// chooseProbes spreads probes over each round. The first and the last are at
+// the ends; an attacker cannot tell where the others are.
+func (s *signal) chooseProbes() []probe {
+	var probes []probe
+	front, cell := newSearcher(s), float64(s.cell)
+	for round, r := range s.rounds {
+		slotCells := s.slotLength(round) / cell
+		roundCells := slotCells * float64(r.Slots)
+		cells := int(min(max(2*slotCells, minProbeCells), maxProbeCells, roundCells))
+		count := min(probesPerRound, 2*int(roundCells)/cells)
+		secret := rand.New(rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, r.ID, r.Responses))))
+		for i := range count {
+			place := min(1, max(0, (float64(i-1)+secret.Float64())/float64(max(1, count-2))))
+			if i == count-1 {
+				place = 1
+			}
+			// Every other probe lies between the cells, where the rest are weakest.
+			start := (math.Floor(place*(roundCells-float64(cells))) + float64(i%2)/2) * cell
+			t := s.stretchTemplate(round, start, cells*s.cell)
+			probes = append(probes, probe{round, start + t.length/2, t, front.probeSpectrum(t)})
+		}
+	}
+	return probes
+}
+
+// searcher holds the buffers of one sensor's search.
+type searcher struct {
+	*signal
+	fft                              *dsp.FFT
+	piece, cells, block, correlation []complex64
+	power                            []float32
+}
+
+const cleanSamples = 2048
+
+func newSearcher(s *signal) *searcher {
+	return &searcher{
+		signal: s, fft: dsp.NewFFT(blockCells),
+		piece: make([]complex64, cleanSamples), cells: make([]complex64, blockCells+productDelayCells),
+		block: make([]complex64, blockCells), correlation: make([]complex64, blockCells), power: make([]float32, cleanSamples),
+	}
+}
+
+func (s *searcher) blockLength() int { return blockCells * s.cell }
+func (s *searcher) overlap() int     { return maxProbeCells * s.cell }
+
+func (s *searcher) probeSpectrum(t template) []complex64 {
+	s.transform(&tape{samples: t.samples}, 0)
+	spectrum := make([]complex64, blockCells)
+	energy := real(dsp.Dot(s.block, s.block)) / blockCells
+	dsp.Scale(spectrum, s.block, complex(float32(1/(blockCells*math.Sqrt(energy))), 0))
+	return spectrum
+}
+
+// hit is where a probe may be.
+type hit struct {
+	probe  *probe
+	centre float64
+	power  float32
+}
+
+// search returns the hits in the block that starts at an index, strongest first.
+func (s *searcher) search(t *tape, from int) []hit {
+	s.transform(t, from)
+	var hits []hit
+	for i := range s.probes {
+		p := &s.probes[i]
+		dsp.MultiplyConj(s.correlation, s.block, p.spectrum)
+		s.fft.Inverse(s.correlation, s.correlation)
+		c := s.correlation
+		for lag, value := range c[:blockCells-maxProbeCells] {
+			if power := abs2(value); power > searchThreshold && power >= abs2(c[lag+1]) && power >= abs2(c[max(0, lag-1)]) {
+				hits = append(hits, hit{p, t.time(from+lag*s.cell) + p.length/2, power})
+			}
+		}
+	}
+	slices.SortStableFunc(hits, func(a, b hit) int { return cmp.Compare(b.power, a.power) })
+	return hits[:min(len(hits), maxHits)]
+}
+
+// transform sets block to the spectrum of the delay products from an index on.
+// They are levelled to unit power, so that bursts of jamming cannot dominate.
+func (s *searcher) transform(t *tape, from int) {
+	const levelCells = 256
+	for n, at := 0, 0; n < len(s.cells); at += cleanSamples {
+		t.read(s.piece, from+at)
+		s.clean()
+		for i := n*s.cell - at; i < cleanSamples && n < len(s.cells); i, n = i+s.cell, n+1 {
+			s.cells[n] = s.piece[i]
+		}
+	}
+	dsp.MultiplyConj(s.block, s.cells, s.cells[productDelayCells:])
+	for piece := range slices.Chunk(s.block, levelCells) {
+		normalise(piece)
+	}
+	s.fft.Forward(s.block, s.block)
+}
+
+// clean takes out of piece what is outside the band, and any carriers within it.
+func (s *searcher) clean() {
+	const carrierLevel = 8 // times the mean of the other bins
+	fft, edge := dsp.NewFFT(cleanSamples), int(s.edge*cleanSamples)
+	fft.Forward(s.piece, s.piece)
+	clear(s.piece[edge : cleanSamples-edge])
+	clear(s.power)
+	dsp.AccumulatePower(s.power, s.piece)
+	copy(s.power[edge:], s.power[cleanSamples-edge:])
+	limit := float32(carrierLevel * noiseFloor(s.power[:2*edge]))
+	for i, power := range s.power[:2*edge] {
+		if power > limit {
+			s.piece[i+i/edge*(cleanSamples-2*edge)] = 0
+		}
+	}
+	fft.Inverse(s.piece, s.piece)
+	normalise(s.piece) // keeps products within float32, whatever the recording's scale
+}
+
+// normalise scales samples to unit power, unless they have none.
+func normalise(samples []complex64) {
+	if power := real(dsp.Dot(samples, samples)) / float64(len(samples)); power > 1e-30 {
+		dsp.Scale(samples, samples, complex(float32(1/math.Sqrt(power)), 0))
+	}
+}

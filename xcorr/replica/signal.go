@@ -1,0 +1,120 @@
+package replica
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/sdr"
+)
+
+const (
+	maxOversampling = 16
+	maxSlotSamples  = 1 << 21
+	// usableBand is the share of a sample rate that resampling keeps.
+	usableBand = 0.8
+)
+
+// signal is the rounds, laid out at the sample rate that all sensors are
+// brought to. From here on times are in those samples, and frequencies in
+// cycles per sample. It never changes, so sensors share it.
+type signal struct {
+	rounds []Round
+	freqHz float64 // radio frequency, or 0 when unknown
+	// offsetHz is the signal's place in recordings of unknown frequency.
+	offsetHz float64
+	rateHz   float64
+	// cell is the samples in 1/bandwidth: about a chip, and the delay that the
+	// matched filter resolves.
+	cell int
+	edge float64 // the highest frequency that the signal reaches, carrier offset included
+
+	interpolator *dsp.Resampler
+	probes       []probe
+}
+
+// slotID is a slot of one of the rounds.
+type slotID struct{ round, slot int }
+
+// template is a stretch of the signal as it was sent.
+type template struct {
+	samples []complex64
+	length  float64 // need not be whole
+}
+
+func newSignal(rounds []Round, freqHz float64, opts Options) *signal {
+	bandwidthHz, longestS := rounds[0].BandwidthHz, 0.0
+	for _, r := range rounds {
+		longestS = max(longestS, r.SlotS)
+	}
+	maxOffsetHz := max(0, opts.MaxPPM) * 1e-6 * freqHz
+	if freqHz == 0 {
+		maxOffsetHz = bandwidthHz / 10
+	}
+	needed := math.Ceil((1 + 2*maxOffsetHz/bandwidthHz) / usableBand)
+	cell := max(2, min(needed, maxOversampling, math.Floor(maxSlotSamples/(bandwidthHz*longestS))))
+	s := &signal{rounds: rounds, freqHz: freqHz, offsetHz: opts.CentreHz, rateHz: cell * bandwidthHz, cell: int(cell)}
+	s.edge = min((bandwidthHz/2+maxOffsetHz)/s.rateHz, usableBand/2)
+	s.interpolator = dsp.NewResampler(0.5/cell, 1-0.5/cell)
+	s.probes = s.chooseProbes()
+	return s
+}
+
+// radioFrequency returns the signal's radio frequency, or 0 if no recording
+// knows its own. Sensors that were tuned differently take the median.
+func radioFrequency(w *sdr.Window, centreHz float64) float64 {
+	var known []float64
+	for _, rec := range w.Recordings {
+		switch {
+		case rec.FreqHz == 0:
+		case centreHz != 0 && math.Abs(centreHz-rec.FreqHz) < rec.RateHz/2:
+			return centreHz
+		default:
+			known = append(known, rec.FreqHz+rec.SignalOffsetHz+centreHz)
+		}
+	}
+	if len(known) == 0 {
+		return 0
+	}
+	return median(known)
+}
+
+// offsetIn returns where the signal lies in a recording's samples.
+func (s *signal) offsetIn(rec *sdr.Recording) float64 {
+	if s.freqHz == 0 || rec.FreqHz == 0 {
+		return rec.SignalOffsetHz + s.offsetHz
+	}
+	return s.freqHz - rec.FreqHz
+}
+
+func (s *signal) slotLength(round int) float64 { return s.rounds[round].SlotS * s.rateHz }
+
+// slotTemplate renders one slot, into the memory of old if that is large enough.
+func (s *signal) slotTemplate(old []complex64, id slotID) template {
+	length := s.slotLength(id.round)
+	t := template{resize(old, int(math.Ceil(length))), length}
+	s.rounds[id.round].Render(t.samples, id.slot, 0, s.rateHz)
+	return t
+}
+
+// stretchTemplate renders length samples of a round from start on, across slots.
+func (s *signal) stretchTemplate(round int, start float64, length int) template {
+	t := template{make([]complex64, length), float64(length)}
+	r, slotLength := &s.rounds[round], s.slotLength(round)
+	for slot, from := int(start/slotLength), 0; slot < r.Slots && from < length; slot++ {
+		begins := float64(slot)*slotLength - start
+		to := max(from, min(length, int(math.Ceil(begins+slotLength))))
+		r.Render(t.samples[from:to], slot, (float64(from)-begins)/s.rateHz, s.rateHz)
+		from = to
+	}
+	return t
+}
+
+// resize returns n elements of arbitrary content, in old's memory if it fits.
+func resize[T any](old []T, n int) []T { return slices.Grow(old[:0], n)[:n] }
+
+// median sorts values, and returns the middle one, or the lower of two.
+func median[T float32 | float64](values []T) T {
+	slices.Sort(values)
+	return values[(len(values)-1)/2]
+}
