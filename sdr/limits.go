@@ -10,6 +10,22 @@ import (
 // MaxWindowBytes bounds the samples of one window, over all its sensors.
 const MaxWindowBytes = 1 << 30
 
+// ErrWindowTooLarge refuses a window of more than MaxWindowBytes.
+var ErrWindowTooLarge = fmt.Errorf("the window is over the limit of %d MiB of samples: use a shorter --window", MaxWindowBytes>>20)
+
+// minWindowSamples is far below what can be correlated.
+const minWindowSamples = 16
+
+// CheckWindow refuses a length of window that holds next to no samples like
+// those of r. Zero, which asks for the default, is accepted.
+func CheckWindow(windowS float64, r *Recording) error {
+	if windowS != 0 && !(windowS*r.RateHz >= minWindowSamples) {
+		return fmt.Errorf("a window of %s holds fewer than %d samples at %s: use a longer --window",
+			tdoa.FormatDuration(windowS), minWindowSamples, tdoa.FormatQuantity(r.RateHz, "S/s"))
+	}
+	return nil
+}
+
 // maxHz is SigMF's bound on rates and frequencies.
 const maxHz = 1e12
 

@@ -70,3 +70,17 @@ func (s Segment) GuardSamples(guardS, rateHz float64) int64 {
 	}
 	return int64(min(math.Round(guardS*rateHz), float64(s.Samples)))
 }
+
+// SegmentBounds returns the numbers of the first sample of segments[i] after its
+// guard, and of the first sample of the next. The first segment follows no
+// retune, and so has no guard.
+func SegmentBounds(segments []Segment, i int, guardS, rateHz float64) (from, to int64) {
+	for _, s := range segments[:i] {
+		from += s.Samples
+	}
+	to = from + segments[i].Samples
+	if i > 0 {
+		from += segments[i].GuardSamples(guardS, rateHz)
+	}
+	return from, to
+}

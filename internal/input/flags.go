@@ -70,10 +70,23 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 
 // GuardSamples returns how many samples to drop after the retune into segment.
 func (f *Flags) GuardSamples(segment sdr.Segment, rateHz float64) int64 {
+	return segment.GuardSamples(f.guard(), rateHz)
+}
+
+// guard returns --guard in seconds, or a negative number for the default.
+func (f *Flags) guard() float64 {
 	if f.guardS == nil {
-		return segment.GuardSamples(-1, rateHz)
+		return -1
 	}
-	return segment.GuardSamples(*f.guardS, rateHz)
+	return *f.guardS
+}
+
+func (f *Flags) warn(format string, args ...any) {
+	if f.Warn == nil {
+		cli.Warnf(format, args...)
+		return
+	}
+	f.Warn(format, args...)
 }
 
 // Network reads --network, once. Without that flag it returns nil.

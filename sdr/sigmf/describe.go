@@ -18,7 +18,7 @@ func newMetadata(index int, w *sdr.Window) metadata {
 	for _, a := range w.Missing {
 		info.Missing = append(info.Missing, absence(a))
 	}
-	return metadata{Captures: captures{}, Global: &global{
+	return metadata{Captures: []capture{}, Global: &global{
 		Datatype:   string(sdr.CI8),
 		Version:    coreVersion,
 		Recorder:   "hyperfix",
@@ -46,14 +46,14 @@ func (m metadata) with(r *sdr.Recording) metadata {
 	} else {
 		g.Position = p
 	}
-	return metadata{Global: &g, Captures: captures{c}}
+	return metadata{Global: &g, Captures: []capture{c}}
 }
 
 // recording returns what the metadata says of the samples in capture c.
 func (g *global) recording(c *capture) (r sdr.Recording, err error) {
 	r = sdr.Recording{
 		Sensor: g.Sensor, Position: g.Position, ClockSigmaS: g.ClockSigmaS, Timing: g.Timing,
-		RateHz: float64(g.SampleRate), FreqHz: float64(c.Frequency), SignalOffsetHz: g.SignalOffset,
+		RateHz: float64(cmp.Or(c.SampleRate, g.SampleRate)), FreqHz: float64(c.Frequency), SignalOffsetHz: g.SignalOffset,
 		Stepped: g.Stepped, Warnings: g.Warnings,
 	}
 	if g.Datatype == "" {

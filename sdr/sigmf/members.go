@@ -20,6 +20,7 @@ var errCut = errors.New("cut short")
 // memberReader walks the regular files of one or more concatenated archives.
 // Unlike archive/tar, it tells a proper end from a cut between two members.
 type memberReader struct {
+	file     io.Reader
 	in       *bufio.Reader
 	archive  *tar.Reader // nil between archives
 	archives int         // how many were begun
@@ -29,7 +30,7 @@ type memberReader struct {
 
 func newMemberReader(r io.Reader) *memberReader {
 	// The buffer is small so that samples are read straight into their place.
-	return &memberReader{in: bufio.NewReaderSize(r, 8*blockBytes)}
+	return &memberReader{file: r, in: bufio.NewReaderSize(r, 8*blockBytes)}
 }
 
 // Read feeds archive/tar, and counts.
@@ -37,6 +38,17 @@ func (m *memberReader) Read(p []byte) (int, error) {
 	n, err := m.in.Read(p)
 	m.offset += int64(n)
 	return n, err
+}
+
+// Seek lets archive/tar skip forward over a member's content, in a file.
+func (m *memberReader) Seek(skip int64, whence int) (int64, error) {
+	file, ok := m.file.(*io.SectionReader)
+	if !ok || whence != io.SeekCurrent {
+		return 0, errors.ErrUnsupported
+	}
+	m.offset += min(skip, file.Size())
+	m.in.Reset(file)
+	return file.Seek(m.offset, io.SeekStart)
 }
 
 // next moves to the next regular file, whose content m.archive then reads. It
@@ -61,7 +73,12 @@ func (m *memberReader) next() (*tar.Header, error) {
 			return nil, err
 		}
 		m.end = (m.offset + header.Size + blockBytes - 1) / blockBytes * blockBytes
-		if holdsFile(header) {
+		switch {
+		case !isLocal(header.Name):
+			return nil, fmt.Errorf("the member %.100q lies outside the archive's folder: pack it again with relative names", header.Name)
+		case header.Typeflag == tar.TypeGNUSparse || header.PAXRecords["GNU.sparse.major"]+header.PAXRecords["GNU.sparse.size"] != "":
+			return nil, fmt.Errorf("the member %.100q is sparse, which is not supported: pack it again without --sparse", header.Name)
+		case holdsFile(header):
 			return header, nil
 		}
 	}
@@ -97,7 +114,7 @@ func (m *memberReader) begin() error {
 		case m.archives > 0:
 			return fmt.Errorf("%s follows the end of the stream, at byte %d", describe(head), m.offset)
 		default:
-			return fmt.Errorf("this is %s, not an IQ stream: pipe in the output of capture, or name recordings", describe(head))
+			return fmt.Errorf("this is %s, not an IQ stream (a SigMF archive): pipe in the output of capture, or name recordings", describe(head))
 		}
 	}
 }
@@ -120,9 +137,9 @@ func describe(head []byte) string {
 	case isText(head):
 		return fmt.Sprintf("text (%.40q)", text)
 	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
-		return "gzip data"
+		return "gzip data (unpack it first)"
 	}
-	return "unknown binary data"
+	return "unknown binary data (for raw IQ, pass --datatype and --rate)"
 }
 
 func isText(head []byte) bool {

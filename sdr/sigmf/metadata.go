@@ -4,12 +4,10 @@
 package sigmf
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -17,8 +15,9 @@ import (
 )
 
 const (
-	metaSuffix = ".sigmf-meta"
-	dataSuffix = ".sigmf-data"
+	metaSuffix       = ".sigmf-meta"
+	dataSuffix       = ".sigmf-data"
+	collectionSuffix = ".sigmf-collection"
 
 	coreVersion      = "1.2.5"
 	extensionName    = "hyperfix"
@@ -30,34 +29,34 @@ const (
 
 // metadata is a .sigmf-meta file, as far as it matters for timing.
 type metadata struct {
-	Global      *global     `json:"global"`
-	Captures    captures    `json:"captures"`
-	Annotations annotations `json:"annotations"`
+	Global      *global          `json:"global"`
+	Captures    limited[capture] `json:"captures"`
+	Annotations skipped          `json:"annotations"`
 }
 
 type global struct {
-	Datatype      string      `json:"core:datatype"`
-	Version       string      `json:"core:version"`
-	SampleRate    number      `json:"core:sample_rate,omitempty"`
-	Recorder      string      `json:"core:recorder,omitempty"`
-	Channels      count       `json:"core:num_channels,omitempty"`
-	Offset        count       `json:"core:offset,omitempty"`
-	SHA512        string      `json:"core:sha512,omitempty"`
-	Dataset       string      `json:"core:dataset,omitempty"`
-	TrailingBytes count       `json:"core:trailing_bytes,omitempty"`
-	MetadataOnly  bool        `json:"core:metadata_only,omitempty"`
-	Geolocation   *point      `json:"core:geolocation,omitempty"`
-	Extensions    []extension `json:"core:extensions,omitempty"`
+	Datatype      string             `json:"core:datatype"`
+	Version       string             `json:"core:version"`
+	SampleRate    number             `json:"core:sample_rate,omitempty"`
+	Recorder      string             `json:"core:recorder,omitempty"`
+	Channels      count              `json:"core:num_channels,omitempty"`
+	Offset        count              `json:"core:offset,omitempty"`
+	SHA512        string             `json:"core:sha512,omitempty"`
+	Dataset       string             `json:"core:dataset,omitempty"`
+	TrailingBytes count              `json:"core:trailing_bytes,omitempty"`
+	MetadataOnly  bool               `json:"core:metadata_only,omitempty"`
+	Geolocation   *point             `json:"core:geolocation,omitempty"`
+	Extensions    limited[extension] `json:"core:extensions,omitempty"`
 
-	Window       *windowInfo    `json:"hyperfix:window,omitempty"`
-	Source       *tdoa.Source   `json:"hyperfix:source,omitempty"`
-	Sensor       string         `json:"hyperfix:sensor,omitempty"`
-	Position     *tdoa.Position `json:"hyperfix:position,omitempty"`
-	ClockSigmaS  float64        `json:"hyperfix:clock_sigma_s,omitempty"`
-	Timing       tdoa.Timing    `json:"hyperfix:timing,omitempty"`
-	SignalOffset float64        `json:"hyperfix:signal_offset_hz,omitempty"`
-	Stepped      bool           `json:"hyperfix:stepped,omitempty"`
-	Warnings     []string       `json:"hyperfix:warnings,omitempty"`
+	Window       *windowInfo     `json:"hyperfix:window,omitempty"`
+	Source       *tdoa.Source    `json:"hyperfix:source,omitempty"`
+	Sensor       string          `json:"hyperfix:sensor,omitempty"`
+	Position     *tdoa.Position  `json:"hyperfix:position,omitempty"`
+	ClockSigmaS  float64         `json:"hyperfix:clock_sigma_s,omitempty"`
+	Timing       tdoa.Timing     `json:"hyperfix:timing,omitempty"`
+	SignalOffset float64         `json:"hyperfix:signal_offset_hz,omitempty"`
+	Stepped      bool            `json:"hyperfix:stepped,omitempty"`
+	Warnings     limited[string] `json:"hyperfix:warnings,omitempty"`
 }
 
 type capture struct {
@@ -67,6 +66,7 @@ type capture struct {
 	GlobalIndex *count `json:"core:global_index,omitempty"`
 	HeaderBytes count  `json:"core:header_bytes,omitempty"`
 	Geolocation *point `json:"core:geolocation,omitempty"`
+	SampleRate  number `json:"sdrangel:sample_rate,omitempty"`
 	// NominalTime stands in for Datetime in recordings that have no timestamps.
 	NominalTime string `json:"hyperfix:nominal_time,omitempty"`
 }
@@ -80,10 +80,30 @@ type extension struct {
 // windowInfo is repeated in every recording of a window. It lists them all, so
 // that a reader knows the window is whole without waiting for the next one.
 type windowInfo struct {
-	Index   count     `json:"index"`
-	Event   string    `json:"event"`
-	Sensors []string  `json:"sensors"`
-	Missing []absence `json:"missing,omitempty"`
+	Index   count            `json:"index"`
+	Event   string           `json:"event"`
+	Sensors limited[string]  `json:"sensors"`
+	Missing limited[absence] `json:"missing,omitempty"`
+}
+
+// site is the same for the windows of one stream: it lists all their sensors.
+func (w *windowInfo) site() string {
+	ids := slices.Clone(w.Sensors)
+	for _, a := range w.Missing {
+		ids = append(ids, a.Sensor)
+	}
+	slices.Sort(ids)
+	return "\n" + strings.Join(ids, "\n")
+}
+
+// inStream reports whether m is as the writer leaves it: one plain capture.
+func (m *metadata) inStream() bool {
+	g := m.Global
+	if g.Window == nil || g.MetadataOnly {
+		return g.Window != nil
+	}
+	return len(m.Captures) == 1 && m.Captures[0].SampleStart == 0 && m.Captures[0].HeaderBytes == 0 &&
+		g.Channels <= 1 && g.TrailingBytes == 0 && g.Dataset == ""
 }
 
 type absence struct {
@@ -93,8 +113,8 @@ type absence struct {
 
 // point is a GeoJSON point: longitude, latitude, and perhaps height.
 type point struct {
-	Type        string    `json:"type"`
-	Coordinates []float64 `json:"coordinates"`
+	Type        string           `json:"type"`
+	Coordinates limited[float64] `json:"coordinates"`
 }
 
 func (p *point) position() (*tdoa.Position, error) {
@@ -110,79 +130,6 @@ func (p *point) position() (*tdoa.Position, error) {
 		return nil, fmt.Errorf("core:geolocation, which has longitude first: %w", err)
 	}
 	return &position, nil
-}
-
-// number is a JSON number, which some recorders put in quotes.
-type number float64
-
-func (n *number) UnmarshalJSON(text []byte) error {
-	if string(text) == "null" {
-		return nil
-	}
-	v, err := strconv.ParseFloat(string(bytes.Trim(text, `"`)), 64)
-	if err != nil || math.IsNaN(v) || math.IsInf(v, 0) {
-		return fmt.Errorf("%.40s stands where a number belongs", text)
-	}
-	*n = number(v)
-	return nil
-}
-
-// count is a number of samples or bytes, which some recorders write as 1e6 or 0.0.
-type count int64
-
-func (c *count) UnmarshalJSON(text []byte) error {
-	// An index may count from 1970, past the integers that a float64 holds.
-	if v, err := strconv.ParseInt(string(text), 10, 64); err == nil && v >= 0 {
-		*c = count(v)
-		return nil
-	}
-	var n number
-	if err := n.UnmarshalJSON(text); err != nil || n < 0 || n > 1<<53 || n != number(int64(n)) {
-		return fmt.Errorf("%.40s stands where a whole number of zero or more belongs", text)
-	}
-	*c = count(n)
-	return nil
-}
-
-// maxCaptures is a capture every 10 ms for a quarter of an hour.
-const maxCaptures = 100_000
-
-// captures stops decoding at maxCaptures: "{}," grows thirtyfold in memory.
-type captures []capture
-
-func (c *captures) UnmarshalJSON(text []byte) error {
-	var counted []struct{}
-	if json.Unmarshal(text, &counted) == nil && len(counted) > maxCaptures {
-		return fmt.Errorf("%d captures are over the limit of %d: split the recording", len(counted), maxCaptures)
-	}
-	return json.Unmarshal(text, (*[]capture)(c))
-}
-
-// annotations are skipped when read, and written as an empty list.
-type annotations struct{}
-
-func (annotations) MarshalJSON() ([]byte, error) { return []byte("[]"), nil }
-func (*annotations) UnmarshalJSON([]byte) error  { return nil }
-
-// decodeJSON reads one JSON document in any text encoding.
-func decodeJSON(r io.Reader, v any) error {
-	text, err := io.ReadAll(io.LimitReader(tdoa.NewTextReader(r), maxMetadataBytes+1))
-	switch {
-	case err != nil:
-		return err
-	case len(text) > maxMetadataBytes:
-		return fmt.Errorf("the metadata is over the limit of %d MiB: remove annotations", maxMetadataBytes>>20)
-	case len(bytes.TrimSpace(text)) == 0:
-		return errors.New("the metadata is empty")
-	}
-	err = json.Unmarshal(text, v)
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return fmt.Errorf("line %d: the metadata is not valid JSON: %w", 1+bytes.Count(text[:syntax.Offset], []byte("\n")), err)
-	}
-	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fmt.Errorf("not SigMF metadata: %q cannot be a JSON %s", mismatch.Field, mismatch.Value)
-	}
-	return err
 }
 
 func readMetadata(r io.Reader) (*metadata, error) {

@@ -100,8 +100,6 @@ func portable(r rune) rune {
 	return '_'
 }
 
-var errWindowTooLarge = fmt.Errorf("the window is over the limit of %d MiB: record shorter windows", sdr.MaxWindowBytes>>20)
-
 // checkWindow holds the writer and the readers to the same rules.
 func checkWindow(w *sdr.Window) error {
 	if len(w.Recordings) > tdoa.MaxSensors || len(w.Missing) > tdoa.MaxSensors {
@@ -125,7 +123,7 @@ func checkWindow(w *sdr.Window) error {
 			return fmt.Errorf("sensor %s has two recordings in one window", r.Sensor)
 		}
 		if size += int64(len(r.Data)); size > sdr.MaxWindowBytes {
-			return errWindowTooLarge
+			return sdr.ErrWindowTooLarge
 		}
 	}
 	return nil

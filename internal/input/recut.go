@@ -1,0 +1,174 @@
+package input
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// recutter gives a stream windows of another length. It joins windows that
+// follow on without a break, and cuts each such burst from its start.
+type recutter struct {
+	sdr.Source
+	flags *Flags
+
+	held   *sdr.Window // the burst so far, less what was delivered
+	cuts   float64     // windows delivered of this burst
+	closed bool        // the burst has ended
+	ahead  *sdr.Window // the start of the next burst
+	err    error       // what comes after the burst instead
+}
+
+func (c *recutter) Next(ctx context.Context) (*sdr.Window, error) {
+	for {
+		switch {
+		case c.held == nil && c.ahead == nil && c.err != nil:
+			return nil, c.err
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case c.held == nil && c.ahead != nil:
+			c.held, c.ahead, c.cuts, c.closed = c.ahead, nil, 0, false
+			if err := c.check(); err != nil {
+				c.held, c.err = nil, err
+			}
+		case c.held != nil && (c.closed || c.filled() >= 1):
+			if w := c.cut(); w != nil {
+				return w, nil
+			}
+		default:
+			c.read(ctx)
+		}
+	}
+}
+
+func (c *recutter) read(ctx context.Context) {
+	w, err := c.Source.Next(ctx)
+	switch {
+	case err != nil && ctx.Err() != nil: // it may be asked again
+	case err != nil:
+		c.closed, c.err = true, err
+	case c.held != nil && continuesWindow(c.held, w):
+		for i := range w.Recordings {
+			extend(&c.held.Recordings[i], &w.Recordings[i])
+		}
+		w.Release()
+	default:
+		c.closed, c.ahead = true, w
+	}
+	size := 0
+	for i := 0; c.held != nil && i < len(c.held.Recordings); i++ {
+		if size += len(c.held.Recordings[i].Data); size > sdr.MaxWindowBytes {
+			c.held, c.ahead, c.err = nil, nil, sdr.ErrWindowTooLarge
+		}
+	}
+}
+
+func (c *recutter) check() error {
+	for i := range c.held.Recordings {
+		if err := sdr.CheckWindow(c.flags.WindowS, &c.held.Recordings[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// wanted returns the samples of r in the next window. Counting from the start
+// of the burst keeps sensors with different rates in step.
+func (c *recutter) wanted(r *sdr.Recording) float64 {
+	windowS := c.flags.WindowS
+	if windowS == 0 {
+		windowS = math.Inf(1)
+		for _, other := range c.held.Recordings {
+			windowS = min(windowS, sdr.DefaultWindowSamples/other.RateHz)
+		}
+	}
+	return max(1, math.Round((c.cuts+1)*windowS*r.RateHz)-math.Round(c.cuts*windowS*r.RateHz))
+}
+
+// filled returns the share of the next window that is held: for the sensor that
+// has least while more may come, else for the one that has most. One that falls
+// far behind does not hold up the rest.
+func (c *recutter) filled() float64 {
+	least, most := 1.0, 0.0
+	for i := range c.held.Recordings {
+		r := &c.held.Recordings[i]
+		share := float64(r.Len()) / c.wanted(r)
+		least, most = min(least, share), max(most, share)
+	}
+	if c.closed || most >= 2 {
+		return most
+	}
+	return least
+}
+
+// cut takes the next window from what is held. It returns nil for a scrap.
+func (c *recutter) cut() *sdr.Window {
+	held, filled := c.held, c.filled()
+	if len(held.Recordings) == 0 {
+		c.held = nil
+		return held
+	}
+	if filled == 0 || (filled < 0.5 && c.cuts > 0 && !c.flags.Convert) {
+		c.held = nil
+		return nil
+	}
+	w := &sdr.Window{Source: held.Source, Missing: slices.Clone(held.Missing)}
+	for i := range held.Recordings {
+		r := &held.Recordings[i]
+		n := int(min(c.wanted(r), float64(r.Len())))
+		if n == 0 {
+			w.Missing = append(w.Missing, sdr.Absence{Sensor: r.Sensor, Reason: "its recording does not cover this window"})
+			continue
+		}
+		part, rest := r.Slice(0, n), r.Slice(n, r.Len()-n)
+		if rest.Len() == 0 {
+			rest.Data = nil // part takes the memory over
+		} else {
+			part.Data = clone(part.Data)
+		}
+		w.Recordings, *r = append(w.Recordings, part), rest
+	}
+	c.cuts++
+	return w
+}
+
+func clone(data []byte) []byte {
+	copied := sdr.NewBuffer(len(data))
+	copy(copied, data)
+	return copied
+}
+
+// extend appends the samples of next to r, and gathers its warnings.
+func extend(r, next *sdr.Recording) {
+	if len(r.Data) == 0 {
+		r.Start, r.Warnings = next.Start, nil
+	}
+	r.Data = append(r.Data, next.Data...)
+	for _, warning := range next.Warnings {
+		warn(r, warning)
+	}
+}
+
+// continues reports whether next follows r with not a sample between them.
+func continues(r, next *sdr.Recording) bool {
+	return r.Sensor == next.Sensor && r.Type == next.Type && r.RateHz == next.RateHz && r.FreqHz == next.FreqHz &&
+		r.SignalOffsetHz == next.SignalOffsetHz && r.Timing == next.Timing && !next.Stepped && samePlace(r.Position, next.Position) &&
+		math.Abs(next.Start.Sub(r.Start)-r.DurationS()) < 1e-9
+}
+
+func samePlace(a, b *tdoa.Position) bool { return a == b || (a != nil && b != nil && *a == *b) }
+
+func continuesWindow(w, next *sdr.Window) bool {
+	return len(w.Recordings) > 0 && sourceID(w) == sourceID(next) &&
+		slices.EqualFunc(w.Recordings, next.Recordings, func(a, b sdr.Recording) bool { return continues(&a, &b) })
+}
+
+func sourceID(w *sdr.Window) string {
+	if w.Source == nil {
+		return ""
+	}
+	return w.Source.ID
+}

@@ -1,0 +1,176 @@
+// Package iqfile reads the recordings that SDR programs write, other than SigMF:
+// WAV in its many dialects, KiwiSDR's among them, SDRangel's .sdriq, and raw
+// samples described by their file name.
+package iqfile
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"path/filepath"
+	"strings"
+
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// Hints stand in for what a file and its name do not say. Zero is "not known".
+type Hints struct {
+	// Type is that of raw samples. For a WAV, it tells whether the channels are
+	// I and Q or each a real signal.
+	Type   sdr.Datatype
+	RateHz float64
+}
+
+// HeadBytes is how much of a file HasHeader needs to see.
+const HeadBytes = sdriqHeaderBytes
+
+// HasHeader reports whether a file that begins with head describes itself, and
+// so is not raw samples.
+func HasHeader(head []byte) bool { return isWAV(head) || isSDRIQ(head) }
+
+// Read finds the tracks in size bytes of file, which must stay open while they
+// are in use. There is one for each receiver in the file, usually just one. The
+// name gives the sensor's id, and whatever else the content does not.
+func Read(name string, file io.ReaderAt, size int64, hints Hints) ([]sdr.Track, error) {
+	tracks, err := read(io.NewSectionReader(file, 0, size), parseName(name), hints)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	for i := range tracks {
+		tracks[i].File = name
+	}
+	return tracks, nil
+}
+
+func read(file *io.SectionReader, name fileName, hints Hints) ([]sdr.Track, error) {
+	head := make([]byte, min(file.Size(), 64))
+	if n, err := file.ReadAt(head, 0); n < len(head) {
+		return nil, err
+	}
+	switch {
+	case len(head) == 0:
+		return nil, errors.New("the file is empty")
+	case isWAV(head):
+		return readWAV(file, name, hints)
+	case isSDRIQ(head):
+		return readSDRIQ(file, head, name)
+	}
+	if err := refuseForeign(head, name.extension); err != nil {
+		return nil, err
+	}
+	description, err := name.describe(hints)
+	if err != nil {
+		return nil, err
+	}
+	return []sdr.Track{newTrack(description, name.stamp, file, file.Size())}, nil
+}
+
+func (n fileName) describe(hints Hints) (sdr.Recording, error) {
+	r := sdr.Recording{
+		Sensor: n.sensor, Timing: tdoa.TimingNone, FreqHz: n.freqHz,
+		Type: cmp.Or(n.datatype, hints.Type, n.likelyType), RateHz: cmp.Or(n.rateHz, hints.RateHz),
+	}
+	const types = "--datatype (cu8 from rtl_sdr, ci8 from hackrf_transfer, cf32_le from GNU Radio)"
+	switch {
+	case r.Type == "" && r.RateHz == 0:
+		return r, errors.New("neither a header nor the name gives the sample type and rate: for raw IQ, pass " + types + " and --rate")
+	case r.Type == "":
+		return r, errors.New("neither a header nor the name gives the sample type: for raw IQ, pass " + types)
+	case r.RateHz == 0:
+		return r, errors.New("the name does not give the sample rate: pass --rate, such as --rate 2.048M")
+	}
+	if hints.Type != "" && hints.Type != r.Type {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("read as %s, as its name says, not by --datatype: rename the file if that is wrong", r.Type))
+	}
+	if hints.RateHz != 0 && math.Abs(hints.RateHz-r.RateHz) > 1e-6 {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("read at %s, as its name says, not by --rate: rename the file if that is wrong", tdoa.FormatQuantity(r.RateHz, "S/s")))
+	}
+	return r, r.Validate()
+}
+
+const endsWithinSample = "its data ends within a sample: it was cut short, or is of another datatype"
+
+// newTrack makes a track of size bytes of unbroken samples.
+func newTrack(head sdr.Recording, s stamp, data io.ReaderAt, size int64) sdr.Track {
+	sampleBytes := int64(head.Type.Size())
+	track := sdr.Track{Sensor: head.Sensor, Runs: []sdr.Run{{Head: head, Samples: size / sampleBytes, Data: data}}}
+	s.apply(&track)
+	if size%sampleBytes != 0 {
+		track.Warn(endsWithinSample)
+	}
+	return track
+}
+
+// stamp is a starting time by a computer's clock. The zero value is none.
+type stamp struct {
+	time   tdoa.Time
+	origin string // where it was found
+	stepS  float64
+	local  bool // the time zone is not known
+}
+
+// zoneStepS divides the difference between any two time zones.
+const zoneStepS = 15 * 60
+
+// apply dates a track of one run.
+func (s stamp) apply(track *sdr.Track) {
+	head := &track.Runs[0].Head
+	if head.Timing = tdoa.TimingNone; s.origin == "" {
+		return
+	}
+	head.Start, head.Timing, track.StepS = s.time, tdoa.TimingHost, s.stepS
+	zone := ""
+	if s.local {
+		track.PeriodS, zone = zoneStepS, " in an unknown time zone"
+	}
+	track.Warn("its timestamp, from %s, is a computer's clock to %s%s: too coarse for TDOA without a calibration source in the same recording",
+		s.origin, tdoa.FormatDuration(s.stepS), zone)
+}
+
+const unpack = "the file is compressed: unpack it first"
+
+// foreignFormats would pass for raw samples, and give nonsense.
+var foreignFormats = []struct{ magic, complaint string }{
+	{"\x1f\x8b\x08\x00", unpack}, {"\x1f\x8b\x08\x08", unpack}, {"\xfd7zXZ", unpack}, {"\x28\xb5\x2f\xfd", unpack},
+	{"BZh91AY", unpack}, {"PK\x03\x04", unpack}, {"7z\xbc\xaf", unpack}, {"ZIQ_", unpack},
+	{"fLaC", "FLAC is not supported: convert it to WAV"},
+	{"RIFX", "big-endian WAV is not supported: convert it to ordinary WAV"},
+	{"riff\x2e\x91\xcf\x11", "Wave64 is not supported: convert it to RF64"},
+	{"\x93NUMPY", "NumPy's format is not supported: write the array with tofile, and pass --datatype"},
+	{"\x89HDF", "HDF5 is not supported: export the samples as raw IQ"},
+	{"MATLAB ", "MAT files are not supported: export the samples as raw IQ"},
+	{"\x09\x07\x02\x00\x04strt", "GNU Radio's File Meta Sink puts headers among the samples: record with its header detached"},
+	{"version https://git-lfs", "this is a Git LFS pointer, not the recording: run git lfs pull"},
+	{`{"type":"tdoa"`, "these are measurements, not IQ: give them to locate"},
+}
+
+func refuseForeign(head []byte, extension string) error {
+	for _, format := range foreignFormats {
+		if bytes.HasPrefix(head, []byte(format.magic)) {
+			return errors.New(format.complaint)
+		}
+	}
+	switch extension {
+	case "wav", "rf64", "sdriq":
+		return fmt.Errorf("this is not a %s file, or its header is damaged: if it holds raw IQ, rename it and pass --datatype and --rate", strings.ToUpper(extension))
+	case "csv", "toml", "json", "jsonl", "txt", "md":
+		return errors.New("this is a text file, not a recording: a network file goes after --network")
+	}
+	return nil
+}
+
+// splitName returns a path's last element without its extension, and the
+// extension in lower case.
+func splitName(path string) (stem, extension string) {
+	base := filepath.Base(path)
+	stem = strings.TrimSuffix(base, filepath.Ext(base))
+	extension = strings.ToLower(strings.TrimPrefix(base[len(stem):], "."))
+	if stem == "" || strings.Contains(extension, "_") { // the point in "g001_433.92M_250k"
+		return base, ""
+	}
+	return stem, extension
+}

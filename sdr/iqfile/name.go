@@ -1,0 +1,148 @@
+package iqfile
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// fileName is what a file's name says. Zero values are "not said".
+type fileName struct {
+	sensor     string // the station, else the stem
+	extension  string
+	datatype   sdr.Datatype
+	likelyType sdr.Datatype // from an extension that programs use in different ways
+	rateHz     float64
+	freqHz     float64
+	stamp      stamp
+}
+
+var (
+	// typeNames count as an extension, or as a word in the name.
+	typeNames = map[string]sdr.Datatype{
+		"cu8": sdr.CU8, "cs8": sdr.CI8, "ci8": sdr.CI8, "sc8": sdr.CI8,
+		"cs16": sdr.CI16, "ci16": sdr.CI16, "sc16": sdr.CI16, "cu16": "cu16_le",
+		"cs32": "ci32_le", "ci32": "ci32_le", "cf32": sdr.CF32, "fc32": sdr.CF32, "cf64": "cf64_le", "fc64": "cf64_le",
+		// Universal Radio Hacker counts the bits of I and Q together.
+		"complex16u": sdr.CU8, "complex16s": sdr.CI8, "complex32u": "cu16_le", "complex32s": sdr.CI16,
+	}
+	vagueExtensions = map[string]sdr.Datatype{"cfile": sdr.CF32, "complex": sdr.CF32, "data": sdr.CU8}
+)
+
+// namePatterns are compiled on first use: a pipeline of streams needs none.
+var namePatterns = sync.OnceValue(func() (p struct {
+	kiwi, gqrx, urh, word, quantity *regexp.Regexp
+	dates                           []dateForm
+}) {
+	p.kiwi = regexp.MustCompile(`(?i)\d{8}T\d{6}Z_(\d+)(?:_(.+?))?_(?:iq|am[nw]?|[ul]s[bn]|cwn?|nbfm|sa[mlus])$`)
+	p.gqrx = regexp.MustCompile(`(?i)gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc`)
+	p.urh = regexp.MustCompile(`(?i)-\d{8}_\d{6}-([\d_]+[kMG]?)Hz-([\d_]+[kMG]?)Sps`)
+	p.word = regexp.MustCompile(`(?i)\d+[.,]\d+[a-z]*|[a-z]+\d*(?:\.\d+)?[a-z0-9]*|[a-z0-9]+`)
+	p.quantity = regexp.MustCompile(`^(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)$`)
+	p.dates = []dateForm{
+		{regexp.MustCompile(`(?i)gqrx_(\d{8})_(\d{6})`), "20060102 150405", false},
+		{regexp.MustCompile(`(?i)(\d{8})[T_](\d{6})Z`), "20060102 150405", false},                            // SDR#, HDSDR, SDRuno, hackrf_transfer, KiwiSDR
+		{regexp.MustCompile(`(?i)(\d{4}-\d\d-\d\d)T(\d\d_\d\d_\d\d)_(\d{3})`), "2006-01-02 15_04_05", false}, // SDRangel
+		{regexp.MustCompile(`(?i)Hz_(\d\d-\d\d-\d\d)_(\d\d-\d\d-\d{4})`), "15-04-05 02-01-2006", true},       // SDR++
+		{regexp.MustCompile(`(?i)(\d\d-[a-z]{3}-\d{4}) (\d{6})\.(\d{3})`), "02-Jan-2006 150405", true},       // SDR Console
+	}
+	return p
+})
+
+// dateForm finds two fields for its layout, and perhaps milliseconds.
+type dateForm struct {
+	pattern *regexp.Regexp
+	layout  string
+	local   bool
+}
+
+func parseName(path string) fileName {
+	stem, extension := splitName(path)
+	n := fileName{sensor: stem, extension: extension, likelyType: vagueExtensions[extension], stamp: parseDate(stem)}
+	patterns := namePatterns()
+	if m := patterns.kiwi.FindStringSubmatch(stem); m != nil {
+		if n.freqHz = scaled(m[1]); m[2] != "" {
+			n.sensor = m[2]
+		}
+	} else if m := patterns.gqrx.FindStringSubmatch(stem); m != nil {
+		n.freqHz, n.rateHz, n.datatype = scaled(m[1]), scaled(m[2]), sdr.CF32
+	} else if m := patterns.urh.FindStringSubmatch(stem); m != nil {
+		n.freqHz, n.rateHz = scaled(strings.ReplaceAll(m[1], "_", ".")), scaled(strings.ReplaceAll(m[2], "_", "."))
+	} else {
+		n.readWords(stem)
+	}
+	if datatype, ok := typeNames[extension]; ok {
+		n.datatype = datatype
+	}
+	return n
+}
+
+// readWords follows rtl_433, which most other names agree with: M or Hz marks a
+// frequency, k or sps a rate. A name that says two things says nothing.
+func (n *fileName) readWords(stem string) {
+	found := map[string]map[float64]bool{"hz": {}, "sps": {}, "m": {}, "k": {}, "g": {}, "": {}}
+	for _, word := range namePatterns().word.FindAllString(strings.ToLower(stem), -1) {
+		if datatype, ok := typeNames[word]; ok {
+			n.datatype = datatype
+		}
+		m := namePatterns().quantity.FindStringSubmatch(strings.Replace(word, ",", ".", 1))
+		if m == nil {
+			continue
+		}
+		kind := m[3]
+		if kind == "" {
+			kind = m[2]
+		}
+		found[kind][scaled(m[1]+m[2])] = true
+	}
+	n.freqHz, n.rateHz = only(found["hz"], found["m"]), only(found["sps"], found["k"])
+}
+
+// only returns the value in the first set that has any, if it has just one.
+func only(sets ...map[float64]bool) float64 {
+	for _, set := range sets {
+		for value := range set {
+			if len(set) > 1 {
+				return 0
+			}
+			return value
+		}
+	}
+	return 0
+}
+
+// scaled reads a number with an optional k, M or G in either case; 0 if it cannot.
+func scaled(text string) float64 {
+	value, err := strconv.ParseFloat(strings.NewReplacer("k", "e3", "m", "e6", "g", "e9").Replace(strings.ToLower(text)), 64)
+	if err != nil {
+		return 0
+	}
+	return value
+}
+
+func parseDate(stem string) stamp {
+	for _, form := range namePatterns().dates {
+		m := form.pattern.FindStringSubmatch(stem)
+		if m == nil {
+			continue
+		}
+		t, err := time.Parse(form.layout, m[1]+" "+m[2])
+		if err != nil || !plausible(t) {
+			continue
+		}
+		s := stamp{time: tdoa.FromTime(t), origin: "the file name", stepS: 1, local: form.local}
+		if len(m) > 3 {
+			s.time, s.stepS = s.time.Add(scaled(m[3])/1000), 0.001
+		}
+		return s
+	}
+	return stamp{}
+}
+
+// plausible tells a date from an unset clock or a damaged field.
+func plausible(t time.Time) bool { return t.Year() >= 1990 && t.Year() <= 2200 }
