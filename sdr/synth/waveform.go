@@ -63,7 +63,7 @@ func newWaveform(s signal, key seed, receiverHz float64) *waveform {
 // interpolator returns a resampler for a signal that fills this share of its
 // sample rate. The margin takes in the signal's skirts.
 func interpolator(share float64) *dsp.Resampler {
-	pass := min(max(share/2+0.03, 0.3), 0.48)
+	pass := min(max(share/2+0.02, 0.27), 0.48)
 	return dsp.NewResampler(pass, 1-pass)
 }
 
