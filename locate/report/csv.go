@@ -1,12 +1,14 @@
 package report
 
 import (
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"io"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/hyperfix/hyperfix/locate"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -72,16 +74,30 @@ func positionFields(p *tdoa.Position, frame tdoa.Frame) []field {
 }
 
 // formulaStart matches what a spreadsheet takes for the start of a formula.
-// One set to another separator starts a cell after a semicolon or a tab too,
-// and then does not see our quotes around a line break.
-var formulaStart = regexp.MustCompile(`(^|[;\t\r\n])([\s\p{Z}"]*[-=+@＝＋－＠])`)
+var formulaStart = regexp.MustCompile(`^[\s\p{Z}"]*[-=+@＝＋－＠]`)
+
+// inert puts an apostrophe wherever a formula could start. A spreadsheet that is
+// set to another separator starts a cell after a semicolon or a tab too, and
+// then does not see our quotes around a line break.
+func inert(text string) string {
+	var out strings.Builder
+	for text != "" {
+		if formulaStart.MatchString(text) {
+			out.WriteByte('\'')
+		}
+		end := cmp.Or(strings.IndexAny(text, ";\t\r\n")+1, len(text))
+		out.WriteString(text[:end])
+		text = text[end:]
+	}
+	return out.String()
+}
 
 func cell(value any) string {
 	switch v := value.(type) {
 	case nil:
 		return ""
 	case string:
-		return formulaStart.ReplaceAllString(v, "$1'$2")
+		return inert(v)
 	case float64:
 		if v != 0 && v > -1e-9 && v < 1e-9 {
 			return strconv.FormatFloat(v, 'e', -1, 64)

@@ -78,6 +78,7 @@ class Pen {
       const box = [x0, y0 - 7, x0 + width, y0 + 7];
       if (this.holds(box) && this.holds(box.slice(2)) && !this.taken.some((other) => overlap(box, other))) {
         this.reserve(box);
+        this.paint(polygon([[x0, y0 - 6], [x0 + width, y0 - 6], [x0 + width, y0 + 6], [x0, y0 + 6]]), { fill: "ground", alpha: 0.9 });
         return this.text(text, [x0, y0], { colour, bold: true });
       }
     }

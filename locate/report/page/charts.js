@@ -1,5 +1,4 @@
-// Charts over the run. They share one horizontal axis, with a place for each
-// window, so that they line up with the slider.
+// Charts over the run, which share one time axis.
 
 const CHART_LEFT = 96; // pixels, for the labels of the vertical axis
 const CHART_RIGHT = 12;
@@ -13,7 +12,7 @@ class Chart {
     this.right = this.pen.width - CHART_RIGHT;
   }
 
-  x(index) { return CHART_LEFT + ((this.right - CHART_LEFT) * index) / (this.fixes.length - 1); }
+  x(index) { return CHART_LEFT + (this.right - CHART_LEFT) * this.fixes[index].progress; }
   y(value) { return this.bottom - ((this.bottom - this.top) * (value - this.low)) / (this.high - this.low); }
 
   // axis sets the vertical range, and rules and labels the given values.
@@ -41,9 +40,10 @@ class Chart {
 }
 
 // indexOnChart returns the window under a pointer.
-function indexOnChart(event, count) {
-  const share = (event.offsetX - CHART_LEFT) / (event.target.clientWidth - CHART_LEFT - CHART_RIGHT);
-  return clamp(Math.round(share * (count - 1)), 0, count - 1);
+function indexOnChart(event, fixes) {
+  const progress = (event.offsetX - CHART_LEFT) / (event.target.clientWidth - CHART_LEFT - CHART_RIGHT);
+  const apart = (index) => Math.abs(fixes[index].progress - progress);
+  return fixes.reduce((nearest, _, index) => (apart(index) < apart(nearest) ? index : nearest), 0);
 }
 
 // drawTimeline plots the 95% radius on a log scale, over a band for each
@@ -56,9 +56,9 @@ function drawTimeline(canvas, fixes, selected) {
     if (fix.position) samples.push({ index, value: Math.log10(Math.max(fix.error95M, 1e-3)), tone: fix.tone });
     else gaps[fix.tone].add(Math.round(chart.x(index)));
   });
-  const width = clamp(chart.x(1) - chart.x(0), 2, 12);
+  const width = clamp(chart.pen.width / fixes.length, 3, 12);
   for (const [tone, places] of Object.entries(gaps)) {
-    chart.pen.paint(polylines([...places].map((x) => [[x, chart.top], [x, chart.bottom]])), { stroke: tone, width, alpha: 0.4 });
+    chart.pen.paint(polylines([...places].map((x) => [[x, chart.top], [x, chart.bottom]])), { stroke: tone, width, alpha: 0.6 });
   }
   if (samples.length) {
     const [least, most] = extent(samples.map((s) => s.value));

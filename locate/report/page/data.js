@@ -10,6 +10,7 @@ const SIGMAS_95 = Math.sqrt(-2 * Math.log(0.05));
 function readRun(text) {
   const { windows, ...run } = JSON.parse(text);
   run.fixes = windows.map((packed) => readFix(packed, run.sites));
+  placeInTime(run.fixes);
   run.total = Object.values(run.counts).reduce((sum, count) => sum + count, 0);
   run.frame = run.earth ? new EarthFrame(meanLongitude(run.sites)) : new LocalFrame();
   return run;
@@ -32,6 +33,15 @@ function readFix({ ordinal, sensors = [], sources = [], fix }, sites) {
     ({ a, b, differenceM, weight, pValue, residualS, share: heaviest ? weight / heaviest : 0 }));
   if (fix.position) fix.region = fix.covariance ? ellipseOf(fix.covariance) : radiusOf(fix);
   return fix;
+}
+
+// placeInTime gives each fix its progress through the run, from 0 to 1: by time
+// where times exist and run forward, and else by order.
+function placeInTime(fixes) {
+  const times = fixes.map((fix) => (fix.time ? Date.parse(fix.time) : fix.elapsedS));
+  const forward = times.at(-1) > times[0] && times.every((t, i) => i === 0 || t >= times[i - 1]);
+  const axis = forward ? times : fixes.map((fix) => fix.ordinal);
+  fixes.forEach((fix, i) => { fix.progress = (axis[i] - axis[0]) / (axis.at(-1) - axis[0]); });
 }
 
 // ellipseOf returns the 95% ellipse of a covariance, from its eigenvalues.

@@ -116,7 +116,7 @@ class Page {
     $("next-problem").hidden = problemStarts(this.run.fixes).length === 0;
     $("run").onpointerdown = $("run").onpointermove = (event) => {
       if (event.buttons === 1 && event.target instanceof HTMLCanvasElement) {
-        this.select(indexOnChart(event, this.run.fixes.length));
+        this.select(indexOnChart(event, this.run.fixes));
       }
     };
   }
