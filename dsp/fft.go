@@ -1,6 +1,10 @@
 package dsp
 
-import "fmt"
+import (
+	"fmt"
+	"math/bits"
+	"sync"
+)
 
 // MaxFFT is the longest transform.
 const MaxFFT = 1 << maxFFTBits
@@ -11,7 +15,8 @@ const maxFFTBits = 27
 // changes, so any number of goroutines may use it at once.
 type FFT struct {
 	n      int
-	vector *vectorFFT // nil where the twin does the work
+	vector *vectorFFT
+	scalar *scalarFFT // where there is no vector one
 }
 
 var plans bySize[*FFT]
@@ -23,10 +28,10 @@ func NewFFT(n int) *FFT {
 		panic(fmt.Sprintf("dsp: FFT length %d is not a power of two from 1 to %d", n, MaxFFT))
 	}
 	return plans.get(n, func(n int) *FFT {
-		if vectorized && n >= tileSize {
-			return &FFT{n, newVectorFFT(n)}
+		if vectorized && n >= tileSize/4 {
+			return &FFT{n: n, vector: newVectorFFT(max(n, tileSize))}
 		}
-		return &FFT{n: n}
+		return &FFT{n: n, scalar: newScalarFFT(n)}
 	})
 }
 
@@ -41,13 +46,32 @@ func (f *FFT) Forward(dst, src []complex64) { f.transform(dst, src, 1) }
 // and then Inverse multiplies by n. Lengths are as for Forward.
 func (f *FFT) Inverse(dst, src []complex64) { f.transform(dst, src, -1) }
 
+// transform takes the sign 1 for forward, and -1 for inverse.
 func (f *FFT) transform(dst, src []complex64, sign float32) {
 	if len(dst) != f.n || len(src) != f.n {
 		panic(fmt.Sprintf("dsp: FFT of %d points given slices of %d and %d", f.n, len(dst), len(src)))
 	}
-	if f.vector != nil {
+	switch {
+	case f.vector == nil:
+		f.scalar.transform(dst, src, sign)
+	case f.n < tileSize:
+		f.vector.transformShort(dst, src, sign)
+	default:
 		f.vector.transform(dst, src, sign)
-	} else {
-		scalarFFT(dst, src, sign)
 	}
+}
+
+// reverse returns the low width bits of i in the opposite order.
+func reverse(i, width int) int { return int(bits.Reverse(uint(i)) >> (bits.UintSize - width)) }
+
+// bySize keeps one value for each power of two, made when it is first wanted.
+type bySize[T any] [maxFFTBits + 1]struct {
+	once  sync.Once
+	value T
+}
+
+func (b *bySize[T]) get(n int, build func(n int) T) T {
+	entry := &b[bits.TrailingZeros(uint(n))]
+	entry.once.Do(func() { entry.value = build(n) })
+	return entry.value
 }

@@ -47,7 +47,7 @@ func TestFFTMatchesOracle(t *testing.T) {
 				t.Errorf("%s of %d points differs in place, or changes its source", name, n)
 			}
 		}
-		twin := &FFT{n: n}
+		twin := &FFT{n: n, scalar: newScalarFFT(n)}
 		check("Forward", NewFFT(n).Forward, forward)
 		check("Inverse", NewFFT(n).Inverse, inverse)
 		check("the twin's Forward", twin.Forward, forward)
@@ -130,6 +130,6 @@ func BenchmarkFFT(b *testing.B) {
 		}
 		run("apart", NewFFT(n).Forward)
 		run("inPlace", func(dst, _ []complex64) { NewFFT(n).Forward(dst, dst) })
-		run("twin", (&FFT{n: n}).Forward)
+		run("twin", (&FFT{n: n, scalar: newScalarFFT(n)}).Forward)
 	}
 }

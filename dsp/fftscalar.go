@@ -2,66 +2,75 @@ package dsp
 
 import (
 	"math/bits"
-	"sync"
+	"slices"
 )
 
-// scalarFFT is the twin of vectorFFT: radix 2, by decimation in time. With
-// sign -1 it is the inverse.
-func scalarFFT(dst, src []complex64, sign float32) {
+// scalarFFT is the twin of vectorFFT: radix 4, by decimation in time.
+type scalarFFT struct {
+	quarter  *scalarFFT     // the transform a quarter as long; nil up to 4 points
+	twiddles [][3]complex64 // the powers 1, 2 and 3 of exp(-2πi·k/n)
+}
+
+func newScalarFFT(n int) *scalarFFT {
+	f := &scalarFFT{twiddles: make([][3]complex64, n/4)}
+	if n > 4 {
+		f.quarter = newScalarFFT(n / 4)
+	}
+	for k := range f.twiddles {
+		w := phasor(-float64(k) / float64(n))
+		f.twiddles[k] = [3]complex64{complex64(w), complex64(w * w), complex64(w * w * w)}
+	}
+	return f
+}
+
+func (f *scalarFFT) transform(dst, src []complex64, sign float32) {
 	width := bits.TrailingZeros(uint(len(dst)))
 	for i := range dst {
 		if j := reverse(i, width); i <= j {
 			dst[i], dst[j] = src[j], src[i]
 		}
 	}
-	scalarPasses(dst, sign)
+	if len(dst) > 1 {
+		f.run(dst)
+	}
+	if sign < 0 {
+		slices.Reverse(dst[1:]) // the inverse is the forward transform at -k
+	}
 }
 
-// reverse returns the low width bits of i in the opposite order.
-func reverse(i, width int) int { return int(bits.Reverse(uint(i)) >> (bits.UintSize - width)) }
-
-// scalarPasses finishes one half before it starts the other, to stay in cache.
-func scalarPasses(data []complex64, sign float32) {
-	first := 1
-	if len(data) > cachedSize {
-		first = len(data) / 2
-		scalarPasses(data[:first], sign)
-		scalarPasses(data[first:], sign)
+// run transforms every run of the plan's length in data, which is in
+// bit-reversed order. It goes depth first, to stay in cache.
+func (f *scalarFFT) run(data []complex64) {
+	quarter := len(f.twiddles)
+	if quarter == 0 {
+		for i := 1; i < len(data); i += 2 {
+			data[i-1], data[i] = data[i-1]+data[i], data[i-1]-data[i]
+		}
+		return
 	}
-	for half := first; half < len(data); half *= 2 {
-		roots := scalarRoots.get(2*half, rootsOfUnity)
-		for rest := data; len(rest) > 0; rest = rest[2*half:] {
-			even, odd := rest[:len(roots)], rest[half:][:len(roots)]
-			for k, w := range roots {
-				a, b := even[k], mul(odd[k], complex(real(w), sign*imag(w)))
-				even[k], odd[k] = a+b, a-b
+	piece := min(len(data), max(4*quarter, cachedSize))
+	for ; len(data) > 0; data = data[piece:] {
+		if f.quarter != nil {
+			f.quarter.run(data[:piece])
+		}
+		f.join(data[:piece])
+	}
+}
+
+// join makes one transform of each four. Bit reversal has left them in the
+// order 0, 2, 1, 3.
+func (f *scalarFFT) join(data []complex64) {
+	twiddles := f.twiddles
+	for n := len(twiddles); len(data) > 0; data = data[4*n:] {
+		q0, q1, q2, q3 := data[:n], data[n:][:n], data[2*n:][:n], data[3*n:][:n]
+		for k := range twiddles {
+			a, b, c, d := q0[k], q2[k], q1[k], q3[k]
+			if w := &twiddles[k]; k > 0 {
+				b, c, d = mul(b, w[0]), mul(c, w[1]), mul(d, w[2])
 			}
+			odd := b - d
+			odd = complex(imag(odd), -real(odd))
+			q0[k], q1[k], q2[k], q3[k] = (a+c)+(b+d), (a-c)+odd, (a+c)-(b+d), (a-c)-odd
 		}
 	}
-}
-
-var scalarRoots bySize[[]complex64]
-
-// rootsOfUnity returns exp(-2πi·k/n) for k below n/2.
-func rootsOfUnity(n int) []complex64 {
-	roots := make([]complex64, n/2)
-	for k := range roots {
-		roots[k] = root(k, n)
-	}
-	return roots
-}
-
-// root returns exp(-2πi·k/n).
-func root(k, n int) complex64 { return complex64(phasor(-float64(k) / float64(n))) }
-
-// bySize keeps one value for each power of two, made when it is first wanted.
-type bySize[T any] [maxFFTBits + 1]struct {
-	once  sync.Once
-	value T
-}
-
-func (b *bySize[T]) get(n int, build func(n int) T) T {
-	entry := &b[bits.TrailingZeros(uint(n))]
-	entry.once.Do(func() { entry.value = build(n) })
-	return entry.value
 }

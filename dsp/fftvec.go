@@ -60,6 +60,18 @@ func (f *vectorFFT) transform(dst, src []complex64, sign float32) {
 	}
 }
 
+// transformShort spreads src over a tile with zeros between, which only makes
+// its spectrum repeat. That wastes work, and still beats the twin.
+func (f *vectorFFT) transformShort(dst, src []complex64, sign float32) {
+	var tile [tileSize]complex64
+	spacing := tileSize / len(src)
+	for i, v := range src {
+		tile[i*spacing] = v
+	}
+	f.transform(tile[:], tile[:], sign)
+	copy(dst, tile[:])
+}
+
 // pass makes transforms of one size from shorter ones. Plans share their passes.
 type pass struct {
 	size   int
@@ -124,3 +136,6 @@ func (p *pass) run(data []complex64) {
 		}
 	}
 }
+
+// root returns exp(-2πi·k/n).
+func root(k, n int) complex64 { return complex64(phasor(-float64(k) / float64(n))) }
