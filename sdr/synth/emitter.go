@@ -118,7 +118,11 @@ func (s *Scene) readSource(c *checker, id string) tdoa.Source {
 	}
 	source, ok := s.network.Source(id)
 	if !ok {
-		c.failf("source is %.40q: give the id of a [[calibration_source]] or of a sensor", id)
+		var known []string
+		for _, other := range s.network.Sources {
+			known = append(known, other.ID)
+		}
+		c.failf("source is %.40q: give the id of a sensor, or of a [[calibration_source]] from %.200s", id, fmt.Sprintf("%q", known))
 		source.Position = &s.network.Sensors[0].Position
 	}
 	return source

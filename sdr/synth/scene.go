@@ -1,7 +1,6 @@
 package synth
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -92,9 +91,6 @@ func (f *sceneFile) check(name string) (*Scene, error) {
 	network, err := f.Network()
 	if err != nil {
 		return nil, err
-	}
-	if len(network.Sensors) == 0 {
-		return nil, errors.New("the scene has no sensors: add a [[sensor]] table for each")
 	}
 	c, s := &checker{}, &Scene{name: name, network: network}
 	s.readSettings(c, f.Scene)

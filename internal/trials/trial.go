@@ -1,0 +1,88 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/hyperfix/hyperfix/locate"
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/sdr/synth"
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr"
+)
+
+// outcome is how one trial ended.
+type outcome struct {
+	fix    locate.Fix
+	errorM float64 // over the ground, to the nearest place that the fix offers
+}
+
+func (f fault) draft(trial int) *draft {
+	d := newDraft(f.name, trial)
+	f.apply(d)
+	return d
+}
+
+func (d *draft) open() (*synth.Scene, *synth.Source, error) {
+	text, err := d.text()
+	if err != nil {
+		return nil, nil, err
+	}
+	scene, err := synth.Parse("the trial's scene", strings.NewReader(text))
+	if err != nil {
+		return nil, nil, err
+	}
+	source, err := scene.Open(synth.Options{})
+	return scene, source, err
+}
+
+// run takes the scene through the correlator and the locator.
+func (d *draft) run(ctx context.Context) (outcome, error) {
+	_, source, err := d.open()
+	if err != nil {
+		return outcome{}, err
+	}
+	fix, err := fixOf(ctx, source, d.xcorr, d.locate)
+	if err != nil {
+		return outcome{}, err
+	}
+	truth, _ := source.Truth(fix.Event)
+	return judge(fix, truth.Position), nil
+}
+
+// fixOf returns the fix of a stream with one target window.
+func fixOf(ctx context.Context, source sdr.Source, correlating xcorr.Options, locating locate.Options) (locate.Fix, error) {
+	locator, err := locate.New(locating)
+	if err != nil {
+		return locate.Fix{}, err
+	}
+	var fixes []locate.Fix
+	err = xcorr.Run(ctx, source, correlating, func(m tdoa.Measurement) error {
+		ready, err := locator.Add(m)
+		fixes = append(fixes, ready...)
+		return err
+	})
+	if err != nil {
+		return locate.Fix{}, err
+	}
+	if fixes = append(fixes, locator.Flush()...); len(fixes) != 1 {
+		return locate.Fix{}, fmt.Errorf("one target window gave %d fixes", len(fixes))
+	}
+	return fixes[0], nil
+}
+
+// judge measures a fix against the truth. A fix that lists alternatives claims
+// only that the transmitter is near one of its places.
+func judge(fix locate.Fix, truth tdoa.Position) outcome {
+	o := outcome{fix, math.Inf(1)}
+	if fix.Status == locate.StatusOK {
+		for _, place := range slices.Concat([]tdoa.Position{*fix.Position}, fix.Alternatives) {
+			distanceM, _ := place.GroundPath(truth)
+			o.errorM = min(o.errorM, distanceM)
+		}
+	}
+	return o
+}
