@@ -1,0 +1,68 @@
+// Command locate turns delay measurements into positions, and says which
+// sensors' clocks are wrong.
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/locate"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+const about = `Reads JSON Lines from xcorr, or CSV of arrivals (event,sensor,toa_s) or of pairs
+(event,a,b,tdoa_s), from the files in order or from stdin. Windows that heard a
+calibration source test the clocks; every other window gives a fix.
+
+Exit status: 0 done; 1 bad input; 2 usage; 3 no window gave a fix, or one was
+corrupt_system.
+
+This is not the file finder of the same name: that one is usually /usr/bin/locate.`
+
+const examples = `capture --scene fixtures/weak-attack.toml | xcorr | locate
+locate --method correct --report fix.html reference.jsonl target.jsonl
+locate --network sensors.csv --sigma 250ns --format geojson arrivals.csv > fixes.geojson
+locate --network microphones.csv --speed 343 --sigma 50us claps.csv`
+
+// settings are the flags.
+type settings struct {
+	locate.Options
+	network, format, report, tiles string
+	waitS                          float64
+}
+
+func main() {
+	cli.Main(cli.Command{
+		Name:     "locate",
+		Summary:  "find a radio transmitter from time differences of arrival",
+		Usage:    []string{"[flags] [FILE...]"},
+		About:    about,
+		Examples: examples,
+		Setup:    setup,
+	})
+}
+
+func setup(flags *pflag.FlagSet) cli.Runner {
+	s := settings{waitS: 5, Options: locate.Options{
+		Method: locate.Robust, Propagation: locate.Line, Select: locate.SelectMajority,
+		SpeedMPerS: tdoa.SpeedOfLight, MaxAgeS: locate.DefaultMaxAgeS,
+	}}
+	flags.StringVar(&s.network, "network", "", "TOML or CSV `FILE` of sensors and calibration sources; overrides positions in the input")
+	cli.ChoiceVar(flags, &s.Method, "method", "what to do about wrong clocks: distrust them, subtract their offsets, or ignore calibration", locate.Robust, locate.Correct, locate.Naive)
+	flags.IntVar(&s.Dim, "dim", 2, "solve in `N` dimensions: 2, or 3 for height too")
+	cli.NumberVar(flags, &s.AltitudeM, "altitude", "the transmitter's height in `M`etres, in 2 dimensions, where the input has no alt_m")
+	cli.QuantityVar(flags, &s.SpeedMPerS, "speed", "speed of the signal in `M/S`: 343 for sound in air")
+	cli.ChoiceVar(flags, &s.Propagation, "propagation", "the signal's path: straight, or along the Earth's surface", locate.Line, locate.Ground)
+	cli.DurationVar(flags, &s.SigmaS, "sigma", "error of an arrival or a pair that states none, such as 250ns")
+	cli.DurationVar(flags, &s.ClockSigmaS, "clock-sigma", "honest error of every clock, such as 30ns for GNSS")
+	cli.DurationVar(flags, &s.MaxAgeS, "max-age", "how long a calibration round stays valid")
+	cli.DurationVar(flags, &s.waitS, "wait", "how long --method correct holds a live fix for the round that follows it")
+	cli.ChoiceVar(flags, &s.Select, "select", "how direct responses are told from replays: by majority, or by the paper's tallest peak", locate.SelectMajority, locate.SelectPeak)
+	flags.IntVar(&s.Keep, "keep", locate.DefaultKeep, "test the clocks on `N` of a round's responses")
+	cli.ChoiceVar(flags, &s.format, "format", "output: a table on a terminal and jsonl elsewhere, unless given", "table", "jsonl", "csv", "geojson")
+	flags.StringVar(&s.report, "report", "", "also write a self-contained page with a map to `FILE.html`")
+	flags.StringVar(&s.tiles, "tiles", "", "map tiles for the page, from a `URL` such as https://host/{z}/{x}/{y}.png")
+	return func(ctx context.Context, args []string) error { return run(ctx, s, args) }
+}

@@ -1,0 +1,167 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/locate"
+	"github.com/hyperfix/hyperfix/locate/report"
+)
+
+// maxNotes bounds what is said on stderr: each fix carries its own warnings.
+const maxNotes = 12
+
+// output sends fixes to stdout and to the page.
+type output struct {
+	stdout *bufio.Writer
+	fixes  report.Writer
+	page   *page // nil without --report
+
+	// noted holds the remarks made on stderr, less their figures. It is nil when
+	// a table on the terminal makes them.
+	noted                     map[string]bool
+	windows, located, corrupt int
+}
+
+func newOutput(s settings, paths []string) (o *output, err error) {
+	o = &output{stdout: bufio.NewWriterSize(os.Stdout, 1<<16), noted: map[string]bool{}}
+	switch {
+	case s.format == "table" || s.format == "" && cli.IsTerminal(os.Stdout):
+		o.fixes = report.NewTable(o.stdout)
+		if cli.IsTerminal(os.Stdout) {
+			o.noted = nil
+		}
+	case s.format == "csv":
+		o.fixes = report.NewCSV(o.stdout)
+	case s.format == "geojson":
+		o.fixes = report.NewGeoJSON(o.stdout)
+	default:
+		o.fixes = report.NewJSONLines(o.stdout)
+	}
+	if s.report != "" {
+		o.page, err = newPage(s, paths)
+	}
+	return o, err
+}
+
+func (o *output) write(fixes []locate.Fix) error {
+	for _, fix := range fixes {
+		o.windows++
+		switch fix.Status {
+		case locate.StatusOK:
+			o.located++
+		case locate.StatusCorrupt:
+			o.corrupt++
+		}
+		if fix.Reason != "" {
+			o.note("window "+fix.Event+": "+string(fix.Status)+": ", fix.Reason)
+		}
+		for _, warning := range fix.Warnings {
+			o.note("warning: window "+fix.Event+": ", warning)
+		}
+		if o.page != nil {
+			if err := o.page.Write(fix); err != nil {
+				return err
+			}
+		}
+		if err := o.fixes.Write(fix); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// note says a remark on stderr, unless it was said before with other figures.
+func (o *output) note(prefix, remark string) {
+	if o.noted == nil || len(o.noted) == maxNotes {
+		return
+	}
+	key := strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) {
+			return r
+		}
+		return -1
+	}, remark)
+	if !o.noted[key] {
+		o.noted[key] = true
+		cli.Notef("%s%s", prefix, remark)
+	}
+}
+
+func (o *output) flush() error { return o.stdout.Flush() }
+
+// close writes the page first: it is wanted even when stdout has been closed.
+func (o *output) close() error {
+	if o.page != nil {
+		if err := o.page.save(o.windows > 0); err != nil {
+			return errors.Join(err, o.fixes.Close(), o.flush())
+		}
+	}
+	if err := o.fixes.Close(); err != nil {
+		return err
+	}
+	return o.flush()
+}
+
+func (o *output) status() error {
+	if o.windows == 0 {
+		cli.Notef("every window heard a calibration source, so there is nothing to locate: add windows of the unknown transmitter")
+	}
+	if o.located == 0 || o.corrupt > 0 {
+		return cli.ExitStatus(3)
+	}
+	return nil
+}
+
+// page is the report. An earlier one stays as it is until this one is complete.
+type page struct {
+	report.Writer
+	path    string
+	html    bytes.Buffer
+	created bool
+}
+
+func newPage(s settings, paths []string) (*page, error) {
+	p := &page{path: s.report}
+	title := ""
+	if last := paths[len(paths)-1]; last != "-" {
+		title = filepath.Base(last)
+	}
+	var err error
+	if p.Writer, err = report.NewHTML(&p.html, report.HTMLOptions{Title: title, TilesURL: s.tiles}); err != nil {
+		return nil, cli.Usagef("%v", err)
+	}
+	// A forgotten file name would make the first input the report.
+	extension := strings.ToLower(filepath.Ext(p.path))
+	info, statErr := os.Stat(p.path)
+	if p.path == "-" || statErr == nil && info.Mode().IsRegular() && info.Size() > 0 && extension != ".html" && extension != ".htm" {
+		return nil, cli.Usagef("--report would overwrite %s: give a file name that ends in .html", p.path)
+	}
+	// Fail now, not after hours of a live stream.
+	file, err := os.OpenFile(p.path, os.O_WRONLY|os.O_CREATE, 0o666)
+	if err != nil {
+		return nil, cli.FileError(err, "check that its folder exists and can be written")
+	}
+	p.created = statErr != nil
+	return p, file.Close()
+}
+
+func (p *page) save(hasWindows bool) error {
+	switch {
+	case !hasWindows && p.created:
+		return os.Remove(p.path)
+	case !hasWindows:
+		return nil
+	}
+	if err := p.Close(); err != nil {
+		return fmt.Errorf("%s: %w", p.path, err)
+	}
+	return cli.FileError(os.WriteFile(p.path, p.html.Bytes(), 0o666), "write the report elsewhere")
+}

@@ -1,0 +1,93 @@
+package locate
+
+import "slices"
+
+// clockState is the clocks of a calibration at one instant. Slices are by clock.
+type clockState struct {
+	*calibration
+	offsets graph // seconds
+	drifts  []float64
+	// Variances in s²: from the calibration's noise; from age, jitter, steps and
+	// disagreement; and each clock's honest error.
+	noise, extra, honest []float64
+
+	hiddenS       float64 // the most that an unseen drift could add to a pair
+	disagreementS float64 // between sources, rms on a pair
+	outvoted      map[*heardSource]int
+}
+
+func (c *calibration) at(at instant) *clockState {
+	var links []*link
+	var votes [][]sourced
+	for i := range c.links {
+		if l := &c.links[i]; len(l.forecasts) > 0 {
+			links, votes = append(links, l), append(votes, l.votes(at))
+		}
+	}
+	state, n := &clockState{calibration: c}, len(c.clocks)
+	var estimates []estimate
+	estimates, state.disagreementS, state.outvoted = reconcile(votes, n)
+
+	edges := make([]edge, len(links))
+	for i, l := range links {
+		edges[i] = edge{l.a, l.b, estimates[i].offsetS, estimates[i].variance(), l.periodS}
+		state.hiddenS = max(state.hiddenS, estimates[i].hiddenS)
+	}
+	state.offsets = solveGraph(n, edges)
+	state.shareVariances(links, estimates, edges)
+	state.drifts = make([]float64, n)
+	if slices.ContainsFunc(estimates, func(e estimate) bool { return e.drift != 0 }) {
+		for i, e := range estimates {
+			edges[i].value, edges[i].period = e.drift, 0
+		}
+		state.drifts = solveGraph(n, edges).values
+	}
+	return state
+}
+
+func (l *link) votes(at instant) []sourced {
+	votes := make([]sourced, len(l.forecasts))
+	for i := range l.forecasts {
+		votes[i] = sourced{l.forecasts[i].at(at), l.forecasts[i].source}
+		votes[i].offsetS = nearestRepeat(votes[i].offsetS, l.periodS, votes[0].offsetS)
+	}
+	return votes
+}
+
+// shareVariances turns the variances of links into those of clocks.
+func (c *clockState) shareVariances(links []*link, estimates []estimate, edges []edge) {
+	noise, extra, honest := slices.Clone(edges), slices.Clone(edges), slices.Clone(edges)
+	covariance := c.offsets.covariance()
+	unclosed := c.offsets.closure(edges).inflation() - 1
+	for i, l := range links {
+		gain := 1.0
+		if l.independent { // then other pairs improve this one
+			a, b := covariance.row(l.a), covariance.row(l.b)
+			gain = min(max((a[l.a]+b[l.b]-2*a[l.b])/edges[i].variance, 2/float64(len(c.clocks))), 1)
+		}
+		noise[i].variance = gain * estimates[i].noiseVariance
+		extra[i].variance = estimates[i].extraVariance + unclosed*edges[i].variance
+		honest[i].variance = l.clockVariance
+	}
+	n := len(c.clocks)
+	c.noise, c.extra, c.honest = splitVariances(n, noise), splitVariances(n, extra), splitVariances(n, honest)
+}
+
+// linked reports that the difference between two clocks is known. Either may be -1.
+func (c *clockState) linked(a, b int) bool {
+	return a >= 0 && b >= 0 && c.offsets.root[a] == c.offsets.root[b]
+}
+
+func (c *clockState) differenceS(a, b int) float64 { return c.offsets.values[a] - c.offsets.values[b] }
+
+// finding returns the z-test's input for two clocks, and whether they were
+// tested. A pair that calibration did not measure is judged through the others.
+func (c *clockState) finding(a, b int) (finding, bool) {
+	if l := c.link(a, b); l != nil && l.tested {
+		return l.finding, true
+	}
+	if !c.linked(a, b) {
+		return finding{}, false
+	}
+	return finding{c.differenceS(a, b), c.noise[a] + c.noise[b], c.honest[a] + c.honest[b]}, true
+}

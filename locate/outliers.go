@@ -1,0 +1,145 @@
+package locate
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+const (
+	// outlierOdds are those of any one arrival being wild.
+	outlierOdds = 0.02
+	// outlierDensity times 1/size is the likelihood of an outlier's size in
+	// sigmas, taken as spread evenly over three decades and both signs.
+	outlierDensity = 0.18
+	maxOutliers    = 6
+	maxSuspects    = 8 // tried at each turn
+	// equalFitChi2 is how much worse than the best a position may fit, and be listed.
+	equalFitChi2 = 9
+	maxMinima    = 12 // looked at closely
+)
+
+// account explains a window: these sensors are wild, and the rest point here.
+type account struct {
+	*problem
+	wild   []int
+	solved []minimum // those that fit about equally, the best first
+	scales scales
+
+	logPrior    float64 // of having such outliers
+	logEvidence float64
+	probability float64
+}
+
+// accounts returns the ways to explain a window, the likeliest first. Leaving a
+// sensor out is tried only while those that remain can still contradict each other.
+func (p *problem) accounts(seen *experience) []*account {
+	all := []*account{p.account(seen)}
+	for last := all[0]; last.solved[0].misfit.significant() && len(last.wild) < maxOutliers; {
+		tried := last.withOneMoreOutlier(seen)
+		if len(tried) == 0 {
+			break
+		}
+		last = slices.MinFunc(tried, byLikelihood)
+		all = append(all, tried...)
+	}
+	slices.SortStableFunc(all, byLikelihood)
+	total := 0.0
+	for _, a := range all {
+		a.probability = math.Exp(a.logLikelihood() - all[0].logLikelihood())
+		total += a.probability
+	}
+	for _, a := range all {
+		a.probability /= total
+	}
+	return all
+}
+
+func (a *account) logLikelihood() float64 { return a.logPrior + a.logEvidence }
+
+func byLikelihood(a, b *account) int { return cmp.Compare(b.logLikelihood(), a.logLikelihood()) }
+
+func (p *problem) account(seen *experience) *account {
+	a := &account{problem: p}
+	for i, m := range p.minima() {
+		if i == 0 || m.converged && len(a.solved) < maxMinima {
+			m.misfit = p.misfitAt(&m.place)
+			a.solved = append(a.solved, m)
+		}
+	}
+	slices.SortStableFunc(a.solved, func(m, n minimum) int { return cmp.Compare(m.misfit.chi2, n.misfit.chi2) })
+	best := a.solved[0].misfit
+	a.scales, a.logEvidence = seen.judge(best)
+	limit := best.chi2 + equalFitChi2*max(sq(a.scales.typical()), best.chi2/float64(max(best.dof, 1)))
+	a.solved = slices.DeleteFunc(a.solved, func(m minimum) bool { return m.misfit.chi2 > limit })
+	return a
+}
+
+func (a *account) withOneMoreOutlier(seen *experience) (tried []*account) {
+	for _, sensor := range a.suspects() {
+		rest := a.without(sensor)
+		if rest.weigh() <= a.dim {
+			continue
+		}
+		next := rest.account(seen)
+		size := math.Sqrt(max(a.solved[0].misfit.chi2-next.solved[0].misfit.chi2, 1))
+		next.wild = append(slices.Clone(a.wild), sensor)
+		next.logPrior = a.logPrior + math.Log(outlierOdds*outlierDensity/size)
+		tried = append(tried, next)
+	}
+	return tried
+}
+
+// suspects returns the sensors whose pairs fit worst.
+func (a *account) suspects() (sensors []int) {
+	a.trace(&a.solved[0].place, a.paths)
+	blame := make([]moments, len(a.sensors))
+	for i := range a.equations {
+		e := &a.equations[i]
+		for _, sensor := range [2]int{e.a, e.b} {
+			if blame[sensor].weight == 0 {
+				sensors = append(sensors, sensor)
+			}
+			blame[sensor].add(1, math.Abs(a.residualM(e)-e.biasM)/math.Sqrt(a.variance(e)))
+		}
+	}
+	slices.SortStableFunc(sensors, func(i, j int) int {
+		return cmp.Compare(blame[j].sum/blame[j].weight, blame[i].sum/blame[i].weight)
+	})
+	return sensors[:min(len(sensors), maxSuspects)]
+}
+
+// dropUnclosed removes, and returns, the pairs whose delays disagree with what
+// the other pairs give for the same two sensors: wrong correlation peaks. If no
+// few pairs are to blame, it widens the errors of all.
+func (p *problem) dropUnclosed() (dropped []equation) {
+	edges := make([]edge, len(p.equations))
+	for i, e := range p.equations {
+		// Noise that a sensor shares cancels around a loop, but only nearly.
+		edges[i] = edge{a: e.a, b: e.b, value: e.differenceM, variance: p.variance(&e)}
+	}
+	g := solveGraph(len(p.sensors), edges)
+	closure := g.closure(edges)
+	kept := p.equations
+	for left := closure; left.significant(); {
+		worst := 0
+		for i, e := range edges {
+			if sq(g.residual(e))/e.variance > sq(g.residual(edges[worst]))/edges[worst].variance {
+				worst = i
+			}
+		}
+		dropped = append(dropped, kept[worst])
+		kept, edges = slices.Delete(slices.Clone(kept), worst, worst+1), slices.Delete(edges, worst, worst+1)
+		g = solveGraph(len(p.sensors), edges)
+		before := left
+		left = g.closure(edges)
+		if len(dropped) > min(closure.dof/2, 4*maxOutliers) || before.chi2-left.chi2 < sq(outlierSigmas) {
+			for i := range p.equations {
+				p.equations[i].ownVariance += (closure.inflation() - 1) * p.variance(&p.equations[i])
+			}
+			return nil
+		}
+	}
+	p.equations = kept
+	return dropped
+}

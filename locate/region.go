@@ -1,0 +1,186 @@
+package locate
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// z95 holds 95% of a normal error along one line.
+const z95 = 1.96
+
+// region is where the truth lies around a solution.
+type region struct {
+	covariance matrix  // m², about the solution: a known shift is part of it
+	radiusM    float64 // horizontal, 95%
+	reachM     float64 // along the weakest direction, 95%, height included
+	shiftM     float64 // what clock offsets that were left in have moved the solution by
+	unbounded  bool    // the measurements fit as well at any distance
+}
+
+// regionAround propagates the errors through the estimator that was used, with every
+// sigma multiplied by widening. Where that reaches too far for hyperbolae to be
+// taken as straight, it follows the valley of the cost instead.
+func (p *problem) regionAround(m *minimum, widening float64) region {
+	p.trace(&m.place, p.paths)
+	normal, _ := p.linearize()
+	spread, bias := p.gradientErrors(sq(widening))
+	values, axes := normal.eigen(p.dim)
+
+	var inverse, across matrix // across leaves out the weakest direction
+	negligible := max(1e-13*values[p.dim-1], 1e-200)
+	for i := range p.dim {
+		inverse.addOuter(1/max(values[i], negligible), axes[i])
+		if i > 0 {
+			across.addOuter(1/max(values[i], negligible), axes[i])
+		}
+	}
+	covariance, shift := inverse.sandwich(&spread), inverse.apply(bias)
+	r := region{reachM: z95 * math.Sqrt(axes[0].dot(covariance.apply(axes[0])))}
+	if singular := values[0] <= 100*negligible; singular || p.bendsWithin(r.reachM, widening) {
+		// The rise in cost that z95 sigmas would bring if the valley were straight.
+		axis := 0
+		if singular {
+			axis, r.reachM, shift = p.dim-1, p.sizeM, across.apply(bias)
+		}
+		rise := sq(z95) * max(axes[axis].dot(spread.apply(axes[axis]))/max(values[axis], negligible), 1e-6)
+		v := p.followValley(m, axes[0], r.reachM, rise)
+		covariance = across.sandwich(&spread)
+		covariance.addOuter(1/sq(z95), v.extent)
+		r.reachM, r.unbounded = v.extent.length(), v.unbounded
+	}
+	r.radiusM, r.shiftM = radius95(&covariance, shift), shift.horizontalLength()
+	covariance.addOuter(1, shift)
+	r.covariance = covariance
+	return r
+}
+
+// gradientErrors returns the covariance and the mean of the error in the cost's
+// gradient, which the inverse of the normal matrix turns into the position's.
+func (p *problem) gradientErrors(inflation float64) (spread matrix, bias vector) {
+	gains := make([]vector, len(p.sensors))
+	for i := range p.equations {
+		e := &p.equations[i]
+		gain := p.gradient(e).times(e.weight)
+		spread.addOuter(inflation*e.ownVariance, gain)
+		gains[e.a], gains[e.b] = gains[e.a].plus(gain), gains[e.b].minus(gain)
+		bias = bias.plus(gain.times(e.biasM))
+	}
+	var biasSpread matrix
+	for i, gain := range gains {
+		spread.addOuter(inflation*p.sharedVariance(i), gain)
+		biasSpread.addOuter(p.errors[i].biasVariance, gain)
+	}
+	// Good clocks also show small offsets, by chance. Those count only as they
+	// become too large for chance, or every region would be too wide.
+	evidence := bias.dot(biasSpread.solve(bias, 0))
+	belief := min(max((evidence-float64(p.dim))/6, 0), 1)
+	spread.add(belief, &biasSpread)
+	return spread, bias.times(math.Sqrt(belief))
+}
+
+// bendsWithin reports that wavefronts curve, over a distance from the place last
+// traced, by more than a small part of the measurements' error.
+func (p *problem) bendsWithin(distanceM, widening float64) bool {
+	for i := range p.equations {
+		e := &p.equations[i]
+		nearerM := min(p.paths[e.a].lengthM, p.paths[e.b].lengthM, earthRadiusM)
+		if !(sq(distanceM) < 0.2*nearerM*widening*math.Sqrt(p.variance(e))) {
+			return true
+		}
+	}
+	return false
+}
+
+// valley is how far the cost stays low around a minimum.
+type valley struct {
+	extent    vector // the farthest reach over the ground, and that in height
+	unbounded bool
+}
+
+// followValley walks both ways along the floor of the valley, with steps that
+// double while the cost has risen by less than rise, and then halve.
+func (p *problem) followValley(m *minimum, direction vector, guessM, rise float64) (v valley) {
+	for _, heading := range [2]vector{direction, direction.times(-1)} {
+		at, walkedM, growth := m.place, 0.0, 2.0
+		stepM := min(guessM/2, p.sizeM/4+p.centre.distanceM(&at)/4)
+		for steps := 0; steps < 150 && stepM > walkedM/100 && stepM > 1e-9*p.sizeM; steps++ {
+			next, cost := p.valleyFloor(p.moved(&at, heading.times(stepM)), heading)
+			if !(cost <= m.cost+rise) {
+				stepM, growth = stepM/2, 1.2
+				continue
+			}
+			back := next.offsetTo(&at)
+			at, heading = next, back.times(-1/(back.length()+1e-300))
+			walkedM, stepM = walkedM+stepM, stepM*growth
+			v.include(&m.place, &at)
+			if !p.contains(&at) {
+				v.unbounded = true
+				break
+			}
+		}
+	}
+	return v
+}
+
+// valleyFloor descends from a place, but only across the heading.
+func (p *problem) valleyFloor(at place, heading vector) (place, float64) {
+	cost := p.cost(&at)
+	for range 4 {
+		normal, downhill := p.linearize()
+		ridge := 1e-9 * normal.trace()
+		normal.addOuter(1e4*normal.trace(), heading)
+		next := p.moved(&at, normal.solve(downhill, ridge))
+		lower := p.cost(&next)
+		if !(lower < cost) {
+			break
+		}
+		at, cost = next, lower
+	}
+	return at, cost
+}
+
+func (v *valley) include(origin, at *place) {
+	offset := origin.offsetTo(at)
+	if distanceM := origin.horizontalM(at); distanceM > v.extent.horizontalLength() {
+		stretch := distanceM / (offset.horizontalLength() + 1e-300)
+		v.extent[0], v.extent[1] = offset[0]*stretch, offset[1]*stretch
+	}
+	if upM := at.position.HeightM() - origin.position.HeightM(); math.Abs(upM) > math.Abs(v.extent[2]) {
+		v.extent[2] = upM
+	}
+}
+
+// radius95 returns the horizontal radius that holds 95% of a normal error with
+// a mean, from the chi-squared law that has its square's first three cumulants.
+func radius95(covariance *matrix, mean vector) float64 {
+	values, axes := covariance.eigen(2)
+	unit := values[1] + sq(mean.horizontalLength())
+	if !(unit > 0) {
+		return 0
+	}
+	var k1, k2, k3 float64
+	for i := range 2 {
+		variance, offset := max(values[i]/unit, 1e-20), sq(axes[i].dot(mean))/unit
+		k1 += variance + offset
+		k2 += 2 * variance * (variance + 2*offset)
+		k3 += 8 * sq(variance) * (variance + 3*offset)
+	}
+	const oneSided95 = 1.645
+	dof, score := 8*k2*k2*k2/sq(k3), oneSided95
+	if dof < 1000 {
+		score = (distuv.ChiSquared{K: dof}.Quantile(0.95) - dof) / math.Sqrt(2*dof)
+	}
+	return math.Sqrt(unit * (k1 + score*math.Sqrt(k2)))
+}
+
+// cover widens the region to hold a rival solution and most of its own region.
+func (r *region) cover(from, rival *place, rivalRadiusM float64) {
+	distanceM := from.horizontalM(rival)
+	if radiusM := math.Hypot(distanceM, rivalRadiusM); radiusM > r.radiusM {
+		offset := from.offsetTo(rival)
+		offset[2] = 0
+		r.covariance.addOuter((sq(radiusM)-sq(r.radiusM))/sq(z95*offset.length()+1e-100), offset)
+		r.radiusM = radiusM
+	}
+}

@@ -1,0 +1,82 @@
+package locate
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// rivalProbability is how likely another account must be for the region to hold it.
+const rivalProbability = 0.04
+
+// solution is the answer to a problem.
+type solution struct {
+	*account // the likeliest
+	place
+	region
+	alternatives []place
+	widening     float64
+	outOfRange   bool // the best fit runs off to any distance; place gives the direction
+}
+
+// solve finds the position, its alternatives and its region, and adds what the
+// residuals showed to seen.
+func (p *problem) solve(seen *experience) *solution {
+	accounts := p.accounts(seen)
+	s := accounts[0].solution()
+	var lesson scales
+	for _, a := range accounts {
+		for i, probability := range a.scales {
+			lesson[i] += a.probability * probability
+		}
+		if a != s.account && a.probability > rivalProbability && !s.outOfRange {
+			if rival := a.solution(); !rival.outOfRange {
+				s.cover(&s.place, &rival.place, rival.radiusM)
+			}
+		}
+	}
+	if s.solved[0].misfit.dof > 0 {
+		seen.learn(&lesson)
+	}
+	return s
+}
+
+// candidates returns the solutions in range, the nearest to the network first.
+func (a *account) candidates() []minimum {
+	inRange := slices.DeleteFunc(slices.Clone(a.solved), func(m minimum) bool { return !a.contains(&m.place) })
+	// Mirror images are equally near: take the upper, then the northern, then the eastern.
+	remoteness := func(m minimum) float64 {
+		return a.centre.distanceM(&m.place) - a.centre.offsetTo(&m.place).dot(vector{1e-6, 1e-5, 1e-4})
+	}
+	slices.SortStableFunc(inRange, func(m, n minimum) int { return cmp.Compare(remoteness(m), remoteness(n)) })
+	return inRange
+}
+
+func (a *account) solution() *solution {
+	s := &solution{account: a, widening: a.scales.widening()}
+	candidates := a.candidates()
+	if len(candidates) == 0 {
+		s.place, s.outOfRange = a.solved[0].place, true
+		return s
+	}
+	s.place, s.region = candidates[0].place, a.regionAround(&candidates[0], s.widening)
+	reachesM := []float64{s.reachM}
+	listed := []place{s.place}
+	for _, m := range candidates[1:] {
+		distinct := true
+		for i := range listed {
+			distinct = distinct && listed[i].distanceM(&m.place) > reachesM[i]
+		}
+		if !distinct {
+			continue
+		}
+		own := a.regionAround(&m, s.widening)
+		listed, reachesM = append(listed, m.place), append(reachesM, own.reachM)
+		// A near one, such as a mirror height, costs little to hold as well.
+		if s.horizontalM(&m.place) < math.Max(a.sizeM/20, 2*s.radiusM) {
+			s.cover(&s.place, &m.place, own.radiusM)
+		}
+	}
+	s.alternatives = listed[1:]
+	return s
+}

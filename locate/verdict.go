@@ -1,0 +1,132 @@
+package locate
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// Verdict says in plain words where the transmitter is and how sure that is;
+// then which clocks are at fault, what to try, and the Warnings. Each element is
+// a sentence or two. The wording is for people, and may change.
+func (f Fix) Verdict() []string {
+	var lines []string
+	switch {
+	case f.Position != nil:
+		lines = append(lines, fmt.Sprintf("The transmitter is at %v, within %s (95%%).", *f.Position, formatDistance(f.Error95M)))
+		lines = slices.Concat(lines, f.heightVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
+	case f.Status == StatusCorrupt:
+		lines = append(lines, "No position: the clocks cannot be trusted.", sentence(f.Reason))
+	default:
+		lines = append(lines, "No position.", sentence(f.Reason))
+	}
+	lines = append(lines, f.clockVerdicts()...)
+	for _, warning := range f.Warnings {
+		lines = append(lines, "Warning: "+warning+".")
+	}
+	return lines
+}
+
+func (f Fix) heightVerdict() []string {
+	if len(f.CovarianceM2) < 3 {
+		return nil
+	}
+	return []string{fmt.Sprintf("Its height is good to %s (95%%).", formatDistance(z95*math.Sqrt(f.CovarianceM2[2][2])))}
+}
+
+func (f Fix) alternativesVerdict() []string {
+	if len(f.Alternatives) == 0 {
+		return nil
+	}
+	places := make([]string, len(f.Alternatives))
+	for i, p := range f.Alternatives {
+		places[i] = p.String()
+	}
+	return []string{"It could as well be at " + strings.Join(places, ", or at ") + ": another sensor would tell."}
+}
+
+func (f Fix) trustVerdict() string {
+	basis := "Calibration"
+	if f.Authenticated {
+		basis = "Authenticated calibration"
+	}
+	switch {
+	case f.Method == Naive:
+		return "Trust is unverified: the naive method believes every clock."
+	case f.CFD == nil:
+		return "Trust is unverified: no calibration source has checked the clocks."
+	case f.Trust == TrustCorrected:
+		return basis + " measured the clocks' offsets, and they were subtracted."
+	case f.Trust == TrustHigh:
+		return fmt.Sprintf("Trust is high (cfd %.2f). %s found enough clocks in step.", *f.CFD, basis)
+	case f.Trust == TrustFair:
+		return fmt.Sprintf("Trust is fair (cfd %.2f). %s found barely enough clocks in step: try --method correct.", *f.CFD, basis)
+	}
+	return fmt.Sprintf("Trust is low (cfd %.2g). %s found even the best clocks out of step: try --method correct, or --clock-sigma if they are honest.", *f.CFD, basis)
+}
+
+func (f Fix) clockVerdicts() (lines []string) {
+	var trusted []string
+	for _, c := range f.Clocks {
+		if c.Trusted {
+			trusted = append(trusted, c.ID)
+		}
+	}
+	for _, c := range f.Clocks {
+		switch {
+		case c.Reason != "":
+			lines = append(lines, fmt.Sprintf("%s is not trusted: %s.", c.ID, c.Reason))
+		case c.Trusted:
+		case trusted == nil && c.OffsetS == 0:
+			lines = append(lines, fmt.Sprintf("No two clocks agree: offsets are against that of %s.", c.ID))
+		default:
+			lines = append(lines, f.offsetVerdict(c, trusted))
+		}
+	}
+	return lines
+}
+
+func (f Fix) offsetVerdict(c Clock, trusted []string) string {
+	direction := "ahead"
+	if c.OffsetS < 0 {
+		direction = "behind"
+	} else if trusted != nil {
+		direction = "ahead of"
+	}
+	line := fmt.Sprintf("The clock of %s is %s %s", c.ID, tdoa.FormatDuration(math.Abs(c.OffsetS)), direction)
+	if trusted != nil {
+		line += " " + listed(trusted)
+	}
+	if c.Drift != 0 {
+		line += fmt.Sprintf(", and drifts by %+.3g ppm", c.Drift*1e6)
+	}
+	if f.Method == Robust && f.Position != nil && !f.uses(c.ID) {
+		line += ", so it was left out: check its time source"
+	}
+	return line + "."
+}
+
+// uses reports that a sensor has a weight that matters.
+func (f Fix) uses(id string) bool {
+	return slices.ContainsFunc(f.Pairs, func(p Pair) bool { return p.Weight > 0 && (p.A == id || p.B == id) })
+}
+
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	return strings.ToUpper(text[:1]) + text[1:] + "."
+}
+
+// formatDistance keeps the two digits that an uncertainty is good for.
+func formatDistance(metres float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(metres, 'g', 2, 64), 64) // it reads what it writes
+	if rounded >= 1000 {
+		return strconv.FormatFloat(rounded/1000, 'f', -1, 64) + " km"
+	}
+	return strconv.FormatFloat(rounded, 'f', -1, 64) + " m"
+}
