@@ -177,8 +177,10 @@ func (d *device) setSwitches(amp, biasTee, awaitTrigger bool) error {
 }
 
 func (d *device) counters() (m0State, error) {
-	var state m0State
-	if d.lib.getM0State(d.handle, &state) != success {
+	// libhackrf 2022.09.1 reports success even when USB fails, and then writes nothing.
+	const unwritten = math.MaxUint32
+	state := m0State{fault: unwritten}
+	if d.lib.getM0State(d.handle, &state) != success || state.fault == unwritten {
 		return state, errUnplugged
 	}
 	if state.fault != 0 {

@@ -3,6 +3,7 @@ package hackrf
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -147,7 +148,7 @@ func (t *Transmitter) await(ctx context.Context, done func() bool) error {
 			return err
 		}
 		if time.Now().After(deadline) {
-			return errUnplugged
+			return errors.New("the radio takes no more samples: reset it")
 		}
 		select {
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -34,10 +35,14 @@ type arrivals struct {
 	promptAt time.Time // of the last prompt arrival
 	lateBy   time.Duration
 
-	opened        time.Time // the current batch
-	lowest, prior time.Time // bounds of the current batch and the one before
-	kept          []time.Time
+	opened      time.Time // the current batch; zero between two
+	best        arrival   // the one with the lowest bound in the current batch
+	first, last arrival   // the best of the first and of the last whole batch
+	follows     bool      // there was no loss since the last batch
+	kept        []time.Time
 }
+
+type arrival struct{ at, bound time.Time }
 
 type verdict int
 
@@ -54,10 +59,9 @@ func (a *arrivals) observe(now time.Time, position int64) verdict {
 	if !a.opened.IsZero() && now.Sub(a.opened) >= batchLength {
 		agree = a.closeBatch(now)
 	}
-	if a.opened.IsZero() {
-		a.opened, a.lowest = now, bound
+	if a.opened.IsZero() || bound.Before(a.best.bound) {
+		a.opened, a.best = cmp.Or(a.opened, now), arrival{now, bound}
 	}
-	a.lowest = earlier(a.lowest, bound)
 	if !a.steady {
 		return undecided
 	}
@@ -66,9 +70,8 @@ func (a *arrivals) observe(now time.Time, position int64) verdict {
 		return prompt
 	}
 	// After a silence, the backlog needs its turn before it can be judged.
-	if late := now.Sub(a.promptAt); agree && late > slipAfter && a.prior.Sub(a.origin) >= promptWithin ||
-		late > giveUpAfter+slipAfter {
-		a.lateBy = a.prior.Sub(a.origin)
+	a.lateBy = a.last.bound.Sub(a.origin)
+	if since := now.Sub(a.promptAt); agree && a.lateBy >= promptWithin && since > slipAfter || since > giveUpAfter+slipAfter {
 		a.reset()
 		return slipped
 	}
@@ -77,24 +80,34 @@ func (a *arrivals) observe(now time.Time, position int64) verdict {
 
 // closeBatch reports whether the batch agrees with the one before it.
 func (a *arrivals) closeBatch(now time.Time) (agree bool) {
-	agree = !a.prior.IsZero() && a.lowest.Sub(a.prior).Abs() <= steadyWithin
+	agree = a.follows && a.best.bound.Sub(a.last.bound).Abs() <= steadyWithin
 	switch {
 	case !a.steady && agree:
+		if a.origin.IsZero() {
+			a.first = a.last // what came before may have been a backlog
+		}
 		a.steady, a.promptAt = true, now
-		a.kept = append(a.kept[:0], a.prior, a.lowest)
-	case a.steady && a.lowest.Sub(a.origin) < promptWithin:
-		a.kept = append(a.kept[max(len(a.kept)+1-batchesKept, 0):], a.lowest)
+		a.kept = append(a.kept[:0], a.last.bound, a.best.bound)
+	case a.steady && a.best.bound.Sub(a.origin) < promptWithin:
+		a.kept = append(a.kept[max(len(a.kept)+1-batchesKept, 0):], a.best.bound)
 	}
 	if a.steady {
 		a.origin = slices.MinFunc(a.kept, time.Time.Compare)
 	}
-	a.prior, a.opened = a.lowest, time.Time{}
+	a.first, a.last = cmp.Or(a.first, a.best), a.best
+	a.opened, a.follows = time.Time{}, true
 	return agree
 }
 
 // reset starts afresh, but leaves origin as the best guess until there is a new one.
 func (a *arrivals) reset() {
-	a.steady, a.opened, a.prior = false, time.Time{}, time.Time{}
+	a.steady, a.follows, a.opened = false, false, time.Time{}
+}
+
+// gain returns by how much the stream has run ahead of the computer's clock
+// since it began, and in what time.
+func (a *arrivals) gain() (ahead, in time.Duration) {
+	return a.first.bound.Sub(a.last.bound), a.last.at.Sub(a.first.at)
 }
 
 func earlier(a, b time.Time) time.Time {

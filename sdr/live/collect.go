@@ -105,7 +105,7 @@ func (s *Stream) take(number int64, freqHz float64) (p *piece, reason string) {
 		if s.trim(s.cutter.pop(), freqHz) {
 			return p, ""
 		}
-		s.noteSeldom("skips windows, since it was retuned too late for them: lengthen the guard")
+		s.noteSeldom("skips windows, since it was retuned too late for them: lengthen the guard, or check the link to it")
 		return nil, "it was retuned too late"
 	case p == nil && errors.Is(s.err, io.EOF):
 		return nil, "its samples have ended"
@@ -131,7 +131,7 @@ func (s *Stream) describe(freqHz float64) sdr.Recording {
 	if s.sensor.Position != nil {
 		recording.Position = new(*s.sensor.Position)
 	}
-	if s.pace.tooFast {
+	if s.tooFast {
 		recording.Warnings = []string{"samples came faster than the stated rate"}
 	}
 	return recording

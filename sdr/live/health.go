@@ -9,41 +9,18 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// pace measures the rate at which samples really come.
-type pace struct {
-	since, until time.Time
-	from, to     int64
-
-	firstOrigin time.Time
-	tooFast     bool
-}
-
-func (p *pace) observe(now time.Time, position int64) {
-	if p.since.IsZero() {
-		p.since, p.from = now, position
-	}
-	p.until, p.to = now, position
-}
-
 func (s *Stream) describePace() string {
-	samples := float64((s.pace.to - s.pace.from) / s.clock.size)
-	measuredHz := samples / max(s.pace.until.Sub(s.pace.since).Seconds(), 1e-3)
-	return fmt.Sprintf("%.3g MS/s came, and %s were expected", measuredHz/1e6, tdoa.FormatQuantity(s.info.RateHz, "S/s"))
+	ahead, in := s.arrivals.gain()
+	percent := 100 * (1 + ahead.Seconds()/max(in.Seconds(), 1e-3))
+	return fmt.Sprintf("%.1f%% of %s arrive", percent, tdoa.FormatQuantity(s.info.RateHz, "S/s"))
 }
 
 // checkPace notices a stream that gains on the computer's clock as no crystal
 // can, such as 2.048 MS/s taken for 2 MS/s. A slow one shows up as losses.
 func (s *Stream) checkPace() {
-	const headStart, worstDrift = 100 * time.Millisecond, 1e-3
-	p := &s.pace
-	if p.tooFast || !s.arrivals.steady {
-		return
-	}
-	if p.firstOrigin.IsZero() {
-		p.firstOrigin = s.arrivals.origin
-	}
-	if p.firstOrigin.Sub(s.arrivals.origin) > headStart+duration(worstDrift*p.until.Sub(p.since).Seconds()) {
-		p.tooFast = true
+	const headStart, worstDrift = 150 * time.Millisecond, 1e-3
+	if ahead, in := s.arrivals.gain(); !s.tooFast && s.clock.running && ahead > headStart+duration(worstDrift*in.Seconds()) {
+		s.tooFast = true
 		s.note("seems to run at another rate, which would spoil every delay: %s", s.describePace())
 	}
 }

@@ -23,7 +23,7 @@ type Stream struct {
 	confirmed int64 // nothing was lost before here
 	doubtful  int64 // a loss lies somewhere before here
 	arrivals  arrivals
-	pace      pace
+	tooFast   bool
 	clock     sampleClock
 	cutter    cutter
 	tunings   []tuning
@@ -55,7 +55,6 @@ func (s *Stream) Write(data []byte) (int, error) {
 	}
 	first := s.position
 	s.position += int64(len(data))
-	s.pace.observe(now, s.position)
 	if first < s.doubtful {
 		return len(data), nil
 	}

@@ -52,7 +52,8 @@ func trueRate(requestedHz uint32) float64 {
 func address(name string) (string, error) {
 	u, err := url.Parse(name)
 	if err != nil || u.Scheme != "rtltcp" || u.Hostname() == "" || u.User != nil ||
-		strings.Trim(u.Path, "/") != "" || strings.ContainsAny(name, "?#") {
+		strings.Trim(u.Path, "/") != "" || strings.ContainsAny(name, "?#") ||
+		strings.Count(u.Host, ":") > 1 && u.Host[0] != '[' {
 		return "", errors.New("not an rtl_tcp server: write rtltcp://HOST:PORT")
 	}
 	port := u.Port()

@@ -30,6 +30,7 @@ type receiver struct {
 	info      live.Info
 	tuner     tuner
 	roundTrip time.Duration
+	arrived   time.Time // by when the last command reached the server, but for roundTrip
 
 	started atomic.Bool
 	heard   chan struct{} // signalled by every read, and closed after the last
@@ -100,12 +101,13 @@ func (r *receiver) Tune(freqHz float64) (settled time.Time, err error) {
 	if err := r.send(setFreq.append(nil, uint32(freqHz))); err != nil {
 		return settled, err
 	}
-	settled = time.Now().Add(r.roundTrip + settleTime)
-	if stall := r.stall(); stall > 0 {
-		// The command was held up too, and TCP, backing off, may take as long again.
-		settled = settled.Add(2 * stall)
+	sent := time.Now()
+	// A stall may hold the command up too, and TCP, backing off, as long again.
+	// Later commands queue behind it.
+	if arrived := sent.Add(2 * r.stall()); arrived.After(r.arrived) {
+		r.arrived = arrived
 	}
-	return settled, nil
+	return r.arrived.Add(r.roundTrip + settleTime), nil
 }
 
 // stall waits for the server's next sign of life, and returns how long that
@@ -131,10 +133,9 @@ func (r *receiver) Start(stream *live.Stream) error {
 	r.started.Store(true)
 	go func() {
 		defer close(r.heard)
-		switch err := r.feed(stream); {
-		case errors.Is(err, io.EOF):
+		if err := r.feed(stream); errors.Is(err, io.EOF) {
 			stream.End(errors.New("the server hung up: check rtl_tcp and its dongle"))
-		default:
+		} else {
 			stream.End(fmt.Errorf("the connection broke (%w): check rtl_tcp and the link to it", err))
 		}
 	}()

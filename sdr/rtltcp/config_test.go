@@ -1,0 +1,70 @@
+package rtltcp
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"net"
+	"strings"
+	"testing"
+)
+
+func wantWords(t *testing.T, text any, words ...string) {
+	t.Helper()
+	for _, word := range words {
+		if !strings.Contains(fmt.Sprint(text), word) {
+			t.Errorf("%q is not in: %v", word, text)
+		}
+	}
+}
+
+func TestTrueRate(t *testing.T) {
+	// The inexact ones are what rtl_sdr prints as "Exact sample rate".
+	for requested, want := range map[uint32]float64{
+		250_000: 250_000.000414, 1_024_000: 1_024_000, 2_000_000: 2_000_000.052982, 2_048_000: 2_048_000, 2_400_000: 2_400_000,
+	} {
+		if got := trueRate(requested); math.Abs(got-want) > 1e-6 {
+			t.Errorf("%d gives %f, want %f", requested, got, want)
+		}
+	}
+}
+
+func TestSettingsThatTheServerWouldIgnoreAreRefused(t *testing.T) {
+	for word, config := range map[string]Config{
+		"0.5 MS/s":         {RateHz: 500e3},
+		"0.9 MS/s":         {RateHz: 900e3},
+		"NaN":              {RateHz: math.NaN()},
+		"outside the band": {RateHz: 1e6, OffsetHz: -6e5},
+		"gain":             {RateHz: 1e6, GainDB: 496},
+		"ppm":              {RateHz: 1e6, PPM: 1000},
+	} {
+		wantWords(t, config.validate(), word)
+	}
+}
+
+func TestAddress(t *testing.T) {
+	for name, want := range map[string]string{
+		"rtltcp://pi:7000": "pi:7000", "RTLTCP://pi/": "pi:1234", "rtltcp://[::1]:99": "[::1]:99",
+		"rtltcp:pi": "", "rtltcp://:1234": "", "rtltcp://pi:x": "", "rtltcp://pi?gain=3": "", "http://pi": "", "rtltcp://::1": "",
+	} {
+		if got, err := address(name); got != want || (err == nil) != (want != "") {
+			t.Errorf("%s gives %q and error %v, want %q", name, got, err, want)
+		}
+	}
+}
+
+// FuzzText feeds the same bytes to both parsers: of names, and of greetings.
+func FuzzText(f *testing.F) {
+	f.Add("rtltcp://[::1]:1234")
+	f.Add(greeting)
+	f.Fuzz(func(t *testing.T, text string) {
+		if hostPort, err := address(text); err == nil {
+			if host, port, err := net.SplitHostPort(hostPort); err != nil || host == "" || port == "" {
+				t.Errorf("%q gives the address %q", text, hostPort)
+			}
+		}
+		if tuner, err := readGreeting(bytes.NewReader([]byte(text))); err == nil && (!strings.HasPrefix(text, "RTL0") || tuner.highestHz == 0) {
+			t.Errorf("%q is taken for a greeting from %v", text, tuner)
+		}
+	})
+}
