@@ -2,13 +2,106 @@ package xcorr
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// Run measures every window of src and passes the results to emit, in order.
-func Run(_ context.Context, _ sdr.Source, opts Options, _ func(tdoa.Measurement) error) error {
-	_, err := Measure(context.Background(), nil, opts)
+// bytesInFlight bounds the samples of the windows being worked on. A larger
+// window has all the cores to itself.
+const bytesInFlight = 40 << 20
+
+// job is a window on its way through the correlator.
+type job struct {
+	window *sdr.Window
+	weight int64
+	done   chan struct{}
+
+	measurement tdoa.Measurement
+	err         error
+}
+
+// Run measures every window of src and passes the results to emit, in order, on
+// the caller's goroutine. It releases the windows, and does not close src.
+//
+// When src fails or ctx ends, the windows already read are still measured and
+// emitted before the error is returned.
+func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measurement) error) error {
+	if err := opts.Validate(); err != nil {
+		return err
+	}
+	p := &pipeline{correlator: newCorrelator(opts), room: semaphore.NewWeighted(bytesInFlight)}
+	p.jobs = make(chan *job, p.opts.Threads+1)
+	reading, stopReading := context.WithCancel(ctx)
+	working, stopWorking := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopReading()
+	defer stopWorking()
+	go p.read(reading, working, src)
+
+	var err error
+	for j := range p.jobs {
+		<-j.done
+		if err == nil {
+			if err = p.deliver(working, j, emit); err != nil {
+				stopReading()
+				stopWorking()
+			}
+		}
+		j.window.Release()
+		p.room.Release(j.weight)
+	}
+	if err == nil && !errors.Is(p.readErr, io.EOF) {
+		return p.readErr
+	}
 	return err
+}
+
+type pipeline struct {
+	correlator
+	room    *semaphore.Weighted
+	jobs    chan *job
+	readErr error // set before jobs is closed
+}
+
+// read starts a job for each window of src, as fast as there is room.
+func (p *pipeline) read(reading, working context.Context, src sdr.Source) {
+	defer close(p.jobs)
+	defer func() {
+		if cause := recover(); cause != nil {
+			p.readErr = fmt.Errorf("a bug in reading the input, please report it: %v", cause)
+		}
+	}()
+	for {
+		j := &job{done: make(chan struct{})}
+		if p.readErr = reading.Err(); p.readErr != nil {
+			return
+		}
+		if j.window, p.readErr = src.Next(reading); p.readErr != nil {
+			return
+		}
+		for _, r := range j.window.Recordings {
+			j.weight = min(j.weight+int64(len(r.Data)), bytesInFlight)
+		}
+		if p.readErr = p.room.Acquire(working, j.weight); p.readErr != nil {
+			return
+		}
+		p.jobs <- j
+		go func() {
+			defer close(j.done)
+			j.measurement, j.err = p.measure(working, j.window)
+		}()
+	}
+}
+
+func (p *pipeline) deliver(ctx context.Context, j *job, emit func(tdoa.Measurement) error) error {
+	if j.err != nil {
+		return j.err
+	}
+	p.inspect(ctx, j.window, j.measurement)
+	return emit(j.measurement)
 }

@@ -1,0 +1,100 @@
+// Command xcorr correlates the recordings of several sensors, and writes the
+// delay between each pair of them.
+package main
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/input"
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr"
+)
+
+const about = `Reads the IQ stream from capture on stdin, or recordings: SigMF, WAV or raw IQ.
+Writes one line of JSON for each window, for locate. A pair that cannot be
+measured gets a status and a reason, which is also said once on stderr.
+
+Exit status: 0 done; 1 bad input; 2 usage.`
+
+const examples = `capture --scene fixtures/weak-attack.toml | xcorr | locate
+xcorr --network sensors.csv kiwi/*.wav | locate --propagation ground
+xcorr --datatype cu8 --rate 2M --freq 433.92M --plot why.png A=a.iq B=b.iq C=c.iq
+xcorr --network net.toml --rate 2M --segments CS@227.36M:1.2M,target@96.9M:1.2M,CS@227.36M:1.2M *.cu8
+xcorr <(ssh north capture ...) <(ssh south capture ...) <(ssh east capture ...)`
+
+// settings are the flags.
+type settings struct {
+	xcorr.Options
+	input           input.Flags
+	responses, plot string
+}
+
+func main() {
+	cli.Main(cli.Command{
+		Name:     "xcorr",
+		Summary:  "measure the delays between sensors by cross-correlation",
+		Usage:    []string{"[flags] [[ID=]RECORDING...]"},
+		About:    about,
+		Examples: examples,
+		Setup:    setup,
+	})
+}
+
+func setup(flags *pflag.FlagSet) cli.Runner {
+	s := &settings{Options: xcorr.Options{
+		Weighting: xcorr.WeightingML, SigmaModel: xcorr.SigmaMeasured, MaxPPM: xcorr.DefaultMaxPPM,
+	}}
+	s.input.Register(flags)
+	flags.Var((*bandFlag)(&s.Band), "band", "use only `LO:HI`, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
+	cli.QuantityVar(flags, &s.MaxPPM, "max-ppm", "search carriers and sample clocks that are up to `N` ppm off")
+	cli.ChoiceVar(flags, &s.Weighting, "weighting", "how much each frequency counts; ml is the most accurate",
+		xcorr.WeightingML, xcorr.WeightingPlain, xcorr.WeightingPHAT, xcorr.WeightingSCOT)
+	cli.ChoiceVar(flags, &s.SigmaModel, "sigma-model", "sigma from the measured spectrum, or by the paper's flat-band formulas",
+		xcorr.SigmaMeasured, xcorr.SigmaPaper)
+	flags.StringVar(&s.responses, "responses", "", "accept as calibration only the responses in `LOG`, from calsource challenge")
+	flags.StringVar(&s.plot, "plot", "", "draw one window's spectra and correlations to `FILE`, .png or .svg")
+	flags.IntVar(&s.Threads, "threads", 0, "use `N` cores (default all); the output is the same")
+	return func(ctx context.Context, args []string) error {
+		if err := s.Validate(); err != nil {
+			return cli.Usagef("%v", err)
+		}
+		if s.MaxPPM == 0 {
+			s.MaxPPM = -1 // the package's way to say none
+		}
+		return run(ctx, s, args)
+	}
+}
+
+// bandFlag is a pflag.Value for "LO:HI".
+type bandFlag xcorr.Band
+
+func (b *bandFlag) Type() string { return "band" }
+
+func (b *bandFlag) String() string {
+	if *b == (bandFlag{}) {
+		return ""
+	}
+	return fmt.Sprintf("%g:%g", b.LowHz, b.HighHz)
+}
+
+func (b *bandFlag) Set(text string) (err error) {
+	low, high, found := strings.Cut(text, ":")
+	if !found {
+		return fmt.Errorf("give both edges, like 96.8M:97M or -100k:100k")
+	}
+	if b.LowHz, err = tdoa.ParseQuantity(low); err != nil {
+		return err
+	}
+	if b.HighHz, err = tdoa.ParseQuantity(high); err != nil {
+		return err
+	}
+	if b.LowHz >= b.HighHz {
+		return fmt.Errorf("give the lower edge first")
+	}
+	return nil
+}

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"strings"
+	"unicode"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// mostNotes keeps a long run from filling the terminal, or memory.
+const mostNotes = 40
+
+// notes tells the user of each kind of trouble once.
+type notes struct {
+	warnf func(format string, args ...any)
+	said  map[string]bool
+
+	windows, pairs, failed int
+}
+
+func newNotes(warnf func(format string, args ...any)) *notes {
+	return &notes{warnf: warnf, said: map[string]bool{}}
+}
+
+func (n *notes) add(m tdoa.Measurement) {
+	n.windows++
+	if len(m.Sensors) < 2 && n.isNew("too few") {
+		n.warnf("window %s has fewer than two sensors, so no delay: give one recording for each sensor", m.Event)
+	}
+	for _, pair := range m.Pairs {
+		n.pairs++
+		if pair.Status == tdoa.PairOK {
+			continue
+		}
+		n.failed++
+		if n.isNew(kind(pair.Reason)) {
+			n.warnf("window %s: %s and %s: %s: %s", m.Event, pair.A, pair.B, pair.Status, pair.Reason)
+		}
+	}
+	for _, sensor := range m.Sensors {
+		for _, warning := range sensor.Warnings {
+			// A warning that became a pair's reason has been said.
+			if !n.said[kind(warning)] && !n.said[kind(sensor.ID+" is missing: "+warning)] && n.isNew(sensor.ID+" "+kind(warning)) {
+				n.warnf("window %s: %s: %s", m.Event, sensor.ID, warning)
+			}
+		}
+	}
+}
+
+// kind returns a message without the figures that change from window to window.
+// Its first word stays whole, since that may be a sensor such as S1.
+func kind(message string) string {
+	first, rest, _ := strings.Cut(message, " ")
+	return first + " " + strings.Map(func(r rune) rune {
+		if unicode.IsDigit(r) || r == '.' {
+			return -1
+		}
+		return r
+	}, rest)
+}
+
+func (n *notes) isNew(key string) bool {
+	if n.said[key] || len(n.said) > mostNotes {
+		return false
+	}
+	n.said[key] = true
+	if len(n.said) > mostNotes {
+		n.warnf("further warnings are in the output only")
+		return false
+	}
+	return true
+}
+
+// finish sums up, if anything failed.
+func (n *notes) finish(plotted bool) {
+	switch {
+	case n.failed == 0:
+	case plotted:
+		n.warnf("%d of %d pairs were not measured", n.failed, n.pairs)
+	default:
+		n.warnf("%d of %d pairs were not measured; --plot FILE.png shows what was heard", n.failed, n.pairs)
+	}
+}

@@ -1,0 +1,80 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"os"
+	"runtime"
+
+	"github.com/hyperfix/hyperfix/internal/beacon"
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/input"
+	"github.com/hyperfix/hyperfix/internal/plots"
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr"
+)
+
+func run(ctx context.Context, s *settings, args []string) error {
+	if s.Threads > 0 {
+		runtime.GOMAXPROCS(s.Threads)
+	}
+	var picture *plots.Correlation
+	if s.plot != "" {
+		var err error
+		if picture, err = plots.NewCorrelation(s.plot); err != nil {
+			return cli.Usagef("--plot: %v", err)
+		}
+		s.Inspect = picture.Inspect
+	}
+	src, err := input.Open(&s.input, args)
+	if err != nil {
+		return err
+	}
+	defer src.Close() //nolint:errcheck // it was only read
+
+	notes := newNotes(cli.Warnf)
+	err = correlate(ctx, s, src, func(m tdoa.Measurement) error {
+		notes.add(m)
+		return writeLine(m)
+	})
+	notes.finish(s.plot != "")
+	if picture != nil && notes.windows > 0 {
+		err = cmp.Or(err, savePicture(s.plot, picture))
+	}
+	return err
+}
+
+func correlate(ctx context.Context, s *settings, src sdr.Source, emit func(tdoa.Measurement) error) error {
+	measure := func(ctx context.Context, src sdr.Source) error { return xcorr.Run(ctx, src, s.Options, emit) }
+	if s.responses == "" {
+		return measure(ctx, src)
+	}
+	return beacon.Verify(ctx, src, beacon.Options{
+		Log: s.responses, MaxPPM: s.MaxPPM, CenterHz: (s.Band.LowHz + s.Band.HighHz) / 2, Threads: s.Threads,
+		Targets: measure, Emit: emit, Note: func(line string) { cli.Notef("%s", line) },
+	})
+}
+
+// writeLine writes a measurement at once and whole, for a locator that is waiting.
+func writeLine(m tdoa.Measurement) error {
+	line, err := m.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	_, err = os.Stdout.Write(append(line, '\n'))
+	return err
+}
+
+// savePicture leaves an earlier file as it was if the picture cannot be drawn.
+func savePicture(path string, picture *plots.Correlation) error {
+	var image bytes.Buffer
+	if err := picture.Render(&image); err != nil {
+		return err
+	}
+	if err := os.WriteFile(path, image.Bytes(), 0o666); err != nil {
+		return cli.FileError(err, "give --plot a place that can be written")
+	}
+	return nil
+}

@@ -1,0 +1,281 @@
+package xcorr
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+const (
+	// Limits on the work that a window of noise can cause.
+	mostAnchors  = 3
+	mostExcerpts = 16
+)
+
+// lock is how a channel was found to hold the anchor's signal.
+type lock struct {
+	aligned
+	seen      interval // where in time
+	coherence float64
+	driftVar  float64 // of the track's stretch
+	surroundings
+}
+
+// group is the channels that hear one signal.
+type group struct {
+	anchor aligned // on its nominal track
+	locks  []lock
+	signal
+	crowded bool    // the band holds another strong signal
+	period  float64 // in samples, if the waveform repeats
+}
+
+// members returns the anchor, and then the locked channels.
+func (g *group) members() []aligned {
+	members := []aligned{g.anchor}
+	for _, l := range g.locks {
+		members = append(members, l.aligned)
+	}
+	return members
+}
+
+// prospect is a channel with what its spectrum shows in one excerpt.
+type prospect struct {
+	*channel
+	when    interval
+	survey  survey
+	signals []signal
+}
+
+func (p *prospect) prominence() float64 {
+	if len(p.signals) == 0 {
+		return 0
+	}
+	return p.signals[0].prominence()
+}
+
+// prospects surveys every channel around a time, and returns them with the likeliest anchor first.
+func (f *frame) prospects(centre float64) []prospect {
+	prospects := make([]prospect, len(f.channels))
+	f.workers.each(len(prospects), func(i int) {
+		p := &prospects[i]
+		p.channel, p.when = f.channels[i], f.excerpt(f.channels[i], centre)
+		p.survey = f.newSurvey(p.channel, p.when)
+		p.signals = p.survey.signals(f.band, 0.5)
+		// A radio that was tuned aside says where its signal is.
+		wanted := p.recording.SignalOffsetHz/p.recording.RateHz - (f.centreHz-f.tunedHz(p.channel))/f.rateHz
+		if at := slices.IndexFunc(p.signals, func(s signal) bool { return s.core.holds(wanted) }); at > 0 && p.recording.SignalOffsetHz != 0 {
+			p.signals[0], p.signals[at] = p.signals[at], p.signals[0]
+		}
+	})
+	slices.SortStableFunc(prospects, func(p, q prospect) int { return cmp.Compare(q.prominence(), p.prominence()) })
+	return prospects
+}
+
+// acquire finds a signal that two or more channels share, or returns nil. It
+// also returns what the spectra showed, to explain a failure.
+func (f *frame) acquire() (*group, []prospect) {
+	var first []prospect
+	for i, centre := range f.excerptCentres() {
+		prospects := f.prospects(centre)
+		if i == 0 {
+			first = prospects
+		}
+		if g := f.acquireAmong(prospects, i == 0); g != nil {
+			return g, prospects
+		}
+	}
+	return nil, first
+}
+
+// excerptCentres returns the times to search around: one for a short window,
+// and for a long one its parts, those with a burst first.
+func (f *frame) excerptCentres() []float64 {
+	all, _ := f.shared()
+	count := int(math.Ceil(all.width() / (0.9 * float64(f.searchSize()) / searchPadding)))
+	if count <= 1 {
+		return []float64{all.centre()}
+	}
+	type part struct{ centre, loudness float64 }
+	parts := make([]part, count)
+	f.workers.each(count, func(i int) {
+		width := all.width() / float64(count)
+		parts[i].centre = all.lo + (float64(i)+0.5)*width
+		for _, c := range f.channels[:min(len(f.channels), 4)] {
+			parts[i].loudness += math.Log(c.energy(c.samplesIn(around(parts[i].centre, width))) + 1e-30)
+		}
+		parts[i].loudness -= 0.02 * math.Abs(parts[i].centre-all.centre()) / all.width() // the middle, if all are alike
+	})
+	slices.SortStableFunc(parts, func(p, q part) int { return cmp.Compare(q.loudness, p.loudness) })
+	centres := make([]float64, min(count, mostExcerpts))
+	for i := range centres {
+		centres[i] = parts[i].centre
+	}
+	return centres
+}
+
+// acquireAmong tries the likeliest anchors and their strongest signals, and then the whole band.
+func (f *frame) acquireAmong(prospects []prospect, thorough bool) *group {
+	for rank := range min(len(prospects)-1, mostAnchors) {
+		anchor, others := &prospects[rank], prospects[rank+1:]
+		signals := slices.Clone(anchor.signals[:min(len(anchor.signals), 2)])
+		if len(signals) == 0 || signals[0].core.width() < f.band.width()/2 {
+			signals = append(signals, signal{core: f.band, band: f.band})
+		}
+		for i, s := range signals {
+			if f.ctx.Err() != nil {
+				return nil
+			}
+			effort := quickly
+			if thorough && i == 0 {
+				effort = [mostAnchors]searchEffort{deeply, nearby, quickly}[rank]
+			}
+			if g := f.gather(anchor, others, s, effort); g != nil {
+				g.crowded = crowded(anchor.signals)
+				f.gatherRest(g, anchor, prospects[:rank])
+				return g
+			}
+		}
+		if !thorough && rank == 1 {
+			break
+		}
+	}
+	return nil
+}
+
+// searchEffort is how long to go on looking for one sensor's match.
+type searchEffort int
+
+const (
+	quickly searchEffort = iota // every lag, if the signal is clear or the carriers agree
+	nearby                      // also weak signals off tune, at the lags of good clocks
+	deeply                      // also weak signals off both tune and time
+)
+
+// gather locks other channels to one signal of the anchor. It returns nil if none has it.
+func (f *frame) gather(anchor *prospect, others []prospect, s signal, effort searchEffort) *group {
+	g := &group{anchor: aligned{anchor.channel, anchor.nominal}, signal: s}
+	f.lockAll(g, anchor, others, effort)
+	if len(g.locks) == 0 {
+		return nil
+	}
+	return g
+}
+
+// gatherRest gives earlier anchors, which found no partner for their own
+// strongest signal, a chance to join the group.
+func (f *frame) gatherRest(g *group, anchor *prospect, rest []prospect) {
+	if len(rest) > 0 {
+		f.lockAll(g, anchor, rest, nearby)
+	}
+}
+
+func (f *frame) lockAll(g *group, anchor *prospect, others []prospect, effort searchEffort) {
+	var temp scratch
+	defer temp.release()
+	a := f.newBaseband(&temp, anchor.channel, anchor.when, g.core)
+	a.prepareAnchor(&temp)
+	locks := make([]*lock, len(others))
+	f.workers.each(len(others), func(i int) { locks[i] = f.lock(g, a, &others[i], effort) })
+	for _, l := range locks {
+		if l != nil {
+			g.locks = append(g.locks, *l)
+		}
+	}
+}
+
+// lock searches one channel for the anchor's signal, and follows it through the window.
+func (f *frame) lock(g *group, a *baseband, p *prospect, effort searchEffort) *lock {
+	var temp scratch
+	defer temp.release()
+	s := search{frame: f, a: a, b: f.newBaseband(&temp, p.channel, p.when, g.core)}
+	s.anyLag()
+	// A narrow signal may be off tune by more than its own width.
+	shift := p.survey.shiftOnto(g.core, f.maxCarrier)
+	if math.Abs(shift) > g.core.width()/8 && s.best.coherence < clearCoherence {
+		shifted := search{frame: f, a: a, b: f.newBaseband(&temp, p.channel, p.when, g.core.moved(shift))}
+		shifted.anyLag()
+		if shifted.best.coherence > s.best.coherence || !s.found() && p.promise(g.core.moved(shift)) > 0.1 {
+			s = shifted
+		}
+	}
+	if !s.found() && effort >= nearby {
+		s.nearLags()
+	}
+	if promised := math.Sqrt(g.snr / (1 + g.snr) * p.promise(g.core.moved(shift))); !s.found() && effort == deeply && promised > faintest {
+		s.deep(promised)
+	}
+	if !s.found() {
+		return nil
+	}
+	l := &lock{surroundings: s.choosePeak(), coherence: s.best.coherence}
+	l.channel = p.channel
+	l.track, l.seen = s.track(s.best)
+	if !f.follow(g, l) {
+		return nil
+	}
+	return l
+}
+
+// promise returns the signal's share of the power in a band, judged by the spectrum alone.
+func (p *prospect) promise(band interval) float64 {
+	lo, hi := p.survey.grid.indices(band)
+	total := 0.0
+	for _, level := range p.survey.level[lo:hi] {
+		total += level
+	}
+	return max(1-p.survey.floor*float64(hi-lo)/(total+math.SmallestNonzeroFloat32), 0)
+}
+
+// follow refines a lock over ever longer spans, each no longer than the last
+// can predict. It reports whether any of them confirmed it.
+func (f *frame) follow(g *group, l *lock) (confirmed bool) {
+	l.driftVar = square(f.maxDrift)
+	for width := l.seen.width(); ; {
+		pair := []aligned{g.anchor, l.aligned}
+		whole := commonSpan(pair)
+		span := whole.part(l.seen.centre(), width)
+		fit := f.fitPair(pair, span, g.band)
+		switch {
+		case fit.found && confirmed && (fit.jump != nil || fit.gap != nil && fit.gap.loud):
+			return true // the whole window's cube will look into it
+		case fit.found:
+			confirmed = true
+			l.track, l.driftVar, l.coherence = fit.corrected(l.track, true), fit.driftVar, fit.coherence
+			width *= clamp(fit.resolution()/(3*math.Sqrt(fit.driftVar)*span.width()), 2, 12)
+			if width >= whole.width() {
+				return true
+			}
+		case confirmed || span == whole || width > 4*l.seen.width():
+			return confirmed
+		default:
+			width *= 2
+		}
+	}
+}
+
+// fitPair fits two channels over a span. The lag is from their tracks as given.
+func (f *frame) fitPair(pair []aligned, span, band interval) fit {
+	if span.width() < shortestSpan {
+		return fit{}
+	}
+	c := f.integrate(pair, newLayout(span, band, 0))
+	defer c.memory.release()
+	result := f.fitAll(c)[0]
+	result.lag -= c.slack[0] - c.slack[1]
+	result.weights = nil
+	return result
+}
+
+// corrected returns b's track moved so that nothing would be left to fit.
+func (f *fit) corrected(t track, withDrift bool) track {
+	drift := 0.0
+	if withDrift {
+		drift = f.drift
+	}
+	position := t.position(f.time) - f.lag*(1+t.stretch)
+	t.stretch -= drift * (1 + t.stretch)
+	t.offset += position - t.position(f.time)
+	t.freq -= f.carrier + f.centre*drift
+	return t
+}

@@ -1,0 +1,193 @@
+package xcorr
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+)
+
+const (
+	// wantedBins across the band resolve its shape and any spurs in it.
+	wantedBins = 512
+	// fewestLooks per bin keep the bias of the coherence small.
+	fewestLooks = 16
+	// cubeBudget is the number of cross-spectrum values past which a cube has fewer slices.
+	cubeBudget = 1 << 21
+	// probeBins of the first channel are kept from every block, to notice a waveform that repeats.
+	probeBins = 32
+)
+
+// aligned is a channel, and the track on which it holds the same signal as the others.
+type aligned struct {
+	*channel
+	track track
+}
+
+// layout is how a stretch of time is cut into blocks.
+type layout struct {
+	span  interval
+	taper *taper
+	grid  grid
+	probe bool
+}
+
+// newLayout picks blocks of at least minSize samples that resolve a band, as far
+// as the span allows. They overlap by half, which leaks least.
+func newLayout(span, band interval, minSize int) layout {
+	size := max(floorPow2(int(min(wantedBins/band.width(), 1<<18))), ceilPow2(minSize))
+	largest := floorPow2(int(span.width() / fewestLooks))
+	if float64(largest)*band.width() < 48 {
+		largest *= 2 // too few bins are worse than too few looks
+	}
+	size = clamp(size, 32, largest)
+	return layout{span: span, taper: newTaper(size, size/2), grid: newGrid(size, band)}
+}
+
+// slice is a run of blocks whose spectra are summed.
+type slice struct {
+	firstBlock, blocks int
+	time               interval
+}
+
+// cube is the output of an FX correlator: for each slice of time, the power
+// spectrum of every channel and the cross-spectrum of every pair.
+type cube struct {
+	layout
+	members []aligned // on the tracks that were followed
+	// slack is how far each member's signal is expected to lag that track. Where
+	// it saves work, a track is rounded to whole samples.
+	slack  []float64
+	start  float64 // of the first block
+	slices []slice
+	blocks int
+
+	powers  []float32   // by slice, member and bin
+	crosses []complex64 // by slice, pair and bin
+	probes  []complex64 // by block and probe
+	wholes  []*summary  // by member, over all slices; set by fitAll
+	memory  scratch
+}
+
+// pairIndex numbers the pairs a < b.
+func pairIndex(a, b int) int { return b*(b-1)/2 + a }
+
+func pairCount(members int) int { return pairIndex(0, members) }
+
+func (c *cube) power(slice, member int) []float32 {
+	return c.powers[(slice*len(c.members)+member)*c.grid.bins:][:c.grid.bins]
+}
+
+// cross returns Σ A·conj(B), whose phase falls with frequency when a lags b.
+func (c *cube) cross(slice, a, b int) []complex64 {
+	return c.crosses[(slice*pairCount(len(c.members))+pairIndex(a, b))*c.grid.bins:][:c.grid.bins]
+}
+
+// looks returns how many independent values each bin of a slice sums.
+func (c *cube) looks(slice int) float64 { return c.slices[slice].time.width() / float64(c.taper.size) }
+
+// integrate correlates members over a layout. The caller releases the cube's memory.
+func (f *frame) integrate(members []aligned, lay layout) *cube {
+	c := &cube{layout: lay, members: make([]aligned, len(members)), slack: make([]float64, len(members))}
+	c.cut()
+	tables := make([][]complex64, len(members))
+	for i, m := range members {
+		c.members[i] = m
+		if m.track.stretch == 0 {
+			c.members[i].track.offset = math.Round(m.track.offset)
+			c.slack[i] = m.track.offset - c.members[i].track.offset
+		}
+		tables[i] = lay.taper.table(&c.memory, m.gain, m.track.freq)
+	}
+	c.powers = c.memory.reals(len(c.slices) * len(members) * lay.grid.bins)
+	c.crosses = c.memory.complexes(len(c.slices) * pairCount(len(members)) * lay.grid.bins)
+	if lay.probe {
+		c.probes = c.memory.complexes(c.blocks * probeBins)
+	}
+	f.workers.each(len(c.slices), func(slice int) { c.accumulate(slice, tables) })
+	return c
+}
+
+// cut divides the span into blocks and slices.
+func (c *cube) cut() {
+	hop := c.taper.hop()
+	c.blocks = (int(c.span.width()) - c.taper.slope) / hop
+	c.start = math.Round(c.span.centre() - float64(c.blocks*hop+c.taper.slope)/2)
+	count := clamp(int(c.span.width())>>14, 16, 64)
+	count = min(count, max(cubeBudget/(pairCount(len(c.members))*c.grid.bins), 8), c.blocks)
+	edge := func(block int) float64 { return c.start + float64(block*hop) + float64(c.taper.slope-1)/2 }
+	c.slices = make([]slice, count)
+	for i := range c.slices {
+		first, end := i*c.blocks/count, (i+1)*c.blocks/count
+		c.slices[i] = slice{first, end - first, interval{edge(first), edge(end)}}
+	}
+}
+
+// blockStart returns where a block begins in a member, in fractional samples.
+func (c *cube) blockStart(member, block int) float64 {
+	half := float64(c.taper.size) / 2
+	return c.members[member].track.position(c.start+float64(block*c.taper.hop())+half) - half
+}
+
+// present reports whether a member has all the samples of a slice.
+func (c *cube) present(slice, member int) bool {
+	s := c.slices[slice]
+	return round(c.blockStart(member, s.firstBlock)) >= 0 &&
+		round(c.blockStart(member, s.firstBlock+s.blocks-1))+c.taper.size <= c.members[member].length
+}
+
+// accumulate is the hot loop: nearly all of a clear window's time goes here.
+func (c *cube) accumulate(slice int, tables [][]complex64) {
+	var s scratch
+	defer s.release()
+	size, fft := c.taper.size, dsp.NewFFT(c.taper.size)
+	buffer := s.complexes(len(c.members) * size)
+	spectrum := func(member int) []complex64 { return buffer[member*size+c.grid.first:][:c.grid.bins] }
+	present := make([]int, 0, len(c.members))
+	for member := range c.members {
+		if c.present(slice, member) {
+			present = append(present, member)
+		}
+	}
+	for i := range c.slices[slice].blocks {
+		block := c.slices[slice].firstBlock + i
+		for n, b := range present {
+			m, samples := &c.members[b], buffer[b*size:][:size]
+			start := c.blockStart(b, block)
+			first := math.Floor(start + 0.5)
+			m.read(samples, int(first))
+			dsp.Multiply(samples, samples, tables[b])
+			fft.Forward(samples, samples)
+			bins := spectrum(b)
+			if start != first || m.track.freq != 0 {
+				c.grid.advance(bins, bins, start-first, 0, -m.track.freq*first)
+			}
+			dsp.AccumulatePower(c.power(slice, b), bins)
+			for _, a := range present[:n] {
+				dsp.AccumulateCross(c.cross(slice, a, b), spectrum(a), bins)
+			}
+		}
+		if c.probe {
+			bins, probes := spectrum(0), c.probes[block*probeBins:][:probeBins]
+			for p := range probes {
+				probes[p] = bins[c.probeBin(p)]
+			}
+		}
+	}
+}
+
+func (c *cube) probeBin(probe int) int { return (2*probe + 1) * c.grid.bins / (2 * probeBins) }
+
+// commonSpan returns the time to correlate members over. That is the time which
+// all of them cover, unless a straggler would cost the others too much of theirs.
+func commonSpan(members []aligned) interval {
+	anchor := members[0].coverage(members[0].track)
+	all, some := anchor, nowhere
+	for _, m := range members[1:] {
+		covered := anchor.within(m.coverage(m.track))
+		all, some = all.within(covered), some.hull(covered)
+	}
+	if all.width() < 0.7*some.width() {
+		all = some
+	}
+	return all.widened(-2) // for rounding
+}

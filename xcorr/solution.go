@@ -1,0 +1,170 @@
+package xcorr
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// mostPasses bounds how often a window is correlated to align it better.
+const mostPasses = 3
+
+// solution is a group correlated over a window.
+type solution struct {
+	*group
+	cube *cube
+	fits []fit // by pairIndex of the group's members
+
+	faults map[int]fault // by member
+}
+
+func (s *solution) release() { s.cube.memory.release() }
+
+// anchorFit returns the fit of the anchor with the channel of lock i.
+func (s *solution) anchorFit(i int) *fit { return &s.fits[pairIndex(0, i+1)] }
+
+// analyze finds and measures the window's signal. It returns nil if no two
+// channels share one. The prospects are there whenever a channel was not locked.
+func (f *frame) analyze() (*solution, []prospect) {
+	if len(f.channels) < 2 || f.band.width() == 0 {
+		return nil, nil
+	}
+	if s := f.quick(); s != nil {
+		return s, nil
+	}
+	s, prospects := f.careful()
+	if s == nil || !slices.ContainsFunc(s.fits, func(fit fit) bool { return fit.rippled }) {
+		return s, prospects
+	}
+	// What passed for one signal may be neighbours from different places.
+	signals := s.cube.signals()
+	if !crowded(signals) {
+		return s, prospects
+	}
+	s.release()
+	f.band = signals[0].band
+	if s, prospects = f.careful(); s != nil {
+		s.crowded = true
+	}
+	return s, prospects
+}
+
+// careful is the long way: search, follow, correlate, and look into whatever is odd.
+func (f *frame) careful() (*solution, []prospect) {
+	g, prospects := f.acquire()
+	if g == nil {
+		return nil, prospects
+	}
+	f.findPeriod(g)
+	blockSize := 0
+	for _, l := range g.locks {
+		if g.period == 0 {
+			blockSize = max(blockSize, int(8*l.farthestEcho))
+		}
+	}
+	span := commonSpan(g.members())
+	if span.width() < shortestSpan {
+		return nil, prospects
+	}
+	s := f.solve(g, newLayout(span, g.band, blockSize))
+	faults := f.findFaults(s)
+	// A burst is measured best on its own, without the noise around it.
+	for range 2 {
+		burst := s.live().widened(s.cube.slices[0].time.width()).within(s.cube.span)
+		if burst.width() > s.cube.span.width()/2 || burst.width() < 4*shortestSpan {
+			break
+		}
+		s.release()
+		s = f.solve(g, newLayout(burst, g.band, blockSize))
+	}
+	s.faults = faults
+	for i, l := range g.locks {
+		if _, known := faults[i+1]; !known && g.period == 0 && l.spacing > longestEchoS*f.rateHz {
+			faults[i+1] = fault{failure: failf(tdoa.PairAmbiguous,
+				"%s matches %s equally at delays %s apart: look for a repeater or a second transmitter, or use a shorter --window",
+				l.recording.Sensor, g.anchor.recording.Sensor, f.duration(l.spacing))}
+		}
+	}
+	return s, prospects
+}
+
+// solve correlates a group, and again with better tracks if the first were off by enough to matter.
+func (f *frame) solve(g *group, lay layout) *solution {
+	for pass := 1; ; pass++ {
+		s := &solution{group: g, cube: f.integrate(g.members(), lay)}
+		s.fits = f.fitAll(s.cube)
+		if pass == mostPasses || !s.realign() {
+			return s
+		}
+		s.release()
+		if span := lay.span.within(commonSpan(g.members())); span.width() > 0.9*lay.span.width() {
+			lay.span = span
+		}
+	}
+}
+
+// realign corrects the tracks that cost coherence or bias the lag, and reports whether there were any.
+func (s *solution) realign() (needed bool) {
+	for i := range s.locks {
+		if fit := s.anchorFit(i); fit.found && fit.jump == nil && s.cube.misaligned(fit) {
+			moved := *fit
+			moved.lag -= s.cube.slack[0] - s.cube.slack[i+1]
+			s.locks[i].track = moved.corrected(s.locks[i].track, square(fit.drift) > 9*fit.driftVar)
+			needed = true
+		}
+	}
+	return needed
+}
+
+// misaligned reports whether what a fit found would better have been taken out before summing.
+func (c *cube) misaligned(fit *fit) bool {
+	slice := c.slices[0].time.width()
+	lag := math.Abs(fit.lag) + math.Abs(fit.drift)*fit.live.width()/4
+	loss := square(2*math.Pi*slice)/12*(square(fit.carrier)+square(fit.spread*fit.drift)) + c.taper.curvature*square(lag)
+	// The taper's own peak at zero lag pulls on the signal's.
+	bias := math.Abs(fit.lag) * c.taper.curvature / square(2*math.Pi*fit.spread)
+	return loss > max(0.03*(1-square(fit.coherence)), 10/fit.score*0.01) && (lag > 1.5 || fit.carrier*fit.carrier*square(fit.live.width())*fit.score > 2) ||
+		lag > 1.5 && square(bias) > 0.01*fit.lagVar
+}
+
+// live returns the time in which any pair holds the signal.
+func (s *solution) live() interval {
+	live := nowhere
+	for i := range s.fits {
+		if s.fits[i].found {
+			live = live.hull(s.fits[i].live)
+		}
+	}
+	if live == nowhere {
+		return s.cube.span
+	}
+	return live
+}
+
+// signals returns the humps in the members' mean spectrum, now that they are in
+// tune. The notches of one sensor's echo are filled by the others.
+func (c *cube) signals() []signal {
+	var s scratch
+	defer s.release()
+	v := survey{grid: c.grid, power: s.reals(c.grid.bins)}
+	looks := s.reals(c.grid.bins)
+	for k := range looks {
+		looks[k] = float32(c.span.width()) / float32(c.taper.size)
+	}
+	for _, whole := range c.wholes {
+		total := float32(0)
+		for k, p := range whole.power {
+			if whole.inverse[k] > 0 {
+				total += p
+			} else if p*float32(len(looks)) > total {
+				looks[k] = 0
+			}
+		}
+		for k, p := range whole.power {
+			v.power[k] += p / total
+		}
+	}
+	v.smooth(looks)
+	return v.signals(c.grid.span(0, c.grid.bins), 0.05)
+}
