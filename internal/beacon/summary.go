@@ -23,7 +23,7 @@ func summarise(source string, found []tdoa.Measurement) []string {
 			lines = append(lines, summariseRound(source, round)...)
 		}
 	}
-	return slices.Concat(lines, reasons(found, tdoa.PairNoData), reasons(found, tdoa.PairInconsistent))
+	return slices.Concat(lines, reasons(found, tdoa.PairNoData), reasons(found, tdoa.PairAmbiguous), reasons(found, tdoa.PairInconsistent))
 }
 
 func summariseRound(source string, round []tdoa.Measurement) []string {

@@ -11,7 +11,7 @@ type arrival struct {
 	path
 	snr     float64 // in the band
 	repeats int
-	blurred bool
+	clarity clarity
 	late    bool // other slots show that the round also came by an earlier way
 }
 
@@ -29,7 +29,7 @@ func (t *tracker) firstCopy(looks []*look) *arrival {
 	var copies []arrival
 	for _, l := range looks {
 		for _, p := range l.paths {
-			copies = append(copies, arrival{path: p, snr: p.energy / l.noise / (p.length / float64(t.cell)), blurred: l.blurred})
+			copies = append(copies, arrival{path: p, snr: p.energy / l.noise / (p.length / float64(t.cell)), clarity: l.clarity})
 		}
 	}
 	if len(copies) == 0 {
@@ -64,7 +64,7 @@ func markLate(arrivals []*arrival, slotLength, cell float64) {
 	drift, driftSigma := commonDrift(arrivals)
 	var ways []*way
 	for slot, a := range arrivals {
-		if a == nil {
+		if a == nil || a.clarity == garbled {
 			continue
 		}
 		home, nearest := &way{}, math.Inf(1)

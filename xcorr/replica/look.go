@@ -18,9 +18,6 @@ const (
 	// Beyond maxLaterPaths only earlier copies are fitted, so that many loud
 	// replays cannot use up the room for the source.
 	maxLaterPaths, maxPaths = 5, 8
-	// minSeparationCells is where two copies can no longer be told from one copy
-	// behind a receiver's filter.
-	minSeparationCells = 0.6
 )
 
 // look is what was found of one slot near one time.
@@ -31,8 +28,8 @@ type look struct {
 
 	paths   []path  // in order of time
 	noise   float64 // the density of all else, as the power of white noise on the tape
-	blurred bool    // the earliest path has something unresolved beside it
-	stale   bool    // interference has been subtracted since
+	clarity clarity
+	stale   bool // interference has been subtracted since
 }
 
 // looker holds the buffers of one sensor's looks.
@@ -109,12 +106,15 @@ func (k *looker) examine(t *tape, l *look, others []path) {
 	k.conclude(l, unresolved)
 }
 
+// conclude orders a look's paths, and completes their description.
 func (k *looker) conclude(l *look, unresolved []float64) {
 	slices.SortFunc(l.paths, func(a, b path) int { return cmp.Compare(a.centre, b.centre) })
 	for i := range l.paths {
 		l.paths[i].scaleVariances(l.noise)
 	}
-	l.blurred = len(l.paths) > 0 && len(unresolved) > 0 && slices.Min(unresolved) < l.paths[0].centre+2*float64(k.cell)
+	if len(l.paths) > 0 {
+		l.clarity = k.judge(l, unresolved)
+	}
 }
 
 func (k *looker) centreAt(l *look, lag int) float64 { return l.expected.centre + float64(lag-k.reach) }
@@ -137,41 +137,6 @@ func (k *looker) nextPeak(l *look, others []path, unresolved []float64) (best in
 		best, least, ok = lag, k.power[lag], true
 	}
 	return best, ok
-}
-
-// standsOut tells a copy's sharp peak from a sidelobe, and from the long ringing
-// that is left where a receiver has cut off part of the band.
-func (k *looker) standsOut(lag int) bool {
-	const ownCells, nearCells, contrast = 2, 12, 14
-	around := func(cells int) []float32 {
-		return k.power[max(0, lag-cells*k.cell):min(len(k.power), lag+cells*k.cell+1)]
-	}
-	if k.power[lag] < slices.Max(around(ownCells)) {
-		return false
-	}
-	k.nearby = append(k.nearby[:0], around(nearCells)...)
-	return k.power[lag] > contrast*median(k.nearby)
-}
-
-// ghostOf reports that p is faint and near enough to be what a receiver's
-// ripple or phase noise leaves of q. Taking that for an earlier arrival would
-// put the clock wrong in every slot alike.
-func (k *looker) ghostOf(p, q path) bool {
-	const nearLevel, farLevel = 2e-3, 1e-6 // -27 dB up to a cell, then falling to -60 dB
-	cells := max(1, math.Abs(p.centre-q.centre)/float64(k.cell))
-	return p.energy < q.energy*max(nearLevel/(cells*cells*cells), farLevel)
-}
-
-// distinct reports that each of paths is a copy in its own right.
-func (k *looker) distinct(paths, others []path) bool {
-	for i, p := range paths {
-		for _, q := range slices.Concat(paths[:i], paths[i+1:], others) {
-			if math.Abs(p.centre-q.centre) < minSeparationCells*float64(k.cell) || k.ghostOf(p, q) {
-				return false
-			}
-		}
-	}
-	return true
 }
 
 // candidate returns the path behind a peak. The peak may be only the skirt of a

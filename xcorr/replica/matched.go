@@ -23,7 +23,10 @@ type matchedFilter struct {
 
 func newMatchedFilter(reach int) *matchedFilter {
 	n := powerOfTwo(8 * reach)
-	return &matchedFilter{reach: reach, fft: dsp.NewFFT(n), block: make([]complex64, n), sum: make([]complex64, n)}
+	return &matchedFilter{
+		reach: reach, fft: dsp.NewFFT(n),
+		block: make([]complex64, n), sum: make([]complex64, n), power: make([]float32, 2*reach+1),
+	}
 }
 
 func (m *matchedFilter) hop() int { return m.fft.Len() - 2*m.reach }
@@ -52,5 +55,5 @@ func (m *matchedFilter) correlate(t *tape, from int, carrier float64) {
 	m.fft.Inverse(m.sum, m.sum)
 	lags := m.sum[:2*m.reach+1]
 	dsp.Scale(lags, lags, complex(float32(1/(float64(n)*math.Sqrt(m.energy))), 0))
-	m.power = powers(m.power, lags)
+	dsp.Power(m.power, lags)
 }

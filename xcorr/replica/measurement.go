@@ -12,7 +12,10 @@ import (
 // leastSigma is what the interpolators' own error allows, in samples.
 const leastSigma = 1e-4
 
-const blurredWarning = "its first arrival is blurred by an echo or a replay too close to resolve: challenge with more --bandwidth"
+const (
+	blurredWarning = "its first arrival is blurred by an echo or a replay too close to resolve: challenge with more --bandwidth"
+	garbledReason  = " heard no clear first arrival: its filter is narrower than the signal, or echoes or replays crowd it"
+)
 
 // hearing is what one sensor has of one response.
 type hearing struct {
@@ -98,6 +101,8 @@ func (s *sensor) hearings(round int, slots []int) []hearing {
 	for i, slot := range slots {
 		switch a := arrivals[slot]; {
 		case a == nil:
+		case a.clarity == garbled:
+			hearings[i] = hearing{s, a, tdoa.PairAmbiguous, s.id + garbledReason}
 		case a.late && 2*late >= len(slots):
 			hearings[i] = hearing{s, a, tdoa.PairInconsistent, fmt.Sprintf(
 				"%s heard %d of %d responses only after the rest of their round: they were jammed and replayed, or samples were lost",
@@ -159,7 +164,7 @@ func (h hearing) reception() tdoa.Reception {
 	r.ID, r.Warnings = h.sensor.id, slices.Clone(r.Warnings)
 	if h.heard() {
 		r.SNRDB, r.SigmaS, r.Repeats = new(math.Round(100*math.Log10(h.first.snr))/10), h.sigmaS(), h.first.repeats
-		if h.first.blurred {
+		if h.first.clarity == blurred {
 			r.Warnings = append(r.Warnings, blurredWarning)
 		}
 	}

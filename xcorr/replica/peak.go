@@ -3,20 +3,9 @@ package replica
 import (
 	"math"
 	"math/bits"
-	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
-
-func abs2(c complex64) float32 { return real(c)*real(c) + imag(c)*imag(c) }
-
-// powers returns |c|², in the memory of old if that is large enough.
-func powers(old []float32, c []complex64) []float32 {
-	power := resize(old, len(c))
-	clear(power)
-	dsp.AccumulatePower(power, c)
-	return power
-}
 
 // noiseFloor returns the mean of exponentially distributed powers, leaving out
 // the peaks among them.
@@ -70,8 +59,9 @@ func (f *carrierFinder) find(samples, replica []complex64, block int) (carrier, 
 	}
 	clear(f.sums[blocks:])
 	dsp.NewFFT(n).Forward(f.sums, f.sums)
-	f.power = powers(f.power, f.sums)
-	bin := max(0, slices.Index(f.power, slices.Max(f.power)))
+	f.power = resize(f.power, n)
+	dsp.Power(f.power, f.sums)
+	bin, _ := dsp.Peak(f.sums)
 	cycles := (float64(bin) + vertex(f.power[(bin+n-1)%n], f.power[bin], f.power[(bin+1)%n])) / float64(n)
 	return (cycles - math.Round(cycles)) / float64(block), float64(f.power[bin]) / noiseFloor(f.power)
 }

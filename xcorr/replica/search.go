@@ -22,8 +22,8 @@ const (
 	productDelayCells            = 3
 	// searchThreshold is in units of the noise power. It lets false finds
 	// through, which the matched filter then rejects.
-	searchThreshold = 17
-	maxHits         = 8
+	searchThreshold       = 17
+	hitsPerProbe, maxHits = 4, 8
 )
 
 // probe is a stretch of a round that the search looks for.
@@ -103,11 +103,14 @@ func (s *searcher) search(t *tape, from int) []hit {
 		p := &s.probes[i]
 		dsp.MultiplyConj(s.correlation, s.block, p.spectrum)
 		s.fft.Inverse(s.correlation, s.correlation)
-		c := s.correlation
-		for lag, value := range c[:blockCells-maxProbeCells] {
-			if power := abs2(value); power > searchThreshold && power >= abs2(c[lag+1]) && power >= abs2(c[max(0, lag-1)]) {
-				hits = append(hits, hit{p, t.time(from+lag*s.cell) + p.length/2, power})
+		lags := s.correlation[:blockCells-maxProbeCells]
+		for range hitsPerProbe {
+			lag, power := dsp.Peak(lags)
+			if power < searchThreshold {
+				break
 			}
+			hits = append(hits, hit{p, t.time(from+lag*s.cell) + p.length/2, power})
+			clear(lags[max(0, lag-2):min(len(lags), lag+3)])
 		}
 	}
 	slices.SortStableFunc(hits, func(a, b hit) int { return cmp.Compare(b.power, a.power) })
@@ -132,19 +135,22 @@ func (s *searcher) transform(t *tape, from int) {
 	s.fft.Forward(s.block, s.block)
 }
 
-// clean takes out of piece what is outside the band, and any carriers within it.
+// clean takes out of piece what is outside the band, and strong narrow signals within it.
 func (s *searcher) clean() {
-	const carrierLevel = 8 // times the mean of the other bins
+	const narrowLevel, passes = 10, 3 // times the mean bin, were all power the signal's
 	fft, edge := dsp.NewFFT(cleanSamples), int(s.edge*cleanSamples)
 	fft.Forward(s.piece, s.piece)
 	clear(s.piece[edge : cleanSamples-edge])
-	clear(s.power)
-	dsp.AccumulatePower(s.power, s.piece)
-	copy(s.power[edge:], s.power[cleanSamples-edge:])
-	limit := float32(carrierLevel * noiseFloor(s.power[:2*edge]))
-	for i, power := range s.power[:2*edge] {
-		if power > limit {
-			s.piece[i+i/edge*(cleanSamples-2*edge)] = 0
+	for range passes {
+		limit := float32(narrowLevel * real(dsp.Dot(s.piece, s.piece)) * float64(s.cell) / cleanSamples)
+		if _, highest := dsp.Peak(s.piece); highest <= limit {
+			break
+		}
+		dsp.Power(s.power, s.piece)
+		for bin, power := range s.power {
+			if power > limit {
+				s.piece[bin] = 0
+			}
 		}
 	}
 	fft.Inverse(s.piece, s.piece)

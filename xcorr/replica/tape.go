@@ -11,8 +11,6 @@ import (
 // pieceSamples is how much of a recording is converted at a time.
 const pieceSamples = 1 << 15
 
-var ones = slices.Repeat([]complex64{1}, pieceSamples)
-
 // span is the tape's samples from one index up to another.
 type span struct{ from, to int }
 
@@ -28,6 +26,8 @@ type tape struct {
 	origin  float64 // the time of index 0, since the sensor's first sample
 	dropped int     // the index of samples[0]
 	samples []complex64
+	cell    int
+	tones   toneCanceller
 
 	rateHz, offsetHz float64 // of the recordings
 	step             float64 // their samples for each of the tape's
@@ -41,7 +41,7 @@ func newTape(s *signal, rec *sdr.Recording, origin float64, storage []complex64)
 	step := rec.RateHz / s.rateHz
 	pass := min(s.edge/step, 0.48)
 	return &tape{
-		origin: origin, samples: storage[:0], rateHz: rec.RateHz, offsetHz: s.offsetIn(rec), step: step,
+		origin: origin, samples: storage[:0], cell: s.cell, rateHz: rec.RateHz, offsetHz: s.offsetIn(rec), step: step,
 		resampler: dsp.NewResampler(pass, min(1, 1/step)-pass),
 	}
 }
@@ -58,9 +58,6 @@ func (t *tape) record(rec *sdr.Recording, first, count int) {
 	t.pending = slices.Grow(t.pending, count)[:len(t.pending)+count]
 	piece := t.pending[len(t.pending)-count:]
 	rec.Samples(piece, first)
-	if count >= minOverlapCells { // the mean of fewer samples is signal, not a DC spike
-		dsp.AddScaled(piece, ones, -complex64(dsp.Dot(piece, ones)/complex(float64(count), 0)))
-	}
 	if shift := -t.offsetHz / t.rateHz; shift != 0 {
 		dsp.Mix(piece, piece, shift, shift*float64(t.taken))
 	}
@@ -76,7 +73,9 @@ func (t *tape) resample(until int) {
 	end, first := t.held().to, t.taken-len(t.pending)
 	count := max(0, int(float64(until)/t.step)-end)
 	t.samples = slices.Grow(t.samples, count)[:len(t.samples)+count]
-	t.resampler.Resample(t.samples[len(t.samples)-count:], t.pending, float64(end)*t.step-float64(first), t.step)
+	added := t.samples[len(t.samples)-count:]
+	t.resampler.Resample(added, t.pending, float64(end)*t.step-float64(first), t.step)
+	t.tones.cancel(added, t.cell)
 	spent := int(float64(end+count)*t.step) - t.resampler.Reach() - first
 	t.pending = slices.Delete(t.pending, 0, max(0, spent))
 }
