@@ -91,7 +91,7 @@ func testZoomsAndPans(t *testing.T, b *browser) {
 	// One press finds a region of a metre on a map of 20 km.
 	p.do(chromedp.Click("#show-fix"))
 	near(t, "the region's radius in pixels", 0.9/p.metresPerPixel(), 200, 100)
-	if inside, outside := p.colourAt("[3333.8, -888.9]"), p.colourAt("[3333.83, -890.13]"); inside == outside || outside != p.colour("ground") {
+	if inside, outside := p.colourAt("[3333.8, -888.9]"), p.colourAt("[3334.2, -890.13]"); inside == outside || outside != p.colour("ground") {
 		t.Errorf("the map is %s inside the region and %s outside", inside, outside)
 	}
 }

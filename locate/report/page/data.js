@@ -31,7 +31,7 @@ function readFix({ ordinal, sensors = [], sources = [], fix }, sites) {
   const [, heaviest] = extent((fix.pairs ?? []).map((row) => row[3]));
   fix.pairs = (fix.pairs ?? []).map(([a, b, differenceM, weight, pValue, residualS]) =>
     ({ a, b, differenceM, weight, pValue, residualS, share: heaviest ? weight / heaviest : 0 }));
-  if (fix.position) fix.region = fix.covariance ? ellipseOf(fix.covariance) : radiusOf(fix);
+  if (fix.position) fix.ellipse = fix.covariance ? ellipseOf(fix.covariance) : radiusOf(fix);
   return fix;
 }
 

@@ -92,18 +92,21 @@ function drawPointer(pen, target, colour) {
   return point;
 }
 
+// drawRegion draws the circle of error95_m, and the ellipse that shows in which
+// direction the error lies.
 function drawRegion(pen, view, fix) {
   if (!fix.position) return;
   const shape = (ellipse) => polygon(outline(view.frame, fix.position, ellipse).map((p) => view.pixelOf(p)));
-  pen.paint(shape(radiusOf(fix)), { stroke: "fix", alpha: 0.45 });
-  const region = shape(fix.region);
-  pen.paint(region, { fill: "fix", alpha: 0.14 });
+  const [region, ellipse] = [shape(radiusOf(fix)), shape(fix.ellipse)];
+  pen.paint(region, { fill: "fix", alpha: 0.07 });
   pen.paint(region, { stroke: "fix", width: 1.5 });
+  pen.paint(ellipse, { fill: "fix", alpha: 0.14 });
+  pen.paint(ellipse, { stroke: "fix", alpha: 0.4 });
 }
 
 // surroundings returns the positions that a view of the fix must hold.
 function surroundings(frame, fix) {
-  const radiusM = Math.max(fix.error95M, fix.region.majorM, 1e-3);
+  const radiusM = Math.max(fix.error95M, fix.ellipse.majorM, 1e-3);
   return outline(frame, fix.position, { majorM: radiusM, minorM: radiusM, bearingRad: 0 });
 }
 

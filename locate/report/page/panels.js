@@ -48,7 +48,7 @@ function placeFacts(frame, fix) {
   const place = (p) => frame.format(p, Math.min(fix.error95M / 10 || 1, 100));
   const naive = fix.naive ? [["Naive fix", place(fix.naive)]] : [];
   if (!fix.position) return [["Position", "none"], ...naive];
-  const { majorM, minorM, bearingRad } = fix.region;
+  const { majorM, minorM, bearingRad } = fix.ellipse;
   const upM2 = fix.covariance?.[3];
   const heightError = upM2 === undefined ? ", assumed" : ` ± ${formatLength(1.96 * Math.sqrt(upM2), 2)} (95%)`;
   return [
@@ -56,7 +56,7 @@ function placeFacts(frame, fix) {
     ...(frame instanceof EarthFrame ? [["", openStreetMapLink(fix)]] : []),
     ["Height", `${minus(fix.position[2].toFixed(1))} m${heightError}`],
     ["95% radius", formatLength(fix.error95M, 2)],
-    ["95% ellipse", `± ${formatLength(majorM, 2)} along ${Math.round(bearingRad / RADIAN + 180) % 180}°, ± ${formatLength(minorM, 2)} across`],
+    ["Ellipse", `± ${formatLength(majorM, 2)} along ${Math.round(bearingRad / RADIAN + 180) % 180}°, ± ${formatLength(minorM, 2)} across`],
     ...fix.alternatives.map((p) => ["Fits as well", place(p)]),
     ...naive,
   ];
