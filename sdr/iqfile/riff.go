@@ -62,6 +62,8 @@ func readRIFF(file *io.SectionReader) (*riff, error) {
 		return nil, errors.New("the WAV file is empty or cut short: it has no samples in a data chunk")
 	case rest > 0:
 		r.warnings = append(r.warnings, fmt.Sprintf("the last %d bytes of the file are cut short or damaged, and are left out", rest))
+	case rest < -1: // -1 is a forgotten pad
+		r.warnings = append(r.warnings, "the file is cut short within its last chunk")
 	}
 	return r, nil
 }
