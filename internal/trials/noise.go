@@ -22,7 +22,7 @@ func falsePairs(ctx context.Context, trials int) (measured, pairs int, err error
 			d.all("dc_db", d.between(-20, 10))
 			d.all("spur", []keys{{"offset": d.within(900e3), "level_db": d.between(-30, 10)}})
 		}
-		_, source, err := d.open()
+		source, err := d.open()
 		if err != nil {
 			return 0, 0, err
 		}

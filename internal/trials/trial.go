@@ -26,22 +26,21 @@ func (f fault) draft(trial int) *draft {
 	return d
 }
 
-func (d *draft) open() (*synth.Scene, *synth.Source, error) {
+func (d *draft) open() (*synth.Source, error) {
 	text, err := d.text()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	scene, err := synth.Parse("the trial's scene", strings.NewReader(text))
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	source, err := scene.Open(synth.Options{})
-	return scene, source, err
+	return scene.Open(synth.Options{})
 }
 
 // run takes the scene through the correlator and the locator.
 func (d *draft) run(ctx context.Context) (outcome, error) {
-	_, source, err := d.open()
+	source, err := d.open()
 	if err != nil {
 		return outcome{}, err
 	}

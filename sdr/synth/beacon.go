@@ -108,7 +108,7 @@ func (s *Source) startBeacon(ctx context.Context) error {
 		slot = &b.slots[0].Recordings[0]
 		power, share = measure(slot)
 	}
-	if share*slot.RateHz > maxRatesPerWidth*s.receivers[0].rateHz {
+	if slices.ContainsFunc(s.receivers, func(r receiver) bool { return share*slot.RateHz > maxRatesPerWidth*r.rateHz }) {
 		return errors.New("the beacon is far wider than the receivers' band: raise rate in [[receiver]]")
 	}
 	b.slotSamples, b.scale = slot.Len(), complex(float32(1/math.Sqrt(power)), 0)

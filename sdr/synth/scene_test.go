@@ -12,7 +12,7 @@ import (
 // badScenes follow twoSensors. Each has the words that its error must hold.
 var badScenes = [][2]string{
 	{"version = 2", "newer"},
-	{"[signal]\nbandwith = 1e6", `did you mean "bandwidth"`},
+	{"[signal]\nband_width = 1e6", `did you mean "bandwidth"`},
 	{atOrigin + "echo = [{delai = 1}]", `did you mean "delay"`},
 	{"[signal]\nkind = \"am\"", `[signal]: kind is "am": choose from noise, fm`},
 	{"[signal]\nsnr_db = nan", "snr_db is NaN"},
