@@ -20,7 +20,10 @@ const (
 type signal struct {
 	core interval
 	band interval // the core with its skirts, short of any other signal
-	snr  float64  // mean excess over the noise floor, within the core
+	// skirt reaches as far as the spectrum stays well above the floor. AM has
+	// most of its power in a narrow core, and most of its timing out here.
+	skirt interval
+	snr   float64 // mean excess over the noise floor, within the core
 }
 
 // prominence ranks signals by the log-likelihood that they are there at all.
@@ -90,14 +93,18 @@ func (v *survey) signals(band interval, joinGap float64) []signal {
 	for k := range excess {
 		excess[k] = max(v.level[lo+k]/v.floor-1, 0)
 	}
+	whole := slices.Clone(excess)
 	var found []signal
 	for len(found) < mostSignals && len(excess) > 0 {
 		top := slices.Max(excess)
 		if top < faintest {
 			break
 		}
-		first, end := hump(excess, slices.Index(excess, top), max(top*coreShare, faintest/2), joinGap)
-		s := signal{core: v.grid.span(lo+first, lo+end).within(band)}
+		peak := slices.Index(excess, top)
+		first, end := hump(whole, peak, max(top*stopband, 0.5), 0.02)
+		s := signal{skirt: v.grid.span(lo+first, lo+end).within(band)}
+		first, end = hump(excess, peak, max(top*coreShare, faintest/2), joinGap)
+		s.core = v.grid.span(lo+first, lo+end).within(band)
 		for _, x := range excess[first:end] {
 			s.snr += x / float64(end-first)
 		}

@@ -144,7 +144,7 @@ func (b *baseband) energyIn(first, count int) float64 {
 	last := len(b.energy) - 1
 	lo := clamp(first/energyStep, 0, max(last-1, 0))
 	hi := clamp((first+count)/energyStep, min(lo+1, last), last)
-	return (b.energy[hi] - b.energy[lo]) / float64(max(hi-lo, 1)*energyStep)
+	return (b.energy[hi]-b.energy[lo])/float64(max(hi-lo, 1)*energyStep) + math.SmallestNonzeroFloat32
 }
 
 // loudest returns where count samples between lo and hi are loudest by some

@@ -28,7 +28,8 @@ type layout struct {
 	span  interval
 	taper *taper
 	grid  grid
-	probe bool
+	probe bool    // keep what repeats needs
+	doubt float64 // how far off the tracks may be, if more than a peak's width
 }
 
 // newLayout picks blocks of at least minSize samples that resolve a band, as far

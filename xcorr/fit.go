@@ -219,7 +219,7 @@ func (e *estimator) turnCoherence(lag, phase float64) {
 func (e *estimator) findLag() {
 	correlation, step := e.toLags(e.coherence)
 	n, best := len(correlation), 0
-	reach := min(int(max(4*float64(e.grid.size)/float64(e.grid.bins), 2)/step), n/2-1)
+	reach := min(int(max(4*float64(e.grid.size)/float64(e.grid.bins), 2, e.doubt)/step), n/2-1)
 	for i := -reach; i <= reach; i++ {
 		if norm32(correlation[i&(n-1)]) > norm32(correlation[best]) {
 			best = i & (n - 1)

@@ -35,7 +35,7 @@ func (f *frame) quick() *solution {
 	if g == nil {
 		return nil
 	}
-	lay := layout{commonSpan(g.members()), newTaper(quickSize, quickSlope), newGrid(quickSize, f.band), true}
+	lay := layout{span: commonSpan(g.members()), taper: newTaper(quickSize, quickSlope), grid: newGrid(quickSize, f.band), probe: true}
 	s := f.solve(g, lay)
 	if !s.plain() {
 		s.release()

@@ -9,10 +9,9 @@ import (
 )
 
 const (
-	// Peaks down to sidePeakShare of the tallest may be echoes, and down to equalPeakShare, repeats.
-	sidePeakShare  = 0.2
-	equalPeakShare = 0.7
-	mostPeaks      = 48
+	// Peaks down to sidePeakShare of the tallest may be echoes.
+	sidePeakShare = 0.15
+	mostPeaks     = 48
 	// longestEchoS is the longest path difference, 300 km, that counts as an echo.
 	longestEchoS = 1e-3
 )
@@ -58,9 +57,10 @@ func (s *search) peaks() []peak {
 			break
 		}
 		lag := s.unwrap(index, m.first, m.count)
-		overlap := min(m.first+lag+m.count, len(s.b.samples)) - max(m.first+lag, 0)
-		if 4*overlap >= m.count {
-			peaks = append(peaks, peak{float64(lag) + fraction, height * float64(m.count) / float64(overlap)})
+		first := max(m.first, -lag)
+		if overlap := min(m.first+m.count, len(s.b.samples)-lag) - first; 4*overlap >= m.count {
+			energy := s.a.energyIn(first, overlap) * s.b.energyIn(first+lag, overlap)
+			peaks = append(peaks, peak{float64(lag) + fraction, height / (float64(overlap) * math.Sqrt(energy))})
 		}
 	}
 	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(q.height, p.height) })
@@ -82,7 +82,8 @@ func (s *search) choosePeak() surroundings {
 		return surroundings{}
 	}
 	chosen, step := peaks[0], float64(s.a.step)
-	equals := slices.DeleteFunc(slices.Clone(peaks), func(p peak) bool { return p.height < equalPeakShare*chosen.height })
+	share := max(0.87-3*math.Sqrt(max(1-square(s.best.coherence), 0)/s.best.score), 0.65)
+	equals := slices.DeleteFunc(slices.Clone(peaks), func(p peak) bool { return p.height < share*chosen.height })
 	nearest := slices.MinFunc(equals, func(p, q peak) int {
 		return cmp.Compare(math.Abs(p.lag-s.onTime()), math.Abs(q.lag-s.onTime()))
 	})
@@ -134,7 +135,7 @@ func (f *frame) selfMatch(g *group, period, coherence float64) float64 {
 		pair := []aligned{anchor, later}
 		span := commonSpan(pair).part(g.locks[0].seen.centre(), smallestSearch)
 		fit := f.fitPair(pair, span, g.band)
-		if !fit.found || fit.coherence < 0.8*coherence {
+		if !fit.found || fit.coherence < 0.65*coherence {
 			break
 		}
 		period -= fit.lag / multiple

@@ -185,7 +185,10 @@ func (c *cube) overlap(a, b int) float64 {
 // pair reports on two sensors, by their indices among the receptions.
 func (r *report) pair(a, b int) tdoa.Pair {
 	refuse := func(why failure) tdoa.Pair { return tdoa.Pair{Status: why.status, Reason: why.reason} }
-	if why := cmp.Or(r.unusableSensor(a), r.unusableSensor(b), r.unlocked(a, b)); why.failed() {
+	if why := cmp.Or(r.unusableSensor(a), r.unusableSensor(b)); why.failed() {
+		return refuse(why)
+	}
+	if why := r.unlocked(a, b); why.failed() {
 		return refuse(why)
 	}
 	s, first, second := r.solution, r.member[a], r.member[b]
@@ -208,9 +211,7 @@ func (r *report) pair(a, b int) tdoa.Pair {
 func (r *report) measured(fit *fit) tdoa.Pair {
 	s := r.solution
 	a, b := s.cube.members[fit.a], s.cube.members[fit.b]
-	lag := fit.lagAt(r.moment)
-	// Half of the lag goes to each side, so that neither sensor is special.
-	delay := a.clock(a.track, r.moment+lag/2) - b.clock(b.track, r.moment-lag/2)
+	delay := s.delay(fit, r.moment)
 	pair := tdoa.Pair{Status: tdoa.PairOK, SigmaS: math.Sqrt(r.variance(fit)) / r.rateHz}
 	if s.period > 0 {
 		delay = math.Remainder(delay, s.period)

@@ -67,7 +67,7 @@ func (f *frame) careful() (*solution, []prospect) {
 	if span.width() < shortestSpan {
 		return nil, prospects
 	}
-	s := f.solve(g, newLayout(span, g.band, blockSize))
+	s := f.widen(f.solve(g, newLayout(span, g.band, blockSize)), blockSize)
 	faults := f.findFaults(s)
 	// A burst is measured best on its own, without the noise around it.
 	for range 2 {
@@ -89,6 +89,56 @@ func (f *frame) careful() (*solution, []prospect) {
 	return s, prospects
 }
 
+// widen returns a solution over the signal's skirt if that agrees with s and is
+// sharper, and otherwise s. It releases the other.
+func (f *frame) widen(s *solution, blockSize int) *solution {
+	if s.skirt.width() < 1.5*s.band.width() {
+		return s
+	}
+	g := *s.group
+	g.band, g.locks = s.skirt.hull(s.band), slices.Clone(s.locks)
+	lay := newLayout(s.cube.span, g.band, blockSize)
+	for i := range g.locks {
+		if fit := s.anchorFit(i); fit.found {
+			g.locks[i].track = s.corrected(i)
+			lay.doubt = max(lay.doubt, 4*math.Sqrt(fit.lagVar))
+		}
+	}
+	wide := f.solve(&g, lay)
+	better := !crowded(wide.cube.signals())
+	for i := range g.locks {
+		before, after := s.anchorFit(i), wide.anchorFit(i)
+		if before.found {
+			variance := before.varianceAt(before.time)
+			better = better && after.found && after.varianceAt(before.time) < variance &&
+				square(wide.delay(after, before.time)-s.delay(before, before.time)) < 36*variance
+		}
+	}
+	if !better {
+		wide.release()
+		return s
+	}
+	s.release()
+	*s.group = g
+	wide.group = s.group
+	return wide
+}
+
+// delay returns a pair's delay at a time, by the two sensors' clocks.
+func (s *solution) delay(fit *fit, time float64) float64 {
+	a, b, lag := s.cube.members[fit.a], s.cube.members[fit.b], fit.lagAt(time)
+	// Half of the lag goes to each side, so that neither sensor is special.
+	return a.clock(a.track, time+lag/2) - b.clock(b.track, time-lag/2)
+}
+
+// corrected returns the track of lock i as the cube found it. Drift that may be
+// noise is left out, since none is quicker to follow.
+func (s *solution) corrected(i int) track {
+	fit := *s.anchorFit(i)
+	fit.lag -= s.cube.slack[0] - s.cube.slack[i+1]
+	return fit.corrected(s.locks[i].track, square(fit.drift) > 9*fit.driftVar)
+}
+
 // solve correlates a group, and again with better tracks if the first were off by enough to matter.
 func (f *frame) solve(g *group, lay layout) *solution {
 	for pass := 1; ; pass++ {
@@ -108,9 +158,7 @@ func (f *frame) solve(g *group, lay layout) *solution {
 func (s *solution) realign() (needed bool) {
 	for i := range s.locks {
 		if fit := s.anchorFit(i); fit.found && fit.jump == nil && s.cube.misaligned(fit) {
-			moved := *fit
-			moved.lag -= s.cube.slack[0] - s.cube.slack[i+1]
-			s.locks[i].track = moved.corrected(s.locks[i].track, square(fit.drift) > 9*fit.driftVar)
+			s.locks[i].track = s.corrected(i)
 			needed = true
 		}
 	}
