@@ -2,11 +2,11 @@ package main
 
 import (
 	"bytes"
-	"fmt"
 	"image/color"
 	"math"
 	"os"
 	"path/filepath"
+	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -77,7 +77,7 @@ func dots(points plotter.XYs, c color.Color, radius vg.Length) *plotter.Scatter 
 func metresOnLogScale(axis *plot.Axis, lowDecade, highDecade int) {
 	var ticks plot.ConstantTicks
 	for decade := lowDecade; decade <= highDecade; decade++ {
-		ticks = append(ticks, plot.Tick{Value: float64(decade), Label: fmt.Sprint(math.Pow10(decade))})
+		ticks = append(ticks, plot.Tick{Value: float64(decade), Label: strconv.FormatFloat(math.Pow10(decade), 'f', -1, 64)})
 	}
 	axis.Min, axis.Max, axis.Tick.Marker = float64(lowDecade), float64(highDecade), ticks
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"image/color"
 	"math"
 
 	"gonum.org/v1/plot"
@@ -39,20 +40,18 @@ func finishMap(p *plot.Plot, t track) *plot.Plot {
 	for _, a := range t.instants {
 		truth = append(truth, a.truth)
 	}
-	addNamed(p, "truth", plots.Marks(onMap(truth...), draw.RingGlyph{}, plots.Ink, 5))
-	if fixes := firstFixes(t.robust()...); len(fixes) > 0 {
-		addNamed(p, "robust", dots(onMap(fixes...), plots.Good, 2.5))
-	}
-	if fixes := firstFixes(t.naive()...); len(fixes) > 0 {
-		addNamed(p, "naive", plots.Marks(onMap(fixes...), draw.CrossGlyph{}, plots.Bad, 5))
-	}
+	p.Add(plots.Marks(onMap(truth...), draw.RingGlyph{}, plots.Ink, 5),
+		dots(onMap(firstFixes(t.robust()...)...), plots.Good, 2.5),
+		plots.Marks(onMap(firstFixes(t.naive()...)...), draw.CrossGlyph{}, plots.Bad, 5))
 	const edgeKm = gridSideM / 2000
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = -edgeKm, edgeKm, -edgeKm, edgeKm
-	p.Legend.Left, p.Legend.XOffs, p.Legend.YOffs = true, 4, -90
 	return p
 }
 
-func newMap(title string) *plot.Plot { return plots.New(title, "x (km)", "y (km)") }
+// newMap puts the key under the map, where it cannot be taken for a place.
+func newMap(title string) *plot.Plot {
+	return plots.New(title, "x (km)\n○ truth    ● robust    × naive", "y (km)")
+}
 
 // hyperbola returns the places from which sensors a and b would report delayS.
 func hyperbola(a, b tdoa.Position, delayS float64) (places []tdoa.Position) {
@@ -80,7 +79,7 @@ func attacksFigure(weak, strong attack) figure {
 		})
 		return finishMap(p, track{instants: []attack{result}})
 	}
-	return figure{"attacks", 420, 440, [][]*plot.Plot{{
+	return figure{"attacks", 420, 450, [][]*plot.Plot{{
 		panel("Weak attack on S1: its hyperbolae (dashed) move", weak),
 		panel("Strong attack: all six meet at a decoy", strong),
 	}}}
@@ -92,7 +91,7 @@ func tracksFigure(tracks []track) figure {
 		maps = append(maps, finishMap(newMap(t.name), t))
 		curves = append(curves, trackErrors(t))
 	}
-	return figure{"trajectories", 330, 345, [][]*plot.Plot{maps, curves}}
+	return figure{"trajectories", 330, 355, [][]*plot.Plot{maps, curves}}
 }
 
 func trackErrors(t track) *plot.Plot {
@@ -107,17 +106,17 @@ func trackErrors(t track) *plot.Plot {
 	for _, method := range []struct {
 		name    string
 		tallies []*tally
-		style   draw.LineStyle
+		colour  color.Color
 	}{
-		{"naive", t.naive(), draw.LineStyle{Color: plots.Bad}},
-		{"robust", t.robust(), draw.LineStyle{Color: plots.Good}},
-		{"correct", t.correct(), draw.LineStyle{Color: plots.Curve}},
+		{"naive", t.naive(), plots.Bad},
+		{"robust", t.robust(), plots.Good},
+		{"correct", t.correct(), plots.Curve},
 	} {
 		if points := curve(method.tallies, func(t *tally) sample { return t.errorM }); len(points) > 0 {
-			addNamed(p, method.name, plots.Line(points, method.style.Color, 1.5))
+			addNamed(p, method.name, plots.Line(points, method.colour, 1.5))
 		}
 		if points := curve(method.tallies, func(t *tally) sample { return t.heightErrorM }); len(points) > 0 {
-			addNamed(p, method.name+", height", plots.Dashed(points, method.style.Color, 1))
+			addNamed(p, method.name+", height", plots.Dashed(points, method.colour, 1))
 		}
 	}
 	metresOnLogScale(&p.Y, -1, 6)

@@ -59,10 +59,9 @@ func (l *ledger) checkRegions(method string, tallies []*tally) {
 	for _, t := range tallies {
 		if t.located() > 0 {
 			honest = honest && !tooFew(t.held, t.located(), leastHeld)
-		}
-		if 2*t.located() > t.runs { // the share of a handful is mostly chance
 			lowest = min(lowest, t.heldShare())
 		}
+
 	}
 	all := pool(tallies...)
 	l.check(fmt.Sprintf("hyperfix: under %s, error95_m holds the truth %.0f times in 100 or more, in every case", method, 100*leastHeld),

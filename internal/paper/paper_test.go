@@ -76,8 +76,8 @@ func TestChanceOfCFDBelowMatchesSampling(t *testing.T) {
 }
 
 func TestTheoryMatchesTheReference(t *testing.T) {
-	if got := standard(offsets{weakDelayS}).naiveErrorM(); math.Abs(got-324) > 0.5 {
-		t.Errorf("the weak attack moves the naive fix by %g m, want 324", got)
+	if got, err := standard(offsets{weakDelayS}).naivePosition(); err != nil || math.Abs(got.DistanceM(transmitter)-324) > 0.5 {
+		t.Errorf("the weak attack moves the naive fix to %v (%v), want 324 m away", got, err)
 	}
 	if got, _, err := standard(scenarios[3].clocks(20e-9)).predictedRMS(); err != nil || math.Abs(got-26) > 0.5 {
 		t.Errorf("scenario 4 at 20 ns errs by %g m (%v), want 26", got, err)

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/optimize"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/hyperfix/hyperfix/locate"
@@ -101,25 +102,33 @@ func (s setup) predictedRMS() (horizontalM, verticalM float64, err error) {
 	return math.Sqrt(squares[0] + squares[1]), math.Sqrt(squares[2]), nil
 }
 
-// naiveErrorM returns how far the least-squares position of all pairs lies from
-// the truth in two dimensions, without noise. It searches ever finer grids.
-func (s setup) naiveErrorM() float64 {
-	const reach = 40 // steps to each side
-	best, least := s.truth, math.Inf(1)
-	for stepM := gridSideM / reach; stepM > 0.01; stepM /= 10 {
-		centre := best
-		for i := range (2*reach + 1) * (2*reach + 1) {
-			at, cost := centre.Moved(stepM*float64(i%(2*reach+1)-reach), stepM*float64(i/(2*reach+1)-reach)), 0.0
-			s.eachPair(func(a, b int) {
-				residualS := s.delayS(a, b, s.truth) - (s.delayS(a, b, at) - (s.clocks[a] - s.clocks[b]))
-				cost += residualS * residualS
-			})
-			if cost < least {
-				best, least = at, cost
-			}
+// naivePosition returns the least-squares position of all pairs, without noise:
+// the best that the simplex method finds from starts all over the grid.
+func (s setup) naivePosition() (best tdoa.Position, err error) {
+	place := func(v []float64) tdoa.Position {
+		var xyz [3]float64
+		copy(xyz[:], v)
+		return tdoa.Local.FromCartesian(xyz)
+	}
+	honest := setup{network: s.network}
+	problem := optimize.Problem{Func: func(v []float64) (cost float64) {
+		s.eachPair(func(a, b int) {
+			residualM := (s.delayS(a, b, s.truth) - honest.delayS(a, b, place(v))) * tdoa.SpeedOfLight
+			cost += residualM * residualM
+		})
+		return cost
+	}}
+	least := math.Inf(1)
+	for _, start := range [][]float64{{-5e3, -5e3, 3e3}, {-5e3, 5e3, -3e3}, {5e3, -5e3, -3e3}, {5e3, 5e3, 3e3}} {
+		result, err := optimize.Minimize(problem, start[:s.dim], nil, &optimize.NelderMead{SimplexSize: 1e3})
+		if err != nil {
+			return best, err
+		}
+		if result.F < least {
+			best, least = place(result.X), result.F
 		}
 	}
-	return best.DistanceM(s.truth)
+	return best, nil
 }
 
 // tallestBinMisleads reports whether the tallest of the paper's 12 bins of

@@ -14,6 +14,10 @@ const (
 	flightHeightM = 350
 	gridSideM     = 20e3
 	sixth         = 5 // the instant that the paper looks at closely
+
+	// naiveToleranceM is far above what noise does to a naive fix, and far below
+	// what the attacks do.
+	naiveToleranceM = 10
 )
 
 // waypoint is where the transmitter is at an instant, from 0. The paper only
@@ -76,8 +80,7 @@ func (l lab) trajectories(ctx context.Context) (figure, error) {
 	}
 	l.ledger.table(rows)
 	l.checkFirstTrack(tracks[0])
-	l.checkSecondTrack(tracks[1])
-	if err := errors.Join(l.checkThirdTrack(tracks[2]), l.checkFlight(tracks[3])); err != nil {
+	if err := errors.Join(l.checkSecondTrack(tracks[1]), l.checkThirdTrack(tracks[2]), l.checkFlight(tracks[3])); err != nil {
 		return figure{}, err
 	}
 	l.ledger.checkRegions("robust", allRobust)
@@ -114,28 +117,37 @@ func (t track) followsGeometry() (follows bool, horizontalM, verticalM sample, e
 	return follows, horizontalM, verticalM, nil
 }
 
+// naiveMissM is the farthest that a naive fix lies from the minimum of its cost.
+func (t track) naiveMissM() (worstM float64, err error) {
+	for _, a := range t.instants {
+		minimum, err := a.naivePosition()
+		if err != nil || a.naive.located() == 0 {
+			return math.Inf(1), err
+		}
+		worstM = max(worstM, minimum.DistanceM(*a.naive.examples[0].Position))
+	}
+	return worstM, nil
+}
+
 func (l lab) checkFirstTrack(first track) {
 	at, cfd := first.instants[sixth].robust, pool(first.robust()...).cfd.mean()
 	l.ledger.check("paper: in 1, the robust fix is within 60 cm at the sixth instant, and cfd is above 0.86",
 		meanAtMost(at.errorM, 0.6) && cfd > 0.86, "%s and %.2f on average", metres(at.errorM.mean()), cfd)
-	l.ledger.check("paper: in 1, the naive fixes are more than 2 km off", first.nearestNaiveM() > 2000, "%s at least", metres(first.nearestNaiveM()))
+	l.ledger.check("paper: in 1, the naive fixes are more than 2 km off, or out of bounds", first.nearestNaiveM() > 2000, "%s at least", metres(first.nearestNaiveM()))
 }
 
-func (l lab) checkSecondTrack(second track) {
+func (l lab) checkSecondTrack(second track) error {
 	at, cfd := second.instants[sixth].robust, pool(second.robust()...).cfd.mean()
 	l.ledger.check("paper: in 2, the robust fixes are within 2 m, and cfd is above 0.38",
 		worstMeanM(second.robust()) < 2 && cfd > 0.38, "%s at the worst instant and %.2f, on average", metres(worstMeanM(second.robust())), cfd)
 	l.ledger.check("paper: in 2, the robust fix is within 50 cm at the sixth instant",
 		meanAtMost(at.errorM, 0.5), "%s on average", metres(at.errorM.mean()))
-	var searchedM sample
-	agree := true
-	for _, a := range second.instants {
-		expectedM := a.naiveErrorM()
-		searchedM, agree = append(searchedM, expectedM), agree && math.Abs(a.naive.errorM.mean()/expectedM-1) < 0.01
-	}
+	missM, err := second.naiveMissM()
 	l.ledger.differs("paper: in 2, the naive fixes are about 5 km off",
 		"S1 and S3 stand opposite each other in our layout, so their pulls largely cancel",
-		agree, "%s on average; a grid search of the same cost gives %s", metres(pool(second.naive()...).errorM.mean()), metres(searchedM.mean()))
+		missM < naiveToleranceM, "%s on average; a separate search finds the same places to %s",
+		metres(pool(second.naive()...).errorM.mean()), metres(missM))
+	return err
 }
 
 func (l lab) checkThirdTrack(third track) error {
@@ -171,5 +183,10 @@ func (l lab) checkFlight(flight track) error {
 		metres(flight.instants[sixth].robust.heightErrorM.rms()), metres(predictedM.rms()), metres(predictedM[sixth]),
 		metres(pool(flight.correct()...).heightErrorM.rms()))
 	l.ledger.check("paper: in 3-D, the naive fixes are more than 2 km off", flight.nearestNaiveM() > 2000, "%s at least", metres(flight.nearestNaiveM()))
-	return nil
+	missM, err := flight.naiveMissM()
+	l.ledger.differs("paper: in 3-D, the naive heights are at least 400 m too great",
+		"in our layout, the attack pulls the naive fix mostly sideways",
+		missM < naiveToleranceM, "%s rms; a separate search finds the same places to %s",
+		metres(pool(flight.naive()...).heightErrorM.rms()), metres(missM))
+	return err
 }

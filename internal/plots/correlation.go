@@ -90,6 +90,8 @@ func (c *Correlation) Render(w io.Writer) error {
 		s.gap()
 		s.text(fmt.Sprintf("%d of the %d pairs in detail", len(pairs), len(m.Pairs)), 12, Ink)
 	}
+	s.gap()
+	s.text("A peak below the dashed line may be noise. Rings mark the delay reported (green), or the peaks that were refused (red).", 10, Muted)
 	for _, pair := range pairs {
 		pair.addRow(s)
 	}

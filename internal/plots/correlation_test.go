@@ -91,7 +91,7 @@ func TestFewSensorsGetARowAPair(t *testing.T) {
 	m, d := window(3)
 	m.Sensors[0].ID, m.Sensors[0].Warnings = "<img src=x>", []string{"3% of samples clip"}
 	says(t, render(t, "a.svg", m, d), "1 of 3 pairs measured", "1 MHz wide", "434.0", "<img src=x>: 3% of samples clip",
-		"S1 – S3: 2 µs ± 2 ns", "S1 – S2: no_peak", "S2 – S3: no_peak", "S2 hears only noise")
+		"S1 – S3: 2.000 µs ± 2 ns", "S1 – S2: no_peak", "S2 – S3: no_peak", "S2 hears only noise")
 }
 
 func TestManySensorsGetAMatrix(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"image/color"
+	"math"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -65,11 +66,18 @@ func (p pair) caption() string {
 		return fmt.Sprintf("%s – %s: %s", p.A, p.B, p.Status)
 	}
 	text := fmt.Sprintf("%s – %s: %s ± %s, carriers %.1f Hz apart",
-		p.A, p.B, tdoa.FormatDuration(p.TDOAS), tdoa.FormatDuration(p.SigmaS), p.FDOAHz)
+		p.A, p.B, p.delay(), tdoa.FormatDuration(p.SigmaS), p.FDOAHz)
 	if p.PeriodS > 0 {
 		text += ", repeats every " + tdoa.FormatDuration(p.PeriodS)
 	}
 	return text
+}
+
+// delay writes the TDOA with the digits that its sigma supports.
+func (p pair) delay() string {
+	u := unitFor(p.TDOAS, p.SigmaS, timeUnits)
+	decimals := min(max(math.Ceil(-math.Log10(p.SigmaS/u.size)), 0), 9)
+	return fmt.Sprintf("%.*f %s", int(decimals), p.TDOAS/u.size, u.name)
 }
 
 // addRow draws every delay that was searched, and beside it the peak.

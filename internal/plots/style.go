@@ -58,7 +58,7 @@ func New(title, xLabel, yLabel string) *plot.Plot {
 	p.Title.TextStyle.Font = textStyle(12, Ink).Font
 	p.Title.Padding = 6
 	p.Legend.TextStyle = textStyle(10, Ink)
-	p.Legend.Top = true
+	p.Legend.Top, p.Legend.Padding = true, 3
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
 		axis.Label.TextStyle.Font, axis.Label.TextStyle.Color = textStyle(10, Muted).Font, Muted
 		axis.Tick.Label.Font, axis.Tick.Label.Color = textStyle(9, Muted).Font, Muted

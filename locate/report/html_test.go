@@ -9,6 +9,10 @@ import (
 )
 
 func TestHistoryIsBoundedAndKeepsTheAlarms(t *testing.T) {
+	attacked := localFix()
+	attacked.Warnings = []string{"no redundancy"}
+	warned := attacked
+	warned.Clocks = nil
 	for name, c := range map[string]struct{ windows, bytesEach int }{
 		"long run":     {1_000_000, 100},
 		"many sensors": {10_000, 50_000},
@@ -16,9 +20,9 @@ func TestHistoryIsBoundedAndKeepsTheAlarms(t *testing.T) {
 		var h history
 		content, attackAt := make([]byte, c.bytesEach), c.windows/7
 		for i := range c.windows {
-			r := record{fix: content, alarm: alarmClock}
+			r := record{fix: content, alarm: alarmOf(warned)}
 			if i == attackAt {
-				r.alarm = alarmCorrupt
+				r.alarm = alarmOf(attacked)
 			}
 			h.add(r)
 		}
@@ -28,7 +32,7 @@ func TestHistoryIsBoundedAndKeepsTheAlarms(t *testing.T) {
 			t.Errorf("%s: kept %d windows, with room for %d", name, len(kept), room)
 		}
 		if !slices.ContainsFunc(kept, func(r record) bool { return r.ordinal == attackAt }) {
-			t.Errorf("%s: the one corrupt window is lost", name)
+			t.Errorf("%s: the one attacked window is lost", name)
 		}
 		if first, last := kept[0].ordinal, kept[len(kept)-1].ordinal; first != 0 || last != c.windows-1 {
 			t.Errorf("%s: kept windows %d to %d", name, first, last)

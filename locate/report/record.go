@@ -37,12 +37,12 @@ type pageFix struct {
 	Event         string        `json:"event"`
 	Time          tdoa.Time     `json:"time,omitzero"`
 	ElapsedS      float64       `json:"elapsedS,omitempty"`
-	Status        locate.Status `json:"status"`
 	Method        locate.Method `json:"method"`
 	Trust         locate.Trust  `json:"trust"`
 	CFD           *float64      `json:"cfd,omitempty"`
 	Authenticated bool          `json:"authenticated,omitempty"`
 	Alarm         alarm         `json:"alarm"`
+	Tone          string        `json:"tone"`
 	Verdict       []string      `json:"verdict"`
 
 	Position     *[3]float64  `json:"position,omitempty"`
@@ -59,29 +59,45 @@ type pageFix struct {
 	Clocks [][6]any `json:"clocks,omitempty"` // sensor, trusted, offset, sigma, drift, reason
 }
 
-// alarm ranks windows by how much a reader needs to see them.
+// alarm is the set of things wrong with a window. Graver ones have higher bits,
+// so a warning that never ends cannot mask a clock that goes astray.
 type alarm int
 
 const (
-	alarmNone  alarm = iota
-	alarmClock       // a clock is off, and the fix does without it or corrects it
-	alarmDoubt       // the fix may lie outside its region
+	alarmDoubt alarm = 1 << iota // warnings or alternatives
+	alarmClock                   // a clock is distrusted
+	alarmLowTrust
 	alarmNoFix
 	alarmCorrupt
 )
 
-func alarmOf(fix locate.Fix) alarm {
-	switch {
-	case fix.Status == locate.StatusCorrupt:
-		return alarmCorrupt
-	case fix.Position == nil:
-		return alarmNoFix
-	case fix.Trust == locate.TrustLow || len(fix.Warnings) > 0 || len(fix.Alternatives) > 0:
-		return alarmDoubt
-	case len(distrustedClocks(fix)) > 0:
-		return alarmClock
+func alarmOf(fix locate.Fix) (set alarm) {
+	for bit, raised := range map[alarm]bool{
+		alarmDoubt:    len(fix.Warnings) > 0 || len(fix.Alternatives) > 0,
+		alarmClock:    len(distrustedClocks(fix)) > 0,
+		alarmLowTrust: fix.Trust == locate.TrustLow,
+		alarmNoFix:    fix.Position == nil,
+		alarmCorrupt:  fix.Status == locate.StatusCorrupt,
+	} {
+		if raised {
+			set |= bit
+		}
 	}
-	return alarmNone
+	return set
+}
+
+// toneOf names the colour of a verdict. A fix that does without a bad clock is
+// a good one.
+func toneOf(fix locate.Fix) string {
+	switch set := alarmOf(fix); {
+	case set&alarmCorrupt != 0:
+		return "bad"
+	case set&^alarmClock != 0:
+		return "warn"
+	case fix.Trust == locate.TrustUnverified:
+		return "muted"
+	}
+	return "good"
 }
 
 // record is a window as history keeps it: encoded, so that its size is known.
@@ -105,8 +121,8 @@ func (r record) size() int { return len(r.fix) + 100*(len(r.sensors)+len(r.sourc
 func newPageFix(fix locate.Fix) pageFix {
 	p := pageFix{
 		Event: fix.Event, Time: fix.Time, ElapsedS: fix.ElapsedS,
-		Status: fix.Status, Method: fix.Method, Trust: fix.Trust, CFD: brief(fix.CFD),
-		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Verdict: fix.Verdict(),
+		Method: fix.Method, Trust: fix.Trust, CFD: brief(fix.CFD),
+		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Tone: toneOf(fix), Verdict: fix.Verdict(),
 		Position: place(fix.Position), Error95M: significant(fix.Error95M), Naive: place(fix.Setting.Naive),
 		HeightM: fix.Setting.HeightM, Ground: fix.Setting.Propagation == locate.Ground,
 	}

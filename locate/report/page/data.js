@@ -1,8 +1,6 @@
 // Unpacks what record.go wrote.
 
-// The tone of each alarm of record.go, and of each kind of sensor.
-const ALARM_TONES = ["good", "good", "warn", "warn", "bad"];
-const TRUST_TONES = { trusted: "good", distrusted: "bad", unchecked: "muted" };
+const TRUST_TONES = { trusted: "good", corrected: "warn", distrusted: "bad", unchecked: "muted" };
 
 // The radius, in standard deviations, that holds 95% of a Gaussian in a plane.
 const SIGMAS_95 = Math.sqrt(-2 * Math.log(0.05));
@@ -18,14 +16,14 @@ function readRun(text) {
 
 function readFix({ ordinal, sensors = [], sources = [], fix }, sites) {
   fix.ordinal = ordinal;
-  fix.tone = fix.position && fix.trust === "unverified" && fix.alarm === 0 ? "muted" : ALARM_TONES[fix.alarm];
   fix.when = fix.time?.replace("T", " ").replace(/(\.\d{3})\d+/, "$1").replace("Z", " UTC") ??
     (fix.elapsedS ? `${fix.elapsedS.toFixed(3)} s into the recording` : `window ${formatCount(ordinal + 1)}`);
   fix.alternatives ??= [];
   fix.sources = sources.map((i) => sites[i]);
   fix.sensors = sensors.map((i) => ({ id: sites[i].id, position: sites[i].position, trust: "unchecked" }));
   for (const [i, trusted, offsetS, sigmaS, drift, reason] of fix.clocks ?? []) {
-    Object.assign(fix.sensors[i], { trust: trusted ? "trusted" : "distrusted", reason });
+    const astray = fix.method === "correct" && !reason ? "corrected" : "distrusted";
+    Object.assign(fix.sensors[i], { trust: trusted ? "trusted" : astray, reason });
     if (!reason) fix.sensors[i].clock = { offsetS, sigmaS, drift };
   }
   const [, heaviest] = extent((fix.pairs ?? []).map((row) => row[3]));

@@ -32,6 +32,7 @@ class Page {
     this.select(run.fixes.length - 1);
     this.showAll();
     this.repaint();
+    addEventListener("resize", () => $("verdict").style.removeProperty("min-height"));
     new ResizeObserver(() => this.repaint()).observe($("map"));
     matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", () => this.repaint());
   }
@@ -122,9 +123,9 @@ class Page {
   }
 }
 
-// problemStarts lists the windows that raise an alarm unlike the one before.
+// problemStarts lists the windows that raise an alarm which the one before did not.
 function problemStarts(fixes) {
-  return fixes.flatMap((fix, i) => (fix.alarm > 0 && fix.alarm !== fixes[i - 1]?.alarm ? [i] : []));
+  return fixes.flatMap((fix, i) => (fix.alarm & ~(fixes[i - 1]?.alarm ?? 0) ? [i] : []));
 }
 
 const run = readRun($("data").textContent);

@@ -24,6 +24,10 @@ const SYMBOLS = {
     name: "Trusted sensor", colour: "good",
     draw: (pen, point) => pen.paint(triangle(point), { fill: "good", stroke: "ground", width: 1.5 }),
   },
+  corrected: {
+    name: "Corrected sensor", colour: "warn",
+    draw: (pen, point) => pen.paint(triangle(point), { fill: "ground", stroke: "warn", width: 2 }),
+  },
   distrusted: {
     name: "Distrusted sensor", colour: "bad",
     draw(pen, point) {
@@ -58,7 +62,7 @@ function markersOf(frame, fix) {
   for (const position of fix.alternatives) {
     markers.push({ kind: "alternative", position, label: `fits as well${away(position)}`, sought: true });
   }
-  if (fix.naive) markers.push({ kind: "naive", position: fix.naive, label: `naive${away(fix.naive)}`, sought: true });
+  if (fix.naive) markers.push({ kind: "naive", position: fix.naive, label: `naive fix${away(fix.naive)}`, sought: true });
   for (const { id, position } of fix.sources) {
     const atSensor = fix.sensors.some((sensor) => sensor.id === id);
     markers.push({ kind: "source", position, label: atSensor ? "" : id, ring: atSensor });
@@ -131,7 +135,7 @@ class Track {
     // Past that, the dots are a line of their own, or a cloud that lines would blot out.
     if (few) {
       const legs = pixels.flatMap((pixel, i) => (this.points[i].joined ? [[pixels[i - 1], pixel]] : []));
-      pen.paint(polylines(legs), { stroke: "fix", alpha: 0.35 });
+      pen.paint(polylines(legs), { stroke: "fix", width: 1.5, alpha: 0.5 });
     }
     if (withNaive) pen.dots(this.naive.map((plane) => view.toPixel(plane)), few ? 5 : 2, "warn", 0.6);
     pen.dots(pixels, few ? 6 : 2, "fix", 0.65);

@@ -29,10 +29,15 @@ function showTotals({ total, counts, stretch }) {
 
 function showVerdict(fix) {
   const [headline, ...rest] = fix.verdict;
+  const isWarning = (sentence) => sentence.startsWith("Warning");
+  const paragraphs = (sentences) => sentences.map((sentence) => element("p", {}, sentence));
   $("verdict").className = `card ${fix.tone}`;
   $("headline").textContent = headline;
-  $("explanation").replaceChildren(...rest.map((sentence) => element("p", {}, sentence)));
-  $("stamp").textContent = `event ${fix.event}\n${fix.when}`;
+  $("stamp").textContent = `event ${fix.event} · ${fix.when}`;
+  $("explanation").replaceChildren(...paragraphs(rest.filter((sentence) => !isWarning(sentence))));
+  $("warnings").replaceChildren(...paragraphs(rest.filter(isWarning))); // where they cannot scroll out of sight
+  // It only grows, or the controls below would jump about from window to window.
+  $("verdict").style.minHeight = `${$("verdict").offsetHeight}px`;
 }
 
 // openStreetMapLink is an ordinary link: nothing is fetched unless it is followed.
@@ -50,11 +55,11 @@ function placeFacts(frame, fix) {
   if (!fix.position) return [["Position", "none"], ...naive];
   const { majorM, minorM, bearingRad } = fix.ellipse;
   const upM2 = fix.covariance?.[3];
-  const heightError = upM2 === undefined ? ", assumed" : ` ± ${formatLength(1.96 * Math.sqrt(upM2), 2)} (95%)`;
+  const heightError = upM2 === undefined ? ", as given" : ` ± ${formatLength(1.96 * Math.sqrt(upM2), 2)} (95%)`;
   return [
     ["Position", place(fix.position)],
     ...(frame instanceof EarthFrame ? [["", openStreetMapLink(fix)]] : []),
-    ["Height", `${minus(fix.position[2].toFixed(1))} m${heightError}`],
+    ...(fix.ground ? [] : [["Height", `${minus(fix.position[2].toFixed(1))} m${heightError}`]]),
     ["95% radius", formatLength(fix.error95M, 2)],
     ["Ellipse", `± ${formatLength(majorM, 2)} along ${Math.round(bearingRad / RADIAN + 180) % 180}°, ± ${formatLength(minorM, 2)} across`],
     ...fix.alternatives.map((p) => ["Fits as well", place(p)]),
