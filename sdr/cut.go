@@ -110,8 +110,8 @@ func (c *cutter) read(runs []Run, source string) (*Window, error) {
 	if size > MaxWindowBytes {
 		return nil, ErrWindowTooLarge
 	}
-	w := &Window{Event: strconv.Itoa(c.events)}
 	c.events++
+	w := &Window{Event: strconv.Itoa(c.events)}
 	if source != "" {
 		w.Source = &tdoa.Source{ID: source}
 	}

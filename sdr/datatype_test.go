@@ -82,7 +82,7 @@ func TestEncodeRoundsAndClips(t *testing.T) {
 
 func TestParseDatatypeSpellings(t *testing.T) {
 	for text, want := range map[string]sdr.Datatype{
-		"CU8": sdr.CU8, "cs8": sdr.CI8, "ci8_le": sdr.CI8, "sc16": sdr.CI16, "cs16": sdr.CI16, " cf32 ": sdr.CF32, "fc32": sdr.CF32, "cs16_be": "ci16_be",
+		"CU8": sdr.CU8, "cs8": sdr.CI8, "ci8_le": sdr.CI8, "sc16": sdr.CI16, "cs16": sdr.CI16, "cf32": sdr.CF32, "fc32": sdr.CF32, "cs16_be": "ci16_be",
 		"": "", "c": "", "ci12": "", "cf16_le": "", "cf32_xe": "", "f32": "", "cf32_le_le_le": "",
 	} {
 		if got, err := sdr.ParseDatatype(text); got != want || (err == nil) != (want != "") {

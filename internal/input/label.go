@@ -31,10 +31,9 @@ func newLabeller(f *Flags) (*labeller, error) {
 }
 
 func (l *labeller) apply(w *sdr.Window) {
-	if l.renumber {
+	if l.windows++; l.renumber {
 		w.Event = strconv.Itoa(l.windows)
 	}
-	l.windows++
 	for i := range w.Recordings {
 		r := &w.Recordings[i]
 		r.FreqHz = cmp.Or(r.FreqHz, l.flags.FreqHz)

@@ -62,7 +62,8 @@ func TestLimits(t *testing.T) {
 func claiming(size int64) []byte {
 	stream := streamOf(window(0, 1, "A"))
 	name := "000000_00_A.sigmf-data"
-	buffer := bytes.NewBuffer(stream[:bytes.Index(stream, []byte(name))])
+	metadata, _, _ := bytes.Cut(stream, []byte(name))
+	buffer := bytes.NewBuffer(metadata)
 	check(tar.NewWriter(buffer).WriteHeader(&tar.Header{Name: name, Size: size}))
 	return buffer.Bytes()
 }

@@ -45,8 +45,10 @@ func findStretches(stamps []kiwiStamp, samples int64, nominalHz float64) []stret
 		return stamps[i].position
 	}
 	var found []stretch
-	for i, end := first, 0; i < len(stamps); i = end {
-		for end = i + 1; end < len(stamps) && inLine(stamps[end-1], stamps[end], periodS); end++ {
+	for i, end := first, first; i < len(stamps); i = end {
+		end++
+		for end < len(stamps) && inLine(stamps[end-1], stamps[end], periodS) {
+			end++
 		}
 		if end-i < minStamps {
 			continue

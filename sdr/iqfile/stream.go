@@ -62,5 +62,5 @@ func (s *stream) read() (*sdr.Window, error) {
 	r.Start = r.Start.Add(float64(s.samples) / r.RateHz)
 	s.samples += int64(r.Len())
 	s.blocks++
-	return &sdr.Window{Event: strconv.Itoa(s.blocks - 1), Recordings: []sdr.Recording{r}}, nil
+	return &sdr.Window{Event: strconv.Itoa(s.blocks), Recordings: []sdr.Recording{r}}, nil
 }

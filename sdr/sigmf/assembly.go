@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 // assembly gathers the recordings of one window.
@@ -57,18 +58,23 @@ func (a *assembly) add(m *metadata, open func() (io.Reader, int64, error)) error
 
 var errChecksum = errors.New("the samples do not match the checksum in core:sha512: copy them again, or remove that key if they were edited on purpose")
 
-func (a *assembly) finish() (*sdr.Window, error) {
+// finish returns the window. A sensor that is listed but has no recording is
+// missing if it is among those seen; otherwise the user chose to leave it out.
+func (a *assembly) finish(seen map[string]bool) (*sdr.Window, error) {
 	w := &a.window
 	for _, m := range a.info.Missing {
 		w.Missing = append(w.Missing, sdr.Absence(m))
 	}
 	for _, id := range a.info.Sensors {
-		if w.Recording(id) == nil {
+		if w.Recording(id) == nil && seen[id] {
 			w.Missing = append(w.Missing, sdr.Absence{Sensor: id, Reason: "its recording is not in the input"})
 		}
 	}
 	if err := checkWindow(w); err != nil {
 		return nil, err
+	}
+	for i := 0; i < len(w.Recordings) && len(seen) < tdoa.MaxSensors; i++ {
+		seen[w.Recordings[i].Sensor] = true
 	}
 	return w, nil
 }

@@ -4,15 +4,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 )
 
 // collectionFile lists recordings as {name, hash} or as [name, hash].
 type collectionFile struct {
 	Collection *struct {
-		Version string         `json:"core:version"`
-		Streams limited[entry] `json:"core:streams"`
+		Version string  `json:"core:version"`
+		Streams []entry `json:"core:streams"`
 	} `json:"collection"`
 }
 
@@ -48,12 +47,13 @@ func (f folder) listCollection(name string) ([]string, error) {
 		return nil, errors.New(`not a SigMF collection: it lists no "core:streams" within "collection"`)
 	}
 	var names []string
+	listed := map[string]bool{}
 	for _, e := range file.Collection.Streams {
 		name := strings.TrimSuffix(e.Name, metaSuffix) + metaSuffix
 		switch {
 		case !isLocal(name):
 			return nil, fmt.Errorf("the recording %.100q lies outside the collection's folder: move it there", e.Name)
-		case slices.Contains(names, name):
+		case listed[name]:
 			return nil, fmt.Errorf("the recording %.100q is listed twice: remove one", e.Name)
 		}
 		text, err := f.open(name)
@@ -63,7 +63,7 @@ func (f folder) listCollection(name string) ([]string, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%.100s: %w", name, err)
 		}
-		names = append(names, name)
+		names, listed[name] = append(names, name), true
 	}
 	return names, checkVersion("SigMF", file.Collection.Version)
 }

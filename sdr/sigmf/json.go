@@ -47,16 +47,30 @@ func (c *count) UnmarshalJSON(text []byte) error {
 // maxEntries is a capture every 10 ms for a quarter of an hour.
 const maxEntries = 100_000
 
-// limited is a list that is counted before it is decoded, because "{}," grows
+// lists finds the lists that would be decoded, to count them first: "{}," grows
 // thirtyfold in memory.
-type limited[T any] []T
-
-func (l *limited[T]) UnmarshalJSON(text []byte) error {
-	var counted []skipped
-	if len(text) > maxEntries && json.Unmarshal(text, &counted) == nil && len(counted) > maxEntries {
-		return fmt.Errorf("a list of %d entries is over the limit of %d: split the recording", len(counted), maxEntries)
+type lists struct {
+	Captures shortList
+	Global   struct {
+		Extensions shortList                            `json:"core:extensions"`
+		Warnings   shortList                            `json:"hyperfix:warnings"`
+		Window     struct{ Sensors, Missing shortList } `json:"hyperfix:window"`
 	}
-	return json.Unmarshal(text, (*[]T)(l))
+	Collection struct {
+		Streams shortList `json:"core:streams"`
+	}
+}
+
+var errLongList = fmt.Errorf("a list in the metadata is over the limit of %d entries: split the recording", maxEntries)
+
+type shortList struct{}
+
+func (*shortList) UnmarshalJSON(text []byte) error {
+	var entries []skipped
+	if json.Unmarshal(text, &entries) == nil && len(entries) > maxEntries {
+		return errLongList
+	}
+	return nil
 }
 
 // skipped is any value when read, and an empty list when written.
@@ -75,6 +89,8 @@ func decodeJSON(r io.Reader, v any) error {
 		return fmt.Errorf("the metadata is over the limit of %d MiB: remove annotations", maxMetadataBytes>>20)
 	case len(bytes.TrimSpace(text)) == 0:
 		return errors.New("the metadata is empty")
+	case len(text) > maxEntries && errors.Is(json.Unmarshal(text, new(lists)), errLongList):
+		return errLongList
 	}
 	err = json.Unmarshal(text, v)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {

@@ -29,34 +29,34 @@ const (
 
 // metadata is a .sigmf-meta file, as far as it matters for timing.
 type metadata struct {
-	Global      *global          `json:"global"`
-	Captures    limited[capture] `json:"captures"`
-	Annotations skipped          `json:"annotations"`
+	Global      *global   `json:"global"`
+	Captures    []capture `json:"captures"`
+	Annotations skipped   `json:"annotations"`
 }
 
 type global struct {
-	Datatype      string             `json:"core:datatype"`
-	Version       string             `json:"core:version"`
-	SampleRate    number             `json:"core:sample_rate,omitempty"`
-	Recorder      string             `json:"core:recorder,omitempty"`
-	Channels      count              `json:"core:num_channels,omitempty"`
-	Offset        count              `json:"core:offset,omitempty"`
-	SHA512        string             `json:"core:sha512,omitempty"`
-	Dataset       string             `json:"core:dataset,omitempty"`
-	TrailingBytes count              `json:"core:trailing_bytes,omitempty"`
-	MetadataOnly  bool               `json:"core:metadata_only,omitempty"`
-	Geolocation   *point             `json:"core:geolocation,omitempty"`
-	Extensions    limited[extension] `json:"core:extensions,omitempty"`
+	Datatype      string      `json:"core:datatype"`
+	Version       string      `json:"core:version"`
+	SampleRate    number      `json:"core:sample_rate,omitempty"`
+	Recorder      string      `json:"core:recorder,omitempty"`
+	Channels      count       `json:"core:num_channels,omitempty"`
+	Offset        count       `json:"core:offset,omitempty"`
+	SHA512        string      `json:"core:sha512,omitempty"`
+	Dataset       string      `json:"core:dataset,omitempty"`
+	TrailingBytes count       `json:"core:trailing_bytes,omitempty"`
+	MetadataOnly  bool        `json:"core:metadata_only,omitempty"`
+	Geolocation   *point      `json:"core:geolocation,omitempty"`
+	Extensions    []extension `json:"core:extensions,omitempty"`
 
-	Window       *windowInfo     `json:"hyperfix:window,omitempty"`
-	Source       *tdoa.Source    `json:"hyperfix:source,omitempty"`
-	Sensor       string          `json:"hyperfix:sensor,omitempty"`
-	Position     *tdoa.Position  `json:"hyperfix:position,omitempty"`
-	ClockSigmaS  float64         `json:"hyperfix:clock_sigma_s,omitempty"`
-	Timing       tdoa.Timing     `json:"hyperfix:timing,omitempty"`
-	SignalOffset float64         `json:"hyperfix:signal_offset_hz,omitempty"`
-	Stepped      bool            `json:"hyperfix:stepped,omitempty"`
-	Warnings     limited[string] `json:"hyperfix:warnings,omitempty"`
+	Window       *windowInfo    `json:"hyperfix:window,omitempty"`
+	Source       *tdoa.Source   `json:"hyperfix:source,omitempty"`
+	Sensor       string         `json:"hyperfix:sensor,omitempty"`
+	Position     *tdoa.Position `json:"hyperfix:position,omitempty"`
+	ClockSigmaS  float64        `json:"hyperfix:clock_sigma_s,omitempty"`
+	Timing       tdoa.Timing    `json:"hyperfix:timing,omitempty"`
+	SignalOffset float64        `json:"hyperfix:signal_offset_hz,omitempty"`
+	Stepped      bool           `json:"hyperfix:stepped,omitempty"`
+	Warnings     []string       `json:"hyperfix:warnings,omitempty"`
 }
 
 type capture struct {
@@ -80,10 +80,10 @@ type extension struct {
 // windowInfo is repeated in every recording of a window. It lists them all, so
 // that a reader knows the window is whole without waiting for the next one.
 type windowInfo struct {
-	Index   count            `json:"index"`
-	Event   string           `json:"event"`
-	Sensors limited[string]  `json:"sensors"`
-	Missing limited[absence] `json:"missing,omitempty"`
+	Index   count     `json:"index"`
+	Event   string    `json:"event"`
+	Sensors []string  `json:"sensors"`
+	Missing []absence `json:"missing,omitempty"`
 }
 
 // site is the same for the windows of one stream: it lists all their sensors.
@@ -113,8 +113,8 @@ type absence struct {
 
 // point is a GeoJSON point: longitude, latitude, and perhaps height.
 type point struct {
-	Type        string           `json:"type"`
-	Coordinates limited[float64] `json:"coordinates"`
+	Type        string    `json:"type"`
+	Coordinates []float64 `json:"coordinates"`
 }
 
 func (p *point) position() (*tdoa.Position, error) {

@@ -54,7 +54,8 @@ func Open(path string) ([]*Recording, error) {
 	}
 	if hasSuffix(name, dataSuffix) {
 		// The user chose this file, so it may be a link to anywhere.
-		return diskFolder(dir, name, sibling(name, dataSuffix, metaSuffix)).recordings([]string{sibling(name, dataSuffix, metaSuffix)})
+		metaName := sibling(name, dataSuffix, metaSuffix)
+		return diskFolder(dir, name, metaName).recordings([]string{metaName})
 	}
 	f := diskFolder(dir, name)
 	if hasSuffix(name, collectionSuffix) {
@@ -82,12 +83,19 @@ func openFolder(dir string) ([]*Recording, error) {
 
 func (f folder) recordings(names []string) ([]*Recording, error) {
 	var recordings []*Recording
+	uses := map[string]int{}
 	for _, name := range names {
 		r, err := f.recording(name)
 		if err != nil {
 			return nil, fmt.Errorf("%s%s: %w", f.label, name, err)
 		}
 		recordings = append(recordings, r)
+		uses[r.base]++
+	}
+	for i, r := range recordings {
+		if uses[r.base] > 1 { // as in north/iq and south/iq
+			r.base = names[i][:len(names[i])-len(metaSuffix)]
+		}
 	}
 	return recordings, nil
 }

@@ -76,6 +76,8 @@ func TestLayouts(t *testing.T) {
 			"aabb", "x@5:aabb", ""},
 		"stamps with a gap": {meta(`"ci8"`, `{"core:sample_start": 0, `+at+`05Z"}, {"core:sample_start": 1, `+at+`06Z"}`),
 			"aabb", "x@5:aa x@6:bb", "too coarse"},
+		"stamps that jitter": {meta(`"ci8"`, `{"core:sample_start": 0, `+at+`05.000000Z"}, {"core:sample_start": 1, "core:global_index": 1, `+at+`05.102000Z"}`),
+			"aabb", "x@5:aabb", "jitter"},
 		"a rounded rate is fitted": {meta(`"ci8"`, `{"core:sample_start": 0, `+at+`05.000000Z"}, {"core:sample_start": 1, `+at+`05.100005Z"}, {"core:sample_start": 2, `+at+`05.200010Z"}`),
 			"aabbcc", "x@5:aabbcc", ""},
 		"the first capture starts late": {meta(`"ci8"`, `{"core:sample_start": 2, "core:global_index": 90, `+at+`05.000000Z"}`), "aabbcc", "x@4.8:aabbcc", ""},
@@ -196,6 +198,10 @@ func TestArchiveInAnyOrder(t *testing.T) {
 			_, err := openArchive(archive[:cut])
 			wantError(t, err, "cut short")
 		}
+	}
+	twins := pack(file{"n/x.sigmf-meta", meta(`"ci8"`, ``)}, file{"n/x.sigmf-data", "nn"}, file{"s/x.sigmf-meta", meta(`"ci8"`, ``)}, file{"s/x.sigmf-data", "ss"})
+	if got := runsOf(must(tracksOf(openArchive(twins)))); got != "n/x@0:nn s/x@0:ss" {
+		t.Errorf("got %s", got)
 	}
 	_, err := openArchive(pack(file{"notes.txt", "hello"}))
 	wantError(t, err, "no SigMF archive")

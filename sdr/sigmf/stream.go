@@ -19,7 +19,7 @@ import (
 // prefixed "2:", and so on. Closing the source does not close r.
 func NewStream(name string, r io.Reader) sdr.Source {
 	enlargePipe(r)
-	return &stream{name: name, members: newMemberReader(r)}
+	return &stream{name: name, members: newMemberReader(r), seen: map[string]bool{}}
 }
 
 type stream struct {
@@ -27,7 +27,8 @@ type stream struct {
 	members *memberReader
 	call    blocking.Call[*sdr.Window]
 	windows int
-	ahead   *member // read too early, when a window lacked a recording
+	seen    map[string]bool // sensors
+	ahead   *member         // read too early, when a window lacked a recording
 }
 
 // member is a recording whose metadata has been read.
@@ -85,7 +86,7 @@ func (s *stream) readWindow() (*sdr.Window, error) {
 	if archive > 1 {
 		a.window.Event = fmt.Sprintf("%d:%s", archive, a.window.Event)
 	}
-	return a.finish()
+	return a.finish(s.seen)
 }
 
 // nextRecording reads the next metadata. It returns nil at the end of an archive.

@@ -231,10 +231,12 @@ func TestConcatenatedStreamsKeepEventsApart(t *testing.T) {
 	}
 }
 
-func TestARecordingTakenOutIsMissing(t *testing.T) {
-	got := must(drain(t, pack(slices.Delete(unpack(streamOf(sampleWindows()...)), 0, 2)...)))
-	if len(got) != 3 || len(got[0].Recordings) != 1 || got[0].Missing[0].Sensor != "S1" {
-		t.Errorf("got %d windows, the first %+v", len(got), got[0])
+func TestRecordingsTakenOutOfTheArchive(t *testing.T) {
+	w := sampleWindows()[0]
+	files := unpack(streamOf(w, w, w)) // S1 is in the first two of every four
+	got := must(drain(t, pack(slices.Concat(files[2:8], files[10:])...)))
+	if len(got) != 3 || len(got[0].Missing) != 0 || len(got[1].Recordings) != 2 || got[2].Missing[0].Sensor != "S1" {
+		t.Errorf("got %d windows, the last %+v", len(got), got[len(got)-1])
 	}
 }
 

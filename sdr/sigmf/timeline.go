@@ -14,6 +14,8 @@ const (
 	maxSpanS = 1e9
 	// maxRateError is how far a crystal, or rounding, may put the stated rate off.
 	maxRateError = 200e-6
+	// maxJitterS is how late a computer may stamp a block of samples.
+	maxJitterS = 0.05
 )
 
 // joinParts dates every part, and joins those that follow on without a gap or a
@@ -38,6 +40,10 @@ func joinParts(parts []part) ([]part, error) {
 				fmt.Sprintf("core:global_index shows %d lost samples before sample %d: no window spans that gap", lost[i+1], p.first))
 		case math.Abs(jumpS) <= p.toleranceS() && p.tunedLike(last):
 			last.samples += p.samples
+			continue
+		case p.GlobalIndex != nil && p.head.Timing == "" && p.tunedLike(last) && last.jitters(jumpS):
+			last.samples, last.head.Timing = last.samples+p.samples, tdoa.TimingHost
+			last.head.Warnings = []string{"its timestamps jitter against core:global_index, as a computer's clock does: too coarse for TDOA without a calibration source"}
 			continue
 		}
 		joined = append(joined, p)
@@ -67,6 +73,13 @@ func lostSamples(parts []part) []int64 {
 // toleranceS is how far the rounding of its timestamp may put p off.
 func (p *part) toleranceS() float64 {
 	return min(max(math.Pow10(-decimals(p.Datetime)), 1e-9), 1e-6)
+}
+
+// jitters reports whether a jump in time after p, where no sample was lost, is
+// too large for an error in the rate and too small for a pause.
+func (p *part) jitters(jumpS float64) bool {
+	jumpS = math.Abs(jumpS)
+	return jumpS <= maxJitterS && (p.head.Timing == tdoa.TimingHost || jumpS > maxRateError*float64(p.samples)/p.head.RateHz)
 }
 
 func (p *part) tunedLike(q *part) bool {

@@ -15,12 +15,7 @@ import (
 func (r *Recording) InStream() bool { return r.stream != "" }
 
 // Rename sets the id of r's sensor.
-func (r *Recording) Rename(sensor string) {
-	if w := r.Global.Window; w != nil {
-		w.Sensors = nil // the others may be renamed too, and would seem to be missing
-	}
-	r.Global.Sensor = sensor
-}
+func (r *Recording) Rename(sensor string) { r.Global.Sensor = sensor }
 
 // Streams puts unpacked recordings, in any order, back into the streams that
 // they came from. It ignores those that are not InStream.
@@ -31,15 +26,19 @@ func Streams(recordings []*Recording) []sdr.Source {
 	slices.SortStableFunc(recordings, func(a, b *Recording) int { return cmp.Compare(a.Global.Window.Index, b.Global.Window.Index) })
 	for _, r := range recordings {
 		if streams[r.stream] == nil {
-			streams[r.stream] = &unpacked{}
+			streams[r.stream] = &unpacked{seen: map[string]bool{}}
 			sources = append(sources, streams[r.stream])
 		}
 		streams[r.stream].rest = append(streams[r.stream].rest, r)
+		streams[r.stream].seen[r.Global.Sensor] = true
 	}
 	return sources
 }
 
-type unpacked struct{ rest []*Recording }
+type unpacked struct {
+	rest []*Recording
+	seen map[string]bool // sensors
+}
 
 func (u *unpacked) Next(ctx context.Context) (*sdr.Window, error) {
 	if len(u.rest) == 0 {
@@ -57,7 +56,7 @@ func (u *unpacked) Next(ctx context.Context) (*sdr.Window, error) {
 		}
 		u.rest = u.rest[1:]
 	}
-	return a.finish()
+	return a.finish(u.seen)
 }
 
 func (u *unpacked) Close() error { return nil }
