@@ -40,7 +40,7 @@ func BenchmarkTwoHackRFsAtFullRate(b *testing.B) {
 			}
 			for _, r := range w.Recordings {
 				if math.Abs(ruler.ClockError(b, &r)-clockError) > 1e-3 {
-					b.Errorf("window %s: the clock of %s has stepped", w.Event, r.Sensor)
+					b.Fatalf("window %s: %s has lost samples; is the computer idle?", w.Event, r.Sensor)
 				}
 				samples, end = samples+float64(r.Len()), r.Start.Add(r.DurationS())
 			}

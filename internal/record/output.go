@@ -69,20 +69,29 @@ func (o *Output) Write(ctx context.Context, source sdr.Source) (err error) {
 	err = o.copy(ctx, out, source, meter)
 	meter.finish()
 
-	recorder, isLive := source.(*live.Recorder)
-	stopped := errors.Is(err, context.Canceled)
-	if stopped && isLive && o.windows == 0 && out.windows > 0 {
+	// In a pipe, a missing end mark tells the next program of the failure.
+	markEnd := out.windows > 0 && (err == nil || errors.Is(err, context.Canceled) || out.isFile)
+	closeErr := out.close(markEnd)
+	if recorder, ok := source.(*live.Recorder); ok {
+		err = o.judge(recorder, out.windows, err)
+	}
+	return cmp.Or(err, closeErr)
+}
+
+// judge returns how a recording from radios ended, given what stopped the copy.
+func (o *Output) judge(recorder *live.Recorder, windows uint, err error) error {
+	if errors.Is(err, context.Canceled) && o.windows == 0 && windows > 0 {
 		err = nil // the only way to end such a recording
 	}
-	if isLive && err == nil && out.windows == 0 {
-		err = errors.New("the samples ended before the first window")
+	switch dead := recorder.Err(); {
+	case err != nil:
+		return err
+	case windows == 0:
+		return errors.New("the samples ended before the first window")
+	case dead != nil:
+		return fmt.Errorf("the other radios recorded to the end, but not %w", dead)
 	}
-	// In a pipe, the missing end mark tells the next program of the failure.
-	err = errors.Join(err, out.close(err == nil || out.windows > 0 && (stopped || out.isFile)))
-	if isLive && err == nil && recorder.Err() != nil {
-		err = fmt.Errorf("the recording is whole but for %w", recorder.Err())
-	}
-	return err
+	return nil
 }
 
 func (o *Output) copy(ctx context.Context, out *archive, source sdr.Source, meter *meter) error {

@@ -41,6 +41,9 @@ func (f *Flags) AdoptStdin(ctx context.Context, in *input.Flags, args []string) 
 	if err != nil {
 		return false, err
 	}
+	if head.Len() == 0 {
+		return false, errors.New("stdin ended before any sample came: check the program that feeds it")
+	}
 	if isLive { // stale samples would only spoil the timing, but a split one must stay whole
 		head.Next(head.Len() - head.Len()%in.Datatype.Size())
 		err = f.addDevice(sensor + "=-")

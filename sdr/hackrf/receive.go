@@ -194,6 +194,7 @@ func (r *receiver) Close() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.device != nil {
+		r.device.lib.setHWSyncMode(r.device.handle, false) // or the next program would wait for a trigger
 		r.device.close()
 		r.device = nil
 		owners.Delete(r.id)

@@ -69,7 +69,8 @@ func OpenTransmitter(name string, config TransmitConfig) (*Transmitter, error) {
 		d.setRate(config.RateHz),
 		d.tune(config.FreqHz),
 		d.lib.setTXVGAGain(d.handle, uint32(config.GainDB)).failedTo("set the transmit gain"),
-		d.lib.setTXUnderrunLimit(d.handle, 0).failedTo("lift the underrun limit"),
+		// Should this process be killed, the radio goes off the air after a second.
+		d.lib.setTXUnderrunLimit(d.handle, uint32(2*config.RateHz)).failedTo("limit underruns"),
 	); err != nil {
 		d.close()
 		return nil, t.named(err)

@@ -1,6 +1,8 @@
 package live
 
 import (
+	"context"
+	"os"
 	"slices"
 	"time"
 
@@ -37,6 +39,34 @@ type cutter struct {
 	filling *piece   // nil between windows
 	queue   []*piece // finished, though perhaps not confirmed
 	excuse  string   // why a window was last left out
+
+	bufferBytes int // enough for any window
+	spare       chan []byte
+}
+
+// supply keeps a buffer ready, its pages already in memory. Getting a large one
+// takes longer than a radio can wait for Write.
+func (c *cutter) supply(ctx context.Context) {
+	for {
+		buffer := sdr.NewBuffer(c.bufferBytes)
+		for i := 0; i < len(buffer); i += os.Getpagesize() {
+			buffer[i] = 0
+		}
+		select {
+		case c.spare <- buffer:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c *cutter) buffer() []byte {
+	select {
+	case buffer := <-c.spare:
+		return buffer
+	default: // several windows to a block, so small ones
+		return sdr.NewBuffer(c.bufferBytes)
+	}
 }
 
 // cut takes the bytes that begin at a position.
@@ -75,8 +105,8 @@ func (s *Stream) beginPiece(from, before int64) bool {
 			return false
 		}
 		p := &piece{number: c.number, first: max(first, from), end: end, planned: end - first, clock: s.clock, origin: s.arrivals.origin}
-		if p.isWorthKeeping(p.first, p.end) && s.hasRoomFor(p) {
-			p.data = sdr.NewBuffer(int(p.end - p.first))
+		if p.isWorthKeeping(p.first, p.end) && s.hasRoom() {
+			p.data = c.buffer()[:p.end-p.first]
 			c.filling = p
 			return true
 		}
@@ -84,11 +114,11 @@ func (s *Stream) beginPiece(from, before int64) bool {
 	}
 }
 
-// hasRoomFor drops whole windows when the reader is slow. The count of samples
+// hasRoom drops whole windows when the reader is slow. The count of samples
 // goes on, so the timing of later windows does not suffer.
-func (s *Stream) hasRoomFor(p *piece) bool {
+func (s *Stream) hasRoom() bool {
 	c := &s.cutter
-	if len(c.queue) < backlogWindows || int64(len(c.queue)+1)*p.planned <= backlogBytes {
+	if len(c.queue) < backlogWindows || (len(c.queue)+1)*c.bufferBytes <= backlogBytes {
 		return true
 	}
 	s.noteSeldom("skips windows, since the output does not keep up: record less often, or at a lower rate")

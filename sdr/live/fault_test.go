@@ -101,7 +101,7 @@ func TestSlowReaderLosesWindowsButNotTime(t *testing.T) {
 		r := &radio{info: Info{RateHz: 500_000}}
 		s := record(t, windowsOf(1), r)
 		time.Sleep(15 * time.Second)
-		const held = backlogBytes / (8 * 500_000)
+		const held = backlogBytes / (8 * 500_002)
 		windows := s.take(held + 1)
 		last, resumed := &windows[held-1].Recordings[0], &windows[held].Recordings[0]
 		if resumed.Start.Sub(last.Start) < 2 || story(windows, "A") != "." || math.Abs(r.inspect(t, resumed)-r.inspect(t, last)) > 1e-9 {

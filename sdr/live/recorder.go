@@ -49,6 +49,7 @@ func Record(ctx context.Context, sensors []Sensor, plan Plan) (*Recorder, error)
 	if err == nil {
 		for _, s := range r.streams {
 			r.workers.Go(func() { s.watch(running) })
+			r.workers.Go(func() { s.cutter.supply(running) })
 		}
 		err = r.awaitClocks(ctx)
 	}
@@ -61,11 +62,7 @@ func Record(ctx context.Context, sensors []Sensor, plan Plan) (*Recorder, error)
 	return r, nil
 }
 
-// prepare checks all that can be checked before a sample flows, and ends on the first frequency.
-func (r *Recorder) prepare() (err error) {
-	if r.schedule, err = r.plan.schedule(); err != nil {
-		return err
-	}
+func (r *Recorder) checkSensors() error {
 	if len(r.streams) == 0 || len(r.streams) > tdoa.MaxSensors {
 		return fmt.Errorf("cannot record %d sensors: the range is 1 to %d", len(r.streams), tdoa.MaxSensors)
 	}
@@ -83,7 +80,21 @@ func (r *Recorder) prepare() (err error) {
 	if bytes >= sdr.MaxWindowBytes {
 		return fmt.Errorf("one window would take %.0f MiB, and the limit is %d: record shorter windows", bytes/(1<<20), sdr.MaxWindowBytes>>20)
 	}
+	return nil
+}
+
+// prepare checks all that can be checked before a sample flows. It tries every
+// frequency, and ends on the first.
+func (r *Recorder) prepare() (err error) {
+	if r.schedule, err = r.plan.schedule(); err != nil {
+		return err
+	}
+	if err := r.checkSensors(); err != nil {
+		return err
+	}
 	for _, s := range r.streams {
+		// Rounding at its two ends can add a sample to a window.
+		s.cutter.bufferBytes = (int(s.info.RateHz*r.schedule.longestWindowS()) + 2) * s.info.Type.Size()
 		for _, segment := range slices.Backward(r.plan.Segments) {
 			if err := s.tune(segment.FreqHz); err != nil {
 				return fmt.Errorf("%s: %w", s.sensor.ID, err)
@@ -113,7 +124,10 @@ func (r *Recorder) begin() (begun bool, err error) {
 	for _, s := range r.streams {
 		if s.err != nil {
 			s.notes = nil
-			return false, s.failure("the samples ended before the first window")
+			if errors.Is(s.err, io.EOF) {
+				return false, fmt.Errorf("%s: the samples ended before the first window: it takes a second of a live stream to set the clock", s.sensor.ID)
+			}
+			return false, fmt.Errorf("%s: %w", s.sensor.ID, s.err)
 		}
 	}
 	if slices.ContainsFunc(r.streams, func(s *Stream) bool { return !s.clock.running }) {
@@ -189,18 +203,10 @@ func (r *Recorder) deaths() error {
 	var errs []error
 	for _, s := range r.streams {
 		if s.err != nil && !errors.Is(s.err, io.EOF) {
-			errs = append(errs, s.failure(""))
+			errs = append(errs, fmt.Errorf("%s: %w", s.sensor.ID, s.err))
 		}
 	}
 	return errors.Join(errs...)
-}
-
-// failure names the sensor of an ended stream, with the given words for io.EOF.
-func (s *Stream) failure(atEOF string) error {
-	if errors.Is(s.err, io.EOF) {
-		return fmt.Errorf("%s: %s", s.sensor.ID, atEOF)
-	}
-	return fmt.Errorf("%s: %w", s.sensor.ID, s.err)
 }
 
 // Close stops the radios.
