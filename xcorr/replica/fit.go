@@ -96,7 +96,18 @@ func newFitter(interpolator *dsp.Resampler) *fitter {
 
 // baseband renders a path from a time on, without its gain and carrier.
 func (f *fitter) baseband(dst []complex64, t template, p path, from float64) {
-	f.interpolator.Resample(dst, t.samples, t.length/2+(from-p.centre)/(1+p.drift), 1/(1+p.drift))
+	// Within a strip, so small a drift errs by under -60 dB, and a plain delay is faster.
+	const negligibleDrift = 4e-6
+	step := 1 / (1 + p.drift)
+	if math.Abs(p.drift) < negligibleDrift {
+		step = 1
+	}
+	for strip := range slices.Chunk(dst, len(f.wide)) {
+		half := float64(len(strip)-1) / 2
+		middle := t.length/2 + (from+half-p.centre)/(1+p.drift)
+		f.interpolator.Resample(strip, t.samples, middle-half*step, step)
+		from += float64(len(strip))
+	}
 }
 
 // add adds paths to the tape, times a sign.

@@ -30,11 +30,10 @@ func (k *looker) around(lag, cells int) []float32 {
 	return k.power[max(0, lag-cells*k.cell):min(len(k.power), lag+cells*k.cell+1)]
 }
 
-// standsOut tells a copy's sharp peak from a sidelobe, from the ringing that is
-// left where a receiver has cut off part of the band, and from the raised noise
-// at lags that overlap a loud neighbouring slot.
+// standsOut tells a copy's sharp peak from a sidelobe, and from the ringing that
+// is left where a receiver has cut off part of the band.
 func (k *looker) standsOut(lag int) bool {
-	const ownCells, nearCells, contrast = 2, 12, 30
+	const ownCells, nearCells, contrast = 2, 12, 20
 	if k.power[lag] < slices.Max(k.around(lag, ownCells)) {
 		return false
 	}

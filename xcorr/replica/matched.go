@@ -43,11 +43,12 @@ func (m *matchedFilter) prepare() {
 }
 
 // correlate sets power, for a replica expected at a tape index and a carrier.
+// Samples beyond the replica are left out: they hold the neighbouring slots.
 func (m *matchedFilter) correlate(t *tape, from int, carrier float64) {
-	n := m.fft.Len()
+	n, slot := m.fft.Len(), tape{dropped: from, samples: t.slice(span{from, from + len(m.replica)})}
 	clear(m.sum)
 	for i := range len(m.spectra) / n {
-		t.read(m.block, from-m.reach+i*m.hop())
+		slot.read(m.block, from-m.reach+i*m.hop())
 		dsp.Mix(m.block, m.block, -carrier, -carrier*float64(i*m.hop()))
 		m.fft.Forward(m.block, m.block)
 		dsp.AccumulateCross(m.sum, m.block, m.spectra[i*n:])

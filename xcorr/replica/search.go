@@ -22,7 +22,7 @@ const (
 	productDelayCells            = 3
 	// searchThreshold is in units of the noise power. It lets false finds
 	// through, which the matched filter then rejects.
-	searchThreshold       = 17
+	searchThreshold = 16
 	hitsPerProbe, maxHits = 4, 8
 )
 
@@ -104,9 +104,11 @@ func (s *searcher) search(t *tape, from int) []hit {
 		dsp.MultiplyConj(s.correlation, s.block, p.spectrum)
 		s.fft.Inverse(s.correlation, s.correlation)
 		lags := s.correlation[:blockCells-maxProbeCells]
+		// Products are not quite white, which raises the noise a little.
+		noise := max(1, float32(real(dsp.Dot(lags, lags)))/float32(len(lags)))
 		for range hitsPerProbe {
 			lag, power := dsp.Peak(lags)
-			if power < searchThreshold {
+			if !(power > searchThreshold*noise) {
 				break
 			}
 			hits = append(hits, hit{p, t.time(from+lag*s.cell) + p.length/2, power})
