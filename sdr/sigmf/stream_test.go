@@ -240,6 +240,16 @@ func TestRecordingsTakenOutOfTheArchive(t *testing.T) {
 	}
 }
 
+func TestAStreamPackedAgainInAnotherOrder(t *testing.T) {
+	want := []*sdr.Window{sampleWindows()[0], sampleWindows()[0]}
+	files := unpack(streamOf(want...))
+	slices.Reverse(files)
+	got := sourcetest.ReadAll(t, sigmf.Streams(must(openArchive(pack(files...))))[0])
+	if diff := cmp.Diff(want, got, sameness); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestAnInvalidWindowIsNotWritten(t *testing.T) {
 	var buffer bytes.Buffer
 	w := sampleWindows()[0]

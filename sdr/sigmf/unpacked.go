@@ -23,7 +23,9 @@ func Streams(recordings []*Recording) []sdr.Source {
 	var sources []sdr.Source
 	streams := map[string]*unpacked{}
 	recordings = slices.DeleteFunc(slices.Clone(recordings), func(r *Recording) bool { return !r.InStream() })
-	slices.SortStableFunc(recordings, func(a, b *Recording) int { return cmp.Compare(a.Global.Window.Index, b.Global.Window.Index) })
+	slices.SortStableFunc(recordings, func(a, b *Recording) int {
+		return cmp.Or(cmp.Compare(a.Global.Window.Index, b.Global.Window.Index), cmp.Compare(a.base, b.base))
+	})
 	for _, r := range recordings {
 		if streams[r.stream] == nil {
 			streams[r.stream] = &unpacked{seen: map[string]bool{}}
