@@ -41,7 +41,7 @@ func (m metadata) with(r *sdr.Recording) metadata {
 	}
 	if p := r.Position; p != nil && p.Frame == tdoa.WGS84 {
 		// SigMF prefers it in the capture; older tools look only in global.
-		c.Geolocation = &point{"Point", []float64{p.LonDeg, p.LatDeg, p.AltM}}
+		c.Geolocation = newPoint(p)
 		g.Geolocation = c.Geolocation
 	} else {
 		g.Position = p

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -89,12 +91,33 @@ func decodeJSON(r io.Reader, v any) error {
 		return fmt.Errorf("the metadata is over the limit of %d MiB: remove annotations", maxMetadataBytes>>20)
 	case len(bytes.TrimSpace(text)) == 0:
 		return errors.New("the metadata is empty")
-	case len(text) > maxEntries && errors.Is(json.Unmarshal(text, new(lists)), errLongList):
+	}
+	if bytes.Contains(text, []byte("NaN")) || bytes.Contains(text, []byte("Infinity")) {
+		text = nullNonFinite(text)
+	}
+	if len(text) > maxEntries && errors.Is(json.Unmarshal(text, new(lists)), errLongList) {
 		return errLongList
 	}
-	err = json.Unmarshal(text, v)
+	return explainJSON(json.Unmarshal(text, v), text)
+}
+
+// nullNonFinite replaces the NaN and Infinity that Python writes, and JSON lacks.
+func nullNonFinite(text []byte) []byte {
+	return regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`).ReplaceAllFunc(text, func(token []byte) []byte {
+		if token[0] == '"' {
+			return token
+		}
+		return []byte("null")
+	})
+}
+
+func explainJSON(err error, text []byte) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return fmt.Errorf("line %d: the metadata is not valid JSON: %w", 1+bytes.Count(text[:syntax.Offset], []byte("\n")), err)
+		line := 1 + bytes.Count(text[:syntax.Offset], []byte("\n"))
+		if !utf8.Valid(text) {
+			return fmt.Errorf("line %d: the metadata is not valid JSON, and not Unicode text: save it as UTF-8", line)
+		}
+		return fmt.Errorf("line %d: the metadata is not valid JSON: %w", line, err)
 	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return fmt.Errorf("not SigMF metadata: %q cannot be a JSON %s", mismatch.Field, mismatch.Value)

@@ -114,17 +114,25 @@ type absence struct {
 // point is a GeoJSON point: longitude, latitude, and perhaps height.
 type point struct {
 	Type        string    `json:"type"`
-	Coordinates []float64 `json:"coordinates"`
+	Coordinates []*number `json:"coordinates"`
 }
 
+func newPoint(p *tdoa.Position) *point {
+	return &point{"Point", []*number{new(number(p.LonDeg)), new(number(p.LatDeg)), new(number(p.AltM))}}
+}
+
+// position returns nil for the blanks that a recorder without a fix leaves.
 func (p *point) position() (*tdoa.Position, error) {
 	c := p.Coordinates
+	if len(c) == 0 || slices.Contains(c[:min(2, len(c))], nil) {
+		return nil, nil
+	}
 	if len(c) < 2 || len(c) > 3 {
 		return nil, errors.New("core:geolocation needs the coordinates [longitude, latitude] or [longitude, latitude, height]")
 	}
-	position := tdoa.LatLonAlt(c[1], c[0], 0)
-	if len(c) == 3 {
-		position.AltM = c[2]
+	position := tdoa.LatLonAlt(float64(*c[1]), float64(*c[0]), 0)
+	if len(c) == 3 && c[2] != nil {
+		position.AltM = float64(*c[2])
 	}
 	if err := position.Validate(); err != nil {
 		return nil, fmt.Errorf("core:geolocation, which has longitude first: %w", err)

@@ -85,6 +85,7 @@ func TestLayouts(t *testing.T) {
 		"cut within a sample":           {meta(`"ci8"`, ``), "aab", "x@0:aa", "within a sample"},
 		"cut before a capture":          {meta(`"ci8"`, `{"core:sample_start": 0}, {"core:sample_start": 9}`), "aa", "x@0:aa", "cut short"},
 		"a required extension":          {meta(`"ci8", "core:extensions": [{"name": "odd", "version": "1", "optional": false}]`, ``), "aa", "x@0:aa", `"odd"`},
+		"NaN from Python":               {meta(`"ci8", "x:snr": [NaN, -Infinity], "hyperfix:sensor": "\"NaN"`, ``), "aa", `"NaN@0:aa`, ""},
 		"byte-order mark":               {"\ufeff" + meta(`"ci8"`, ``), "aa", "x@0:aa", ""},
 		"UTF-16":                        {must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(meta(`"ci8"`, ``))), "aa", "x@0:aa", ""},
 		"a legacy code page":            {meta(`"ci8", "core:author": "Andr`+"\xe9\"", ``), "aa", "x@0:aa", ""},
@@ -101,7 +102,11 @@ func TestLayouts(t *testing.T) {
 
 func TestGeolocationHasLongitudeFirst(t *testing.T) {
 	text := meta(`"ci8", "core:geolocation": {"type": "Point", "coordinates": [14.5, -22.9]}`,
-		`{"core:sample_start": 0}, {"core:sample_start": 1, "core:geolocation": {"type": "Point", "coordinates": [1, 2, 3], "hdop": 1}}`)
+		`{"core:sample_start": 0}, {"core:sample_start": 1, "core:geolocation": {"type": "Point", "coordinates": [1, "2", 3], "hdop": 1}}`)
+	unfixed := folderOf(t, file{"x.sigmf-meta", strings.Replace(text, "14.5", "null", 1)}, file{"x.sigmf-data", "aabb"})
+	if got := must(tracksOf(sigmf.Open(unfixed)))[0].Runs[0].Head.Position; got != nil {
+		t.Errorf("without a longitude, got %v", got)
+	}
 	runs := must(tracksOf(sigmf.Open(folderOf(t, file{"x.sigmf-meta", text}, file{"x.sigmf-data", "aabb"}))))[0].Runs
 	if *runs[0].Head.Position != tdoa.LatLonAlt(-22.9, 14.5, 0) || *runs[1].Head.Position != tdoa.LatLonAlt(2, 1, 3) {
 		t.Errorf("got %v and %v", runs[0].Head.Position, runs[1].Head.Position)
@@ -112,6 +117,7 @@ func TestBrokenMetadata(t *testing.T) {
 	for _, c := range [][2]string{
 		{"is empty", " \n"},
 		{"line 2", "{\n]"},
+		{"save it as UTF-8", "{\"\x83\\\x83\": 1}"},
 		{`no "global"`, "{}"},
 		{"cannot be a JSON", `{"global": []}`},
 		{"no core:datatype", meta(`""`, ``)},
