@@ -91,8 +91,8 @@ func (f *frame) acquire() (*group, []prospect) {
 // excerptCentres returns the times to search around: one for a short window,
 // and for a long one its parts, those with a burst first.
 func (f *frame) excerptCentres() []float64 {
-	all, _ := f.shared()
-	count := int(math.Ceil(all.width() / (0.9 * float64(f.searchSize()) / searchPadding)))
+	all := f.shared()
+	count := int(math.Ceil(all.width() / (0.9 * float64(f.searchSize) / searchPadding)))
 	if count <= 1 {
 		return []float64{all.centre()}
 	}
@@ -118,11 +118,7 @@ func (f *frame) excerptCentres() []float64 {
 func (f *frame) acquireAmong(prospects []prospect, thorough bool) *group {
 	for rank := range min(len(prospects)-1, mostAnchors) {
 		anchor, others := &prospects[rank], prospects[rank+1:]
-		signals := slices.Clone(anchor.signals[:min(len(anchor.signals), 2)])
-		if len(signals) == 0 || signals[0].core.width() < f.band.width()/2 {
-			signals = append(signals, signal{core: f.band, band: f.band})
-		}
-		for i, s := range signals {
+		for i, s := range anchor.candidates(f.band) {
 			if f.ctx.Err() != nil {
 				return nil
 			}
@@ -131,7 +127,6 @@ func (f *frame) acquireAmong(prospects []prospect, thorough bool) *group {
 				effort = [mostAnchors]searchEffort{deeply, nearby, quickly}[rank]
 			}
 			if g := f.gather(anchor, others, s, effort); g != nil {
-				g.crowded = crowded(anchor.signals)
 				f.gatherRest(g, anchor, prospects[:rank])
 				return g
 			}
@@ -154,12 +149,31 @@ const (
 
 // gather locks other channels to one signal of the anchor. It returns nil if none has it.
 func (f *frame) gather(anchor *prospect, others []prospect, s signal, effort searchEffort) *group {
-	g := &group{anchor: aligned{anchor.channel, anchor.nominal}, signal: s}
+	g := &group{anchor: aligned{anchor.channel, anchor.nominal}, signal: s, crowded: crowded(anchor.signals)}
 	f.lockAll(g, anchor, others, effort)
 	if len(g.locks) == 0 {
 		return nil
 	}
 	return g
+}
+
+// gatherAll returns the group of the likeliest signal if every channel plainly has it, and otherwise nil.
+func (f *frame) gatherAll(prospects []prospect) *group {
+	anchor := &prospects[0]
+	g := f.gather(anchor, prospects[1:], anchor.candidates(f.band)[0], quickly)
+	if g == nil || len(g.locks) < len(prospects)-1 {
+		return nil
+	}
+	return g
+}
+
+// candidates returns the signals to try, the likeliest first. The last may be the whole band.
+func (p *prospect) candidates(band interval) []signal {
+	signals := slices.Clone(p.signals[:min(len(p.signals), 2)])
+	if len(signals) == 0 || signals[0].core.width() < band.width()/2 {
+		signals = append(signals, signal{core: band, band: band})
+	}
+	return signals
 }
 
 // gatherRest gives earlier anchors, which found no partner for their own

@@ -7,7 +7,9 @@ import (
 )
 
 const (
-	// The search transforms at least smallestSearch points if a window has them,
+	// briefSearch is the length of the transforms in a first try.
+	briefSearch = 1 << 16
+	// The full search transforms at least smallestSearch points if a window has them,
 	// enough for searchedS of samples if that is more, and at most largestSearch.
 	smallestSearch = 1 << 19
 	largestSearch  = 1 << 21
@@ -20,8 +22,7 @@ const (
 	energyStep = 32
 )
 
-// searchSize returns the length of the search's transforms.
-func (f *frame) searchSize() int {
+func (f *frame) fullSearchSize() int {
 	longest := 0
 	for _, c := range f.channels {
 		longest = max(longest, c.length)
@@ -32,7 +33,7 @@ func (f *frame) searchSize() int {
 
 // excerpt returns the time around centre that one search takes from a channel.
 func (f *frame) excerpt(c *channel, centre float64) interval {
-	return c.coverage(c.nominal).part(centre, math.Floor(float64(f.searchSize())/searchPadding)-1)
+	return c.coverage(c.nominal).part(centre, math.Floor(float64(f.searchSize)/searchPadding)-1)
 }
 
 // baseband is an excerpt of a channel, cut to a band, whitened and decimated.
@@ -45,16 +46,16 @@ type baseband struct {
 	occupancy float64 // the share of the spectrum that the band fills
 
 	samples  []complex64
-	spectrum []complex64 // of the samples, padded with zeros
-	energy   []float64   // running total, every energyStep samples
-	products []complex64 // see productSpectrum
+	spectrum []complex64        // of the samples, padded with zeros
+	energy   []float64          // running total, every energyStep samples
+	products func() []complex64 // an anchor's productSpectrum
 }
 
 // newBaseband returns a channel's excerpt within a band of the frame.
 func (f *frame) newBaseband(s *scratch, c *channel, when, band interval) *baseband {
 	var temp scratch
 	defer temp.release()
-	size := f.searchSize()
+	size := f.searchSize
 	first, count := c.samplesIn(when)
 	whole := temp.complexes(size)
 	c.read(whole[:count], first)

@@ -97,7 +97,9 @@ func (f *frame) integrate(members []aligned, lay layout) *cube {
 			c.members[i].track.offset = math.Round(m.track.offset)
 			c.slack[i] = m.track.offset - c.members[i].track.offset
 		}
-		tables[i] = lay.taper.table(&c.memory, m.gain, m.track.freq)
+		if m.gain != 1 || m.track.freq != 0 {
+			tables[i] = lay.taper.table(&c.memory, m.gain, m.track.freq)
+		}
 	}
 	c.powers = c.memory.reals(len(c.slices) * len(members) * lay.grid.bins)
 	c.crosses = c.memory.complexes(len(c.slices) * pairCount(len(members)) * lay.grid.bins)
@@ -141,7 +143,8 @@ func (c *cube) accumulate(slice int, tables [][]complex64) {
 	var s scratch
 	defer s.release()
 	size, fft := c.taper.size, dsp.NewFFT(c.taper.size)
-	buffer := s.complexes(len(c.members) * size)
+	buffer := s.complexes((len(c.members) + 1) * size)
+	samples := buffer[len(c.members)*size:]
 	spectrum := func(member int) []complex64 { return buffer[member*size+c.grid.first:][:c.grid.bins] }
 	present := make([]int, 0, len(c.members))
 	for member := range c.members {
@@ -152,12 +155,16 @@ func (c *cube) accumulate(slice int, tables [][]complex64) {
 	for i := range c.slices[slice].blocks {
 		block := c.slices[slice].firstBlock + i
 		for n, b := range present {
-			m, samples := &c.members[b], buffer[b*size:][:size]
+			m := &c.members[b]
 			start := c.blockStart(b, block)
 			first := math.Floor(start + 0.5)
 			m.read(samples, int(first))
-			dsp.Multiply(samples, samples, tables[b])
-			fft.Forward(samples, samples)
+			if tables[b] != nil {
+				dsp.Multiply(samples, samples, tables[b])
+			} else {
+				dsp.MultiplyReal(samples, samples, c.taper.window)
+			}
+			fft.Forward(buffer[b*size:][:size], samples)
 			bins := spectrum(b)
 			if start != first || m.track.freq != 0 {
 				c.grid.advance(bins, bins, start-first, 0, -m.track.freq*first)

@@ -50,8 +50,8 @@ func (r *report) diagnose(d *Diagnostics) {
 	if r.common.width() == 0 {
 		return
 	}
-	all, _ := r.shared()
-	centre, band := all.centre(), r.band
+	r.searchSize = r.fullSearchSize()
+	centre, band := r.middle(), r.band
 	if r.solution != nil {
 		centre, band = r.moment, r.solution.core.within(r.strongest().support)
 	}

@@ -47,6 +47,20 @@ type fit struct {
 // resolution returns the width of the correlation's peak: 1/bandwidth, in samples.
 func (f *fit) resolution() float64 { return 1 / (math.Sqrt(12) * f.spread) }
 
+// matchesFloors reports whether the coherence accounts for all the power that
+// stands above the two noise floors, and for no more.
+func (f *fit) matchesFloors() bool {
+	odds := func(p float64) float64 { return p / (1 - p) }
+	ratio := odds(f.purity[0]*f.purity[1]) / odds(square(f.coherence))
+	return 0.7 < ratio && ratio < 1.4
+}
+
+// conclusive reports whether the peak leaves too little of the signal for
+// another, anywhere, to be much taller.
+func (f *fit) conclusive() bool {
+	return f.found && f.gap == nil && f.jump == nil && len(f.rivals) == 0 && (f.coherence > 0.4 || f.matchesFloors())
+}
+
 // part is one slice of a pair.
 type part struct {
 	slice int
@@ -356,6 +370,8 @@ func (e *estimator) conclude(out *fit) {
 	lagVar, both, driftVar := e.covariance.at(2, 2), e.covariance.at(2, 3), e.covariance.at(3, 3)
 	best := -both / driftVar
 	out.time, out.lag, out.drift = e.span.centre()+best, e.lag+e.drift*best, e.drift
+	// The taper has a peak of its own at zero lag, which pulls on the signal's.
+	out.lag *= 1 + min(e.taper.curvature/square(2*math.Pi*out.spread), 0.05)
 	out.lagVar, out.driftVar = e.noise*(lagVar+both*best), e.noise*driftVar
 	out.carrier = e.carrier - (out.centre-e.pivot)*e.drift
 	out.found = out.lagVar > 0

@@ -60,6 +60,8 @@ type frame struct {
 	common   interval // the frequencies that every channel has
 	band     interval // those of them to look in
 
+	searchSize int // the length of the search's transforms, for now
+
 	// What may lie between two sensors.
 	maxCarrier float64 // cycles per sample
 	maxDrift   float64
@@ -243,12 +245,13 @@ func (f *frame) duration(samples float64) string {
 	return tdoa.FormatDuration(samples / f.rateHz)
 }
 
-// shared returns the time that all channels cover, by their timestamps, and the time that any does.
-func (f *frame) shared() (all, some interval) {
-	all, some = interval{math.Inf(-1), math.Inf(1)}, nowhere
+// shared returns the time that all channels cover, by their timestamps.
+func (f *frame) shared() interval {
+	all := interval{math.Inf(-1), math.Inf(1)}
 	for _, c := range f.channels {
-		covered := c.coverage(c.nominal)
-		all, some = all.within(covered), some.hull(covered)
+		all = all.within(c.coverage(c.nominal))
 	}
-	return all, some
+	return all
 }
+
+func (f *frame) middle() float64 { return f.shared().centre() }

@@ -12,21 +12,19 @@ import (
 // only if that leaves no room for the full search to find a better one.
 
 const (
-	quickSize  = 512
+	quickSize  = 256
 	quickSlope = quickSize / 8
 	// quickWindow is the shortest window in which the probes would notice a repeating waveform.
 	quickWindow = 1 << 15
 	// quickBins must hold the signal, or longer blocks would do better.
-	quickBins = 96
-	// quickCoherence leaves too little power for another peak to be much taller.
-	quickCoherence = 0.4
+	quickBins = 48
 	// quickContrast is the most that a spectrum may span before short slopes leak too much.
 	quickContrast = 400
 )
 
 // quick returns the solution of an easy window, or nil.
 func (f *frame) quick() *solution {
-	shared, _ := f.shared()
+	shared := f.shared()
 	size := max(4096, ceilPow2(int(min(4*f.reach, quickWindow))))
 	if shared.width() < max(quickWindow, 4*float64(size)) || f.band.width()*quickSize < quickBins {
 		return nil
@@ -35,7 +33,7 @@ func (f *frame) quick() *solution {
 	if g == nil {
 		return nil
 	}
-	lay := layout{span: commonSpan(g.members()), taper: newTaper(quickSize, quickSlope), grid: newGrid(quickSize, f.band), probe: true}
+	lay := layout{span: commonSpan(g.members()), taper: newTaper(quickSize, quickSlope), grid: newGrid(quickSize, f.band)}
 	s := f.solve(g, lay)
 	if !s.plain() {
 		s.release()
@@ -138,19 +136,14 @@ func carrierBetween(a, b []complex64, lag int) float64 {
 	return angle / float64(half)
 }
 
-// plain reports whether every pair shows one strong, wide, steady signal that does not repeat.
+// plain reports whether the sensors show one wide signal, which settles all doubt.
 func (s *solution) plain() bool {
-	for i := range s.fits {
-		fit := &s.fits[i]
-		if fit.a > 0 {
-			continue
-		}
-		if !fit.found || fit.gap != nil || fit.jump != nil || len(fit.rivals) > 0 || fit.late != [2]float64{} ||
-			fit.coherence < quickCoherence || quickSize/fit.resolution() < quickBins {
+	for i := range s.locks {
+		if fit := s.anchorFit(i); fit.late != [2]float64{} || quickSize/fit.resolution() < quickBins {
 			return false
 		}
 	}
-	return !s.cube.repeats(s.fits[0].weights) && !crowded(s.cube.signals())
+	return s.conclusive() && !crowded(s.cube.signals())
 }
 
 // leaky reports whether strong lines or deep stopbands call for smoother blocks.

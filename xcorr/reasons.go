@@ -37,7 +37,7 @@ func (r *report) unlocked(a, b int) failure {
 		return failf(tdoa.PairNoPeak, "%s hears only noise where others hear the signal: check its antenna, gain and tuning", name)
 	}
 	return failf(tdoa.PairNoPeak, "%s matches no other sensor %s: check its clock and tuning, or try a longer --window or a larger --max-ppm",
-		name, r.searched())
+		name, r.searchExtent())
 }
 
 func (r *report) prospect(index int) *prospect {
@@ -51,23 +51,21 @@ func (r *report) prospect(index int) *prospect {
 
 func (r *report) nothingShared(a, b int) failure {
 	p, q := r.prospect(a), r.prospect(b)
-	all, _ := r.shared()
+	all := r.shared()
 	switch {
 	case p == nil || q == nil || all.width() < shortestSpan:
 		return failf(tdoa.PairNoOverlap, "the sensors share too little time: check their clocks, or use a longer --window")
 	case len(p.signals) > 0 && len(q.signals) > 0:
 		return failf(tdoa.PairNoPeak, "the sensors hear something, but nothing matches %s: "+
-			"check their clocks, pick the signal with --band, or try a longer --window or a larger --max-ppm", r.searched())
+			"check their clocks, pick the signal with --band, or try a longer --window or a larger --max-ppm", r.searchExtent())
 	case p.survey.lines > 0 && q.survey.lines > 0:
 		return failf(tdoa.PairNoPeak, "the sensors share only bare carriers or spurs, which carry no timing: a modulated signal is needed")
 	}
 	return failf(tdoa.PairNoPeak, "no shared signal stands above the noise: check the frequency and antennas, or use a longer --window")
 }
 
-// searched describes the extent of the search.
-func (r *report) searched() string {
-	all, _ := r.shared()
-	return fmt.Sprintf("within %s and %s", r.duration(r.excerpt(r.channels[0], all.centre()).width()/2),
+func (r *report) searchExtent() string {
+	return fmt.Sprintf("within %s and %s", r.duration(r.excerpt(r.channels[0], r.middle()).width()/2),
 		tdoa.FormatQuantity(math.Round(r.maxCarrier*r.rateHz), "Hz"))
 }
 

@@ -2,6 +2,7 @@ package xcorr
 
 import (
 	"math"
+	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
@@ -69,14 +70,27 @@ func (s *search) anyLag() {
 		tuned = temp.complexes(len(tuned))
 		copyCircular(tuned, a.spectrum, -shift)
 	}
-	peak, _ := dsp.Peak(correlate(&temp, tuned, b.spectrum))
-	s.try(s.unwrap(peak, 0, len(a.samples)))
+	if peak, ok := promising(correlate(&temp, tuned, b.spectrum)); ok {
+		s.try(s.unwrap(peak, 0, len(a.samples)))
+	}
 	if s.found() && s.best.coherence > clearCoherence {
 		return
 	}
-	peak, _ = dsp.Peak(correlate(&temp, a.products, b.productSpectrum(&temp, 0, len(b.samples))))
-	first, count := a.productSnippet()
-	s.try(s.unwrap(peak, first, count))
+	if peak, ok := promising(correlate(&temp, a.products(), b.productSpectrum(&temp, 0, len(b.samples)))); ok {
+		first, count := a.productSnippet()
+		s.try(s.unwrap(peak, first, count))
+	}
+}
+
+// promising returns a correlation's peak, and whether it stands far enough above its surroundings to try.
+func promising(correlation []complex64) (peak int, ok bool) {
+	const half = 1024
+	peak, power := dsp.Peak(correlation)
+	if len(correlation) < 4*half {
+		return peak, true
+	}
+	near := correlation[clamp(peak-half, 0, len(correlation)-2*half):][:2*half]
+	return peak, float64(power) > 0.55*searchScore*real(dsp.Dot(near, near))/(2*half)
 }
 
 func (b *baseband) productSnippet() (first, count int) {
@@ -86,8 +100,10 @@ func (b *baseband) productSnippet() (first, count int) {
 
 // prepareAnchor readies a baseband to be the a of many searches at once.
 func (b *baseband) prepareAnchor(s *scratch) {
-	first, count := b.productSnippet()
-	b.products = b.productSpectrum(s, first, count)
+	b.products = sync.OnceValue(func() []complex64 {
+		first, count := b.productSnippet()
+		return b.productSpectrum(s, first, count)
+	})
 }
 
 // try looks for a carrier at a lag, over ever longer snippets, and keeps the

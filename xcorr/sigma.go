@@ -69,8 +69,7 @@ func (s *solution) purity(member int) float64 {
 	}
 	fit := s.fitOf(member, best)
 	product := square(fit.coherence)
-	byFloors := fit.purity[0] * fit.purity[1]
-	if odds := byFloors / (1 - byFloors) / (product / (1 - product)); 0.7 < odds && odds < 1.4 {
+	if fit.matchesFloors() {
 		if member == fit.a {
 			return fit.purity[0]
 		}

@@ -33,7 +33,7 @@ func (f *frame) analyze() (*solution, []prospect) {
 	if s := f.quick(); s != nil {
 		return s, nil
 	}
-	s, prospects := f.careful()
+	s, prospects := f.searched()
 	if s == nil || !slices.ContainsFunc(s.fits, func(fit fit) bool { return fit.rippled }) {
 		return s, prospects
 	}
@@ -44,18 +44,37 @@ func (f *frame) analyze() (*solution, []prospect) {
 	}
 	s.release()
 	f.band = signals[0].band
-	if s, prospects = f.careful(); s != nil {
+	if s, prospects = f.searched(); s != nil {
 		s.crowded = true
 	}
 	return s, prospects
 }
 
-// careful is the long way: search, follow, correlate, and look into whatever is odd.
-func (f *frame) careful() (*solution, []prospect) {
+// searched tries a short excerpt of a long window before all of it.
+func (f *frame) searched() (*solution, []prospect) {
+	full := f.fullSearchSize()
+	if full > briefSearch {
+		f.searchSize = briefSearch
+		prospects := f.prospects(f.middle())
+		if g := f.gatherAll(prospects); g != nil {
+			if s := f.examine(g); s != nil && s.conclusive() {
+				return s, prospects
+			} else if s != nil {
+				s.release()
+			}
+		}
+	}
+	f.searchSize = full
 	g, prospects := f.acquire()
 	if g == nil {
 		return nil, prospects
 	}
+	return f.examine(g), prospects
+}
+
+// examine correlates a group over the window, and looks into whatever is odd.
+// It returns nil if the members share too little time.
+func (f *frame) examine(g *group) *solution {
 	f.findPeriod(g)
 	blockSize := 0
 	for _, l := range g.locks {
@@ -65,7 +84,7 @@ func (f *frame) careful() (*solution, []prospect) {
 	}
 	span := commonSpan(g.members())
 	if span.width() < shortestSpan {
-		return nil, prospects
+		return nil
 	}
 	s := f.widen(f.solve(g, newLayout(span, g.band, blockSize)), blockSize)
 	faults := f.findFaults(s)
@@ -86,7 +105,7 @@ func (f *frame) careful() (*solution, []prospect) {
 				l.recording.Sensor, g.anchor.recording.Sensor, f.duration(l.spacing))}
 		}
 	}
-	return s, prospects
+	return s
 }
 
 // widen returns a solution over the signal's skirt if that agrees with s and is
@@ -141,6 +160,7 @@ func (s *solution) corrected(i int) track {
 
 // solve correlates a group, and again with better tracks if the first were off by enough to matter.
 func (f *frame) solve(g *group, lay layout) *solution {
+	lay.probe = true
 	for pass := 1; ; pass++ {
 		s := &solution{group: g, cube: f.integrate(g.members(), lay)}
 		s.fits = f.fitAll(s.cube)
@@ -167,13 +187,31 @@ func (s *solution) realign() (needed bool) {
 
 // misaligned reports whether what a fit found would better have been taken out before summing.
 func (c *cube) misaligned(fit *fit) bool {
-	slice := c.slices[0].time.width()
-	lag := math.Abs(fit.lag) + math.Abs(fit.drift)*fit.live.width()/4
-	loss := square(2*math.Pi*slice)/12*(square(fit.carrier)+square(fit.spread*fit.drift)) + c.taper.curvature*square(lag)
-	// The taper's own peak at zero lag pulls on the signal's.
-	bias := math.Abs(fit.lag) * c.taper.curvature / square(2*math.Pi*fit.spread)
-	return loss > max(0.03*(1-square(fit.coherence)), 10/fit.score*0.01) && (lag > 1.5 || fit.carrier*fit.carrier*square(fit.live.width())*fit.score > 2) ||
-		lag > 1.5 && square(bias) > 0.01*fit.lagVar
+	var lag, turning float64 // what is too large to be noise or rounding
+	if math.Abs(fit.lag) > 1.5 {
+		lag = fit.lag
+	}
+	if square(fit.carrier*fit.live.width())*fit.score > 3 {
+		turning = square(fit.carrier)
+	}
+	walk := 0.0
+	if square(fit.drift) > 9*fit.driftVar {
+		turning += square(fit.spread * fit.drift)
+		walk = fit.drift * fit.live.width() / 3
+	}
+	loss := square(2*math.Pi*c.slices[0].time.width())/12*turning + c.taper.curvature*(square(lag)+square(walk))
+	pull := lag * c.taper.curvature / square(2*math.Pi*fit.spread) // corrected, but only roughly
+	return loss > 0.03*(1-square(fit.coherence)) || square(pull) > 0.1*fit.lagVar
+}
+
+// conclusive reports whether a wider search could find nothing better, nor the same again.
+func (s *solution) conclusive() bool {
+	for i := range s.locks {
+		if !s.anchorFit(i).conclusive() {
+			return false
+		}
+	}
+	return len(s.faults) == 0 && (s.period > 0 || !s.cube.repeats(s.fits[0].weights))
 }
 
 // live returns the time in which any pair holds the signal.
