@@ -96,7 +96,7 @@ func TestFewSensorsGetARowAPair(t *testing.T) {
 
 func TestManySensorsGetAMatrix(t *testing.T) {
 	m, d := window(32)
-	says(t, render(t, "a.svg", m, d), "465 of 496 pairs measured", "S32", "6 of the 496 pairs in detail", "S1 – S2: no_peak")
+	says(t, render(t, "a.svg", m, d), "465 of 496 pairs measured", "S32", "4 of the 496 pairs in detail", "S1 – S2: no_peak")
 	picture, err := png.Decode(bytes.NewReader(render(t, "a.PNG", m, d)))
 	if err != nil {
 		t.Fatal(err)

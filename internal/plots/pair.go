@@ -38,7 +38,7 @@ func pairsOf(m tdoa.Measurement, d *xcorr.Diagnostics) []pair {
 // mostTelling picks the pairs for a closer look: failed ones, the kinds of
 // failure taking turns, and then the least precise of the measured ones.
 func mostTelling(pairs []pair) []pair {
-	const rows = 6
+	const rows = 4
 	pairs = slices.Clone(pairs)
 	slices.SortStableFunc(pairs, func(a, b pair) int { return cmp.Compare(b.SigmaS, a.SigmaS) })
 	turns := make([][]pair, len(pairs)+1)

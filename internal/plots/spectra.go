@@ -2,6 +2,7 @@ package plots
 
 import (
 	"fmt"
+	"image/color"
 	"math"
 	"slices"
 	"strings"
@@ -29,12 +30,13 @@ func addSpectra(s *sheet, m tdoa.Measurement, d *xcorr.Diagnostics) {
 			tdoa.FormatQuantity(math.Round(d.Band.HighHz-d.Band.LowHz), "Hz"))
 	}
 	s.text(heading, 12, Ink)
-	if p := spectraPlot(d); p != nil {
+	colours := sensorColours(m.Sensors)
+	if p := spectraPlot(d, colours); p != nil {
 		s.add(190, p.Draw)
 	}
 	var legend []phrase
 	for i, sensor := range m.Sensors {
-		entry := phrase{"— " + sensor.ID, Series(i)}
+		entry := phrase{"— " + sensor.ID, colours[i]}
 		if i >= len(d.Spectra) || !drawable(d.Spectra[i]) {
 			entry = phrase{sensor.ID + ": no usable samples", Bad}
 		} else if sensor.SNRDB != nil {
@@ -50,8 +52,23 @@ func addSpectra(s *sheet, m tdoa.Measurement, d *xcorr.Diagnostics) {
 	}
 }
 
+// sensorColours gives each sensor a colour. When there are too few to go round,
+// only those with a warning or without a signal get one, and the rest are grey.
+func sensorColours(sensors []tdoa.Reception) (colours []color.NRGBA) {
+	used := 0
+	for _, sensor := range sensors {
+		if len(sensors) > len(palette) && len(sensor.Warnings) == 0 && sensor.SNRDB != nil {
+			colours = append(colours, Muted)
+			continue
+		}
+		colours = append(colours, Series(used))
+		used++
+	}
+	return colours
+}
+
 // spectraPlot returns nil when no sensor has a spectrum.
-func spectraPlot(d *xcorr.Diagnostics) *plot.Plot {
+func spectraPlot(d *xcorr.Diagnostics, colours []color.NRGBA) *plot.Plot {
 	lowHz, highHz := math.Inf(1), math.Inf(-1)
 	for _, t := range d.Spectra {
 		if drawable(t) {
@@ -82,11 +99,15 @@ func spectraPlot(d *xcorr.Diagnostics) *plot.Plot {
 		corners := plotter.XYs{{X: left, Y: bottom}, {X: right, Y: bottom}, {X: right, Y: top}, {X: left, Y: top}}
 		p.Add(&plotter.Polygon{XYs: []plotter.XYs{corners}, Color: Faded(Good, 0.1)})
 	}
+	var coloured []plot.Plotter
 	for i, curve := range curves {
-		if len(curve) > 0 {
-			p.Add(Line(curve, Faded(Series(i), 0.8), 0.7))
+		if colours[i] == Muted {
+			p.Add(Line(curve, Faded(Muted, 0.2), 0.7))
+		} else {
+			coloured = append(coloured, Line(curve, Faded(colours[i], 0.8), 0.7))
 		}
 	}
+	p.Add(coloured...)
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = lowHz/u.size, highHz/u.size, bottom, top
 	return p
 }

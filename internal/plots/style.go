@@ -28,14 +28,12 @@ var (
 	rule  = color.NRGBA{0xe3, 0xe7, 0xee, 0xff}
 )
 
-// Series returns the colour of the i-th curve of a plot.
-func Series(i int) color.NRGBA {
-	palette := [...]color.NRGBA{
-		Curve, Warn, Good, {0x8a, 0x2b, 0xd0, 0xff}, Bad,
-		{0x2a, 0xb0, 0xd0, 0xff}, {0xd0, 0x60, 0xa0, 0xff}, Muted,
-	}
-	return palette[i%len(palette)]
+var palette = [...]color.NRGBA{
+	Curve, Warn, Good, {0x8a, 0x2b, 0xd0, 0xff}, Bad, {0x2a, 0xb0, 0xd0, 0xff}, {0xd0, 0x60, 0xa0, 0xff},
 }
+
+// Series returns the colour of the i-th curve of a plot.
+func Series(i int) color.NRGBA { return palette[i%len(palette)] }
 
 // Faded returns c with the given opacity, from 0 to 1.
 func Faded(c color.NRGBA, opacity float64) color.NRGBA {
