@@ -22,6 +22,7 @@ type draft struct {
 	clockSigmaS float64
 	source      *tdoa.Position // nil for no calibration
 	target      tdoa.Position
+	rival       *tdoa.Position // a transmitter that will do as well as the target
 
 	scene, signal, calibration, transmitter, attack keys
 	receivers                                       []keys // by sensor

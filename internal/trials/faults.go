@@ -27,7 +27,7 @@ const (
 	unknown                // nothing: the samples do not show this fault
 )
 
-var faults = slices.Concat(faultless, clockFaults, signalFaults, receiverFaults, geometries)
+var faults = slices.Concat(faultless, clockFaults, signalFaults, receiverFaults, geometries, mixtures)
 
 var faultless = []fault{
 	{"none", tight, func(*draft) {}},
@@ -35,6 +35,7 @@ var faultless = []fault{
 	{"none-uncalibrated", tight, func(d *draft) { d.source = nil }},
 	{"qpsk", tight, func(d *draft) { d.transmitter["kind"] = "qpsk" }},
 	{"broadcast-fm", tight, func(d *draft) { d.transmitter = keys{"kind": "fm", "bandwidth": "200k", "snr_db": 15} }},
+	{"loud", tight, func(d *draft) { d.signal["snr_db"] = d.between(25, 45) }},
 	{"unequal-snr", tight, func(d *draft) {
 		d.transmitter["snr_db_at"] = keys{"S1": d.within(10), "S2": d.within(10), "S3": d.within(10), "S4": d.between(10, 30)}
 	}},
@@ -112,6 +113,25 @@ var signalFaults = []fault{
 	{"co-channel", honest, func(d *draft) {
 		d.transmitter["snr_db"] = 10
 		d.others = []keys{{"x": d.within(9000), "y": d.within(9000), "snr_db": d.between(-10, 4)}}
+	}},
+	{"rivals", cautious, func(d *draft) { // each is the louder at two sensors
+		d.transmitter["snr_db_at"] = keys{"S1": d.between(5, 15), "S2": d.between(5, 15)}
+		d.rival = new(tdoa.XYZ(d.within(6000), d.within(6000), 0))
+		d.others = []keys{at(*d.rival, keys{"snr_db_at": keys{"S3": d.between(5, 15), "S4": d.between(5, 15)}})}
+	}},
+	{"local-interference", honest, func(d *draft) {
+		d.signal["freq"] = "433.92M"
+		d.others = []keys{{
+			"x": 0, "y": 0, "always": true, "freq": 433.92e6 + d.within(400e3), "bandwidth": d.decades(10e3, 300e3),
+			"snr_db": -100, "snr_db_at": keys{d.anySensor(): d.between(10, 40)},
+		}}
+	}},
+	{"shared-interference", honest, func(d *draft) { // narrow, and weaker in all than the target
+		d.signal["freq"], d.signal["snr_db"] = "433.92M", 10
+		d.others = []keys{{
+			"x": d.within(9000), "y": d.within(9000), "always": true, "kind": "fm",
+			"freq": 433.92e6 + d.within(450e3), "bandwidth": "25k", "snr_db": d.between(10, 22),
+		}}
 	}},
 	{"moving", honest, func(d *draft) { d.transmitter["velocity"] = []float64{d.within(250), d.within(250)} }},
 }
@@ -193,4 +213,57 @@ var geometries = []fault{
 		d.scene["window"], d.scene["speed"], d.signal["freq"], d.signal["bandwidth"] = "1s", 343, "6k", "8k"
 		d.locate.SpeedMPerS = 343
 	}},
+}
+
+// mixtures are faults that come together in the field.
+var mixtures = []fault{
+	{"dongles-fm", honest, dongles},
+	{"dongles-narrow-fm", honest, func(d *draft) {
+		dongles(d)
+		d.transmitter["bandwidth"], d.transmitter["deviation"], d.transmitter["snr_db"] = "12.5k", "2.5k", d.between(20, 35)
+	}},
+	{"dongles-burst", honest, func(d *draft) {
+		dongles(d)
+		d.transmitter = keys{"kind": "qpsk", "bandwidth": "500k", "snr_db": 15, "burst": "1.2ms", "burst_start": d.between(10e-3, 50e-3)}
+	}},
+	{"dongles-lost-samples", cautious, func(d *draft) {
+		dongles(d)
+		d.receivers[d.IntN(3)]["loss"] = []keys{{"at": d.between(0, 0.18), "samples": int(d.decades(16, 16384))}}
+	}},
+	{"dongles-echo", honest, func(d *draft) {
+		dongles(d)
+		d.calibration["echo"] = echo(d, d.decades(2e-6, 30e-6), d.within(6))
+	}},
+	{"repeating-offset", honest, func(d *draft) {
+		d.signal["period"], d.locate.Method = d.decades(500e-6, 5e-3), locate.Correct
+		d.scatter("clock_offset", 3e-3)
+	}},
+	{"echoes-everywhere", honest, func(d *draft) {
+		var echoes []keys
+		for i := range d.sensors {
+			echoes = append(echoes, keys{"sensors": []string{sensorID(i)}, "delay": d.between(3e-6, 30e-6), "gain_db": d.between(-12, 3)})
+		}
+		d.transmitter["echo"], d.transmitter["snr_db"] = echoes, 10
+	}},
+	{"burst-and-spurs", honest, func(d *draft) {
+		d.transmitter = keys{"burst": "400us", "burst_start": d.between(1e-3, 18e-3), "snr_db": 10}
+		d.all("dc_db", d.between(-10, 10))
+		d.all("spur", []keys{{"offset": d.within(500e3), "level_db": d.between(-20, 10)}})
+	}},
+}
+
+// dongles makes three free-running RTL-SDRs, 5 km apart, hear a broadcast
+// reference, an FM target and the reference again.
+func dongles(d *draft) {
+	d.place(tdoa.XYZ(0, 2887, 0), tdoa.XYZ(2500, -1443, 0), tdoa.XYZ(-2500, -1443, 0))
+	d.target = tdoa.XYZ(d.within(1200), d.within(1200), 0)
+	d.all("datatype", "cu8")
+	d.all("dc_db", d.between(-20, 0))
+	d.scatter("clock_offset", 4e-3)
+	d.scatter("clock_ppm", 35)
+	d.scatter("carrier_ppm", 60)
+	d.correctAround()
+	d.scene["window"], d.calibration["windows"] = "60ms", 1
+	d.calibration["freq"], d.calibration["bandwidth"], d.calibration["snr_db"] = "227.36M", "1.5M", 15
+	d.transmitter = keys{"kind": "fm", "freq": "96.9M", "bandwidth": "200k", "snr_db": 15}
 }

@@ -49,7 +49,11 @@ func (d *draft) run(ctx context.Context) (outcome, error) {
 		return outcome{}, err
 	}
 	truth, _ := source.Truth(fix.Event)
-	return judge(fix, truth.Position), nil
+	o := judge(fix, truth.Position)
+	if d.rival != nil {
+		o.errorM = min(o.errorM, judge(fix, *d.rival).errorM)
+	}
+	return o, nil
 }
 
 // fixOf returns the fix of a stream with one target window.
