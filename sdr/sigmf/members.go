@@ -13,7 +13,11 @@ import (
 	"unicode/utf8"
 )
 
-const blockBytes = 512 // tar's unit
+const (
+	blockBytes = 512 // tar's unit
+	// maxPaddingBytes is far above tar's usual record of 10 KiB.
+	maxPaddingBytes = 1 << 20
+)
 
 var errCut = errors.New("cut short")
 
@@ -91,20 +95,17 @@ func holdsFile(header *tar.Header) bool {
 
 // begin skips the zeros that pad the last archive, and starts on the next.
 func (m *memberReader) begin() error {
-	for {
+	for limit := m.offset + maxPaddingBytes; ; {
 		head, err := m.in.Peek(blockBytes)
 		switch {
 		case err != nil && !errors.Is(err, io.EOF):
 			return err
-		case len(head) == 0 && m.archives > 0:
+		case len(head) == 0 && m.offset > 0:
 			return io.EOF
 		case len(head) == 0:
 			return errors.New("the input is empty: expected an IQ stream; see whether the command before it failed")
-		case (m.archives > 0 || m.offset < 2*blockBytes) && len(bytes.Trim(head, "\x00")) == 0:
+		case len(bytes.Trim(head, "\x00")) == 0 && m.offset < limit:
 			_, _ = io.CopyN(io.Discard, m, int64(len(head))) // buffered, so it cannot fail
-			if m.offset == 2*blockBytes {
-				m.archives++ // an archive with no members
-			}
 		case isArchive(head):
 			m.archive, m.end = tar.NewReader(m), m.offset
 			m.archives++
@@ -128,6 +129,8 @@ func isArchive(head []byte) bool {
 func describe(head []byte) string {
 	text := bytes.TrimLeft(head, "\ufeff \t\r\n")
 	switch {
+	case len(bytes.Trim(head, "\x00")) == 0:
+		return "a long run of zeros (for raw IQ, pass --datatype and --rate)"
 	case bytes.HasPrefix(text, []byte(`{"type":"tdoa"`)):
 		return "JSON Lines of measurements (which locate reads)"
 	case bytes.HasPrefix(text, []byte("{")) && isText(head):

@@ -205,6 +205,7 @@ func TestForeignInputIsNamed(t *testing.T) {
 		"JSON text":                 []byte(files[0].content),
 		`text ("Welcome to site a`:  append([]byte("Welcome to site a\n"), bytes.Repeat([]byte("é"), 600)...),
 		"pass --datatype":           ramp(4000),
+		"run of zeros":              make([]byte, 2<<20),
 		"follows the end":           append(slices.Clone(good), "done\n"...),
 		"damaged at byte":           slices.Concat(good[:len(good)-1024], ramp(1024)),
 		"upgrade hyperfix":          edited(`"1.0.0"`, `"2.0.0"`),
