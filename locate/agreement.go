@@ -73,7 +73,7 @@ func (c *clockState) report(w *window) []Clock {
 	}
 	for i, id := range c.clocks {
 		superseded := i+1 < len(c.clocks) && c.clocks[i+1].sensor == id.sensor
-		if _, listed := w.find(id.sensor); !listed && !superseded {
+		if w.find(id.sensor) < 0 && !superseded {
 			clocks, indices = append(clocks, Clock{ID: id.sensor}), append(indices, i)
 		}
 	}

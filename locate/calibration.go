@@ -58,11 +58,6 @@ func newCalibration(past []*round, after *round, opts *Options) *calibration {
 	return c
 }
 
-// like returns the round's series of the same source and clocks as s, or nil.
-func (r *round) like(s *series) *series {
-	return r.index[seriesKey{r.source(s.source.ID), s.a, s.b}]
-}
-
 func (c *calibration) addSeries(s *series, past []*round, opts *Options) {
 	segmentOf := func(r *round) *segment {
 		if r == nil || r.like(s) == nil {

@@ -68,7 +68,7 @@ func (t *target) closestDistrusted() string {
 	if name == "" {
 		return count
 	}
-	return fmt.Sprintf("%s (the closest to pass, %s, is %s apart: %.3g sigma)", count, name, tdoa.FormatDuration(math.Abs(closest.errorS)), closest.z())
+	return fmt.Sprintf("%s (the closest to pass, %s, is %s apart: %.0f sigma)", count, name, tdoa.FormatDuration(math.Abs(closest.errorS)), closest.z())
 }
 
 func (t *target) whyDegenerate(p *problem) string {

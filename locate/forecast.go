@@ -6,14 +6,14 @@ import "slices"
 // of it: in earlier rounds, in the round before the target, and in the one after.
 type forecast struct {
 	source *heardSource
-	track  track
+	track  *track
 	doubtS float64
 	// rival is the round after, where no one track suits it and the round before.
 	rival *split
 }
 
 // split is what remains of two rounds that cannot be joined.
-type split struct{ after, joined track }
+type split struct{ after, joined *track }
 
 // newForecast takes segments in order of time; before or after may be nil.
 func newForecast(earlier []*segment, before, after *segment) forecast {
@@ -30,7 +30,7 @@ func newForecast(earlier []*segment, before, after *segment) forecast {
 			}
 			return f
 		case skipped == len(earlier):
-			f.track, f.rival = before.track, &split{after.track, joined}
+			f.track, f.rival = &before.track, &split{&after.track, joined}
 			return f
 		}
 	}
@@ -54,10 +54,10 @@ func (e estimate) variance() float64 { return e.noiseVariance + e.extraVariance 
 
 // joinTracks fits one track through segments, given in order of time, and
 // reports whether it suits them about as well as their own tracks do.
-func joinTracks(segments []*segment) (joined track, samples int, fits bool) {
+func joinTracks(segments []*segment) (joined *track, samples int, fits bool) {
 	last := segments[len(segments)-1]
 	if len(segments) == 1 {
-		return last.track, len(last.kept), true
+		return &last.track, len(last.kept), true
 	}
 	var all []sample
 	var own misfit
@@ -74,7 +74,7 @@ func joinTracks(segments []*segment) (joined track, samples int, fits bool) {
 		own.chi2, own.dof = own.chi2+seg.track.misfit.chi2, own.dof+seg.track.misfit.dof
 		inflation = max(inflation, seg.track.misfit.inflation())
 	}
-	joined = fitTrack(all, last.clockVariance)
+	joined = new(fitTrack(all, last.clockVariance))
 	added := misfit{(joined.misfit.chi2 - own.chi2) / inflation, joined.misfit.dof - own.dof}
 	return joined, len(all), !added.significant()
 }

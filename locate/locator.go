@@ -28,6 +28,7 @@ type Locator struct {
 	opts     Options
 	timeline timeline
 	seen     experience
+	scratch  window // for calibration, which leaves only samples behind
 
 	expected     bool // a calibration source has been shown, so fixes need a round
 	verifiedOnly bool // one is authenticated, so no other calibration counts
@@ -64,7 +65,11 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 	if m.Source != nil && l.opts.Method == Naive {
 		return nil, nil
 	}
-	w, err := newWindow(&m, &l.opts)
+	w := &l.scratch
+	if m.Source == nil {
+		w = new(window) // it may have to wait
+	}
+	err := w.load(&m, &l.opts)
 	if err == nil {
 		err = l.timeline.place(w, &m)
 	}
@@ -119,18 +124,16 @@ func (l *Locator) sourceOf(w *window, m *tdoa.Measurement) (tdoa.Source, error) 
 	source := *m.Source
 	if known, listed := l.opts.Network.Source(source.ID); listed {
 		source.Position = known.Position
-	} else if i, found := w.find(source.ID); found && source.Position == nil {
+	} else if i := w.find(source.ID); i >= 0 && source.Position == nil {
 		source.Position = &w.sensors[i].Position
 	}
 	if source.Position == nil {
 		return source, fmt.Errorf("calibration source %q has no position: list it in the file given by --network", source.ID)
 	}
-	position := *source.Position
-	source.Position = &position
 	if len(w.sensors) == 0 {
 		return source, nil
 	}
-	return source, w.checkFrame(source.ID, position)
+	return source, w.checkFrame(source.ID, *source.Position)
 }
 
 // setAside reports that an unverified window must be ignored. One that heard

@@ -85,7 +85,7 @@ func (r majorityRule) find(errorsS []float64) (mixture, bool) {
 // bestMixture chooses between one group, two of the known sigma, and one of the
 // known sigma with a rival of any width on either side.
 func (r majorityRule) bestMixture(sorted []float64, single gaussian) mixture {
-	const parameterPrice = 2.5
+	const rivalPrice, widthPrice = 5, 5 // in log-likelihood
 	best := mixture{direct: single}
 	for _, v := range sorted {
 		best.score += math.Log(single.count/single.sigma) - sq((v-single.mean)/single.sigma)/2
@@ -95,9 +95,9 @@ func (r majorityRule) bestMixture(sorted []float64, single gaussian) mixture {
 		start     mixture
 		freeWidth bool
 	}{
-		{mixture{direct: lower, rival: upper, score: -2 * parameterPrice}, false},
-		{mixture{direct: lower, rival: upper, score: -3 * parameterPrice}, true},
-		{mixture{direct: upper, rival: lower, score: -3 * parameterPrice}, true},
+		{mixture{direct: lower, rival: upper, score: -rivalPrice}, false},
+		{mixture{direct: lower, rival: upper, score: -rivalPrice - widthPrice}, true},
+		{mixture{direct: upper, rival: lower, score: -rivalPrice - widthPrice}, true},
 	} {
 		if m := r.refine(sorted, try.start, try.freeWidth); m.score > best.score {
 			best = m

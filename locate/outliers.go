@@ -14,9 +14,9 @@ const (
 	outlierDensity = 0.18
 	maxOutliers    = 6
 	maxSuspects    = 8 // tried at each turn
-	// equalFitChi2 is how much worse than the best a position may fit, and be listed.
-	equalFitChi2 = 9
-	maxMinima    = 12 // looked at closely
+	// equalFitChi2 is how much worse than the best a position may fit, and be
+	// listed: it is then 20 times less likely.
+	equalFitChi2 = 6
 )
 
 // account explains a window: these sensors are wild, and the rest point here.
@@ -60,13 +60,7 @@ func (a *account) logLikelihood() float64 { return a.logPrior + a.logEvidence }
 func byLikelihood(a, b *account) int { return cmp.Compare(b.logLikelihood(), a.logLikelihood()) }
 
 func (p *problem) account(seen *experience) *account {
-	a := &account{problem: p}
-	for i, m := range p.minima() {
-		if i == 0 || m.converged && len(a.solved) < maxMinima {
-			m.misfit = p.misfitAt(&m.place)
-			a.solved = append(a.solved, m)
-		}
-	}
+	a := &account{problem: p, solved: p.minima()}
 	slices.SortStableFunc(a.solved, func(m, n minimum) int { return cmp.Compare(m.misfit.chi2, n.misfit.chi2) })
 	best := a.solved[0].misfit
 	a.scales, a.logEvidence = seen.judge(best)

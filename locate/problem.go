@@ -106,13 +106,16 @@ func (p *problem) cost(at *place) (sum float64) {
 
 // linearize returns the normal equations at the place last traced.
 func (p *problem) linearize() (normal matrix, downhill vector) {
+	var xx, xy, xz, yy, yz, zz, rx, ry, rz float64 // scalars stay in registers
 	for i := range p.equations {
 		e := &p.equations[i]
-		gradient := p.gradient(e)
-		normal.addOuter(e.weight, gradient)
-		downhill = downhill.plus(gradient.times(e.weight * p.residualM(e)))
+		a, b := &p.paths[e.a].gradient, &p.paths[e.b].gradient
+		x, y, z, r := a[0]-b[0], a[1]-b[1], a[2]-b[2], p.residualM(e)
+		wx, wy, wz := e.weight*x, e.weight*y, e.weight*z
+		xx, xy, xz, yy, yz, zz = xx+wx*x, xy+wx*y, xz+wx*z, yy+wy*y, yz+wy*z, zz+wz*z
+		rx, ry, rz = rx+wx*r, ry+wy*r, rz+wz*r
 	}
-	return normal, downhill
+	return matrix{{xx, xy, xz}, {xy, yy, yz}, {xz, yz, zz}}, vector{rx, ry, rz}
 }
 
 // minimum is where a descent ended.
@@ -120,16 +123,26 @@ type minimum struct {
 	place
 	cost      float64
 	converged bool
-	misfit    misfit
+	judged    bool
+	misfit    misfit // once judged
 }
 
-// descend is the Levenberg-Marquardt method.
-func (p *problem) descend(start place) minimum {
-	m := minimum{place: start, cost: p.cost(&start)}
+// descend is the Levenberg-Marquardt method. It gives up once it is bound for
+// one of the known minima.
+func (p *problem) descend(start place, known []minimum) (m minimum, isNew bool) {
+	m = minimum{place: start, cost: p.cost(&start)}
 	normal, downhill := p.linearize()
 	damping := 1e-4
 	for range 200 {
-		gain := downhill.dot(normal.solve(downhill, 0)) // of an undamped step
+		newton := normal.solve(downhill, 0)
+		if m.converged = downhill.dot(newton) < 1e-11+1e-13*m.cost || damping > 1e6; m.converged || !p.contains(&m.place) {
+			break
+		}
+		for i := range known {
+			if newton.length() < p.sizeM/50 && known[i].converged && m.offsetTo(&known[i].place).minus(newton).length() < newton.length()/10 {
+				return m, false
+			}
+		}
 		next := p.moved(&m.place, normal.solve(downhill, damping*normal.trace()))
 		if cost := p.cost(&next); cost < m.cost {
 			m.place, m.cost, damping = next, cost, damping/8
@@ -137,9 +150,6 @@ func (p *problem) descend(start place) minimum {
 		} else {
 			damping = max(damping*4, 1e-12)
 		}
-		if m.converged = gain < 1e-9+1e-13*m.cost || damping > 1e6; m.converged || !p.contains(&m.place) {
-			break
-		}
 	}
-	return m
+	return m, true
 }

@@ -101,7 +101,8 @@ type valley struct {
 // followValley walks both ways along the floor of the valley, with steps that
 // double while the cost has risen by less than rise, and then halve.
 func (p *problem) followValley(m *minimum, direction vector, guessM, rise float64) (v valley) {
-	for _, heading := range [2]vector{direction, direction.times(-1)} {
+	var sidesM [2]float64
+	for side, heading := range [2]vector{direction, direction.times(-1)} {
 		at, walkedM, growth := m.place, 0.0, 2.0
 		stepM := min(guessM/2, p.sizeM/4+p.centre.distanceM(&at)/4)
 		for steps := 0; steps < 150 && stepM > walkedM/100 && stepM > 1e-9*p.sizeM; steps++ {
@@ -114,11 +115,17 @@ func (p *problem) followValley(m *minimum, direction vector, guessM, rise float6
 			at, heading = next, back.times(-1/(back.length()+1e-300))
 			walkedM, stepM = walkedM+stepM, stepM*growth
 			v.include(&m.place, &at)
+			sidesM[side] = max(sidesM[side], m.distanceM(&at))
 			if !p.contains(&at) {
 				v.unbounded = true
 				break
 			}
 		}
+	}
+	// Where one side is short, the other may leave out all of the 5%.
+	const oneSidedShare = 1.645 / z95
+	if balance := min(sidesM[0], sidesM[1]) / (max(sidesM[0], sidesM[1]) + 1e-300); !v.unbounded {
+		v.extent = v.extent.times(oneSidedShare + (1-oneSidedShare)*balance*balance*balance)
 	}
 	return v
 }
@@ -156,7 +163,7 @@ func (v *valley) include(origin, at *place) {
 func radius95(covariance *matrix, mean vector) float64 {
 	values, axes := covariance.eigen(2)
 	unit := values[1] + sq(mean.horizontalLength())
-	if !(unit > 0) {
+	if !(unit > 0 && unit < math.MaxFloat64) {
 		return 0
 	}
 	var k1, k2, k3 float64
@@ -166,13 +173,23 @@ func radius95(covariance *matrix, mean vector) float64 {
 		k2 += 2 * variance * (variance + 2*offset)
 		k3 += 8 * sq(variance) * (variance + 3*offset)
 	}
-	const oneSided95 = 1.645
-	dof, score := 8*k2*k2*k2/sq(k3), oneSided95
-	if dof < 1000 {
-		score = (distuv.ChiSquared{K: dof}.Quantile(0.95) - dof) / math.Sqrt(2*dof)
-	}
+	step := min(k3/(k2*math.Sqrt(k2))/skewStep, float64(len(scores95))-1.001)
+	whole, fraction := math.Modf(step)
+	score := (1-fraction)*scores95[int(whole)] + fraction*scores95[int(whole)+1]
 	return math.Sqrt(unit * (k1 + score*math.Sqrt(k2)))
 }
+
+const skewStep = 0.125
+
+// scores95 are the standardised 95% points of chi-squared laws, by skewness.
+var scores95 = func() (scores [24]float64) {
+	scores[0] = distuv.UnitNormal.Quantile(0.95)
+	for i := 1; i < len(scores); i++ {
+		dof := 8 / sq(skewStep*float64(i))
+		scores[i] = (distuv.ChiSquared{K: dof}.Quantile(0.95) - dof) / math.Sqrt(2*dof)
+	}
+	return scores
+}()
 
 // cover widens the region to hold a rival solution and most of its own region.
 func (r *region) cover(from, rival *place, rivalRadiusM float64) {

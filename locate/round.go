@@ -10,7 +10,7 @@ import (
 
 // Limits of a round. Past maxRoundSamples, it forgets its older half.
 const (
-	maxRoundSamples  = 1 << 20
+	maxRoundSamples  = 1 << 19
 	maxRoundSeries   = 1 << 17
 	maxRoundSources  = 256
 	maxRoundWarnings = 16
@@ -20,7 +20,8 @@ const (
 type round struct {
 	sources []*heardSource
 	series  []*series
-	index   map[seriesKey]*series
+	index   map[seriesKey]int // into series
+	turn    int               // the series added to last
 	samples int
 
 	start, end instant // of the first and the latest window
@@ -90,6 +91,7 @@ func (r *round) add(w *window, source tdoa.Source, response *tdoa.Response, opts
 	heard := r.source(source.ID)
 	if heard == nil {
 		heard = &heardSource{Source: source}
+		heard.Position = new(*source.Position)
 		r.sources = append(r.sources, heard)
 	}
 	if len(r.sources) > maxRoundSources || len(r.series) > maxRoundSeries {
@@ -137,14 +139,7 @@ func (s *heardSource) count(response *tdoa.Response) bool {
 
 func (r *round) addSample(source *heardSource, w *window, p *pair, errorS float64) {
 	key := seriesKey{source, w.sensors[p.a].clock(), w.sensors[p.b].clock()}
-	s := r.index[key]
-	if s == nil {
-		if r.index == nil {
-			r.index = map[seriesKey]*series{}
-		}
-		s = &series{seriesKey: key, independent: w.unshared, samples: make([]sample, 0, 16)}
-		r.index[key], r.series = s, append(r.series, s)
-	}
+	s := r.seriesFor(key, w.unshared)
 	previousS := 0.0
 	if n := len(s.samples); n > 0 {
 		previousS = s.samples[n-1].errorS
@@ -153,6 +148,38 @@ func (r *round) addSample(source *heardSource, w *window, p *pair, errorS float6
 	s.clockVariance, s.periodS = max(s.clockVariance, w.clockVariance(p)), p.periodS
 	s.assumed, s.screened = w.assumedS > 0, nil
 	r.samples++
+}
+
+func (r *round) seriesFor(key seriesKey, independent bool) *series {
+	// Windows mostly bring the same pairs in the same order.
+	if r.turn++; r.turn >= len(r.series) {
+		r.turn = 0
+	}
+	if r.turn < len(r.series) && r.series[r.turn].seriesKey == key {
+		return r.series[r.turn]
+	}
+	turn, known := r.index[key]
+	if !known {
+		if turn = len(r.series); r.index == nil {
+			r.index = map[seriesKey]int{}
+		}
+		r.index[key] = turn
+		r.series = append(r.series, &series{seriesKey: key, independent: independent, samples: make([]sample, 0, 16)})
+	}
+	r.turn = turn
+	return r.series[turn]
+}
+
+// like returns the round's series of the same source and clocks as s, or nil.
+func (r *round) like(s *series) *series {
+	source := r.source(s.source.ID)
+	if source == s.source {
+		return s
+	}
+	if i, known := r.index[seriesKey{source, s.a, s.b}]; known {
+		return r.series[i]
+	}
+	return nil
 }
 
 func (r *round) forgetOlderHalf() {

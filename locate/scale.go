@@ -92,7 +92,7 @@ func (s *scales) widening() float64 {
 	if s.outside(plainRadius) <= 0.05 {
 		return 1
 	}
-	return s.radius(plainRadius) / plainRadius
+	return s.radius(plainRadius) / math.Sqrt(-2*math.Log(0.05))
 }
 
 // outside returns the chance of a circular error beyond a radius in stated sigmas.

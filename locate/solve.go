@@ -44,12 +44,35 @@ func (p *problem) solve(seen *experience) *solution {
 // candidates returns the solutions in range, the nearest to the network first.
 func (a *account) candidates() []minimum {
 	inRange := slices.DeleteFunc(slices.Clone(a.solved), func(m minimum) bool { return !a.contains(&m.place) })
+	if len(inRange) == 0 {
+		return nil
+	}
+	for _, m := range a.solved {
+		if !a.contains(&m.place) {
+			inRange = append(inRange, a.drawnIn(m)...)
+		}
+	}
 	// Mirror images are equally near: take the upper, then the northern, then the eastern.
 	remoteness := func(m minimum) float64 {
 		return a.centre.distanceM(&m.place) - a.centre.offsetTo(&m.place).dot(vector{1e-6, 1e-5, 1e-4})
 	}
 	slices.SortStableFunc(inRange, func(m, n minimum) int { return cmp.Compare(remoteness(m), remoteness(n)) })
 	return inRange
+}
+
+// drawnIn returns the near end of a valley that runs out of range, if that end
+// is in range: a distant transmitter that fits must be listed somewhere.
+func (a *account) drawnIn(m minimum) (end []minimum) {
+	offset := a.centre.offsetTo(&m.place)
+	outward := offset.times(1 / (offset.length() + 1e-300))
+	for distanceM := a.limitM / 2; distanceM > a.sizeM; distanceM /= 2 {
+		at, cost := a.valleyFloor(a.moved(&a.centre, outward.times(distanceM)), outward)
+		if !(cost <= m.cost+1) {
+			break
+		}
+		end = []minimum{{place: at, cost: cost}}
+	}
+	return end
 }
 
 func (a *account) solution() *solution {

@@ -29,9 +29,9 @@ func reconcile(pairs [][]sourced, clocks int) (combined []estimate, disagreement
 	for i, votes := range pairs {
 		between := 0.0
 		if excess.significant() {
-			const pooledVotes = 3
+			const pooledVotes = 10 // a pair's own few sources tell little
 			dof := float64(len(votes) - 1)
-			between = (dof*owns[i] + pooledVotes*pooled.sum/pooled.weight) / (dof + pooledVotes)
+			between = (dof*owns[i] + pooledVotes*pooled.sum/pooled.weight) / (dof + pooledVotes) * studentFactor(excess.dof)
 			disagreementS = math.Sqrt(pooled.sum / pooled.weight)
 		}
 		combined[i] = average(votes, between)

@@ -117,15 +117,16 @@ func (s *space) trace(from *place, paths []path) {
 			paths[i] = path{lengthM, vector{-sin, -cos}}
 			continue
 		}
-		toSensor := s.sensors[i].xyz.minus(from.xyz)
+		to := &s.sensors[i].xyz
+		east, north, up := to[0]-from.xyz[0], to[1]-from.xyz[1], to[2]-from.xyz[2]
 		if from.position.Frame != tdoa.Local {
-			toSensor = from.axes.apply(toSensor)
+			offset := from.axes.apply(vector{east, north, up})
+			east, north, up = offset[0], offset[1], offset[2]
 		}
-		lengthM := toSensor.length()
-		if s.dim == 2 {
-			toSensor[2] = 0
-		}
-		paths[i] = path{lengthM, toSensor.times(-1 / (lengthM + 1e-300))}
+		p := &paths[i]
+		p.lengthM = math.Sqrt(east*east + north*north + up*up)
+		unit := -1 / (p.lengthM + 1e-300)
+		p.gradient[0], p.gradient[1], p.gradient[2] = east*unit, north*unit, up*unit*float64(s.dim-2)
 	}
 }
 

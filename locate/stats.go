@@ -51,7 +51,14 @@ func (m misfit) inflation() float64 {
 	if !m.significant() {
 		return 1
 	}
-	return m.chi2 / float64(m.dof) * (1 + 2/float64(m.dof))
+	return m.chi2 / float64(m.dof) * studentFactor(m.dof)
+}
+
+// studentFactor is what a variance estimated with so many degrees of freedom
+// must be multiplied by, for a 95% circle to hold: F(2, dof) over its limit.
+func studentFactor(dof int) float64 {
+	exponent := -2 * math.Log(0.05) / float64(max(dof, 3))
+	return math.Expm1(exponent) / exponent
 }
 
 // nearestRepeat returns the one of value + k·period that is nearest to target.

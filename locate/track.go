@@ -52,12 +52,23 @@ func fitTrack(samples []sample, clockVariance float64) track {
 	}
 	var normal matrix
 	var right vector
-	observations := 0
-	t.observe(samples, clockVariance, func(powers vector, value, variance float64) {
-		normal.addOuter(1/variance, powers)
-		right = right.plus(powers.times(value / variance))
-		observations++
-	})
+	var sums [5]float64 // of the powers of time, by weight
+	observations := len(samples)
+	for i := range samples {
+		s := &samples[i]
+		x, weight, errorS := t.scaled(s.at), 1/(s.variance+clockVariance), s.errorS-t.baseS
+		for power, term := 0, weight; power < len(sums); power, term = power+1, term*x {
+			if sums[power] += term; power < len(right) {
+				right[power] += term * errorS
+			}
+		}
+		if t.hasDrift(s) {
+			normal.addOuter(1/s.driftVariance, t.slopes(x))
+			right = right.plus(t.slopes(x).times(s.drift / s.driftVariance))
+			observations++
+		}
+	}
+	normal.add(1, &matrix{vector(sums[0:3]), vector(sums[1:4]), vector(sums[2:5])})
 	for i := range normal {
 		if i < 2 || observations > 3 { // a parabola through three points explains anything
 			copy(t.factor.row(i), normal[i][:])
@@ -74,39 +85,43 @@ func fitTrack(samples []sample, clockVariance float64) track {
 			t.misfit.dof--
 		}
 	}
-	t.observe(samples, clockVariance, func(powers vector, value, variance float64) {
-		t.misfit.chi2 += sq(value-powers.dot(right)) / variance
-	})
+	t.misfit.chi2 = t.chi2(samples, clockVariance, right)
 	t.jitterVariance = (t.misfit.inflation() - 1) * float64(len(samples)) / normal[0][0]
 	t.windowDrift = measuredDrift(samples)
 	return t
 }
 
-// observe calls use for each error and each drift measured within a window.
-func (t *track) observe(samples []sample, clockVariance float64, use func(powers vector, value, variance float64)) {
-	for _, s := range samples {
-		powers, slopes := t.powers(s.at)
-		use(powers, s.errorS-t.baseS, s.variance+clockVariance)
-		if s.driftVariance > 0 && t.origin.epoch != 0 {
-			use(slopes, s.drift, s.driftVariance)
+// chi2 is that of the samples about a polynomial in scaled time.
+func (t *track) chi2(samples []sample, clockVariance float64, coefficients vector) (sum float64) {
+	for i := range samples {
+		s := &samples[i]
+		x := t.scaled(s.at)
+		sum += sq(s.errorS-t.baseS-coefficients[0]-x*(coefficients[1]+x*coefficients[2])) / (s.variance + clockVariance)
+		if t.hasDrift(s) {
+			sum += sq(s.drift-t.slopes(x).dot(coefficients)) / s.driftVariance
 		}
 	}
+	return sum
 }
 
-// powers returns 1, x and x² of the scaled time, and their slopes per second.
-func (t *track) powers(at instant) (powers, slopes vector) {
+func (t *track) hasDrift(s *sample) bool { return s.driftVariance > 0 && t.origin.epoch != 0 }
+
+// scaled returns a time as x, from -1 to 1 over the samples.
+func (t *track) scaled(at instant) float64 {
 	if t.origin.epoch == 0 {
-		return vector{1}, vector{}
+		return 0
 	}
-	x := (at.seconds - t.origin.seconds) / t.spanS
-	return vector{1, x, x * x}, vector{0, 1 / t.spanS, 2 * x / t.spanS}
+	return (at.seconds - t.origin.seconds) / t.spanS
 }
+
+// slopes returns those of 1, x and x², per second.
+func (t *track) slopes(x float64) vector { return vector{0, 1 / t.spanS, 2 * x / t.spanS} }
 
 // measuredDrift returns the mean drift within the windows, if it is beyond doubt.
 func measuredDrift(samples []sample) float64 {
 	var m moments
-	for _, s := range samples {
-		if s.driftVariance > 0 {
+	for i := range samples {
+		if s := &samples[i]; s.driftVariance > 0 {
 			m.add(1/s.driftVariance, s.drift)
 		}
 	}
@@ -151,7 +166,8 @@ func (t *track) at(at instant) estimate {
 		e.extraVariance += sq(unseenDrift * leadS)
 		return e
 	}
-	basis, slopes := t.powers(at)
+	x := t.scaled(at)
+	basis, slopes := vector{1, x, x * x}, t.slopes(x)
 	t.factor.whiten(basis[:])
 	t.factor.whiten(slopes[:])
 	bend := t.belief(2, bendOdds*max(sq(t.belief(1, driftOdds)), 1e-7))

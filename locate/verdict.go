@@ -17,7 +17,7 @@ func (f Fix) Verdict() []string {
 	var lines []string
 	switch {
 	case f.Position != nil:
-		lines = append(lines, fmt.Sprintf("The transmitter is at %v, within %s (95%%).", *f.Position, formatDistance(f.Error95M)))
+		lines = append(lines, fmt.Sprintf("The transmitter is at %s, within %s (95%%).", formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M)))
 		lines = slices.Concat(lines, f.heightVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
 	case f.Status == StatusCorrupt:
 		lines = append(lines, "No position: the clocks cannot be trusted.", sentence(f.Reason))
@@ -44,7 +44,7 @@ func (f Fix) alternativesVerdict() []string {
 	}
 	places := make([]string, len(f.Alternatives))
 	for i, p := range f.Alternatives {
-		places[i] = p.String()
+		places[i] = formatPosition(p, f.Error95M)
 	}
 	return []string{"It could as well be at " + strings.Join(places, ", or at ") + ": another sensor would tell."}
 }
@@ -82,7 +82,7 @@ func (f Fix) clockVerdicts() (lines []string) {
 			lines = append(lines, fmt.Sprintf("%s is not trusted: %s.", c.ID, c.Reason))
 		case c.Trusted:
 		case trusted == nil && c.OffsetS == 0:
-			lines = append(lines, fmt.Sprintf("No two clocks agree: offsets are against that of %s.", c.ID))
+			lines = slices.Insert(lines, 0, fmt.Sprintf("No two clocks agree: offsets are against that of %s.", c.ID))
 		default:
 			lines = append(lines, f.offsetVerdict(c, trusted))
 		}
@@ -120,6 +120,20 @@ func sentence(text string) string {
 		return ""
 	}
 	return strings.ToUpper(text[:1]) + text[1:] + "."
+}
+
+// formatPosition keeps the digits that a radius leaves a meaning.
+func formatPosition(p tdoa.Position, radiusM float64) string {
+	decimals := func(unitM float64) int { return int(min(max(math.Ceil(math.Log10(5*unitM/radiusM)), 0), 9)) }
+	text, height := fmt.Sprintf("x %.*f, y %.*f", decimals(1), p.X, decimals(1), p.Y), "z"
+	if p.Frame == tdoa.WGS84 {
+		degree := decimals(earthRadiusM * math.Pi / 180)
+		text, height = fmt.Sprintf("lat %.*f, lon %.*f", degree, p.LatDeg, degree, p.LonDeg), "alt"
+	}
+	if p.HeightM() != 0 {
+		text += fmt.Sprintf(", %s %.*f", height, decimals(1), p.HeightM())
+	}
+	return text
 }
 
 // formatDistance keeps the two digits that an uncertainty is good for.

@@ -94,12 +94,12 @@ func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string)
 		if impossible := t.impossibleDelay(); impossible != "" && s.wild == nil {
 			warn("%s", impossible)
 		}
-		warn("the residuals are %.3g times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.chi2/float64(m.dof)))
+		warn("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.chi2/float64(m.dof)))
 	} else if s.widening > 2 {
-		warn("recent windows had residuals beyond their sigmas, so the region was widened %.3g times", s.widening)
+		warn("recent windows had residuals beyond their sigmas, so the region was widened %.0f times", s.widening)
 	}
 	if s.weigh() == t.opts.Dim {
-		warn("no redundancy: any delays would fit, so multipath or a wrong arrival cannot show, and the true error may be several times the stated one: one more sensor would check it")
+		warn("no redundancy: with no sensor to spare, multipath or a wrong arrival would go unnoticed, and add to the stated error")
 	}
 	if s.shiftM > s.radiusM/2 {
 		warn("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(s.shiftM))

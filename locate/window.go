@@ -58,57 +58,66 @@ type pair struct {
 	candidatesS          []float64
 }
 
-// newWindow resolves m against the network. It keeps none of m's memory.
-func newWindow(m *tdoa.Measurement, opts *Options) (*window, error) {
-	w := &window{event: m.Event, time: m.Time, elapsedS: m.ElapsedS, heightM: opts.AltitudeM, unshared: m.IndependentPairs}
+// load resolves m against the network. It keeps none of m's memory, and reuses w's.
+func (w *window) load(m *tdoa.Measurement, opts *Options) error {
+	*w = window{
+		event: m.Event, time: m.Time, elapsedS: m.ElapsedS, heightM: opts.AltitudeM, unshared: m.IndependentPairs,
+		sensors: slices.Grow(w.sensors[:0], len(m.Sensors)), pairs: slices.Grow(w.pairs[:0], len(m.Pairs))[:len(m.Pairs)],
+	}
 	if m.AltM != nil {
 		w.heightM = *m.AltM
 	}
-	w.sensors = make([]sensor, 0, max(len(m.Sensors), 4))
-	for _, r := range m.Sensors {
-		if err := w.addSensor(r, opts); err != nil {
-			return nil, err
+	for i := range m.Sensors {
+		if err := w.addSensor(&m.Sensors[i], opts); err != nil {
+			return err
 		}
 	}
-	for _, p := range m.Pairs {
-		if err := cmp.Or(w.addSensor(tdoa.Reception{ID: p.A}, opts), w.addSensor(tdoa.Reception{ID: p.B}, opts)); err != nil {
-			return nil, err
+	for i := range m.Pairs {
+		for _, id := range [2]string{m.Pairs[i].A, m.Pairs[i].B} {
+			if w.find(id) >= 0 {
+				continue
+			}
+			if err := w.addSensor(&tdoa.Reception{ID: id}, opts); err != nil {
+				return err
+			}
 		}
 	}
-	w.pairs = make([]pair, len(m.Pairs))
 	for slot := range m.Pairs {
 		if err := w.setPair(slot, &m.Pairs[slot]); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	slices.SortFunc(w.pairs, func(p, q pair) int { return cmp.Or(p.a-q.a, p.b-q.b) })
+	if !w.pairsInOrder() {
+		slices.SortFunc(w.pairs, func(p, q pair) int { return cmp.Or(p.a-q.a, p.b-q.b) })
+	}
 	w.fillSigmas(opts)
-	return w, nil
+	return nil
 }
 
-// find returns the index that a sensor has, or would have.
-func (w *window) find(id string) (index int, found bool) {
-	for low, high := 0, len(w.sensors); ; {
-		switch index = (low + high) / 2; {
-		case low == high:
-			return index, false
-		case w.sensors[index].ID == id:
-			return index, true
-		case w.sensors[index].ID < id:
-			low = index + 1
-		default:
-			high = index
+func (w *window) pairsInOrder() bool {
+	for i := 1; i < len(w.pairs); i++ {
+		if p, q := &w.pairs[i-1], &w.pairs[i]; p.a > q.a || p.a == q.a && p.b > q.b {
+			return false
 		}
 	}
+	return true
 }
 
-func (w *window) addSensor(r tdoa.Reception, opts *Options) error {
-	index, found := w.find(r.ID)
-	if found {
-		return nil
+// find returns the index of a sensor, or -1.
+func (w *window) find(id string) int {
+	for i := range w.sensors {
+		if w.sensors[i].ID == id {
+			return i
+		}
 	}
+	return -1
+}
+
+func (w *window) addSensor(r *tdoa.Reception, opts *Options) error {
 	known, listed := opts.Network.Sensor(r.ID)
 	switch {
+	case w.find(r.ID) >= 0:
+		return fmt.Errorf("sensor %q is listed twice: remove one", r.ID)
 	case len(w.sensors) == tdoa.MaxSensors:
 		return fmt.Errorf("more than %d sensors: leave some out", tdoa.MaxSensors)
 	case !listed && r.Position == nil:
@@ -122,7 +131,10 @@ func (w *window) addSensor(r tdoa.Reception, opts *Options) error {
 		}
 	}
 	known.ClockSigmaS = max(cmp.Or(known.ClockSigmaS, r.ClockSigmaS), opts.ClockSigmaS)
-	w.sensors = slices.Insert(w.sensors, index, sensor{Sensor: known, variance: sq(r.SigmaS), timing: r.Timing})
+	w.sensors = append(w.sensors, sensor{Sensor: known, variance: sq(r.SigmaS), timing: r.Timing})
+	for i := len(w.sensors) - 1; i > 0 && w.sensors[i].ID < w.sensors[i-1].ID; i-- {
+		w.sensors[i], w.sensors[i-1] = w.sensors[i-1], w.sensors[i]
+	}
 	for _, text := range r.Warnings {
 		w.warnings = append(w.warnings, r.ID+": "+text)
 	}
@@ -133,7 +145,7 @@ func (w *window) addSensor(r tdoa.Reception, opts *Options) error {
 }
 
 func (w *window) checkFrame(id string, p tdoa.Position) error {
-	if first := w.sensors[0]; first.Position.Frame != p.Frame {
+	if first := &w.sensors[0]; first.Position.Frame != p.Frame {
 		return fmt.Errorf("%q has a %v position, but %q has %v: give all of them in one form, with --network",
 			id, p.Frame, first.ID, first.Position.Frame)
 	}
@@ -144,8 +156,7 @@ func (w *window) setPair(slot int, in *tdoa.Pair) error {
 	if in.A == in.B || !(math.Abs(in.TDOAS)+math.Abs(in.SigmaS)+math.Abs(in.Drift)+math.Abs(in.DriftSigma) < 1e13) {
 		return fmt.Errorf("pair %s, %s needs two different sensors, and a finite delay, drift and sigma", in.A, in.B)
 	}
-	a, _ := w.find(in.A)
-	b, _ := w.find(in.B)
+	a, b := w.find(in.A), w.find(in.B)
 	sign := float64(cmp.Compare(b, a))
 	p := &w.pairs[slot]
 	*p = pair{

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"runtime/debug"
 
 	"github.com/spf13/pflag"
 
@@ -34,6 +35,8 @@ type settings struct {
 }
 
 func main() {
+	// The live heap is tiny, so the default would collect every few hundred fixes.
+	debug.SetGCPercent(300)
 	cli.Main(cli.Command{
 		Name:     "locate",
 		Summary:  "find a radio transmitter from time differences of arrival",
