@@ -15,6 +15,7 @@ type region struct {
 	radiusM    float64 // horizontal, 95%
 	reachM     float64 // along the weakest direction, 95%, height included
 	shiftM     float64 // what clock offsets that were left in have moved the solution by
+	blurred    bool    // errors are of the network's own size, so the transmitter was taken to be near
 	unbounded  bool    // the measurements fit as well at any distance
 }
 
@@ -38,21 +39,26 @@ func (p *problem) regionAround(m *minimum, widening float64) region {
 	covariance, shift := inverse.sandwich(&spread), inverse.apply(bias)
 	r := region{reachM: z95 * math.Sqrt(axes[0].dot(covariance.apply(axes[0])))}
 	if singular := values[0] <= 100*negligible; singular || p.bendsWithin(r.reachM, widening) {
-		// The rise in cost that z95 sigmas would bring if the valley were straight.
 		axis := 0
 		if singular {
 			axis, r.reachM, shift = p.dim-1, p.sizeM, across.apply(bias)
 		}
-		rise := sq(z95) * max(axes[axis].dot(spread.apply(axes[axis]))/max(values[axis], negligible), 1e-6)
+		rise := sq(z95) * costUnit(&spread, values[axis], axes[axis])
 		v := p.followValley(m, axes[0], r.reachM, rise)
 		covariance = across.sandwich(&spread)
 		covariance.addOuter(1/sq(z95), v.extent)
 		r.reachM, r.unbounded = v.extent.length(), v.unbounded
 	}
-	r.radiusM, r.shiftM = radius95(&covariance, shift), shift.horizontalLength()
+	r.radiusM, r.shiftM = max(radius95(&covariance, shift), 1e-9*p.sizeM), shift.horizontalLength()
 	covariance.addOuter(1, shift)
 	r.covariance = covariance
 	return r
+}
+
+// costUnit returns the rise in cost that one sigma brings along an eigenvector
+// of the normal matrix. It is not 1, since the paper's sum is no chi-squared.
+func costUnit(spread *matrix, value float64, axis vector) float64 {
+	return max(axis.dot(spread.apply(axis))/max(value, 1e-200), 1e-6)
 }
 
 // gradientErrors returns the covariance and the mean of the error in the cost's
@@ -90,72 +96,6 @@ func (p *problem) bendsWithin(distanceM, widening float64) bool {
 		}
 	}
 	return false
-}
-
-// valley is how far the cost stays low around a minimum.
-type valley struct {
-	extent    vector // the farthest reach over the ground, and that in height
-	unbounded bool
-}
-
-// followValley walks both ways along the floor of the valley, with steps that
-// double while the cost has risen by less than rise, and then halve.
-func (p *problem) followValley(m *minimum, direction vector, guessM, rise float64) (v valley) {
-	var sidesM [2]float64
-	for side, heading := range [2]vector{direction, direction.times(-1)} {
-		at, walkedM, growth := m.place, 0.0, 2.0
-		stepM := min(guessM/2, p.sizeM/4+p.centre.distanceM(&at)/4)
-		for steps := 0; steps < 150 && stepM > walkedM/100 && stepM > 1e-9*p.sizeM; steps++ {
-			next, cost := p.valleyFloor(p.moved(&at, heading.times(stepM)), heading)
-			if !(cost <= m.cost+rise) {
-				stepM, growth = stepM/2, 1.2
-				continue
-			}
-			back := next.offsetTo(&at)
-			at, heading = next, back.times(-1/(back.length()+1e-300))
-			walkedM, stepM = walkedM+stepM, stepM*growth
-			v.include(&m.place, &at)
-			sidesM[side] = max(sidesM[side], m.distanceM(&at))
-			if !p.contains(&at) {
-				v.unbounded = true
-				break
-			}
-		}
-	}
-	// Where one side is short, the other may leave out all of the 5%.
-	const oneSidedShare = 1.645 / z95
-	if balance := min(sidesM[0], sidesM[1]) / (max(sidesM[0], sidesM[1]) + 1e-300); !v.unbounded {
-		v.extent = v.extent.times(oneSidedShare + (1-oneSidedShare)*balance*balance*balance)
-	}
-	return v
-}
-
-// valleyFloor descends from a place, but only across the heading.
-func (p *problem) valleyFloor(at place, heading vector) (place, float64) {
-	cost := p.cost(&at)
-	for range 4 {
-		normal, downhill := p.linearize()
-		ridge := 1e-9 * normal.trace()
-		normal.addOuter(1e4*normal.trace(), heading)
-		next := p.moved(&at, normal.solve(downhill, ridge))
-		lower := p.cost(&next)
-		if !(lower < cost) {
-			break
-		}
-		at, cost = next, lower
-	}
-	return at, cost
-}
-
-func (v *valley) include(origin, at *place) {
-	offset := origin.offsetTo(at)
-	if distanceM := origin.horizontalM(at); distanceM > v.extent.horizontalLength() {
-		stretch := distanceM / (offset.horizontalLength() + 1e-300)
-		v.extent[0], v.extent[1] = offset[0]*stretch, offset[1]*stretch
-	}
-	if upM := at.position.HeightM() - origin.position.HeightM(); math.Abs(upM) > math.Abs(v.extent[2]) {
-		v.extent[2] = upM
-	}
 }
 
 // radius95 returns the horizontal radius that holds 95% of a normal error with

@@ -87,6 +87,27 @@ func TestRegionWithoutFault(t *testing.T) {
 	}
 }
 
+// Here the error is a good part of the distance to a sensor, or of the network's
+// size. No radius is exact then, and the region errs on the wide side.
+func TestRegionWithLargeErrors(t *testing.T) {
+	for name, run := range map[string]trial{
+		"beside a sensor": uncalibrated(tdoa.XYZ(8400, 7950, 0), func(w *world) { w.sigmaS = 300e-9 }),
+		"as large as the network": func(w *world) ([]tdoa.Measurement, tdoa.Position) {
+			w.sigmaS = 10e-6
+			w.scatter(tdoa.XYZ(0, 0, 0), 6, 0)
+			truth := w.near(tdoa.XYZ(0, 0, 0), 15e3)
+			return []tdoa.Measurement{w.target(truth)}, truth
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := measure(t, Options{}, 150, run)
+			if s.wantHeld(t, 0.93, 1); len(s.missesM) < s.trials || median(s.radiiM) > 15*median(s.missesM) {
+				t.Errorf("%v: want every fix, and radii of some use", s)
+			}
+		})
+	}
+}
+
 func TestRegionUnderFaults(t *testing.T) {
 	ramp := func(perS float64) func(w *world) {
 		return func(w *world) {

@@ -2,7 +2,6 @@ package locate
 
 import (
 	"cmp"
-	"math"
 	"slices"
 )
 
@@ -64,9 +63,10 @@ func (a *account) candidates() []minimum {
 // is in range: a distant transmitter that fits must be listed somewhere.
 func (a *account) drawnIn(m minimum) (end []minimum) {
 	offset := a.centre.offsetTo(&m.place)
+	offset[2] *= float64(a.dim - 2)
 	outward := offset.times(1 / (offset.length() + 1e-300))
 	for distanceM := a.limitM / 2; distanceM > a.sizeM; distanceM /= 2 {
-		at, cost := a.valleyFloor(a.moved(&a.centre, outward.times(distanceM)), outward)
+		at, cost := a.valleyFloor(a.moved(&a.centre, outward.times(distanceM)), outward, distanceM/8)
 		if !(cost <= m.cost+1) {
 			break
 		}
@@ -75,9 +75,25 @@ func (a *account) drawnIn(m minimum) (end []minimum) {
 	return end
 }
 
+// sameValley reports that the straight way between two minima fits throughout,
+// as it does along a line of sensors.
+func (a *account) sameValley(from, to *minimum) bool {
+	for _, share := range []float64{0.25, 0.5, 0.75} {
+		if at := a.moved(&from.place, from.offsetTo(&to.place).times(share)); a.cost(&at) > max(from.cost, to.cost)+1 {
+			return false
+		}
+	}
+	return true
+}
+
 func (a *account) solution() *solution {
 	s := &solution{account: a, widening: a.scales.widening()}
 	candidates := a.candidates()
+	// A gross misfit is a wrong clock rather than noise, and calls for no survey.
+	if m := a.solved[0].misfit; a.blurred(s.widening) && !m.significant() || a.blurred(1) && m.chi2 < 100*float64(m.dof) {
+		s.place, s.region = a.survey(candidates, s.widening)
+		return s
+	}
 	if len(candidates) == 0 {
 		s.place, s.outOfRange = a.solved[0].place, true
 		return s
@@ -96,8 +112,9 @@ func (a *account) solution() *solution {
 		own := a.regionAround(&m, s.widening)
 		listed, reachesM = append(listed, m.place), append(reachesM, own.reachM)
 		// A near one, such as a mirror height, costs little to hold as well.
-		if s.horizontalM(&m.place) < math.Max(a.sizeM/20, 2*s.radiusM) {
+		if s.horizontalM(&m.place) < max(a.sizeM/20, 2*s.radiusM) || a.sameValley(&candidates[0], &m) {
 			s.cover(&s.place, &m.place, own.radiusM)
+			s.unbounded = s.unbounded || own.unbounded
 		}
 	}
 	s.alternatives = listed[1:]

@@ -25,10 +25,11 @@ func (w *world) near(centre tdoa.Position, withinM float64) tdoa.Position {
 	return centre.Moved(withinM*(2*w.Float64()-1), withinM*(2*w.Float64()-1))
 }
 
-// listsTruth reports that the position or an alternative is the truth.
+// listsTruth reports that the position or an alternative is the truth. An
+// alternative stands for a region of its own, whose size a fix does not give.
 func listsTruth(fix Fix, truth tdoa.Position) bool {
 	return fix.Position != nil && slices.ContainsFunc(append(fix.Alternatives, *fix.Position), func(p tdoa.Position) bool {
-		return Ground.DistanceM(p, truth) <= max(fix.Error95M, 1)
+		return Ground.DistanceM(p, truth) <= max(fix.Error95M, 1, Ground.DistanceM(p, *fix.Position)/4)
 	})
 }
 

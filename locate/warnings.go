@@ -96,7 +96,7 @@ func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string)
 		}
 		warn("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.chi2/float64(m.dof)))
 	} else if s.widening > 2 {
-		warn("recent windows had residuals beyond their sigmas, so the region was widened %.0f times", s.widening)
+		warn("residuals, here or in recent windows, exceed their sigmas, so the region was widened %.0f times", s.widening)
 	}
 	if s.weigh() == t.opts.Dim {
 		warn("no redundancy: with no sensor to spare, multipath or a wrong arrival would go unnoticed, and add to the stated error")
@@ -105,6 +105,8 @@ func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string)
 		warn("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(s.shiftM))
 	}
 	switch {
+	case s.blurred:
+		warn("the errors are so large for this small a network that it can hardly tell near from far: the region takes nearer places to be likelier")
 	case s.unbounded:
 		warn("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
 	case s.radiusM > s.sizeM/2 && s.widening == 1:
