@@ -64,7 +64,7 @@ func (l *lineReader) next() (string, error) {
 		if l.afterCR && len(l.buffer) > 0 {
 			l.buffer, l.afterCR = bytes.TrimPrefix(l.buffer, []byte("\n")), false
 		}
-		if i := bytes.IndexAny(l.buffer[l.scanned:], "\r\n"); i >= 0 {
+		if i := indexLineEnd(l.buffer[l.scanned:]); i >= 0 {
 			end := l.scanned + i
 			l.afterCR = l.buffer[end] == '\r'
 			return l.take(end, end+1)
@@ -82,6 +82,19 @@ func (l *lineReader) next() (string, error) {
 			return "", errSlowInput
 		}
 	}
+}
+
+// indexLineEnd is bytes.IndexAny for CR and LF, on the vectorised search.
+func indexLineEnd(text []byte) int {
+	for start := 0; start < len(text); start += 512 {
+		part, _, hasLF := bytes.Cut(text[start:min(start+512, len(text))], []byte("\n"))
+		if cr := bytes.IndexByte(part, '\r'); cr >= 0 {
+			return start + cr
+		} else if hasLF {
+			return start + len(part)
+		}
+	}
+	return -1
 }
 
 func (l *lineReader) take(end, resume int) (string, error) {

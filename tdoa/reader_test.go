@@ -190,3 +190,24 @@ func FuzzReader(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkReadJSON(b *testing.B) {
+	m := Measurement{Event: "17", Time: Unix(2e9, 123456789), Source: &Source{ID: "CS", Position: new(XYZ(0, -4000, 0))}}
+	for i, id := range []string{"S1", "S2", "S3", "S4"} {
+		for _, other := range m.Sensors {
+			m.Pairs = append(m.Pairs, Pair{A: other.ID, B: id, Status: PairOK, TDOAS: math.Pi * 1e-6, SigmaS: math.E * 1e-9, FDOAHz: math.Ln2})
+		}
+		m.Sensors = append(m.Sensors, Reception{ID: id, Position: new(XYZ(float64(i), 7000, 0)), SNRDB: new(3.1), SigmaS: math.E * 1e-9})
+	}
+	line, err := json.Marshal(m)
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.SetBytes(int64(len(line)))
+	b.ReportAllocs()
+	for b.Loop() {
+		if err := m.UnmarshalJSON(line); err != nil {
+			b.Fatal(err)
+		}
+	}
+}

@@ -69,7 +69,7 @@ func TestClosedPipeIsQuiet(t *testing.T) {
 	for _, line := range []string{
 		"bin/capture --scene fixtures/no-attack.toml",
 		"bin/capture --scene fixtures/no-attack.toml | bin/xcorr",
-		"bin/locate --network fixtures/no-attack.toml many.csv",
+		"bin/locate --method naive --network fixtures/no-attack.toml many.csv",
 	} {
 		if r := d.run(0, "{ "+line+" || echo failed >&2; } | head -c 1"); r.stderr != "" {
 			t.Errorf("%s\nsaid %q", line, r.stderr)

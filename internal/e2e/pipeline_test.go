@@ -59,10 +59,10 @@ func TestJammedCalibrationDoesNotTurnTheDefenceOff(t *testing.T) {
 
 func TestFlightInThreeDimensions(t *testing.T) {
 	for i, f := range newDesk(t).run(0, "bin/capture --scene fixtures/3d.toml | bin/xcorr | bin/locate --dim 3").fixes(11) {
-		// The scene's flight; at 124 m/s, the instant within a 60 ms window is worth 7 m.
-		elapsedS := 5*float64(i) + 0.03
+		// The middle of this window, after 15 calibration windows of 60 ms.
+		elapsedS := 0.93 + 5*float64(i)
 		truth := transmitter.Moved(-120*elapsedS, 30*elapsedS)
-		if missM(t, f, truth) > 10 || math.Abs(f.Position.Z-350) > 100 || f.distrusted() != "S1" {
+		if missM(t, f, truth) > 5 || math.Abs(f.Position.Z-350) > 100 || f.distrusted() != "S1" {
 			t.Errorf("fix %d: %+v at %v, want %v", i, f, f.Position, truth)
 		}
 	}
@@ -74,7 +74,7 @@ func TestEveryRouteGivesTheSameMeasurements(t *testing.T) {
 	for _, line := range []string{
 		"bin/xcorr --threads 5 run.sigmf",
 		"bin/capture run.sigmf | bin/xcorr -",
-		"mkdir unpacked && tar xf run.sigmf -C unpacked && bin/xcorr $(find unpacked -name '*.sigmf-meta')",
+		"mkdir unpacked && tar xf run.sigmf -C unpacked && bin/xcorr $(find unpacked -name '*.sigmf-meta' | sort)",
 	} {
 		if got := d.run(0, line).stdout; got != want {
 			t.Errorf("%s\ngives %.600s\nwant  %.600s", line, got, want)

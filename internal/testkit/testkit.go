@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -16,14 +15,19 @@ import (
 	"pgregory.net/rapid"
 )
 
+// packageFolder is where go test started, before any test changed folder.
+var packageFolder, _ = os.Getwd()
+
 // Root returns the folder that holds go.mod.
 func Root(t testing.TB) string {
 	t.Helper()
-	_, file, _, _ := runtime.Caller(0)
-	if !filepath.IsAbs(file) {
-		t.Fatal("the tests cannot find the checkout: run them without -trimpath")
+	for folder := packageFolder; folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
+		if _, err := os.Stat(filepath.Join(folder, "go.mod")); err == nil {
+			return folder
+		}
 	}
-	return filepath.Dir(filepath.Dir(filepath.Dir(file)))
+	t.Fatalf("no go.mod above %s: run the tests from the checkout", packageFolder)
+	return ""
 }
 
 // Data returns the path of rel within the public recordings, which are not part
