@@ -3,8 +3,12 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 func (b *bench) capture(ctx context.Context) error {
@@ -25,49 +29,64 @@ func (b *bench) capture(ctx context.Context) error {
 }
 
 func (b *bench) locate(ctx context.Context) error {
+	const rounds = 100
 	w := b.standard()
-	w.windows, w.windowS, w.calibrated = 100*w.windows, 0.001, true
-	fmt.Fprintf(b.out, "locate on one core, %d fixes from %d sensors after a calibration round\n", w.windows, w.sensors)
+	w.calibrated = true
+	fixes := rounds * w.windows
+	fmt.Fprintf(b.out, "locate on one core, %d fixes from %d sensors, with %d calibration rounds\n", fixes, w.sensors, rounds)
 	return b.withStream(ctx, w, func(stream string) error {
 		xcorr := b.command("xcorr", stream)
 		if _, err := xcorr.run(ctx); err != nil {
 			return err
 		}
-		locate := oneCore(b.command("locate", xcorr.stdout))
+		locate := oneCore(b.command("locate", filepath.Join(b.work, "rounds.jsonl")))
+		if err := repeatMeasurements(locate.stdin, xcorr.stdout, rounds); err != nil {
+			return err
+		}
 		used, err := b.best(ctx, locate)
 		if err != nil {
 			return err
 		}
-		if err := expectFixes(locate.stdout, w.windows); err != nil {
+		if err := expectFixes(locate.stdout, fixes); err != nil {
 			return err
 		}
 		b.table([]string{usageHeader, used[0].String()})
-		b.atLeast("fixes a second", float64(w.windows)/used[0].wallS, 5000)
+		b.atLeast("fixes a second", float64(fixes)/used[0].wallS, 5000)
 		return nil
 	})
 }
 
-// expectFixes checks that the time went into fixes, not refusals.
-func expectFixes(path string, want int) error {
-	f, err := os.Open(path)
+// repeatMeasurements writes copies of a file's measurements, a minute apart.
+func repeatMeasurements(to, from string, copies int) error {
+	var measurements []tdoa.Measurement
+	if err := eachLine(from, func(m tdoa.Measurement) { measurements = append(measurements, m) }); err != nil {
+		return err
+	}
+	f, err := os.Create(to)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = f.Close() }()
+	lines := json.NewEncoder(f)
+	for i := 0; i < copies*len(measurements) && err == nil; i++ {
+		m := measurements[i%len(measurements)]
+		m.Event, m.Time = fmt.Sprint(i+1), m.Time.Add(60*float64(i/len(measurements)))
+		err = lines.Encode(m)
+	}
+	return errors.Join(err, f.Close())
+}
+
+// expectFixes checks that the time went into fixes, not refusals.
+func expectFixes(path string, want int) error {
 	got := 0
-	for fixes := json.NewDecoder(f); fixes.More(); {
-		var fix struct{ Status string }
-		if err := fixes.Decode(&fix); err != nil {
-			return fmt.Errorf("locate's output: %w", err)
-		}
+	err := eachLine(path, func(fix struct{ Status string }) {
 		if fix.Status == "ok" {
 			got++
 		}
-	}
-	if got != want {
+	})
+	if err == nil && got != want {
 		return fmt.Errorf("locate gave %d fixes of %d", got, want)
 	}
-	return nil
+	return err
 }
 
 // pipeline runs the three commands in turn, to see the memory of each. Joined

@@ -104,36 +104,43 @@ func settle(path string) error {
 // rmsErrorS compares a file of measurements with the geometry. A time means
 // nothing unless the work was done, so any missing or wild delay is an error.
 func (w workload) rmsErrorS(path string) (float64, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return 0, err
-	}
-	defer func() { _ = f.Close() }()
 	flightS := map[string]float64{}
 	for i := range w.sensors {
 		flightS[sensorID(i)] = w.flightS(i)
 	}
+	type pair struct {
+		A, B, Status string
+		TDOA         float64 `json:"tdoa_s"`
+	}
 	var good int
 	var squares float64
-	for lines := json.NewDecoder(f); lines.More(); {
-		var line struct {
-			Pairs []struct {
-				A, B, Status string
-				TDOA         float64 `json:"tdoa_s"`
-			}
-		}
-		if err := lines.Decode(&line); err != nil {
-			return 0, fmt.Errorf("%s: %w", path, err)
-		}
+	err := eachLine(path, func(line struct{ Pairs []pair }) {
 		for _, p := range line.Pairs {
 			if miss := p.TDOA - (flightS[p.A] - flightS[p.B]); p.Status == "ok" && math.Abs(miss)*w.rateHz < 0.5 {
 				good++
 				squares += miss * miss
 			}
 		}
+	})
+	if want := w.windows * w.pairs(); err == nil && good != want {
+		err = fmt.Errorf("%s: %d of %d delays are within half a sample", filepath.Base(path), good, want)
 	}
-	if want := w.windows * w.pairs(); good != want {
-		return 0, fmt.Errorf("%s: %d of %d delays are within half a sample", filepath.Base(path), good, want)
+	return math.Sqrt(squares / float64(good)), err
+}
+
+// eachLine decodes a file of JSON Lines.
+func eachLine[T any](path string, use func(T)) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
 	}
-	return math.Sqrt(squares / float64(good)), nil
+	defer func() { _ = f.Close() }()
+	for lines := json.NewDecoder(f); lines.More(); {
+		var line T
+		if err := lines.Decode(&line); err != nil {
+			return fmt.Errorf("%s: %w", filepath.Base(path), err)
+		}
+		use(line)
+	}
+	return nil
 }
