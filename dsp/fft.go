@@ -46,11 +46,15 @@ func (f *FFT) Forward(dst, src []complex64) { f.transform(dst, src, 1) }
 // and then Inverse multiplies by n. Lengths are as for Forward.
 func (f *FFT) Inverse(dst, src []complex64) { f.transform(dst, src, -1) }
 
-// transform takes the sign 1 for forward, and -1 for inverse.
-func (f *FFT) transform(dst, src []complex64, sign float32) {
+func (f *FFT) checkLengths(dst, src []complex64) {
 	if len(dst) != f.n || len(src) != f.n {
 		panic(fmt.Sprintf("dsp: FFT of %d points given slices of %d and %d", f.n, len(dst), len(src)))
 	}
+}
+
+// transform takes the sign 1 for forward, and -1 for inverse.
+func (f *FFT) transform(dst, src []complex64, sign float32) {
+	f.checkLengths(dst, src)
 	switch {
 	case f.vector == nil:
 		f.scalar.transform(dst, src, sign)

@@ -55,6 +55,23 @@ func TestFFTMatchesOracle(t *testing.T) {
 	}
 }
 
+func TestWindowedFFT(t *testing.T) {
+	for n := 1; n <= 1<<15; n *= 2 {
+		src, window := randomSamples(n, 1), randomReals(n, 2)
+		want, apart := make([]complex64, n), make([]complex64, n)
+		MultiplyReal(want, src, window)
+		NewFFT(n).Forward(want, want)
+		f := NewWindowedFFT(window)
+		clear(window)
+		f.Forward(apart, src)
+		f.Forward(src, src)
+		if !slices.Equal(apart, want) || !slices.Equal(src, want) {
+			t.Errorf("%d points differ from windowing first", n)
+		}
+		assertPanics(t, "a short source", func() { f.Forward(apart, src[:n-1]) })
+	}
+}
+
 // Long transforms have passes of their own, and the oracle is too slow for them.
 func TestLongFFT(t *testing.T) {
 	for _, n := range []int{1 << 18, 1 << 21} {
@@ -130,6 +147,7 @@ func BenchmarkFFT(b *testing.B) {
 		}
 		run("apart", NewFFT(n).Forward)
 		run("inPlace", func(dst, _ []complex64) { NewFFT(n).Forward(dst, dst) })
+		run("windowed", NewWindowedFFT(randomReals(n, 2)).Forward)
 		run("twin", (&FFT{n: n, scalar: newScalarFFT(n)}).Forward)
 	}
 }

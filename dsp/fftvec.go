@@ -49,6 +49,11 @@ func (f *vectorFFT) transform(dst, src []complex64, sign float32) {
 	} else {
 		fftFirstVec(dst, src, f.tiles, sign)
 	}
+	f.finish(dst, sign)
+}
+
+// finish runs every pass after the first.
+func (f *vectorFFT) finish(dst []complex64, sign float32) {
 	p := f.last
 	p.before.run(dst)
 	if p.turns == nil {

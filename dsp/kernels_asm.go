@@ -49,6 +49,12 @@ func addRealVec(dst, a []float32)
 func maxPowerVec(highest *[2]float32, a []complex64)
 
 //go:noescape
+func accumulatePower4Vec(dst []float32, a0, a1, a2, a3 *complex64)
+
+//go:noescape
+func accumulateCross4Vec(dst []complex64, a0, a1, a2, a3, b0, b1, b2, b3 *complex64)
+
+//go:noescape
 func scaleVec(dst, a []complex64, re, im float32)
 
 //go:noescape
@@ -62,6 +68,9 @@ func mixVec(dst, src, coarse []complex64, fine *[32]complex64)
 
 //go:noescape
 func fftFirstVec(dst, src []complex64, tiles [][2]uint32, sign float32)
+
+//go:noescape
+func fftFirstWindowedVec(dst, src []complex64, tiles [][2]uint32, window [][2]float32)
 
 //go:noescape
 func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, sign float32)

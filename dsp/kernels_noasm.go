@@ -62,6 +62,14 @@ func maxPowerVec(highest *[2]float32, a []complex64) {
 	panic("dsp: built without assembly")
 }
 
+func accumulatePower4Vec(dst []float32, a0, a1, a2, a3 *complex64) {
+	panic("dsp: built without assembly")
+}
+
+func accumulateCross4Vec(dst []complex64, a0, a1, a2, a3, b0, b1, b2, b3 *complex64) {
+	panic("dsp: built without assembly")
+}
+
 func scaleVec(dst, a []complex64, re, im float32) {
 	panic("dsp: built without assembly")
 }
@@ -79,6 +87,10 @@ func mixVec(dst, src, coarse []complex64, fine *[32]complex64) {
 }
 
 func fftFirstVec(dst, src []complex64, tiles [][2]uint32, sign float32) {
+	panic("dsp: built without assembly")
+}
+
+func fftFirstWindowedVec(dst, src []complex64, tiles [][2]uint32, window [][2]float32) {
 	panic("dsp: built without assembly")
 }
 

@@ -9,10 +9,10 @@ type block struct{ re, im vec }
 var laneOrder = [lanes]int{0, 1, 4, 5, 2, 3, 6, 7}
 
 // loadSamples reads eight complex64.
-func loadSamples(from address) block {
-	low, high := load(from), load(from.plus(vecBytes))
-	return block{apply(opEvens, low, high), apply(opOdds, low, high)}
-}
+func loadSamples(from address) block { return separate(load(from), load(from.plus(vecBytes))) }
+
+// separate undoes interleave.
+func separate(low, high vec) block { return block{apply(opEvens, low, high), apply(opOdds, low, high)} }
 
 // interleave returns the first four samples and the last four, as in memory.
 func (a block) interleave() (low, high vec) {

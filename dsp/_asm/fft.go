@@ -5,6 +5,7 @@ package main
 // first and last passes do when sign is -1.
 var fftKernels = []kernel{
 	{"fftFirstVec", "dst, src []complex64, tiles [][2]uint32, sign float32", firstPass},
+	{"fftFirstWindowedVec", "dst, src []complex64, tiles [][2]uint32, window [][2]float32", firstPassWindowed},
 	{"fftFirstInPlaceVec", "dst []complex64, tiles [][2]uint32, sign float32", firstPassInPlace},
 	{"fftRadix2Vec", "data []complex64, twiddles *[2][8]float32", radix2},
 	{"fftRadix4Vec", radix4Params + ", groups int", radix4{}.pass},

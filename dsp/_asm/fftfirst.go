@@ -12,17 +12,31 @@ import (
 // Each entry of tiles is the byte offset of a tile and of its bit reversal.
 
 func firstPass() {
-	t, data := newTiler(), newRows(m.length("dst")) // an eighth of the samples, of 8 bytes each
+	t, direction := newTiler(), newDirection()
+	data := newRows(m.length("dst")) // an eighth of the samples, of 8 bytes each
 	dst, src, tiles := m.argument("dst"), m.argument("src"), walk("tiles", 8)
 	loop(m.length("tiles"), []stream{tiles}, func() {
 		from, to := tileAt(src, tiles.address), tileAt(dst, tiles.plus(4))
-		t.transform(data.from(to, 8), data.from(from, 8))
+		t.transform(data.from(to, 8), data.from(from, 8), direction)
+	})
+}
+
+// firstPassWindowed takes each weight twice, once for each part of its sample.
+func firstPassWindowed() {
+	t, data := newTiler(), newRows(m.length("dst"))
+	dst, src, window, tiles := m.argument("dst"), m.argument("src"), m.argument("window"), walk("tiles", 8)
+	loop(m.length("tiles"), []stream{tiles}, func() {
+		weights := data.from(tileAt(window, tiles.address), 8)
+		from, to := tileAt(src, tiles.address), tileAt(dst, tiles.plus(4))
+		t.transform(data.from(to, 8), data.from(from, 8), func(row, half int) vec {
+			return load(weights[row].plus(half * vecBytes))
+		})
 	})
 }
 
 // firstPassInPlace exchanges the two tiles of each entry, which may be one.
 func firstPassInPlace() {
-	t, data := newTiler(), newRows(m.length("dst"))
+	t, direction, data := newTiler(), newDirection(), newRows(m.length("dst"))
 	dst, tiles, scratch := m.argument("dst"), walk("tiles", 8), m.scratch(8*blockBytes)
 	loop(m.length("tiles"), []stream{tiles}, func() {
 		p, q := data.from(tileAt(dst, tiles.address), 8), data.from(tileAt(dst, tiles.plus(4)), 8)
@@ -31,8 +45,8 @@ func firstPassInPlace() {
 			saved[i] = at(scratch, i*blockBytes)
 			storeBlock(saved[i], loadBlock(q[i]))
 		}
-		m.unlessEqual(p[0].base, q[0].base, func() { t.transform(q, p) })
-		t.transform(p, saved)
+		m.unlessEqual(p[0].base, q[0].base, func() { t.transform(q, p, direction) })
+		t.transform(p, saved, direction)
 	})
 }
 
@@ -42,22 +56,30 @@ func tileAt(data word, entry address) word {
 	return tile
 }
 
+// factors gives what to multiply half of a tile's row by, as it is read.
+type factors func(row, half int) vec
+
+// newDirection conjugates if sign is -1.
+func newDirection() factors {
+	direction := apply(opZipLow, float(1), m.broadcast("sign"))
+	return func(int, int) vec { return direction }
+}
+
 // tiler holds the constants for arithmetic on interleaved samples.
-type tiler struct{ direction, conjugate, rootHalf vec }
+type tiler struct{ conjugate, rootHalf vec }
 
 func newTiler() tiler {
 	return tiler{
-		direction: apply(opZipLow, float(1), m.broadcast("sign")),
 		conjugate: apply(opZipLow, float(1), float(-1)),
 		rootHalf:  float(math.Sqrt2 / 2),
 	}
 }
 
-func (t tiler) transform(to, from []address) {
+func (t tiler) transform(to, from []address, factor factors) {
 	for half := range 2 { // four columns fill a register
 		var x [8]vec
 		for row := range x {
-			x[row] = mul(load(from[row].plus(half*vecBytes)), t.direction)
+			x[row] = mul(load(from[row].plus(half*vecBytes)), factor(row, half))
 		}
 		spectrum := t.dft8(x)
 		for lane, k := range laneOrder {

@@ -1,5 +1,7 @@
 package main
 
+import "fmt"
+
 var vectorKernels = []kernel{
 	{"multiplyVec", "dst, a, b []complex64", product(block.mul, storeSamples)},
 	{"multiplyConjVec", "dst, a, b []complex64", product(block.mulConj, storeSamples)},
@@ -9,6 +11,8 @@ var vectorKernels = []kernel{
 	{"accumulatePowerVec", "dst []float32, a []complex64", powers(addTo)},
 	{"addRealVec", "dst, a []float32", addReal},
 	{"maxPowerVec", "highest *[2]float32, a []complex64", maxPower},
+	{"accumulatePower4Vec", "dst []float32, a0, a1, a2, a3 *complex64", accumulatePower4},
+	{"accumulateCross4Vec", "dst []complex64, a0, a1, a2, a3, b0, b1, b2, b3 *complex64", accumulateCross4},
 	{"scaleVec", "dst, a []complex64, re, im float32", scaled(storeSamples)},
 	{"addScaledVec", "dst, a []complex64, re, im float32", scaled(addToSamples)},
 	{"dotVec", "total *complex64, a, b []complex64", dot},
@@ -41,6 +45,55 @@ func powers(put func(address, vec)) func() {
 			put(dst.address, apply(opLaneOrder, loadSamples(a.address).power()))
 		})
 	}
+}
+
+// fourSpectra addresses the arguments name0 to name3, all at one moving offset.
+func fourSpectra(name string, offset stream) (spectra [4]address) {
+	for i := range spectra {
+		spectra[i] = address{base: m.argument(fmt.Sprint(name, i)), index: offset.base, scale: 1}
+	}
+	return spectra
+}
+
+func accumulatePower4() {
+	dst, offset := walk("dst", vecBytes), stream{at(m.number(0), 0), blockBytes}
+	a := fourSpectra("a", offset)
+	loop(blocksIn("dst"), []stream{dst, offset}, func() {
+		var squares [2]vec // of each part, for the first four bins and the last four
+		for half := range squares {
+			v := load(a[0].plus(half * vecBytes))
+			squares[half] = mul(v, v)
+			for _, from := range a[1:] {
+				v = load(from.plus(half * vecBytes))
+				mulAdd(squares[half], v, v)
+			}
+		}
+		parts := separate(squares[0], squares[1])
+		addTo(dst.address, apply(opLaneOrder, add(parts.re, parts.im)))
+	})
+}
+
+// accumulateCross4 multiplies interleaved samples lane by lane, straight and
+// crossed, and separates the parts only of the sums.
+func accumulateCross4() {
+	dst, offset := samples("dst"), stream{at(m.number(0), 0), blockBytes}
+	a, b := fourSpectra("a", offset), fourSpectra("b", offset)
+	loop(blocksIn("dst"), []stream{dst, offset}, func() {
+		var straight, crossed [2]vec
+		for i := range a {
+			for half := range straight {
+				p, q := load(a[i].plus(half*vecBytes)), load(b[i].plus(half*vecBytes))
+				if swapped := apply(opSwapPairs, p); i == 0 {
+					straight[half], crossed[half] = mul(p, q), mul(swapped, q)
+				} else {
+					mulAdd(straight[half], p, q)
+					mulAdd(crossed[half], swapped, q)
+				}
+			}
+		}
+		s, c := separate(straight[0], straight[1]), separate(crossed[0], crossed[1])
+		addToSamples(dst.address, block{add(s.re, s.im), sub(c.re, c.im)})
+	})
 }
 
 func addReal() {
