@@ -35,11 +35,13 @@ type Options struct {
 // gives one measurement that has a source and no delays, so that a locator
 // knows that calibration was due.
 func Verify(ctx context.Context, src sdr.Source, opts Options) error {
+	input, calibrated := &lookahead{src: src}, false
+	// In one pipeline with challenge, the log exists only once samples come.
+	_, _ = input.peek(ctx) // the loop meets its error again
 	finder, err := newFinder(ctx, opts)
 	if err != nil {
 		return err
 	}
-	input, calibrated := &lookahead{src: src}, false
 	for {
 		first, err := input.peek(ctx)
 		switch {

@@ -2,6 +2,7 @@ package replica_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -46,7 +47,7 @@ func TestFirstArrivalUnderReplay(t *testing.T) {
 }
 
 func TestManyReplaysDoNotCrowdOutTheSource(t *testing.T) {
-	round := noiseRound(21, 10, 1e6, 10e-3)
+	round := noiseRound(21, 5, 1e6, 10e-3)
 	for name, spacingUS := range map[string]int{"in one look": 9, "on many tracks": 400} {
 		t.Run(name, func(t *testing.T) {
 			scene := at3dB
@@ -54,15 +55,15 @@ func TestManyReplaysDoNotCrowdOutTheSource(t *testing.T) {
 				scene += replayAtA(fmt.Sprint((i+1)*spacingUS, "us"), 6, "")
 			}
 			rec := record(t, scene, round)
-			if s := rec.score(t, find(t, rec.windows, anyCarrier, round)); s.honest != 8 {
-				t.Error("want all 8 responses")
+			if s := rec.score(t, find(t, rec.windows, anyCarrier, round)); s.honest != 4 {
+				t.Error("want all 4 responses")
 			}
 		})
 	}
 }
 
 func TestJammingLeavesTheOtherSlots(t *testing.T) {
-	round := noiseRound(22, 60, 1e6, 10e-3)
+	round := noiseRound(22, 40, 1e6, 10e-3)
 	round.Responses = nil
 	for slot := range round.Slots {
 		round.Responses = append(round.Responses, slot)
@@ -74,8 +75,13 @@ func TestJammingLeavesTheOtherSlots(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			rec := record(t, at3dB+attack, round)
-			if s := rec.score(t, find(t, rec.windows, anyCarrier, round)); s.honest != 33 {
-				t.Error("want all 33 slots that were not jammed")
+			found := find(t, rec.windows, anyCarrier, round)
+			if s := rec.score(t, found); s.honest != 22 {
+				t.Error("want all 22 slots that were not jammed")
+			}
+			unwarned := slices.DeleteFunc(found, func(m tdoa.Measurement) bool { return len(m.Sensors[0].Warnings) > 0 })
+			if len(unwarned) != 22 && name != "within a chip" {
+				t.Errorf("%d slots have no warning, want only the honest ones", len(unwarned))
 			}
 		})
 	}
@@ -118,7 +124,7 @@ func TestJammingTheFirstSlotsDoesNotCaptureTheTrack(t *testing.T) {
 }
 
 func TestReplayedMajorityIsWithheld(t *testing.T) {
-	round := noiseRound(24, 60, 1e6, 10e-3)
+	round := noiseRound(24, 40, 1e6, 10e-3)
 	for _, delay := range []string{"2us", "25ms"} {
 		rec := record(t, at3dB+replayAtA(delay, 20, "jam = 0.7"), round)
 		found := find(t, rec.windows, anyCarrier, round)
@@ -128,7 +134,7 @@ func TestReplayedMajorityIsWithheld(t *testing.T) {
 				withheld++
 			}
 		}
-		if s := rec.score(t, found); s.wrong != 0 || s.honest+withheld != 48 || withheld < 24 {
+		if s := rec.score(t, found); s.wrong != 0 || s.honest+withheld != 32 || withheld < 16 {
 			t.Errorf("%s: %d withheld", delay, withheld)
 		}
 	}

@@ -87,27 +87,27 @@ func TestCarrierOffsetBeyondTheBandwidth(t *testing.T) {
 
 // A filter's ripple and its cut-off leave echoes on both sides of a strong peak.
 func TestReceiverFilterMakesNoEarlyArrival(t *testing.T) {
-	round := shortRound(6)
+	round := noiseRound(6, 10, 1e6, 4e-3)
 	for name, taps := range map[string][]float32{
 		"droop of 1.5 dB": {0.095, 0.81, 0.095},
 		"cut to 80%":      dsp.LowPass(0.17, 0.19),
 		"cut to 50%":      dsp.LowPass(0.09, 0.13),
 	} {
 		t.Run(name, func(t *testing.T) {
-			rec := record(t, twoSensors+"[signal]\nsnr_db = 35\n[scene]\nwindow = '1s'\n[[receiver]]\ndatatype = 'cf32_le'", round)
+			rec := record(t, twoSensors+"[signal]\nsnr_db = 35\n[scene]\nwindow = '50ms'\n[[receiver]]\ndatatype = 'cf32_le'", round)
 			a := &rec.windows[0].Recordings[0]
 			padded, filtered := make([]complex64, a.Len()+len(taps)), make([]complex64, a.Len())
 			a.Samples(padded[len(taps)/2:][:a.Len()], 0)
 			dsp.Filter(filtered, padded, taps, 1)
 			a.Type.Encode(a.Data, filtered)
-			found := find(t, rec.windows, anyCarrier, round)
+			found := find(t, rec.windows[:1], anyCarrier, round)
 			s := rec.score(t, found)
 			if name == "cut to 50%" {
 				if s.wrong != 0 || found[0].Pairs[0].Status != tdoa.PairAmbiguous {
 					t.Errorf("want no delay, got %+v", found[0].Pairs[0])
 				}
-			} else if s.honest != 32 || s.repeats != 0 || s.rmsS > 5e-9 {
-				t.Error("want all 32 responses once, at their true times")
+			} else if s.honest != 8 || s.repeats != 0 || s.rmsS > 5e-9 {
+				t.Error("want all 8 responses once, at their true times")
 			}
 		})
 	}

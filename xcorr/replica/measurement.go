@@ -14,6 +14,7 @@ const leastSigma = 1e-4
 
 const (
 	blurredWarning = "its first arrival is blurred by an echo or a replay too close to resolve: challenge with more --bandwidth"
+	lateWarning    = "some responses came only after the rest of their round: they were jammed and replayed, or samples were lost"
 	garbledReason  = " heard no clear first arrival: its filter is narrower than the signal, or echoes or replays crowd it"
 )
 
@@ -166,6 +167,9 @@ func (h hearing) reception() tdoa.Reception {
 		r.SNRDB, r.SigmaS, r.Repeats = new(math.Round(100*math.Log10(h.first.snr))/10), h.sigmaS(), h.first.repeats
 		if h.first.clarity == blurred {
 			r.Warnings = append(r.Warnings, blurredWarning)
+		}
+		if h.first.late {
+			r.Warnings = append(r.Warnings, lateWarning)
 		}
 	}
 	return r

@@ -23,7 +23,7 @@ const (
 	// searchThreshold is in units of the noise power. It lets false finds
 	// through, which the matched filter then rejects.
 	searchThreshold = 16
-	hitsPerProbe, maxHits = 4, 8
+	hitsPerProbe    = 6
 )
 
 // probe is a stretch of a round that the search looks for.
@@ -116,7 +116,7 @@ func (s *searcher) search(t *tape, from int) []hit {
 		}
 	}
 	slices.SortStableFunc(hits, func(a, b hit) int { return cmp.Compare(b.power, a.power) })
-	return hits[:min(len(hits), maxHits)]
+	return hits
 }
 
 // transform sets block to the spectrum of the delay products from an index on.

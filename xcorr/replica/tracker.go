@@ -78,7 +78,7 @@ func (t *tracker) advance() {
 	for t.blockReady() {
 		t.followAll()
 		// Each find uncovers what it was drowning.
-		for range maxTracks {
+		for range 3 * maxTracks {
 			if !t.acquire() {
 				break
 			}

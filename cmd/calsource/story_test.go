@@ -1,0 +1,118 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"testing/cryptotest"
+	"time"
+
+	"github.com/hyperfix/hyperfix/calsource"
+	"github.com/hyperfix/hyperfix/internal/beacon"
+	"github.com/hyperfix/hyperfix/internal/testkit"
+)
+
+type fix struct {
+	Position      struct{ X, Y float64 }
+	Authenticated bool
+	Clocks        []struct {
+		ID      string
+		Trusted bool
+	}
+}
+
+// locate returns the error of the fix in metres, and the clocks that it distrusts.
+func (d *desk) locate(measurements []byte, flags string) (errorM float64, distrusted []string, authenticated bool) {
+	d.t.Helper()
+	var f fix
+	if err := json.Unmarshal(d.pipe(measurements, "locate "+flags), &f); err != nil {
+		d.t.Fatal(err)
+	}
+	for _, clock := range f.Clocks {
+		if !clock.Trusted {
+			distrusted = append(distrusted, clock.ID)
+		}
+	}
+	return math.Hypot(f.Position.X-3333.3, f.Position.Y+889.1111), distrusted, f.Authenticated
+}
+
+func (d *desk) wantRight(measurements []byte) {
+	d.t.Helper()
+	for _, flags := range []string{"", "--method correct"} {
+		if errorM, distrusted, authenticated := d.locate(measurements, flags); errorM > 3 || !slices.Equal(distrusted, []string{"S1"}) || !authenticated {
+			d.t.Errorf("locate %s: %.1f m off, distrusts %v, authenticated %t", flags, errorM, distrusted, authenticated)
+		}
+	}
+}
+
+func fixture(t *testing.T, name string) []byte {
+	scene, err := os.ReadFile(filepath.Join(testkit.Root(t), "fixtures", name+".toml"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return scene
+}
+
+func TestFromKeygenToFixWithDefaults(t *testing.T) {
+	d := newDesk(t)
+	d.write("B", d.pipe(nil, "calsource challenge --keys K/center --responses 160 --log L | "+emit))
+	d.write("scene.toml", fixture(t, "weak-attack"))
+	measurements := d.pipe(nil, "capture --scene scene.toml --beacon B | xcorr --responses L")
+	if n := bytes.Count(measurements, []byte(`"authenticated":true`)); n != 160 {
+		t.Errorf("%d authenticated windows", n)
+	}
+	d.wantRight(measurements)
+}
+
+// seededBeacon writes B and L for a round of short slots. Its flags are seeded,
+// since jamming 45% of the slots now and then hits half of the responses.
+func (d *desk) seededBeacon() {
+	cryptotest.SetGlobalRandom(d.t, 1)
+	center, err := calsource.LoadCenter(filepath.Join(d.dir, "K", "center"))
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	plan := calsource.Plan{Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 3e-3}}
+	round, challenges, err := center.Challenge(plan, time.Now())
+	if err == nil {
+		err = beacon.SaveLog(filepath.Join(d.dir, "L"), round)
+	}
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	d.write("B", d.pipe(challenges, emit))
+}
+
+func TestAttacksOnTheCalibration(t *testing.T) {
+	d := newDesk(t)
+	d.seededBeacon()
+	const verify = "capture --scene scene.toml --beacon B | xcorr --responses L"
+	for _, name := range []string{"jam-frame", "replay", "jam-replay"} {
+		t.Log(name)
+		d.write("scene.toml", fixture(t, name))
+		d.wantRight(d.pipe(nil, verify))
+		if name == "jam-frame" {
+			continue
+		}
+		plain := d.pipe(nil, "capture --scene scene.toml | xcorr")
+		if errorM, distrusted, _ := d.locate(plain, ""); errorM < 100 || slices.Contains(distrusted, "S1") {
+			t.Errorf("plain calibration is only %.1f m off, and distrusts %v", errorM, distrusted)
+		}
+		d.run(plain, "locate --network scene.toml").want(t, 3, "no_fix") // there the source is marked authenticated
+	}
+
+	t.Log("a jammed majority")
+	d.write("scene.toml", bytes.Replace(fixture(t, "jam-replay"), []byte("jam = 0.45"), []byte("jam = 0.8"), 1))
+	d.run(d.pipe(nil, verify), "locate").want(t, 3, "")
+
+	t.Log("a recording of an earlier round")
+	d.pipe(nil, "calsource challenge --keys K/center --responses 160 --slot 3ms --log L2")
+	old := d.pipe(nil, verify+"2")
+	if d.run(old, "locate").want(t, 3, "no_fix"); bytes.Contains(old, []byte(`"authenticated":true`)) {
+		t.Error("it gave an authenticated window")
+	}
+}
