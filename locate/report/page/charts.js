@@ -46,7 +46,7 @@ function indexOnChart(event, fixes) {
   return fixes.reduce((nearest, _, index) => (apart(index) < apart(nearest) ? index : nearest), 0);
 }
 
-// drawTimeline plots the 95% radius on a log scale, over a band for each
+// drawTimeline plots the 95% radius on a log scale, with a bar for each
 // window that gave no fix.
 function drawTimeline(canvas, fixes, selected) {
   const chart = new Chart(canvas, fixes, 16);
@@ -56,15 +56,14 @@ function drawTimeline(canvas, fixes, selected) {
     if (fix.position) samples.push({ index, value: Math.log10(Math.max(fix.error95M, 1e-3)), tone: fix.tone });
     else gaps[fix.tone].add(Math.round(chart.x(index)));
   });
-  const width = clamp(chart.pen.width / fixes.length, 3, 12);
-  for (const [tone, places] of Object.entries(gaps)) {
-    chart.pen.paint(polylines([...places].map((x) => [[x, chart.top], [x, chart.bottom]])), { stroke: tone, width, alpha: 0.6 });
-  }
   if (samples.length) {
     const [least, most] = extent(samples.map((s) => s.value));
     const [low, high] = [Math.floor(least), Math.floor(most) + 1];
     chart.axis(low, high, multiples(Math.ceil((high - low) / 3), low, high), (decade) => formatLength(10 ** decade));
     chart.plot(samples);
+  }
+  for (const [tone, places] of Object.entries(gaps)) {
+    chart.pen.paint(polylines([...places].map((x) => [[x, chart.top], [x, chart.bottom]])), { stroke: tone, width: 4, alpha: 0.6 });
   }
   chart.cursor(selected);
   const y = chart.pen.height - 7;

@@ -29,7 +29,11 @@ const decimalsFor = (step) => clamp(Math.ceil(-Math.log10(step) - 1e-9), 0, 9);
 
 function formatProbability(p) {
   if (p === 0) return "0";
-  return p >= 0.01 ? p.toFixed(2) : minus(p.toExponential(0));
+  return p >= 0.001 ? p.toFixed(p >= 0.01 ? 2 : 3) : minus(p.toExponential(0));
+}
+
+function formatDrift(sPerS) {
+  return Math.abs(sPerS) < 1e-7 ? `${formatDuration(sPerS, 2)}/s` : `${minus((sPerS * 1e6).toPrecision(3))} ppm`;
 }
 
 const formatCount = (n) => n.toLocaleString("en-US");

@@ -2,11 +2,14 @@
 // ranges over the visible map, so one method serves every frame, height and
 // kind of propagation, and stays exact at any zoom.
 
+// All those of ten sensors. More are slow, and blot out the map.
+const MOST_HYPERBOLAE = 45;
+
 // RangeGrid holds the range from each sensor to the nodes of a grid over a view.
 class RangeGrid {
   constructor(view, fix) {
     const { frame } = view;
-    this.step = fix.pairs.length > 50 ? 12 : 6; // pixels
+    this.step = fix.sensors.length > 10 ? 10 : 6; // pixels
     this.columns = Math.ceil(view.width / this.step) + 1;
     this.rows = Math.ceil(view.height / this.step) + 1;
     const locus = (position, heightM) => frame.locus(position, fix.ground ? 0 : heightM);
@@ -83,9 +86,10 @@ function hyperbolaStyle(share) {
 
 function drawHyperbolae(pen, view, fix, highlighted) {
   const grid = new RangeGrid(view, fix);
-  const crowding = clamp(Math.sqrt(15 / fix.pairs.length), 0.2, 1);
-  for (const pair of fix.pairs) {
-    if (pair.differenceM === null) continue;
+  const measured = fix.pairs.filter((pair) => pair.differenceM !== null);
+  const stride = Math.ceil(measured.length / MOST_HYPERBOLAE);
+  const crowding = clamp(Math.sqrt(10 / measured.length), 0.5, 1);
+  for (const pair of measured.filter((pair, i) => i % stride === 0 || pair === highlighted)) {
     const style = hyperbolaStyle(pair.share);
     if (pair === highlighted) Object.assign(style, { width: 3, alpha: 1 });
     else style.alpha *= crowding * (highlighted ? 0.3 : 1);

@@ -91,7 +91,7 @@ function showClocks(fix) {
       row.append(element("td", { colSpan: 2, className: "reason" }, reason ?? ""));
       return row;
     }
-    const drift = clock.drift ? `\n${minus((clock.drift * 1e6).toPrecision(3))} ppm` : "";
+    const drift = clock.drift ? `\n${formatDrift(clock.drift)}` : "";
     const digits = Math.min(digitsFor(clock.offsetS, clock.sigmaS), 7);
     row.append(numberCell(formatDuration(clock.offsetS, digits) + drift), numberCell(formatDuration(clock.sigmaS, 2)));
     return row;
@@ -133,8 +133,10 @@ function showLegend(run, layers, changed) {
   const entries = Object.entries(SYMBOLS).filter(([kind]) => kinds.has(kind))
     .map(([kind, symbol]) => ({ ...symbol, layer: kind }));
   if (run.fixes.length > 1) entries.push({ name: "Track", layer: "track", draw: (pen, point) => pen.dots([point], 6, "fix", 0.65) });
-  entries.push({ name: "Hyperbola, by weight", layer: "hyperbolae", draw: line(1) });
-  if (run.fixes.some((fix) => fix.pairs.some((pair) => pair.share === 0))) entries.push({ name: "No weight", draw: line(0) });
+  const sampled = run.fixes.some((fix) => fix.pairs.length > MOST_HYPERBOLAE) ? " (a sample)" : "";
+  entries.push({ name: `Hyperbolae, by weight${sampled}`, layer: "hyperbolae", draw: line(1) });
+  const ignored = (pair) => pair.share === 0 && pair.differenceM !== null;
+  if (run.fixes.some((fix) => fix.pairs.some(ignored))) entries.push({ name: "No weight", draw: line(0) });
 
   $("legend").replaceChildren();
   for (const { name, layer, draw } of entries) {
