@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -205,6 +206,13 @@ func TestWindowsBeforeACutAreRecutToo(t *testing.T) {
 	windows, err := readAll(t, stream[:len(stream)-1024], "--window", "120ms")
 	if got := outline(t, windows); got != "A 0-120 | A 120-200" || err == nil {
 		t.Errorf("got %s, then %v", got, err)
+	}
+}
+
+func TestSegmentsEndAnEndlessPipe(t *testing.T) {
+	f := &Flags{Stdin: rand.NewChaCha8([32]byte{}), Datatype: sdr.CU8, RateHz: 1000, Segments: []sdr.Segment{{FreqHz: 1e6, Samples: 700}}, Warn: t.Logf}
+	if windows := sourcetest.ReadAll(t, must(Open(f, nil))); len(windows) != 1 || windows[0].Recordings[0].Len() != 700 {
+		t.Errorf("got %d windows", len(windows))
 	}
 }
 

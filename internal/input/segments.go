@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 
 	"github.com/hyperfix/hyperfix/sdr"
@@ -20,10 +21,14 @@ type segmenter struct {
 	ready    []*sdr.Window
 	reached  int  // segments that have had samples
 	warned   bool // of samples past the last segment
+	finished bool // every sensor is past it, so an endless pipe need not be read
 }
 
 func (s *segmenter) Next(ctx context.Context) (*sdr.Window, error) {
 	for len(s.ready) == 0 {
+		if s.finished {
+			return nil, io.EOF
+		}
 		w, err := s.Source.Next(ctx)
 		if errors.Is(err, io.EOF) && s.reached < len(s.flags.Segments) {
 			err = fmt.Errorf("the input ends before segment %d has passed its guard: check --segments, --guard and --datatype", s.reached+1)
@@ -69,4 +74,5 @@ func (s *segmenter) advance(w *sdr.Window) {
 			s.flags.warn("%s has more samples than the %d that the segments add up to: the rest is left out", r.Sensor, total)
 		}
 	}
+	s.finished = s.warned && s.reached == len(s.flags.Segments) && slices.Min(slices.Collect(maps.Values(s.position))) >= total
 }
