@@ -101,13 +101,13 @@ func (c *clockState) describe(clock *Clock, index int, group []int) {
 		if member == index {
 			own, clock.Trusted = 1-share, len(group) > 1
 		} else {
-			variance += sq(share) * (c.noise[member] + c.extra[member])
+			variance += sq(share) * c.variance(member)
 		}
 	}
 	if len(group) == 1 {
 		own = 1 // the reference is no better known than the others
 	}
-	clock.SigmaS = math.Sqrt(variance + sq(own)*(c.noise[index]+c.extra[index]))
+	clock.SigmaS = math.Sqrt(variance + sq(own)*c.variance(index))
 }
 
 func (c *clockState) whyUnknown(sensor string, index int) string {

@@ -7,9 +7,8 @@ type clockState struct {
 	*calibration
 	offsets graph // seconds
 	drifts  []float64
-	// Variances in s²: from the calibration's noise; from age, jitter, steps and
-	// disagreement; and each clock's honest error.
-	noise, extra, honest []float64
+	// Variances in s², as in an estimate, and of each clock's honest error.
+	noise, slow, extra, age, honest []float64
 
 	hiddenS       float64 // the most that an unseen drift could add to a pair
 	disagreementS float64 // between sources, rms on a pair
@@ -56,21 +55,32 @@ func (l *link) votes(at instant) []sourced {
 
 // shareVariances turns the variances of links into those of clocks.
 func (c *clockState) shareVariances(links []*link, estimates []estimate, edges []edge) {
-	noise, extra, honest := slices.Clone(edges), slices.Clone(edges), slices.Clone(edges)
-	covariance := c.offsets.covariance()
-	unclosed := c.offsets.closure(edges).inflation() - 1
-	for i, l := range links {
-		gain := 1.0
-		if l.independent { // then other pairs improve this one
-			a, b := covariance.row(l.a), covariance.row(l.b)
-			gain = min(max((a[l.a]+b[l.b]-2*a[l.b])/edges[i].variance, 2/float64(len(c.clocks))), 1)
+	parts := slices.Clone(edges)
+	share := func(variance func(i int) float64) []float64 {
+		for i := range parts {
+			parts[i].variance = variance(i)
 		}
-		noise[i].variance = gain * estimates[i].noiseVariance
-		extra[i].variance = estimates[i].extraVariance + unclosed*edges[i].variance
-		honest[i].variance = l.clockVariance
+		return splitVariances(len(c.clocks), parts)
 	}
-	n := len(c.clocks)
-	c.noise, c.extra, c.honest = splitVariances(n, noise), splitVariances(n, extra), splitVariances(n, honest)
+	covariance := c.offsets.covariance()
+	c.noise = share(func(i int) float64 {
+		l := links[i]
+		if !l.independent {
+			return estimates[i].noiseVariance
+		}
+		a, b := covariance.row(l.a), covariance.row(l.b) // other pairs improve this one
+		return estimates[i].noiseVariance * min(max((a[l.a]+b[l.b]-2*a[l.b])/edges[i].variance, 2/float64(len(c.clocks))), 1)
+	})
+	unclosed := c.offsets.closure(edges).inflation() - 1
+	c.extra = share(func(i int) float64 { return estimates[i].extraVariance + unclosed*edges[i].variance })
+	c.slow = share(func(i int) float64 { return estimates[i].slowVariance })
+	c.age = share(func(i int) float64 { return estimates[i].ageVariance })
+	c.honest = share(func(i int) float64 { return links[i].clockVariance })
+}
+
+// variance is that of a clock's offset.
+func (c *clockState) variance(clock int) float64 {
+	return c.noise[clock] + c.slow[clock] + c.extra[clock] + c.age[clock]
 }
 
 // linked reports that the difference between two clocks is known. Either may be -1.

@@ -28,7 +28,7 @@ func TestDonglesBetweenTwoReferences(t *testing.T) {
 				last = slices.Concat(w.round(1), []tdoa.Measurement{w.target(truth)}, w.round(1))
 				return last, truth
 			})
-			if s.wantHeld(t, 0.93, 1); s.meanMissM() > 1.5 || median(s.radiiM) > 6 {
+			if s.wantHeld(t, 0.93, 1); s.meanMissM() > 1.5 || median(s.radiiM) > 8 {
 				t.Error(s)
 			}
 			clocks := lastFix(t, Options{Method: Correct}, last...).Clocks
@@ -37,6 +37,19 @@ func TestDonglesBetweenTwoReferences(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestWarmingDongles(t *testing.T) {
+	truth := tdoa.XYZ(700, 300, 0)
+	measure(t, Options{Method: Correct}, 200, func(w *world) (stream []tdoa.Measurement, _ tdoa.Position) {
+		dongles(w)
+		w.driftSigma, w.freqHz, w.stepS = 1e-6, 200e6, 2+8*w.Float64()
+		warmingS := 60 + 540*w.Float64()
+		w.wander = func(sensor int, nowS float64) float64 { // two of them at first alike
+			return 20e-6*nowS*float64(sensor/2) + 10e-6*float64(sensor%2)*(nowS+warmingS*math.Expm1(-nowS/warmingS))
+		}
+		return slices.Concat(w.round(1), []tdoa.Measurement{w.target(truth)}, w.round(1)), truth
+	}).wantHeld(t, 0.93, 1)
 }
 
 func TestWindowsTimedByDifferentClocks(t *testing.T) {

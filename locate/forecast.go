@@ -50,8 +50,6 @@ func (f *forecast) at(at instant) estimate {
 	return e
 }
 
-func (e estimate) variance() float64 { return e.noiseVariance + e.extraVariance }
-
 // joinTracks fits one track through segments, given in order of time, and
 // reports whether it suits them about as well as their own tracks do.
 func joinTracks(segments []*segment) (joined *track, samples int, fits bool) {

@@ -93,6 +93,18 @@ func TestTooFewMeasurements(t *testing.T) {
 	wantRefusal(t, lastFix(t, Options{Dim: 3}, w.target(paperTarget)), StatusNoFix, "at least 4 sensors")
 }
 
+func TestDeadSiteNeedsNoPosition(t *testing.T) {
+	w := radioWorld(73)
+	stream := deaf("S2", append(w.round(3), w.target(paperTarget))...)
+	for _, m := range stream {
+		m.Sensors[1].Position = nil
+	}
+	fix := lastFix(t, Options{}, stream...)
+	if wantWithin(t, fix, paperTarget, 3); len(fix.Pairs) != 3 {
+		t.Errorf("pairs: %+v", fix.Pairs)
+	}
+}
+
 func TestHostClockWarning(t *testing.T) {
 	w := radioWorld(67)
 	stream := append(w.round(15), w.target(paperTarget))
@@ -142,7 +154,7 @@ func TestEndlessStreamsTakeBoundedMemory(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc) / 1e6
 	}
-	if mb := heapAfter(w.round(1)[0], 20000); mb > 45 { // all its samples would take 63 MB
+	if mb := heapAfter(w.round(1)[0], 20000); mb > 60 { // all its samples would take 84 MB
 		t.Errorf("an endless round holds %.0f MB", mb)
 	}
 	heapAfter(w.target(paperTarget), 1020)

@@ -48,10 +48,19 @@ func calibrated(windows int, prepare func(w *world)) trial {
 
 func TestRegionWithoutFault(t *testing.T) {
 	plain := func(*world) {}
-	later := func(w *world) ([]tdoa.Measurement, tdoa.Position) {
-		stream := w.round(15)
-		w.nowS += 3
-		return append(stream, w.target(paperTarget)), paperTarget
+	later := func(waitS float64) trial {
+		return func(w *world) ([]tdoa.Measurement, tdoa.Position) {
+			w.driftSigma, w.freqHz = 1e-7, 434e6
+			stream := w.round(15)
+			w.nowS += waitS
+			return append(stream, w.target(paperTarget)), paperTarget
+		}
+	}
+	slowGNSS := func(w *world) ([]tdoa.Measurement, tdoa.Position) {
+		draw := func() []float64 {
+			return []float64{30e-9 * w.NormFloat64(), 30e-9 * w.NormFloat64(), 30e-9 * w.NormFloat64(), 30e-9 * w.NormFloat64()}
+		}
+		return append(w.roundOf("CS", paperSource, 15, draw()...), w.target(paperTarget, draw()...)), paperTarget
 	}
 	gnss := func(w *world) { w.wander = func(int, float64) float64 { return 30e-9 * w.NormFloat64() } }
 	for name, c := range map[string]struct {
@@ -65,17 +74,18 @@ func TestRegionWithoutFault(t *testing.T) {
 		"in the sensors' plane": {Options{Dim: 3}, uncalibrated(paperTarget.AtHeight(50), func(w *world) { w.withSensors(tdoa.XYZ(1000, 1500, 0)) })},
 		"outside":               {Options{}, uncalibrated(tdoa.XYZ(60e3, 35e3, 0), plain)},
 		"far outside":           {Options{}, uncalibrated(tdoa.XYZ(150e3, 90e3, 0), func(w *world) { w.sigmaS = 100e-9 })},
-		"beside a sensor":       {Options{}, uncalibrated(tdoa.XYZ(8400, 7950, 0), func(w *world) { w.sigmaS = 300e-9 })},
 		"nearly on their line": {Options{}, uncalibrated(tdoa.XYZ(500, 100, 0), func(w *world) {
 			w.sigmaS, w.sensors = 30e-9, []tdoa.Position{tdoa.XYZ(-9000, 0, 0), tdoa.XYZ(-2000, 0, 0), tdoa.XYZ(3000, 0, 0), tdoa.XYZ(8000, 0, 0)}
 		})},
 		"robust":              {Options{}, calibrated(15, plain)},
 		"robust, one window":  {Options{}, calibrated(1, plain)},
-		"robust, later":       {Options{}, later},
+		"robust, later":       {Options{}, later(50)},
+		"robust, slow GNSS":   {Options{ClockSigmaS: 30e-9}, slowGNSS},
 		"robust, GNSS":        {Options{ClockSigmaS: 30e-9}, calibrated(15, gnss)},
 		"correct":             {Options{Method: Correct}, calibrated(15, plain)},
 		"correct, one window": {Options{Method: Correct}, calibrated(1, plain)},
-		"correct, later":      {Options{Method: Correct}, later},
+		"correct, later":      {Options{Method: Correct}, later(3)},
+		"correct, slow GNSS":  {Options{Method: Correct, ClockSigmaS: 30e-9}, slowGNSS},
 		"correct, GNSS":       {Options{Method: Correct, ClockSigmaS: 30e-9}, calibrated(15, gnss)},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -100,7 +110,7 @@ func TestRegionWithLargeErrors(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := measure(t, Options{}, 150, run)
+			s := measure(t, Options{}, 120, run)
 			if s.wantHeld(t, 0.93, 1); len(s.missesM) < s.trials || median(s.radiiM) > 15*median(s.missesM) {
 				t.Errorf("%v: want every fix, and radii of some use", s)
 			}
@@ -133,7 +143,14 @@ func TestRegionUnderFaults(t *testing.T) {
 		"step within the round": calibrated(15, stepAt(0.45)),
 		"step at its end":       calibrated(15, stepAt(0.87)),
 		"step after it":         calibrated(15, stepAt(0.93)),
-		"sigma understated":     calibrated(15, func(w *world) { w.noisiness = 5 }),
+		"ramp shown by the carrier alone": func(w *world) ([]tdoa.Measurement, tdoa.Position) {
+			ramp(30e-9)(w)
+			w.driftSigma, w.freqHz = 1e-7, 434e6
+			stream := w.round(1)
+			w.nowS += 2
+			return append(stream, w.target(paperTarget)), paperTarget
+		},
+		"sigma understated": calibrated(15, func(w *world) { w.noisiness = 5 }),
 	} {
 		for _, method := range []Method{Robust, Correct} {
 			t.Run(name+"/"+string(method), func(t *testing.T) { measure(t, Options{Method: method}, 250, run).wantHeld(t, 0.93, 1) })

@@ -58,9 +58,9 @@ type series struct {
 
 // sample is one calibration window's measured delay minus the true one.
 type sample struct {
-	at                   instant
-	errorS, variance     float64
-	drift, driftVariance float64 // measured within the window, if driftVariance > 0
+	at               instant
+	errorS, variance float64
+	drift, carrier   reading // as in a pair
 }
 
 func (r *round) source(id string) *heardSource {
@@ -144,7 +144,7 @@ func (r *round) addSample(source *heardSource, w *window, p *pair, errorS float6
 	if n := len(s.samples); n > 0 {
 		previousS = s.samples[n-1].errorS
 	}
-	s.samples = append(s.samples, sample{w.at, nearestRepeat(errorS, p.periodS, previousS), p.variance, p.drift, p.driftVariance})
+	s.samples = append(s.samples, sample{w.at, nearestRepeat(errorS, p.periodS, previousS), p.variance, p.drift, p.carrier})
 	s.clockVariance, s.periodS = max(s.clockVariance, w.clockVariance(p)), p.periodS
 	s.assumed, s.screened = w.assumedS > 0, nil
 	r.samples++

@@ -44,7 +44,7 @@ func screen(s *series, samples []sample, opts *Options) *segment {
 	seg.finding = meanError(tested, s.clockVariance)
 	if seg.track.drifts() { // a ramp through zero has an innocent mean
 		end := seg.track.at(seg.kept[len(seg.kept)-1].at)
-		if latest := (finding{end.offsetS, end.noiseVariance + end.extraVariance, s.clockVariance}); latest.z() > seg.finding.z() {
+		if latest := (finding{end.offsetS, end.variance(), s.clockVariance}); latest.z() > seg.finding.z() {
 			seg.finding = latest
 		}
 	}

@@ -83,12 +83,12 @@ func withBelievedVariance(samples []sample, majority int) []sample {
 		return claims[min(majority, len(claims))-1]
 	}
 	variance := majorityClaim(func(s *sample) float64 { return s.variance })
-	driftVariance := majorityClaim(func(s *sample) float64 { return s.driftVariance })
+	driftVariance := majorityClaim(func(s *sample) float64 { return s.drift.variance })
 	samples = slices.Clone(samples)
 	for i := range samples {
 		s := &samples[i]
-		if s.variance = variance; s.driftVariance > 0 {
-			s.driftVariance = max(s.driftVariance, driftVariance)
+		if s.variance = variance; s.drift.variance > 0 {
+			s.drift.variance = max(s.drift.variance, driftVariance)
 		}
 	}
 	return samples

@@ -105,6 +105,8 @@ func average(votes []sourced, betweenVariance float64) (mean estimate) {
 		mean.noiseVariance += sq(share) * v.noiseVariance
 		// Age and jitter are the clocks', so a second source does not lessen them.
 		mean.extraVariance += share*v.extraVariance + sq(share)*betweenVariance
+		mean.ageVariance += share * v.ageVariance
+		mean.slowVariance += share * v.slowVariance
 		mean.hiddenS = min(mean.hiddenS, v.hiddenS)
 	}
 	mean.offsetS += votes[0].offsetS

@@ -9,12 +9,12 @@ import (
 // When errors are of the order of the network's own size, as multipath makes
 // them across a campus, the cost has no valley to follow, and places at any
 // distance fit nearly as well as the best. Only a belief about distance can then
-// bound the region. The survey's is that all curvatures of the wavefront are
-// equally likely: half its weight lies within 1.7 network sizes, 95% within 20.
+// bound the region. The survey's has a density of 1/(size² + distance²)²: half
+// its weight lies within the network's size, and 95% within 4.4 times that.
 const (
 	blurredShare  = 0.1 // of the network's size, as one sigma at its centre
-	surveyRings   = 64
-	surveySectors = 96
+	surveyRings   = 40
+	surveySectors = 64
 )
 
 // cell is one of the survey's places.
@@ -92,11 +92,11 @@ func (p *problem) surveyCells(widening float64) []cell {
 
 	cells, least := make([]cell, 0, surveyRings*surveySectors), math.Inf(1)
 	for ring := range surveyRings {
-		// The belief is even over the directions seen from one network size overhead.
+		// Rings are evenly spaced as seen from one network size overhead.
 		sinTilt, cosTilt := math.Sincos(math.Pi / 2 * (float64(ring) + 0.5) / surveyRings)
 		for sector := range surveySectors {
 			sin, cos := math.Sincos(2 * math.Pi * (float64(sector) + float64(ring%2)/2) / surveySectors)
-			c := cell{offset: vector{sin, cos}.times(p.sizeM * sinTilt / cosTilt), chance: sinTilt}
+			c := cell{offset: vector{sin, cos}.times(p.sizeM * sinTilt / cosTilt), chance: sinTilt * cosTilt}
 			at := p.moved(&p.centre, c.offset)
 			c.cost = p.cost(&at)
 			cells, least = append(cells, c), min(least, c.cost)

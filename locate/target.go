@@ -79,6 +79,9 @@ func (t *target) applyClocks() {
 		d.offsetS = t.clocks.differenceS(a, b)
 		if t.method == Correct {
 			d.seconds, d.trust = d.seconds-d.offsetS, 1
+		} else if nearness := findings[i].z() - (maxZ - 2); nearness > 0 && d.trust > 0 {
+			// Of offsets near the limit, those measured too small are the ones that pass.
+			d.offsetS += math.Copysign(nearness*math.Sqrt(findings[i].variance), d.offsetS)
 		}
 	}
 }
@@ -148,11 +151,12 @@ func (t *target) calibrationVariance(sensor int) float64 {
 	}
 	clock := t.clockOf[sensor]
 	// A clock that runs fast also stretches the delays that it measures.
-	variance := t.clocks.extra[clock] + sq(t.clocks.drifts[clock]*t.space.sizeM/t.opts.SpeedMPerS)/2
+	variance := sq(t.clocks.drifts[clock]*t.space.sizeM/t.opts.SpeedMPerS) / 2
 	if t.method == Correct {
-		variance += t.clocks.noise[clock]
+		return variance + t.clocks.variance(clock)
 	}
-	return variance
+	// Robust takes clocks to be disciplined until calibration shows otherwise.
+	return variance + t.clocks.extra[clock]
 }
 
 // problem turns the usable delays into equations.
@@ -165,7 +169,7 @@ func (t *target) problem() *problem {
 	for i, s := range t.sensors {
 		p.errors[i].variance = sq(speed) * (t.sharedVariance(i) + sq(s.ClockSigmaS) + t.calibrationVariance(i))
 		if t.method == Robust && t.clockOf[i] >= 0 {
-			p.errors[i].biasVariance = sq(speed) * (t.clocks.noise[t.clockOf[i]] + sq(s.ClockSigmaS))
+			p.errors[i].biasVariance = sq(speed) * (t.clocks.noise[t.clockOf[i]] + t.clocks.slow[t.clockOf[i]])
 		}
 		if t.space.roundsTheEarth() && s.timing != "" && s.timing != tdoa.TimingSimulated {
 			p.errors[i].pathShare = groundPathShare

@@ -1,29 +1,5 @@
 package locate
 
-import "math"
-
-// A term of a track counts in proportion to the probability that it is real.
-// These are the odds before any data. They are low, because extrapolating a
-// drift that is only noise spoils good clocks.
-const (
-	driftOdds = 0.002
-	// wrongClockDriftOdds set the error bar, not the estimate, of a clock that is
-	// off: whatever moved it may still be moving it.
-	wrongClockDriftOdds = 0.1
-	// bendOdds are those that a drift changes, as it does while a crystal warms.
-	bendOdds = 0.1
-)
-
-const (
-	// warmingS is the time in which a drift may change by its own size: a dongle
-	// 35 ppm off gains 10 ppm in its first five minutes.
-	warmingS = 1000
-	// unseenDrift is allowed to a clock whose drift could not be measured.
-	unseenDrift = 1e-10
-	// unknownLeadS is taken to pass between recordings that have no timestamps.
-	unknownLeadS = 1
-)
-
 // track is a pair's clock difference over time: offset, drift and the change of
 // drift, as orthogonal polynomials whose coefficients have unit variance.
 type track struct {
@@ -33,15 +9,9 @@ type track struct {
 	scores         [3]float64
 	misfit         misfit
 	jitterVariance float64 // s², scatter beyond what the samples state
+	slowVariance   float64 // s², the part of the clocks' honest error that did not average out
 	windowDrift    float64 // as measured within the windows, if beyond doubt
-}
-
-// estimate is a pair's clock difference at one instant.
-type estimate struct {
-	offsetS, drift float64
-	noiseVariance  float64 // s², from the noise of the calibration
-	extraVariance  float64 // s², from age, jitter, steps and disagreement
-	hiddenS        float64 // what a drift too slow to be seen could add
+	carrier        carrier
 }
 
 func fitTrack(samples []sample, clockVariance float64) track {
@@ -63,8 +33,8 @@ func fitTrack(samples []sample, clockVariance float64) track {
 			}
 		}
 		if t.hasDrift(s) {
-			normal.addOuter(1/s.driftVariance, t.slopes(x))
-			right = right.plus(t.slopes(x).times(s.drift / s.driftVariance))
+			normal.addOuter(1/s.drift.variance, t.slopes(x))
+			right = right.plus(t.slopes(x).times(s.drift.value / s.drift.variance))
 			observations++
 		}
 	}
@@ -85,26 +55,34 @@ func fitTrack(samples []sample, clockVariance float64) track {
 			t.misfit.dof--
 		}
 	}
-	t.misfit.chi2 = t.chi2(samples, clockVariance, right)
-	t.jitterVariance = (t.misfit.inflation() - 1) * float64(len(samples)) / normal[0][0]
-	t.windowDrift = measuredDrift(samples)
+	t.assess(samples, clockVariance, right)
+	t.windowDrift, t.carrier = measuredDrift(samples), fitCarrier(samples, t.origin)
 	return t
 }
 
-// chi2 is that of the samples about a polynomial in scaled time.
-func (t *track) chi2(samples []sample, clockVariance float64, coefficients vector) (sum float64) {
+// assess sets the misfit of the samples about a polynomial in scaled time, and
+// what their scatter says about the clocks' jitter.
+func (t *track) assess(samples []sample, clockVariance float64, coefficients vector) {
+	var squares, stated float64
 	for i := range samples {
 		s := &samples[i]
 		x := t.scaled(s.at)
-		sum += sq(s.errorS-t.baseS-coefficients[0]-x*(coefficients[1]+x*coefficients[2])) / (s.variance + clockVariance)
+		square := sq(s.errorS - t.baseS - coefficients[0] - x*(coefficients[1]+x*coefficients[2]))
+		squares, stated = squares+square, stated+s.variance
+		t.misfit.chi2 += square / (s.variance + clockVariance)
 		if t.hasDrift(s) {
-			sum += sq(s.drift-t.slopes(x).dot(coefficients)) / s.driftVariance
+			t.misfit.chi2 += sq(s.drift.value-t.slopes(x).dot(coefficients)) / s.drift.variance
 		}
 	}
-	return sum
+	n := float64(len(samples))
+	t.jitterVariance = (t.misfit.inflation() - 1) * n / sq(t.factor.row(0)[0])
+	// Honest error that changes from window to window shows as scatter, of which
+	// half the expected amount is taken for all of it.
+	scatter := max(squares/max(n-3, 1)-stated/n, 0)
+	t.slowVariance = max(clockVariance-2*scatter, 0) * (1 - 1/n)
 }
 
-func (t *track) hasDrift(s *sample) bool { return s.driftVariance > 0 && t.origin.epoch != 0 }
+func (t *track) hasDrift(s *sample) bool { return s.drift.variance > 0 && t.origin.epoch != 0 }
 
 // scaled returns a time as x, from -1 to 1 over the samples.
 func (t *track) scaled(at instant) float64 {
@@ -121,8 +99,8 @@ func (t *track) slopes(x float64) vector { return vector{0, 1 / t.spanS, 2 * x /
 func measuredDrift(samples []sample) float64 {
 	var m moments
 	for i := range samples {
-		if s := &samples[i]; s.driftVariance > 0 {
-			m.add(1/s.driftVariance, s.drift)
+		if s := &samples[i]; s.drift.variance > 0 {
+			m.add(1/s.drift.variance, s.drift.value)
 		}
 	}
 	if sq(m.sum) <= sq(outlierSigmas)*m.weight {
@@ -134,62 +112,33 @@ func measuredDrift(samples []sample) float64 {
 // has reports that the samples determine a term.
 func (t *track) has(term int) bool { return t.factor.row(term)[term] > 0 }
 
-// belief returns the probability that a term is real.
-func (t *track) belief(term int, odds float64) float64 {
-	return 1 / (1 + math.Exp(-sq(t.scores[term])/t.misfit.inflation()/2)/odds)
+// carrier is what the carrier offset shows of a pair's oscillators. It is far
+// finer than the drift of the delay, but the two can differ, so it only ever
+// widens an error. Values that are not beyond doubt are 0.
+type carrier struct {
+	offset, change float64 // relative, and that per second
+	timed          bool    // a change could have been seen
 }
 
-// drifts reports a drift that is beyond doubt.
-func (t *track) drifts() bool { return t.belief(1, driftOdds) > 0.999 }
-
-// meanDrift returns the drift if it is beyond doubt, and otherwise 0.
-func (t *track) meanDrift() float64 {
-	if t.drifts() {
-		return t.scores[1] / t.factor.row(1)[1] / t.spanS
-	}
-	return t.windowDrift
-}
-
-// at returns the clock difference at an instant.
-func (t *track) at(at instant) estimate {
-	inflation, root := t.misfit.inflation(), t.factor.row(0)[0]
-	e := estimate{offsetS: t.baseS + t.scores[0]/root, noiseVariance: inflation / sq(root), extraVariance: t.jitterVariance}
-	if at.epoch == 0 || at.epoch != t.origin.epoch {
-		if drift := t.meanDrift(); drift != 0 {
-			e.extraVariance += sq(drift * (unknownLeadS + t.spanS))
-			e.hiddenS = math.Inf(1)
+func fitCarrier(samples []sample, origin instant) (c carrier) {
+	var times, values moments
+	var cross float64
+	for i := range samples {
+		if s := &samples[i]; s.carrier.variance > 0 {
+			weight, atS := 1/s.carrier.variance, s.at.seconds-origin.seconds
+			times.add(weight, atS)
+			values.add(weight, s.carrier.value)
+			cross += weight * atS * s.carrier.value
 		}
-		return e
 	}
-	leadS := at.apartS(t.origin)
-	if !t.has(1) {
-		e.extraVariance += sq(unseenDrift * leadS)
-		return e
+	if sq(values.sum) > sq(outlierSigmas)*values.weight {
+		c.offset = values.sum / values.weight
 	}
-	x := t.scaled(at)
-	basis, slopes := vector{1, x, x * x}, t.slopes(x)
-	t.factor.whiten(basis[:])
-	t.factor.whiten(slopes[:])
-	bend := t.belief(2, bendOdds*max(sq(t.belief(1, driftOdds)), 1e-7))
-	drift := max(t.belief(1, driftOdds), bend)
-	feared := drift
-	if sq(e.offsetS) > sq(outlierSigmas)*e.noiseVariance {
-		feared = max(drift, t.belief(1, wrongClockDriftOdds))
+	if spread := times.squares - sq(times.sum)/times.weight; origin.epoch != 0 && spread > 1e-9*times.squares {
+		cross -= times.sum * values.sum / times.weight
+		if c.timed = true; sq(cross) > sq(outlierSigmas)*spread {
+			c.change = cross / spread
+		}
 	}
-	e.offsetS += drift * t.scores[1] * basis[1]
-	e.extraVariance += sq(basis[1]) * (feared*inflation + (feared-2*feared*drift+sq(drift))*sq(t.scores[1]))
-	if drift < 0.5 {
-		e.hiddenS = significanceZ * math.Abs(basis[1]) * math.Sqrt(inflation)
-		return e
-	}
-	e.drift = t.scores[1]*slopes[1] + bend*t.scores[2]*slopes[2]
-	warming := sq(e.drift / warmingS * max(sq(leadS), sq(t.spanS)) / 2)
-	unsure := sq(basis[2]) * (bend*inflation + bend*(1-bend)*sq(t.scores[2]))
-	if !t.has(2) || bend < 0.9 && warming < unsure { // physics bounds it better than the samples do
-		e.extraVariance += warming
-		return e
-	}
-	e.offsetS += bend * t.scores[2] * basis[2]
-	e.extraVariance += unsure
-	return e
+	return c
 }

@@ -106,7 +106,7 @@ func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string)
 	}
 	switch {
 	case s.blurred:
-		warn("the errors are so large for this small a network that it can hardly tell near from far: the region takes nearer places to be likelier")
+		warn("the errors are so large for a network this small that it can hardly tell near from far: the region assumes a transmitter within a few times its size")
 	case s.unbounded:
 		warn("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
 	case s.radiusM > s.sizeM/2 && s.widening == 1:

@@ -5,17 +5,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/hyperfix/hyperfix/tdoa"
-)
-
-const (
-	// assumedSigmaShare stands in for a sigma that nobody states, as a share of
-	// the time to cross the window's sensors. So it suits radio and sound alike.
-	assumedSigmaShare = 1e-3
-	// minOwnShare of a pair's variance is taken as its own, so that pairs made
-	// from the same arrivals still have a covariance that can be inverted.
-	minOwnShare = 1e-3
 )
 
 // window is a measurement with every position and sigma filled in. Sensors are
@@ -51,39 +43,30 @@ type pair struct {
 	slot    int  // its place in the measurement
 	flipped bool // the measurement had it as (b, a)
 
-	measured             bool
-	delayS, variance     float64
-	drift, driftVariance float64
-	periodS              float64
-	candidatesS          []float64
+	measured         bool
+	delayS, variance float64
+	drift, carrier   reading // rates, in seconds per second and hertz per hertz
+	periodS          float64
+	candidatesS      []float64
 }
+
+// reading is a value that was measured only if its variance is positive.
+type reading struct{ value, variance float64 }
 
 // load resolves m against the network. It keeps none of m's memory, and reuses w's.
 func (w *window) load(m *tdoa.Measurement, opts *Options) error {
 	*w = window{
 		event: m.Event, time: m.Time, elapsedS: m.ElapsedS, heightM: opts.AltitudeM, unshared: m.IndependentPairs,
-		sensors: slices.Grow(w.sensors[:0], len(m.Sensors)), pairs: slices.Grow(w.pairs[:0], len(m.Pairs))[:len(m.Pairs)],
+		sensors: slices.Grow(w.sensors[:0], len(m.Sensors)), pairs: slices.Grow(w.pairs[:0], len(m.Pairs)),
 	}
 	if m.AltM != nil {
 		w.heightM = *m.AltM
 	}
-	for i := range m.Sensors {
-		if err := w.addSensor(&m.Sensors[i], opts); err != nil {
-			return err
-		}
+	if err := w.addSensors(m, opts); err != nil {
+		return err
 	}
 	for i := range m.Pairs {
-		for _, id := range [2]string{m.Pairs[i].A, m.Pairs[i].B} {
-			if w.find(id) >= 0 {
-				continue
-			}
-			if err := w.addSensor(&tdoa.Reception{ID: id}, opts); err != nil {
-				return err
-			}
-		}
-	}
-	for slot := range m.Pairs {
-		if err := w.setPair(slot, &m.Pairs[slot]); err != nil {
+		if err := w.addPair(&m.Pairs[i], m); err != nil {
 			return err
 		}
 	}
@@ -113,6 +96,28 @@ func (w *window) find(id string) int {
 	return -1
 }
 
+// addSensors takes those listed, and any that only pairs name.
+func (w *window) addSensors(m *tdoa.Measurement, opts *Options) error {
+	for i := range m.Sensors {
+		if err := w.addSensor(&m.Sensors[i], opts); err != nil {
+			return err
+		}
+	}
+	for i := range m.Pairs {
+		for _, id := range [2]string{m.Pairs[i].A, m.Pairs[i].B} {
+			if w.find(id) >= 0 {
+				continue
+			}
+			if err := w.addSensor(&tdoa.Reception{ID: id}, opts); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// addSensor leaves out one without a position, as a dead site is: that is an
+// error only if it measured something.
 func (w *window) addSensor(r *tdoa.Reception, opts *Options) error {
 	known, listed := opts.Network.Sensor(r.ID)
 	switch {
@@ -121,7 +126,7 @@ func (w *window) addSensor(r *tdoa.Reception, opts *Options) error {
 	case len(w.sensors) == tdoa.MaxSensors:
 		return fmt.Errorf("more than %d sensors: leave some out", tdoa.MaxSensors)
 	case !listed && r.Position == nil:
-		return fmt.Errorf("sensor %q has no position: list it in the file given by --network", r.ID)
+		return nil
 	case !listed:
 		known = tdoa.Sensor{ID: r.ID, Position: *r.Position}
 	}
@@ -152,94 +157,46 @@ func (w *window) checkFrame(id string, p tdoa.Position) error {
 	return nil
 }
 
-func (w *window) setPair(slot int, in *tdoa.Pair) error {
+func (w *window) addPair(in *tdoa.Pair, m *tdoa.Measurement) error {
 	if in.A == in.B || !(math.Abs(in.TDOAS)+math.Abs(in.SigmaS)+math.Abs(in.Drift)+math.Abs(in.DriftSigma) < 1e13) {
 		return fmt.Errorf("pair %s, %s needs two different sensors, and a finite delay, drift and sigma", in.A, in.B)
 	}
-	a, b := w.find(in.A), w.find(in.B)
-	sign := float64(cmp.Compare(b, a))
-	p := &w.pairs[slot]
-	*p = pair{
-		a: min(a, b), b: max(a, b), slot: slot, flipped: a > b,
-		measured: in.Status == tdoa.PairOK, delayS: sign * in.TDOAS, variance: sq(in.SigmaS), periodS: in.PeriodS,
+	measured := in.Status == tdoa.PairOK
+	if !measured && w.failure == "" {
+		w.failure = strings.TrimSuffix(fmt.Sprintf("pair %s, %s is %s: %s", in.A, in.B, cmp.Or(in.Status, "without a status"), in.Reason), ": ")
 	}
+	a, b := w.find(in.A), w.find(in.B)
+	switch {
+	case min(a, b) < 0 && !measured && in.CandidatesS == nil:
+		return nil
+	case a < 0:
+		return noPosition(in.A)
+	case b < 0:
+		return noPosition(in.B)
+	}
+	sign := float64(cmp.Compare(b, a))
+	w.pairs = append(w.pairs, pair{
+		a: min(a, b), b: max(a, b), slot: len(w.pairs), flipped: a > b,
+		measured: measured, delayS: sign * in.TDOAS, variance: sq(in.SigmaS), periodS: in.PeriodS,
+	})
+	p := &w.pairs[len(w.pairs)-1]
 	if in.DriftSigma > 0 {
-		p.drift, p.driftVariance = sign*in.Drift, sq(max(in.DriftSigma, 1e-18))
+		p.drift = reading{sign * in.Drift, sq(max(in.DriftSigma, 1e-18))}
+	}
+	// A window finds frequency as well, for its length, as it finds delay for its bandwidth.
+	if sigma := in.SigmaS * m.BandwidthHz / m.DurationS / m.FreqHz; sigma > 1e-30 && sigma < 1 && math.Abs(in.FDOAHz) < m.FreqHz {
+		p.carrier = reading{sign * in.FDOAHz / m.FreqHz, sq(sigma)}
 	}
 	if in.Status == tdoa.PairAmbiguous {
 		for _, candidateS := range in.CandidatesS {
 			p.candidatesS = append(p.candidatesS, sign*candidateS)
 		}
 	}
-	if !p.measured && w.failure == "" {
-		w.failure = fmt.Sprintf("pair %s, %s is %s", in.A, in.B, cmp.Or(string(in.Status), "without a status"))
-		if in.Reason != "" {
-			w.failure += ": " + in.Reason
-		}
-	}
 	return nil
 }
 
-// fillSigmas gives every pair a variance, and every sensor its share of them.
-func (w *window) fillSigmas(opts *Options) {
-	unstated := func() float64 {
-		if opts.SigmaS == 0 && w.assumedS == 0 {
-			w.assumedS = assumedSigmaShare * max(w.spanM(), 1e-3) / opts.SpeedMPerS
-		}
-		return sq(opts.SigmaS + w.assumedS)
-	}
-	var unsplit []edge
-	for i := range w.pairs {
-		p := &w.pairs[i]
-		a, b := &w.sensors[p.a], &w.sensors[p.b]
-		switch {
-		case !p.measured && p.candidatesS == nil:
-		case p.variance == 0 && w.unshared:
-			p.variance = unstated()
-		case p.variance == 0:
-			for _, s := range [2]*sensor{a, b} {
-				if s.variance == 0 {
-					s.variance = unstated()
-				}
-				p.variance += s.variance
-			}
-		case !w.unshared && (a.variance == 0 || b.variance == 0):
-			unsplit = append(unsplit, edge{a: p.a, b: p.b, variance: p.variance})
-		}
-	}
-	if unsplit != nil {
-		for i, share := range splitVariances(len(w.sensors), unsplit) {
-			w.sensors[i].variance = cmp.Or(w.sensors[i].variance, share)
-		}
-	}
-}
-
-// sharedVariance is the part of sensor i's noise that is common to its pairs.
-func (w *window) sharedVariance(i int) float64 {
-	if w.unshared {
-		return 0
-	}
-	return w.sensors[i].variance
-}
-
-// ownVariance is the part of a pair's noise that no other pair has.
-func (w *window) ownVariance(p *pair) float64 {
-	return max(p.variance-w.sharedVariance(p.a)-w.sharedVariance(p.b), minOwnShare*p.variance)
-}
-
-// clockVariance is what the honest errors of a pair's two clocks add up to.
-func (w *window) clockVariance(p *pair) float64 {
-	return sq(w.sensors[p.a].ClockSigmaS) + sq(w.sensors[p.b].ClockSigmaS)
-}
-
-// spanM is the distance between the two sensors that are farthest apart.
-func (w *window) spanM() (spanM float64) {
-	for i, a := range w.sensors {
-		for _, b := range w.sensors[:i] {
-			spanM = max(spanM, a.Position.DistanceM(b.Position))
-		}
-	}
-	return spanM
+func noPosition(id string) error {
+	return fmt.Errorf("sensor %q has no position: list it in the file given by --network", id)
 }
 
 func (w *window) pairName(p *pair) string { return w.sensors[p.a].ID + ", " + w.sensors[p.b].ID }

@@ -38,6 +38,7 @@ type world struct {
 	noisiness   float64 // true sigma over the stated one
 	independent bool
 	driftSigma  float64 // when set, windows measure drift too
+	freqHz      float64 // when also set, the carrier follows the clock
 
 	nowS, stepS float64 // a step of 0 gives windows no time
 	windows     int
@@ -82,6 +83,8 @@ func (w *world) target(from tdoa.Position, lateS ...float64) tdoa.Measurement {
 	if w.nowS += w.stepS; w.stepS > 0 {
 		m.Time = startTime.Add(w.nowS)
 	}
+	m.FreqHz, m.BandwidthHz, m.DurationS = w.freqHz, 1e6, 0.06
+	carriersHz := make([]float64, len(w.sensors))
 	arrivalsS, drifts := make([]float64, len(w.sensors)), make([]float64, len(w.sensors))
 	for i, p := range w.sensors {
 		m.Sensors = append(m.Sensors, tdoa.Reception{ID: sensorID(i), Position: &p})
@@ -93,12 +96,15 @@ func (w *world) target(from tdoa.Position, lateS ...float64) tdoa.Measurement {
 			arrivalsS[i] += w.NormFloat64() * w.noisiness * w.sigmaS / math.Sqrt2
 		}
 		if w.driftSigma > 0 {
-			drifts[i] = (w.clockS(i, w.nowS+0.01)-w.clockS(i, w.nowS-0.01))/0.02 + w.NormFloat64()*w.driftSigma/math.Sqrt2
+			drift := (w.clockS(i, w.nowS+0.01) - w.clockS(i, w.nowS-0.01)) / 0.02
+			drifts[i] = drift + w.NormFloat64()*w.driftSigma/math.Sqrt2
+			carriersHz[i] = -drift*w.freqHz + w.NormFloat64()*w.sigmaS/math.Sqrt2*m.BandwidthHz/m.DurationS
 		}
 	}
 	for a := range arrivalsS {
 		for b := a + 1; b < len(arrivalsS); b++ {
 			p := tdoa.Pair{A: sensorID(a), B: sensorID(b), Status: tdoa.PairOK, TDOAS: arrivalsS[a] - arrivalsS[b], SigmaS: w.sigmaS}
+			p.FDOAHz = carriersHz[a] - carriersHz[b]
 			if p.Drift, p.DriftSigma = drifts[a]-drifts[b], w.driftSigma; w.independent {
 				p.TDOAS += w.NormFloat64() * w.noisiness * w.sigmaS
 			}
