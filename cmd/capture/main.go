@@ -102,11 +102,11 @@ func (c *capture) open(ctx context.Context, args []string) (sdr.Source, error) {
 	case len(args) == 0:
 		return c.radios.Open(ctx, &c.input)
 	}
-	switch isRadio, err := c.radios.AdoptStdin(ctx, &c.input, args); {
+	switch recorder, err := c.radios.OpenStdin(ctx, &c.input, args); {
 	case err != nil:
 		return nil, err
-	case isRadio:
-		return c.radios.Open(ctx, &c.input)
+	case recorder != nil:
+		return recorder, nil
 	case len(c.radios.Given()) > 0:
 		return nil, cli.Usagef("--%s is for radios, and %q is a recording", c.radios.Given()[0], args[0])
 	}

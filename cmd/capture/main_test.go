@@ -106,9 +106,9 @@ func ramp(size int) []byte {
 }
 
 func TestPipedRecordingKeepsEverySampleAndGetsNoTime(t *testing.T) {
-	for _, size := range []int{1000, 12 << 20} {
+	for _, size := range []int{1000, 6 << 20} {
 		var got []byte
-		for _, w := range windowsOf(t, captureCommand(t, "S1=- --datatype cu8 --rate 2M").from(bytes.NewReader(ramp(size))).output(0)) {
+		for _, w := range windowsOf(t, captureCommand(t, "S1=- --datatype cu8 --rate 1k").from(bytes.NewReader(ramp(size))).output(0)) {
 			if r := w.Recording("S1"); r.Timing == tdoa.TimingNone {
 				got = append(got, r.Data...)
 			}

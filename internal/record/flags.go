@@ -27,6 +27,8 @@ type Flags struct {
 	everyS   float64
 	settings settings
 	own      *pflag.FlagSet
+
+	onlyNamed bool // leave the network file's radios alone
 }
 
 // assignment gives a sensor its radio.

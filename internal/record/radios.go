@@ -70,7 +70,7 @@ func (f *Flags) sites(in *input.Flags) ([]site, error) {
 		return nil, err
 	}
 	assignments := slices.Clone(f.devices)
-	if network != nil {
+	if network != nil && !f.onlyNamed {
 		for _, sensor := range network.Sensors {
 			if sensor.Device != "" && !f.hasDevice(sensor.ID) {
 				assignments = append(assignments, assignment{sensor.ID, sensor.Device})

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -8,68 +9,99 @@ import (
 	"io"
 	"os"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
+	"github.com/hyperfix/hyperfix/sdr/live"
 )
 
 const (
-	probeTime = 400 * time.Millisecond
 	// headStartBytes is the backlog that a radio's program may have when we begin to read.
 	headStartBytes = 4 << 20
+	mostKeptBytes  = 512 << 20
 )
 
-// AdoptStdin reports whether the arguments are one "[ID=]-" with a radio behind
-// it, and if so makes that a device. A recording that is merely piped in must
-// keep every sample and get no times, and it is told by coming too fast. What
-// was read to find that out is given back through in.Stdin.
-func (f *Flags) AdoptStdin(ctx context.Context, in *input.Flags, args []string) (bool, error) {
-	if len(args) != 1 || in.Datatype == "" || in.RateHz == 0 || len(in.Segments) > 0 || !isPipe(os.Stdin.Stat()) {
-		return false, nil
+// OpenStdin records from stdin, if the arguments are one "[ID=]-" and raw
+// samples flow there in real time. Otherwise it returns nil, and in.Stdin gives
+// back what was read: a recording that is merely piped in must keep every
+// sample, and get no times.
+func (f *Flags) OpenStdin(ctx context.Context, in *input.Flags, args []string) (*live.Recorder, error) {
+	sensor, ok := stdinSensor(args)
+	if !ok || in.Datatype == "" || in.RateHz == 0 || len(in.Segments) > 0 || !isPipe(os.Stdin.Stat()) {
+		return nil, nil
 	}
-	sensor, ok := strings.CutSuffix(args[0], "=-")
-	if args[0] == "-" {
-		sensor, ok = "stdin", true
+	stdin := bufio.NewReader(os.Stdin)
+	if _, err := interruptible(ctx, func() ([]byte, error) { return stdin.Peek(1) }); err != nil {
+		return nil, cmp.Or(ctx.Err(), errors.New("stdin ended before any sample came: check the program that feeds it"))
 	}
-	if !ok {
-		return false, nil
+	if err := f.addDevice(sensor + "=-"); err != nil {
+		return nil, cli.Usagef("%s: %w", args[0], err)
 	}
-	var head bytes.Buffer
-	isLive, err := interruptible(ctx, func() (bool, error) {
-		return flowsInRealTime(io.TeeReader(os.Stdin, &head), in.RateHz*float64(in.Datatype.Size()))
-	})
-	if err != nil {
-		return false, err
+	trial := &trial{input: stdin, began: time.Now(), bytesPerS: in.RateHz * float64(in.Datatype.Size())}
+	in.Stdin, f.onlyNamed = trial, true
+	recorder, err := f.Open(ctx, in)
+	if err == nil || ctx.Err() != nil || len(f.Given()) > 0 {
+		trial.passed.Store(true)
+		return recorder, err
 	}
-	if head.Len() == 0 {
-		return false, errors.New("stdin ended before any sample came: check the program that feeds it")
+	var interrupted error
+	if in.Stdin, interrupted = interruptible(ctx, trial.rewind); interrupted == nil && !trial.isRecording {
+		cli.Warnf("stdin is read as a recording, without times: %v", err)
 	}
-	if isLive { // stale samples would only spoil the timing, but a split one must stay whole
-		head.Next(head.Len() - head.Len()%in.Datatype.Size())
-		err = f.addDevice(sensor + "=-")
-	}
-	in.Stdin = io.MultiReader(&head, os.Stdin)
-	return isLive, err
+	return nil, interrupted
 }
 
-func flowsInRealTime(r io.Reader, bytesPerS float64) (bool, error) {
-	buffer := make([]byte, 1<<20)
-	var began time.Time
-	for total := 0; ; {
-		n, err := r.Read(buffer)
-		if errors.Is(err, io.EOF) {
-			return false, nil
-		} else if err != nil {
-			return false, err
-		}
-		total += n
-		began = cmp.Or(began, time.Now())
-		if elapsed := time.Since(began); float64(total) > headStartBytes+min(1.5*bytesPerS*elapsed.Seconds(), 32*headStartBytes) {
-			return false, nil
-		} else if elapsed >= probeTime {
-			return true, nil
-		}
+func stdinSensor(args []string) (string, bool) {
+	switch {
+	case len(args) != 1:
+		return "", false
+	case args[0] == "-":
+		return "stdin", true
 	}
+	return strings.CutSuffix(args[0], "=-")
+}
+
+// trial is a reader that can start again, until it is known to be a radio.
+type trial struct {
+	input     io.Reader
+	began     time.Time
+	bytesPerS float64
+	passed    atomic.Bool
+
+	mu          sync.Mutex // held while reading
+	kept        bytes.Buffer
+	rewound     bool
+	isRecording bool // beyond doubt
+}
+
+func (t *trial) Read(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.rewound {
+		return 0, io.EOF
+	}
+	n, err := t.input.Read(p)
+	if t.passed.Load() {
+		t.kept = bytes.Buffer{}
+		return n, err
+	}
+	t.kept.Write(p[:n])
+	if float64(t.kept.Len()) > min(headStartBytes+1.5*t.bytesPerS*time.Since(t.began).Seconds(), mostKeptBytes) {
+		err = errors.New("the samples come faster than from a radio: drop the flags for radios, or check --rate")
+	}
+	t.isRecording = err != nil
+	return n, err
+}
+
+// rewind ends the trial, and returns all of the input.
+func (t *trial) rewind() (io.Reader, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.rewound = true
+	return io.MultiReader(&t.kept, t.input), nil
 }
 
 // interruptible returns early when ctx ends, leaving behind a call that waits on a pipe.

@@ -41,7 +41,14 @@ type cutter struct {
 	excuse  string   // why a window was last left out
 
 	bufferBytes int // enough for any window
+	room        int // windows in the queue
 	spare       chan []byte
+}
+
+func (c *cutter) sizeFor(info Info, longestWindowS float64) {
+	// Rounding at its two ends can add a sample to a window.
+	c.bufferBytes = (int(info.RateHz*longestWindowS) + 2) * info.Type.Size()
+	c.room, c.spare = max(backlogBytes/c.bufferBytes, backlogWindows), make(chan []byte)
 }
 
 // supply keeps a buffer ready, its pages already in memory. Getting a large one
@@ -118,7 +125,7 @@ func (s *Stream) beginPiece(from, before int64) bool {
 // goes on, so the timing of later windows does not suffer.
 func (s *Stream) hasRoom() bool {
 	c := &s.cutter
-	if len(c.queue) < backlogWindows || (len(c.queue)+1)*c.bufferBytes <= backlogBytes {
+	if len(c.queue) < c.room {
 		return true
 	}
 	s.noteSeldom("skips windows, since the output does not keep up: record less often, or at a lower rate")

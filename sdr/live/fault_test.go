@@ -98,10 +98,13 @@ func TestDriftingClockIsSetOnlyBetweenCycles(t *testing.T) {
 
 func TestSlowReaderLosesWindowsButNotTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := &radio{info: Info{RateHz: 500_000}}
+		const held = 3
+		r := new(radio)
 		s := record(t, windowsOf(1), r)
+		unlock := s.lockAll()
+		s.streams[0].cutter.room = held
+		unlock()
 		time.Sleep(15 * time.Second)
-		const held = backlogBytes / (8 * 500_002)
 		windows := s.take(held + 1)
 		last, resumed := &windows[held-1].Recordings[0], &windows[held].Recordings[0]
 		if resumed.Start.Sub(last.Start) < 2 || story(windows, "A") != "." || math.Abs(r.inspect(t, resumed)-r.inspect(t, last)) > 1e-9 {

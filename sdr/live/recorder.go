@@ -93,8 +93,7 @@ func (r *Recorder) prepare() (err error) {
 		return err
 	}
 	for _, s := range r.streams {
-		// Rounding at its two ends can add a sample to a window.
-		s.cutter.bufferBytes = (int(s.info.RateHz*r.schedule.longestWindowS()) + 2) * s.info.Type.Size()
+		s.cutter.sizeFor(s.info, r.schedule.longestWindowS())
 		for _, segment := range slices.Backward(r.plan.Segments) {
 			if err := s.tune(segment.FreqHz); err != nil {
 				return fmt.Errorf("%s: %w", s.sensor.ID, err)

@@ -39,7 +39,6 @@ func newStream(sensor Sensor, changed chan<- struct{}) *Stream {
 		info:     info,
 		changed:  changed,
 		notedAt:  map[string]time.Time{},
-		cutter:   cutter{spare: make(chan []byte)},
 		arrivals: arrivals{bytesPerS: info.RateHz * float64(info.Type.Size())},
 		clock:    sampleClock{rateHz: info.RateHz, size: int64(info.Type.Size())},
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -96,7 +97,7 @@ func (s *server) serve(conn net.Conn) {
 		time.Sleep(time.Until(s.began.Add(time.Duration(number) * blockTime)))
 		s.awaitLink(0)
 		if number != s.dropBlock {
-			data := append(carried, s.block(number)...)
+			data := slices.Concat(carried, s.block(number))
 			_, err = conn.Write(data[:len(data)-1])
 			carried = data[len(data)-1:]
 		}
