@@ -99,6 +99,7 @@ func TestFilterMisuse(t *testing.T) {
 	for _, track := range [][2]float64{{nan, 1}, {math.Inf(1), 1}, {0, nan}, {0, 0}, {0, -1}, {0, 1e30}} {
 		assertPanics(t, fmt.Sprint("Resample", track), func() { testResampler.Resample(x[:8], x[8:], track[0], track[1]) })
 	}
+	assertPanics(t, "a table of gigabytes", func() { NewResampler(0.49999, 0.5) })
 	assertPanics(t, "no taps", func() { Filter(x[:8], x[8:], nil, 1) })
 	assertPanics(t, "no step", func() { Filter(x[:8], x[8:], []float32{1}, 0) })
 }

@@ -15,12 +15,15 @@ type Resampler struct {
 	table [][2][lanes]float32
 }
 
+const maxTableBlocks = 1 << 22
+
 // NewResampler returns a resampler that keeps frequencies up to pass and
 // removes those from stop on, with errors 100 dB down. Both are in cycles per
 // source sample. To interpolate, stop may be as high as 1-pass, where the first
 // image begins; to reduce the rate by a factor step without aliases, as high as
 // 1/step-pass. Each result costs about 7.3/(stop-pass) taps. It panics unless
-// 0 ≤ pass < stop ≤ 1, or if that makes over two million taps.
+// 0 ≤ pass < stop ≤ 1, or if the edges are so close that its table would pass
+// 256 MiB, which takes stop-pass under 0.00025.
 func NewResampler(pass, stop float64) *Resampler {
 	if stop > 1 {
 		panic(fmt.Sprintf("dsp: stop band edge %g is above the sample rate", stop))
@@ -29,6 +32,9 @@ func NewResampler(pass, stop float64) *Resampler {
 	pulse.reach = (pulse.reach + lanes/2 - 1) &^ (lanes/2 - 1) // fill the last block
 	// Straight lines between 1024 points a cycle miss a sine by -106 dB.
 	r := &Resampler{reach: pulse.reach, phases: int(math.Ceil(1024 * pulse.cutoff))}
+	if r.phases*r.blocks() > maxTableBlocks {
+		panic(fmt.Sprintf("dsp: band edges %g and %g are too close", pass, stop))
+	}
 	r.table = make([][2][lanes]float32, r.phases*r.blocks())
 
 	half := make([]float32, r.reach*r.phases+1) // the pulse is symmetric
