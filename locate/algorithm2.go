@@ -1,5 +1,7 @@
 package locate
 
+import "slices"
+
 // localize is the paper's Algorithm 2: weighted least squares over the pairs
 // that Algorithm 1 left a weight, if enough of them are independent.
 func (t *target) localize(seen *experience) Fix {
@@ -15,8 +17,10 @@ func (t *target) localize(seen *experience) Fix {
 	}
 	p := t.problem()
 	t.unclosed = p.dropUnclosed()
-	if p.weigh() < t.opts.Dim {
+	if independent := p.weigh(); independent < t.opts.Dim {
 		return t.refuse(StatusNoFix, t.whyDegenerate(p))
+	} else if independent == t.opts.Dim && t.contested() {
+		return t.refuse(StatusNoFix, t.whyContested())
 	}
 	s := p.solve(seen)
 	if s.outOfRange {
@@ -40,4 +44,23 @@ func (t *target) independent(passes func(*delay) bool) (count int) {
 		}
 	}
 	return count
+}
+
+// contested reports pairs with rival peaks that no one sensor is to blame for.
+// The other pairs may then each have heard a different transmitter or echo.
+func (t *target) contested() bool {
+	blame, count := make([]int, len(t.sensors)), 0
+	for i, p := range t.pairs {
+		if d := &t.delays[i]; p.contested && (!d.measured || d.ambiguous && d.trust > 0) {
+			blame[p.a]++
+			blame[p.b]++
+			count++
+		}
+	}
+	for i, p := range t.pairs {
+		if t.delays[i].usable() {
+			blame[p.a], blame[p.b] = 0, 0 // a sensor in the fix cannot take the blame away
+		}
+	}
+	return count > 0 && !slices.Contains(blame, count)
 }

@@ -28,7 +28,7 @@ func TestDonglesBetweenTwoReferences(t *testing.T) {
 				last = slices.Concat(w.round(1), []tdoa.Measurement{w.target(truth)}, w.round(1))
 				return last, truth
 			})
-			if s.wantHeld(t, 0.93, 1); s.meanMissM() > 1.5 || median(s.radiiM) > 8 {
+			if s.wantHeld(t, 1); s.meanMissM() > 1.5 || median(s.radiiM) > 8 {
 				t.Error(s)
 			}
 			clocks := lastFix(t, Options{Method: Correct}, last...).Clocks
@@ -49,7 +49,7 @@ func TestWarmingDongles(t *testing.T) {
 			return 20e-6*nowS*float64(sensor/2) + 10e-6*float64(sensor%2)*(nowS+warmingS*math.Expm1(-nowS/warmingS))
 		}
 		return slices.Concat(w.round(1), []tdoa.Measurement{w.target(truth)}, w.round(1)), truth
-	}).wantHeld(t, 0.93, 1)
+	}).wantHeld(t, 1)
 }
 
 func TestWindowsTimedByDifferentClocks(t *testing.T) {
@@ -90,7 +90,7 @@ func TestSlowRampIsSeenAcrossRounds(t *testing.T) {
 			}
 			return stream, paperTarget
 		})
-		if s.wantHeld(t, 0.93, 1); s.meanMissM() > 0.7 {
+		if s.wantHeld(t, 1); s.meanMissM() > 0.7 {
 			t.Errorf("%s: %v", method, s)
 		}
 	}
@@ -137,7 +137,7 @@ func TestSourcesThatDisagreeWidenTheRegion(t *testing.T) {
 		}
 		return append(stream, w.target(paperTarget, multipath()...)), paperTarget
 	})
-	s.wantHeld(t, 0.93, 0.99)
+	s.wantHeld(t, 0.99)
 }
 
 func TestMisplacedSourceIsOutvoted(t *testing.T) {

@@ -81,6 +81,10 @@ func (t *target) whyDegenerate(p *problem) string {
 	return "too few pairs are left after those that contradict the others: check the correlation peaks with xcorr --plot"
 }
 
+func (t *target) whyContested() string {
+	return "some pairs have rival peaks, as from echoes or a second transmitter, and too few others are left to check each other: " + t.failure
+}
+
 func (t *target) whyOutOfRange(s *solution) string {
 	if impossible := t.impossibleDelay(); impossible != "" {
 		return "no position fits: " + impossible

@@ -24,8 +24,9 @@ func measure(t *testing.T, opts Options, trials int, run trial) *tally {
 	return &s
 }
 
-func (s *tally) wantHeld(t *testing.T, least, most float64) {
+func (s *tally) wantHeld(t *testing.T, most float64) {
 	t.Helper()
+	const least = 0.93
 	if held := s.coverage(); !(held >= least && held <= most) {
 		t.Errorf("%v; want %g%% to %g%% held", s, 100*least, 100*most)
 	}
@@ -90,7 +91,7 @@ func TestRegionWithoutFault(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := measure(t, c.opts, 700, c.run)
-			if s.wantHeld(t, 0.93, 0.98); len(s.missesM) < s.trials {
+			if s.wantHeld(t, 0.98); len(s.missesM) < s.trials {
 				t.Error("every trial must give a fix")
 			}
 		})
@@ -111,7 +112,7 @@ func TestRegionWithLargeErrors(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := measure(t, Options{}, 120, run)
-			if s.wantHeld(t, 0.93, 1); len(s.missesM) < s.trials || median(s.radiiM) > 15*median(s.missesM) {
+			if s.wantHeld(t, 1); len(s.missesM) < s.trials || median(s.radiiM) > 15*median(s.missesM) {
 				t.Errorf("%v: want every fix, and radii of some use", s)
 			}
 		})
@@ -153,7 +154,7 @@ func TestRegionUnderFaults(t *testing.T) {
 		"sigma understated": calibrated(15, func(w *world) { w.noisiness = 5 }),
 	} {
 		for _, method := range []Method{Robust, Correct} {
-			t.Run(name+"/"+string(method), func(t *testing.T) { measure(t, Options{Method: method}, 250, run).wantHeld(t, 0.93, 1) })
+			t.Run(name+"/"+string(method), func(t *testing.T) { measure(t, Options{Method: method}, 250, run).wantHeld(t, 1) })
 		}
 	}
 }
@@ -180,7 +181,7 @@ func TestRegionLearnsFromResiduals(t *testing.T) {
 				s.add(fix, truths[i])
 			}
 			t.Logf("%s, %d sensors: %v", name, len(w.sensors), &s)
-			s.wantHeld(t, 0.93, 1)
+			s.wantHeld(t, 1)
 		}
 	}
 }

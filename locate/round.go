@@ -38,6 +38,9 @@ type heardSource struct {
 	issued    int          // responses asked for; 0 where the stream does not say
 	windows   int          // heard
 	answered  map[int]bool // by response index
+
+	start     instant
+	majorityS float64 // how long a majority of the responses took to come
 }
 
 type seriesKey struct {
@@ -90,7 +93,7 @@ func (r *round) admits(source tdoa.Source, response *tdoa.Response) bool {
 func (r *round) add(w *window, source tdoa.Source, response *tdoa.Response, opts *Options) error {
 	heard := r.source(source.ID)
 	if heard == nil {
-		heard = &heardSource{Source: source}
+		heard = &heardSource{Source: source, start: w.at}
 		heard.Position = new(*source.Position)
 		r.sources = append(r.sources, heard)
 	}
@@ -100,7 +103,10 @@ func (r *round) add(w *window, source tdoa.Source, response *tdoa.Response, opts
 	if !heard.count(response) {
 		return nil
 	}
-	r.end, r.failure, r.assumedS = w.at, cmp.Or(r.failure, w.failure), max(r.assumedS, w.assumedS)
+	if heard.timely(w.at) {
+		r.end = w.at
+	}
+	r.failure, r.assumedS = cmp.Or(r.failure, w.failure), max(r.assumedS, w.assumedS)
 	for _, text := range w.warnings {
 		if len(r.warnings) < maxRoundWarnings && !slices.Contains(r.warnings, text) {
 			r.warnings = append(r.warnings, text)
@@ -135,6 +141,16 @@ func (s *heardSource) count(response *tdoa.Response) bool {
 	}
 	s.windows++
 	return true
+}
+
+// timely reports that the window just counted belongs to the round's own time.
+// A response that was jammed, and replayed much later, must not make it fresh again.
+func (s *heardSource) timely(at instant) bool {
+	if s.issued == 0 || s.windows <= max(s.issued/2+1, 2) {
+		s.majorityS = at.apartS(s.start)
+		return true
+	}
+	return at.apartS(s.start) <= 3*s.majorityS
 }
 
 func (r *round) addSample(source *heardSource, w *window, p *pair, errorS float64) {

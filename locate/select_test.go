@@ -163,6 +163,14 @@ func TestRoundsOfResponses(t *testing.T) {
 	wantRefusal(t, lastFix(t, Options{}, mixed...), StatusCorrupt, "no majority")
 }
 
+func TestLateReplayDoesNotRefreshARound(t *testing.T) {
+	w := radioWorld(55)
+	round := w.responses("a", 0)
+	w.nowS += 600
+	round[issued-1].Time = startTime.Add(w.nowS)
+	wantRefusal(t, lastFix(t, Options{}, append(round, w.target(paperTarget))...), StatusNoFix, "stale")
+}
+
 func TestAuthenticatedSourceAcceptsNothingElse(t *testing.T) {
 	w := radioWorld(54)
 	var warnings []string

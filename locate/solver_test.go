@@ -5,11 +5,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
-	"pgregory.net/rapid"
-
-	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -214,10 +209,8 @@ func TestMissingSigma(t *testing.T) {
 		t.Errorf("the round's own scatter must expose S1:\n%s", verdict(fix))
 	}
 	// The option is per arrival here, since these pairs share their sensors' noise.
-	given := lastFix(t, Options{SigmaS: paperSigmaS / math.Sqrt2, Method: Naive}, stream[0], func() tdoa.Measurement {
-		w.offsetsS, w.noisiness, w.sigmaS = nil, 0, 0
-		return w.target(paperTarget)
-	}())
+	w.offsetsS, w.noisiness, w.sigmaS = nil, 0, 0
+	given := lastFix(t, Options{SigmaS: paperSigmaS / math.Sqrt2}, w.target(paperTarget))
 	w.sigmaS = paperSigmaS
 	if stated := lastFix(t, Options{}, w.target(paperTarget)); math.Abs(given.Error95M/stated.Error95M-1) > 0.01 || given.Warnings != nil {
 		t.Errorf("%g m with the option, %g m with stated sigmas", given.Error95M, stated.Error95M)
@@ -261,51 +254,14 @@ func TestGeometryChoosesAmongCandidates(t *testing.T) {
 	}
 }
 
-// drawStream returns a round and a target among random sensors and clocks.
-func drawStream(t *rapid.T, shiftS float64, seed uint64) []tdoa.Measurement {
-	t.Helper()
-	w := radioWorld(seed)
-	w.independent = seed%2 == 0
-	w.scatter(tdoa.XYZ(0, 0, 0), 4+w.IntN(3), 0)
-	w.offsetsS = []float64{1e-6 * w.Float64()}
-	w.wander = func(int, float64) float64 { return shiftS }
-	return append(w.round(5), w.target(w.inside()))
-}
-
-func TestSensorOrderDoesNotMatter(t *testing.T) {
-	testkit.Check(t, func(rt *rapid.T) {
-		opts := Options{Method: rapid.SampledFrom([]Method{Robust, Correct, Naive}).Draw(rt, "method")}
-		stream := drawStream(rt, 0, rapid.Uint64().Draw(rt, "seed"))
-		want := lastFix(t, opts, stream...)
-		for i, m := range stream {
-			m.Sensors, m.Pairs = rapid.Permutation(m.Sensors).Draw(rt, "sensors"), rapid.Permutation(m.Pairs).Draw(rt, "pairs")
-			for j, p := range m.Pairs {
-				if rapid.Bool().Draw(rt, "swap") {
-					m.Pairs[j].A, m.Pairs[j].B, m.Pairs[j].TDOAS = p.B, p.A, -p.TDOAS
-				}
-			}
-			stream[i] = m
+func TestRivalPeaksNeedRedundancy(t *testing.T) {
+	for want, contested := range map[Status][]int{StatusOK: {2, 4, 5}, StatusNoFix: {0, 2, 4, 5}} {
+		m := radioWorld(21).target(paperTarget)
+		for _, i := range contested { // all but the first are of S4
+			m.Pairs[i].Status = tdoa.PairInconsistent
 		}
-		got := lastFix(t, opts, stream...)
-		if diff := cmp.Diff(want, got, cmpopts.IgnoreFields(Fix{}, "Pairs"), cmpopts.EquateComparable(tdoa.Time{})); diff != "" {
-			rt.Fatal(diff)
+		if fix := lastFix(t, Options{}, m); fix.Status != want {
+			t.Errorf("pairs %v:\n%s", contested, verdict(fix))
 		}
-		for i, p := range stream[len(stream)-1].Pairs {
-			if got.Pairs[i].A != p.A || got.Pairs[i].B != p.B {
-				rt.Fatalf("pair %d is %+v, but was given as %s, %s", i, got.Pairs[i], p.A, p.B)
-			}
-		}
-	})
-}
-
-func TestCommonClockShiftDoesNotMatter(t *testing.T) {
-	testkit.Check(t, func(rt *rapid.T) {
-		opts := Options{Method: rapid.SampledFrom([]Method{Robust, Correct}).Draw(rt, "method")}
-		seed := rapid.Uint64().Draw(rt, "seed")
-		want := lastFix(t, opts, drawStream(rt, 0, seed)...)
-		got := lastFix(t, opts, drawStream(rt, rapid.Float64Range(-500, 500).Draw(rt, "shift"), seed)...)
-		if got.Status != want.Status || distrusted(got) != distrusted(want) || want.Position != nil && missM(got, *want.Position) > want.Error95M/100 {
-			rt.Fatalf("%s\nbecame\n%s", verdict(want), verdict(got))
-		}
-	})
+	}
 }

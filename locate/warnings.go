@@ -83,6 +83,9 @@ func (t *target) warnOfCalibration(warn warner) {
 // solutionWarnings say what was left out of a solution, and what it cannot know.
 func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	if t.failure != "" {
+		warn("not every pair was measured: %s", t.failure)
+	}
 	for _, e := range t.unclosed {
 		warn("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", t.pairName(&t.pairs[e.pair]))
 	}

@@ -43,6 +43,7 @@ type pair struct {
 	slot    int  // its place in the measurement
 	flipped bool // the measurement had it as (b, a)
 
+	contested        bool // its peaks contradict each other or those of other pairs
 	measured         bool
 	delayS, variance float64
 	drift, carrier   reading // rates, in seconds per second and hertz per hertz
@@ -177,7 +178,8 @@ func (w *window) addPair(in *tdoa.Pair, m *tdoa.Measurement) error {
 	sign := float64(cmp.Compare(b, a))
 	w.pairs = append(w.pairs, pair{
 		a: min(a, b), b: max(a, b), slot: len(w.pairs), flipped: a > b,
-		measured: measured, delayS: sign * in.TDOAS, variance: sq(in.SigmaS), periodS: in.PeriodS,
+		contested: in.Status == tdoa.PairInconsistent || in.Status == tdoa.PairAmbiguous && in.PeriodS == 0,
+		measured:  measured, delayS: sign * in.TDOAS, variance: sq(in.SigmaS), periodS: in.PeriodS,
 	})
 	p := &w.pairs[len(w.pairs)-1]
 	if in.DriftSigma > 0 {
