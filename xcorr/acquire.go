@@ -216,7 +216,7 @@ func (f *frame) lock(g *group, a *baseband, p *prospect, effort searchEffort) *l
 	if !s.found() && effort >= nearby {
 		s.nearLags()
 	}
-	if promised := math.Sqrt(g.snr / (1 + g.snr) * p.promise(g.core.moved(shift))); !s.found() && effort == deeply && promised > faintest {
+	if promised := math.Sqrt(g.snr / (1 + g.snr) * p.promise(g.core.moved(shift))); !s.found() && effort == deeply && promised > 0.05 {
 		s.deep(promised)
 	}
 	if !s.found() {

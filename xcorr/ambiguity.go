@@ -31,7 +31,7 @@ func (s *search) nearLags() {
 // deep searches wide lags and all carriers, over a snippet just long enough for
 // the coherence that the spectra promise.
 func (s *search) deep(coherence float64) {
-	count := min(round(3*searchScore/(square(coherence)*s.a.occupancy)), len(s.a.samples))
+	count := min(round(4*searchScore/(square(coherence)*s.a.occupancy)), len(s.a.samples))
 	s.ambiguity(max(count, min(256, len(s.a.samples))), int(deepLagS*s.frame.rateHz)/s.a.step+16, deepBudget)
 }
 

@@ -12,7 +12,7 @@ const (
 	// A signal's core is where it is within 9 dB of its peak.
 	coreShare = 1.0 / 8
 	// faintest is the least excess over the noise floor that counts as a signal.
-	faintest    = 0.03
+	faintest    = 0.015
 	mostSignals = 4
 )
 
@@ -46,14 +46,14 @@ func (f *frame) newSurvey(c *channel, when interval) survey {
 	first, count := c.samplesIn(when)
 	size := clamp(floorPow2(count/12), 32, 16384)
 	t, g := newTaper(size, size/2), newGrid(size, f.common)
-	table, block := t.table(&s, c.gain, c.nominal.freq), s.complexes(size)
+	oscillator, block, spectrum := newOscillator(&s, size, c.gain, c.nominal.freq), s.complexes(size), s.complexes(size)
 	power, squares, latest := make([]float32, g.bins), s.reals(g.bins), s.complexes(g.bins)
 	blocks := 0
 	for at := first; at+size <= first+count; at += t.hop() {
 		c.read(block, at)
-		dsp.Multiply(block, block, table)
-		dsp.NewFFT(size).Forward(block, block)
-		bins := block[g.first:][:g.bins]
+		dsp.Multiply(block, block, oscillator)
+		t.fft.Forward(spectrum, block)
+		bins := spectrum[g.first:][:g.bins]
 		dsp.AccumulatePower(power, bins)
 		dsp.MultiplyConj(latest, bins, bins)
 		dsp.AccumulatePower(squares, latest)

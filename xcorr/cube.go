@@ -2,6 +2,7 @@ package xcorr
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
@@ -12,7 +13,7 @@ const (
 	// fewestLooks per bin keep the bias of the coherence small.
 	fewestLooks = 16
 	// cubeBudget is the number of cross-spectrum values past which a cube has fewer slices.
-	cubeBudget = 1 << 21
+	cubeBudget = 1 << 20
 	// probeBins of the first channel are kept from every block, to notice a waveform that repeats.
 	probeBins = 32
 )
@@ -25,11 +26,10 @@ type aligned struct {
 
 // layout is how a stretch of time is cut into blocks.
 type layout struct {
-	span  interval
-	taper *taper
-	grid  grid
-	probe bool    // keep what repeats needs
-	doubt float64 // how far off the tracks may be, if more than a peak's width
+	span, band interval
+	taper      *taper
+	grid       grid    // the band, and a few bins more
+	doubt      float64 // how far off the tracks may be, if more than a peak's width
 }
 
 // newLayout picks blocks of at least minSize samples that resolve a band, as far
@@ -37,11 +37,20 @@ type layout struct {
 func newLayout(span, band interval, minSize int) layout {
 	size := max(floorPow2(int(min(wantedBins/band.width(), 1<<18))), ceilPow2(minSize))
 	largest := floorPow2(int(span.width() / fewestLooks))
-	if float64(largest)*band.width() < 48 {
+	if float64(largest)*band.width() < 128 {
 		largest *= 2 // too few bins are worse than too few looks
 	}
 	size = clamp(size, 32, largest)
-	return layout{span: span, taper: newTaper(size, size/2), grid: newGrid(size, band)}
+	return newTaper(size, size/2).layOut(span, band)
+}
+
+func (t *taper) layOut(span, band interval) layout {
+	const vector = 8 // bins that the kernels take at a time
+	g := newGrid(t.size, band)
+	end := (g.first + g.bins + vector - 1) &^ (vector - 1)
+	g.first &^= vector - 1
+	g.bins = end - g.first
+	return layout{span: span, band: band, taper: t, grid: g}
 }
 
 // slice is a run of blocks whose spectra are summed.
@@ -57,10 +66,11 @@ type cube struct {
 	members []aligned // on the tracks that were followed
 	// slack is how far each member's signal is expected to lag that track. Where
 	// it saves work, a track is rounded to whole samples.
-	slack  []float64
-	start  float64 // of the first block
-	slices []slice
-	blocks int
+	slack       []float64
+	oscillators [][]complex64 // by member; nil if it needs none
+	start       float64       // of the first block
+	slices      []slice
+	blocks      int
 
 	powers  []float32   // by slice, member and bin
 	crosses []complex64 // by slice, pair and bin
@@ -90,7 +100,7 @@ func (c *cube) looks(slice int) float64 { return c.slices[slice].time.width() / 
 func (f *frame) integrate(members []aligned, lay layout) *cube {
 	c := &cube{layout: lay, members: make([]aligned, len(members)), slack: make([]float64, len(members))}
 	c.cut()
-	tables := make([][]complex64, len(members))
+	c.oscillators = make([][]complex64, len(members))
 	for i, m := range members {
 		c.members[i] = m
 		if m.track.stretch == 0 {
@@ -98,15 +108,13 @@ func (f *frame) integrate(members []aligned, lay layout) *cube {
 			c.slack[i] = m.track.offset - c.members[i].track.offset
 		}
 		if m.gain != 1 || m.track.freq != 0 {
-			tables[i] = lay.taper.table(&c.memory, m.gain, m.track.freq)
+			c.oscillators[i] = newOscillator(&c.memory, lay.taper.size, m.gain, m.track.freq)
 		}
 	}
 	c.powers = c.memory.reals(len(c.slices) * len(members) * lay.grid.bins)
 	c.crosses = c.memory.complexes(len(c.slices) * pairCount(len(members)) * lay.grid.bins)
-	if lay.probe {
-		c.probes = c.memory.complexes(c.blocks * probeBins)
-	}
-	f.workers.each(len(c.slices), func(slice int) { c.accumulate(slice, tables) })
+	c.probes = c.memory.complexes(c.blocks * probeBins)
+	f.workers.each(len(c.slices), c.accumulate)
 	return c
 }
 
@@ -139,47 +147,58 @@ func (c *cube) present(slice, member int) bool {
 }
 
 // accumulate is the hot loop: nearly all of a clear window's time goes here.
-func (c *cube) accumulate(slice int, tables [][]complex64) {
+func (c *cube) accumulate(slice int) {
+	const batch = 4 // blocks summed in registers
 	var s scratch
 	defer s.release()
-	size, fft := c.taper.size, dsp.NewFFT(c.taper.size)
-	buffer := s.complexes((len(c.members) + 1) * size)
-	samples := buffer[len(c.members)*size:]
-	spectrum := func(member int) []complex64 { return buffer[member*size+c.grid.first:][:c.grid.bins] }
-	present := make([]int, 0, len(c.members))
-	for member := range c.members {
+	size, bins, members := c.taper.size, c.grid.bins, len(c.members)
+	buffer := s.complexes(2*size + batch*members*bins)
+	spectra := slices.Collect(slices.Chunk(buffer[2*size:], bins))
+	var present []int // the spectra of the others stay zero
+	for member := range members {
 		if c.present(slice, member) {
 			present = append(present, member)
 		}
 	}
-	for i := range c.slices[slice].blocks {
-		block := c.slices[slice].firstBlock + i
-		for n, b := range present {
-			m := &c.members[b]
-			start := c.blockStart(b, block)
-			first := math.Floor(start + 0.5)
-			m.read(samples, int(first))
-			if tables[b] != nil {
-				dsp.Multiply(samples, samples, tables[b])
-			} else {
-				dsp.MultiplyReal(samples, samples, c.taper.window)
-			}
-			fft.Forward(buffer[b*size:][:size], samples)
-			bins := spectrum(b)
-			if start != first || m.track.freq != 0 {
-				c.grid.advance(bins, bins, start-first, 0, -m.track.freq*first)
-			}
-			dsp.AccumulatePower(c.power(slice, b), bins)
-			for _, a := range present[:n] {
-				dsp.AccumulateCross(c.cross(slice, a, b), spectrum(a), bins)
+	powers := c.powers[slice*members*bins:][:members*bins]
+	crosses := c.crosses[slice*pairCount(members)*bins:][:pairCount(members)*bins]
+	end := c.slices[slice].firstBlock + c.slices[slice].blocks
+	for first := c.slices[slice].firstBlock; first < end; first += batch {
+		count := min(batch, end-first)
+		for _, member := range present {
+			for i := range count {
+				c.transform(spectra[i*members+member], buffer[:2*size], member, first+i)
 			}
 		}
-		if c.probe {
-			bins, probes := spectrum(0), c.probes[block*probeBins:][:probeBins]
+		dsp.AccumulateMatrix(powers, crosses, spectra[:count*members], members)
+		for i := range count {
+			probes := c.probes[(first+i)*probeBins:][:probeBins]
 			for p := range probes {
-				probes[p] = bins[c.probeBin(p)]
+				probes[p] = spectra[i*members][c.probeBin(p)]
 			}
 		}
+	}
+}
+
+// transform sets dst to the spectrum of one block of a member, as if it had been
+// sampled and tuned on its track. work holds two blocks.
+func (c *cube) transform(dst, work []complex64, member, block int) {
+	m, size := &c.members[member], c.taper.size
+	start := c.blockStart(member, block)
+	first := math.Floor(start + 0.5)
+	samples := work[:size]
+	m.read(samples, int(first))
+	if oscillator := c.oscillators[member]; oscillator != nil {
+		dsp.Multiply(samples, samples, oscillator)
+	}
+	if len(dst) == size {
+		c.taper.fft.Forward(dst, samples)
+	} else {
+		c.taper.fft.Forward(work[size:], samples)
+		copy(dst, work[size+c.grid.first:])
+	}
+	if start != first || m.track.freq != 0 {
+		c.grid.advance(dst, dst, start-first, 0, -m.track.freq*first)
 	}
 }
 

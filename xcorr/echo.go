@@ -105,10 +105,16 @@ func (e *estimator) findPaths(out *fit) bool {
 // phase, or 0 for none. lag is that of a path that could cause it, or 0 if none
 // can be resolved. Its sign is unknown.
 func (e *estimator) findRipple(resolution float64) (score, lag float64) {
+	// A phase and a slope are no ripple.
+	var straight line
 	variance := 0.0
 	for k, w := range e.weights {
-		e.work[k] = complex(w*imag(e.coherence[k]), 0)
+		straight.add(float64(k), float64(w*imag(e.coherence[k])), float64(w*e.level[k]))
 		variance += float64(w*w) * impurity(e.coherence[k])
+	}
+	phase, slope := straight.at(0), straight.at(1)-straight.at(0)
+	for k, w := range e.weights {
+		e.work[k] = complex(w*(imag(e.coherence[k])-e.level[k]*float32(phase+slope*float64(k))), 0)
 	}
 	ripple, step := e.toLags(e.work)
 	noise := float32(variance / e.degrees())

@@ -14,6 +14,8 @@ const (
 	detectionScore = 30
 	// fewestBins must carry a peak. Fewer are a carrier or spurs.
 	fewestBins = 5
+	// optimism is the score at which a peak's variance is twice what it seems, by simulation.
+	optimism   = 45
 	mostRounds = 6
 )
 
@@ -23,12 +25,13 @@ type fit struct {
 	found bool
 	score float64 // squared peak height over the noise's mean square
 
-	time     float64 // when lag is best known; its error is then independent of drift's
-	lag      float64 // of the strongest paths, in samples
-	lagVar   float64
-	drift    float64
-	driftVar float64
-	carrier  float64 // at the frequency centre, in cycles per sample
+	time       float64 // when lag is best known; its error is then independent of drift's
+	lag        float64 // of the strongest paths, in samples
+	lagVar     float64
+	drift      float64
+	driftVar   float64
+	carrier    float64 // at the frequency centre, in cycles per sample
+	carrierVar float64
 
 	centre, spread float64    // mean and rms width of the frequencies, as weighted
 	support        interval   // where the shared signal's power lies
@@ -176,7 +179,11 @@ func (e *estimator) converge() bool {
 		}
 		regated, freed := e.gate(), e.freePhases()
 		if !regated && !freed && e.closeTo(&before) {
-			e.turnCoherence(e.lag-before.lag, e.phase-before.phase)
+			if e.wandering {
+				e.sum()
+			} else {
+				e.turnCoherence(e.lag-before.lag, e.phase-before.phase)
+			}
 			return true
 		}
 		if regated {
@@ -303,7 +310,11 @@ func (e *estimator) equations() normalEquations {
 		}
 	}
 	// What is known beforehand keeps a short burst, which shows no drift, solvable.
-	system.add(1, 1, e.noise*square(e.slices[0].time.width()))
+	steady := e.noise * square(e.slices[0].time.width())
+	system.add(1, 1, steady)
+	if !e.wandering {
+		system.gradient[1] -= steady * 2 * math.Pi * e.carrier
+	}
 	prior := e.noise / square(e.frame.maxDrift)
 	system.add(3, 3, prior)
 	system.gradient[3] -= prior * (e.drift + e.members[e.a].excessStretch() - e.members[e.b].excessStretch())
@@ -319,7 +330,7 @@ func (p *part) ownLag() (pull, information float64) {
 	if real(p.moments[0]) <= 0 {
 		return 0, 0
 	}
-	centre := real(p.moments[1]) / real(p.moments[0])
+	centre := p.centre()
 	return centre*imag(p.moments[0]) - imag(p.moments[1]), real(p.moments[2]) - centre*real(p.moments[1])
 }
 
@@ -329,28 +340,38 @@ func (e *estimator) update(step []float64) float64 {
 	for i := range e.parts {
 		if p := &e.parts[i]; p.live && real(p.moments[0]) > 0 {
 			lag := step[2] + step[3]*p.time
-			phase := step[0] + step[1]*p.time - real(p.moments[1])/real(p.moments[0])*lag
-			if e.wandering {
-				phase = 0
+			change += real(p.moments[0]) * square(2*math.Pi*e.spread*lag)
+			if !e.wandering {
+				change += real(p.moments[0]) * square(step[0]+step[1]*p.time-p.centre()*lag)
 			}
-			change += real(p.moments[0]) * (square(phase) + square(2*math.Pi*e.spread*lag))
 			total += real(p.moments[0])
 		}
 	}
 	size := math.Sqrt(change / total)
-	damping := min(1, 0.7/size) // beyond that the peak is no parabola
-	e.phase += damping * step[0] / (2 * math.Pi)
-	e.carrier += damping * step[1] / (2 * math.Pi)
-	e.lag += damping * step[2]
-	e.drift += damping * step[3]
+	for i := range step {
+		step[i] *= min(1, 0.7/size) // beyond that the peak is no parabola
+	}
+	e.phase += step[0] / (2 * math.Pi)
+	e.carrier += step[1] / (2 * math.Pi)
+	e.lag += step[2]
+	e.drift += step[3]
 	for i := range e.parts {
-		if p := &e.parts[i]; e.wandering && real(p.moments[0]) > 0 {
-			centre := real(p.moments[1]) / real(p.moments[0])
-			p.phase += (cmplx.Phase(p.moments[0]) + centre*damping*(step[2]+step[3]*p.time)) / (2 * math.Pi)
+		p := &e.parts[i]
+		phase, lag := step[0]+step[1]*p.time, step[2]+step[3]*p.time
+		if e.wandering && real(p.moments[0]) > 0 {
+			own := cmplx.Phase(p.moments[0]) + p.centre()*lag - phase
+			p.phase, phase = p.phase+own/(2*math.Pi), phase+own
+		}
+		// To first order, which saves measuring again.
+		for n := range 2 {
+			p.moments[n] -= complex(0, phase*real(p.moments[n])-lag*real(p.moments[n+1]))
 		}
 	}
 	return size
 }
+
+// centre returns the mean frequency of a part's information, in radians per sample from the pivot.
+func (p *part) centre() float64 { return real(p.moments[1]) / real(p.moments[0]) }
 
 // conclude judges the converged model, and fills in the fit.
 func (e *estimator) conclude(out *fit) {
@@ -372,7 +393,10 @@ func (e *estimator) conclude(out *fit) {
 	out.time, out.lag, out.drift = e.span.centre()+best, e.lag+e.drift*best, e.drift
 	// The taper has a peak of its own at zero lag, which pulls on the signal's.
 	out.lag *= 1 + min(e.taper.curvature/square(2*math.Pi*out.spread), 0.05)
-	out.lagVar, out.driftVar = e.noise*(lagVar+both*best), e.noise*driftVar
+	// Weights fitted to a faint peak favour the noise that happens to agree with it.
+	noise := e.noise * (1 + optimism*e.impurity/e.score)
+	out.lagVar, out.driftVar = noise*(lagVar+both*best), noise*driftVar
 	out.carrier = e.carrier - (out.centre-e.pivot)*e.drift
+	out.carrierVar = e.noise * e.covariance.at(1, 1) / square(2*math.Pi)
 	out.found = out.lagVar > 0
 }

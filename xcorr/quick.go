@@ -15,7 +15,7 @@ const (
 	quickSize  = 256
 	quickSlope = quickSize / 8
 	// quickWindow is the shortest window in which the probes would notice a repeating waveform.
-	quickWindow = 1 << 15
+	quickWindow = 1 << 14
 	// quickBins must hold the signal, or longer blocks would do better.
 	quickBins = 48
 	// quickContrast is the most that a spectrum may span before short slopes leak too much.
@@ -25,7 +25,7 @@ const (
 // quick returns the solution of an easy window, or nil.
 func (f *frame) quick() *solution {
 	shared := f.shared()
-	size := max(4096, ceilPow2(int(min(4*f.reach, quickWindow))))
+	size := max(4096, ceilPow2(int(min(4*f.reach, briefSearch))))
 	if shared.width() < max(quickWindow, 4*float64(size)) || f.band.width()*quickSize < quickBins {
 		return nil
 	}
@@ -33,7 +33,7 @@ func (f *frame) quick() *solution {
 	if g == nil {
 		return nil
 	}
-	lay := layout{span: commonSpan(g.members()), taper: newTaper(quickSize, quickSlope), grid: newGrid(quickSize, f.band)}
+	lay := newTaper(quickSize, quickSlope).layOut(commonSpan(g.members()), f.band)
 	s := f.solve(g, lay)
 	if !s.plain() {
 		s.release()

@@ -159,7 +159,7 @@ func (r *report) sides() []side {
 	sides := make([]side, len(s.fits))
 	for i := range s.fits {
 		fit := &s.fits[i]
-		sides[i].absent = !fit.found && s.cube.overlap(fit.a, fit.b) > 0.5
+		sides[i].absent = fit.score < detectionScore && s.cube.overlap(fit.a, fit.b) > 0.5
 		if r.trusted(fit) {
 			sides[i] = side{
 				ok: true, lag: fit.lagAt(r.moment), coherence: fit.coherence,

@@ -160,7 +160,6 @@ func (s *solution) corrected(i int) track {
 
 // solve correlates a group, and again with better tracks if the first were off by enough to matter.
 func (f *frame) solve(g *group, lay layout) *solution {
-	lay.probe = true
 	for pass := 1; ; pass++ {
 		s := &solution{group: g, cube: f.integrate(g.members(), lay)}
 		s.fits = f.fitAll(s.cube)
@@ -191,7 +190,7 @@ func (c *cube) misaligned(fit *fit) bool {
 	if math.Abs(fit.lag) > 1.5 {
 		lag = fit.lag
 	}
-	if square(fit.carrier*fit.live.width())*fit.score > 3 {
+	if square(fit.carrier) > 16*fit.carrierVar {
 		turning = square(fit.carrier)
 	}
 	walk := 0.0
@@ -252,5 +251,5 @@ func (c *cube) signals() []signal {
 		}
 	}
 	v.smooth(looks)
-	return v.signals(c.grid.span(0, c.grid.bins), 0.05)
+	return v.signals(c.band, 0.05)
 }

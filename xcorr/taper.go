@@ -15,8 +15,8 @@ import (
 // whose kink pulls delays toward zero.
 type taper struct {
 	size, slope int
-	// window alternates in sign, which puts 0 Hz in the middle of the spectrum.
-	window []float32
+	// fft applies the window with alternating signs, which puts 0 Hz in the middle of the spectrum.
+	fft *dsp.WindowedFFT
 	// leakage bounds the power that a line spills k bins away, as a share of its peak.
 	leakage []float64
 	// curvature is the coherence lost to a misalignment of one sample. It grows as the square.
@@ -30,14 +30,16 @@ func newTaper(size, slope int) *taper {
 	if known, ok := tapers.Load(key); ok {
 		return known.(*taper)
 	}
-	t := &taper{size: size, slope: slope, window: make([]float32, size)}
+	t := &taper{size: size, slope: slope}
+	window := make([]float32, size)
 	previous := 0.0
-	for i := range t.window {
+	for i := range window {
 		w := vorbis((float64(min(i, size-1-i)) + 0.5) / float64(slope))
-		t.window[i] = float32(w) * float32(1-2*(i&1))
+		window[i] = float32(w) * float32(1-2*(i&1))
 		t.curvature += square(w-previous) / float64(t.hop())
 		previous = w
 	}
+	t.fft = dsp.NewWindowedFFT(window)
 	t.measureLeakage()
 	tapers.Store(key, t)
 	return t
@@ -55,12 +57,10 @@ func (t *taper) hop() int { return t.size - t.slope }
 
 // measureLeakage transforms the worst case: a line halfway between two bins.
 func (t *taper) measureLeakage() {
-	line := make([]complex64, t.size)
-	for i, w := range t.window {
-		line[i] = complex(w, 0)
-	}
-	dsp.Mix(line, line, 0.5+0.5/float64(t.size), 0)
-	dsp.NewFFT(t.size).Forward(line, line)
+	var s scratch
+	defer s.release()
+	line := s.complexes(t.size)
+	t.fft.Forward(line, newOscillator(&s, t.size, 1, 0.5-0.5/float64(t.size)))
 	t.leakage = make([]float64, min(t.size/2, 128))
 	most := 0.0
 	for k := len(t.leakage) - 1; k >= 0; k-- {
@@ -69,16 +69,14 @@ func (t *taper) measureLeakage() {
 	}
 }
 
-// table returns the window times a gain, mixed down by freq.
-func (t *taper) table(s *scratch, gain, freq float64) []complex64 {
-	table := s.complexes(t.size)
-	for i, w := range t.window {
-		table[i] = complex(w*float32(gain), 0)
+// newOscillator returns what to multiply size samples by, to scale them and mix them down by freq.
+func newOscillator(s *scratch, size int, gain, freq float64) []complex64 {
+	oscillator := s.complexes(size)
+	for i := range oscillator {
+		oscillator[i] = complex(float32(gain), 0)
 	}
-	if freq != 0 {
-		dsp.Mix(table, table, -freq, 0)
-	}
-	return table
+	dsp.Mix(oscillator, oscillator, -freq, 0)
+	return oscillator
 }
 
 // grid is a run of bins of a spectrum that has 0 Hz in its middle.

@@ -183,6 +183,9 @@ func (l *line) add(time, weightedValue, weight float64) {
 	l.valueTime += weightedValue * time
 }
 
+// at returns the fitted line's value at a time.
+func (l *line) at(time float64) float64 { return l.explains(l.value, l.valueTime, 1, time) }
+
 // explains returns the inner product of two series' best straight lines, each
 // given by its weighted sum and its weighted sum times time.
 func (l *line) explains(sum, sumTime, other, otherTime float64) float64 {

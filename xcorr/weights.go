@@ -38,7 +38,9 @@ func (c *cube) summarize(s *scratch, member int, parts []part) *summary {
 	lines := make([]bool, c.grid.bins)
 	findLines(lines, sum.power, looks, c.taper)
 	top, bottom := float32(0), float32(math.MaxFloat32)
-	for k, p := range sum.power {
+	lo, hi := c.grid.indices(c.band)
+	for k := lo; k < hi; k++ {
+		p := sum.power[k]
 		if lines[k] {
 			sum.lines++
 		} else if p > top {
@@ -48,8 +50,8 @@ func (c *cube) summarize(s *scratch, member int, parts []part) *summary {
 			bottom = p
 		}
 	}
-	for k, p := range sum.power {
-		if !lines[k] && p > stopband*top {
+	for k := lo; k < hi; k++ {
+		if p := sum.power[k]; !lines[k] && p > stopband*top {
 			sum.inverse[k] = 1 / float32(math.Sqrt(float64(p)))
 		}
 	}
@@ -202,7 +204,7 @@ func (e *estimator) assess(coherence []complex64) bool {
 		noise[0], noise[1], noise[2] = noise[0]+variance, noise[1]+variance*x, noise[2]+variance*x*x
 		squares += u * u
 		scatter += square(u * float64(imag(z)))
-		share := u * float64(e.level[k])
+		share := float64(e.level[k])
 		expected, expectedSquares = expected+share, expectedSquares+share*share
 	}
 	centre := info[1] / info[0]

@@ -6,6 +6,7 @@ import (
 	"context"
 	"os"
 	"runtime"
+	"runtime/debug"
 
 	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/cli"
@@ -19,6 +20,11 @@ import (
 func run(ctx context.Context, s *settings, args []string) error {
 	if s.Threads > 0 {
 		runtime.GOMAXPROCS(s.Threads)
+	}
+	// Nearly all memory is samples, which are reused and cost nothing to collect.
+	// The default would let garbage grow as large again.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(30)
 	}
 	var picture *plots.Correlation
 	if s.plot != "" {
