@@ -17,7 +17,6 @@ type lock struct {
 	aligned
 	seen      interval // where in time
 	coherence float64
-	driftVar  float64 // of the track's stretch
 	surroundings
 }
 
@@ -44,14 +43,8 @@ type prospect struct {
 	*channel
 	when    interval
 	survey  survey
-	signals []signal
-}
-
-func (p *prospect) prominence() float64 {
-	if len(p.signals) == 0 {
-		return 0
-	}
-	return p.signals[0].prominence()
+	signals []signal // the likeliest first
+	merit   float64  // as an anchor
 }
 
 // prospects surveys every channel around a time, and returns them with the likeliest anchor first.
@@ -62,14 +55,36 @@ func (f *frame) prospects(centre float64) []prospect {
 		p.channel, p.when = f.channels[i], f.excerpt(f.channels[i], centre)
 		p.survey = f.newSurvey(p.channel, p.when)
 		p.signals = p.survey.signals(f.band, 0.5)
-		// A radio that was tuned aside says where its signal is.
-		wanted := p.recording.SignalOffsetHz/p.recording.RateHz - (f.centreHz-f.tunedHz(p.channel))/f.rateHz
-		if at := slices.IndexFunc(p.signals, func(s signal) bool { return s.core.holds(wanted) }); at > 0 && p.recording.SignalOffsetHz != 0 {
-			p.signals[0], p.signals[at] = p.signals[at], p.signals[0]
-		}
 	})
-	slices.SortStableFunc(prospects, func(p, q prospect) int { return cmp.Compare(q.prominence(), p.prominence()) })
+	f.workers.each(len(prospects), func(i int) { f.rankSignals(prospects, i) })
+	slices.SortStableFunc(prospects, func(p, q prospect) int { return cmp.Compare(q.merit, p.merit) })
 	return prospects
+}
+
+// rankSignals orders the signals of prospect i by how well some other sensor
+// hears them too, so that interference at one site does not come first.
+func (f *frame) rankSignals(prospects []prospect, i int) {
+	const asked = 4
+	p := &prospects[i]
+	wanted := (p.recording.SignalOffsetHz + f.tunedHz(p.channel) - f.centreHz) / f.rateHz
+	merits := map[interval]float64{}
+	for _, s := range p.signals {
+		best := 0.0
+		for j := 1; j < min(len(prospects), asked+1); j++ {
+			other := &prospects[(i+j)%len(prospects)].survey
+			best = max(best, other.excess(s.core.moved(other.shiftOnto(s.core, f.maxCarrier))))
+		}
+		s.snr = min(s.snr, 1.2*best+0.05)
+		merits[s.core] = s.prominence()
+		if p.recording.SignalOffsetHz != 0 && s.core.holds(wanted) {
+			merits[s.core] *= 1e3 // a radio that was tuned aside says where its signal is
+		}
+	}
+	slices.SortStableFunc(p.signals, func(a, b signal) int { return cmp.Compare(merits[b.core], merits[a.core]) })
+	if p.merit = 1e-9; len(p.signals) > 0 {
+		p.merit += merits[p.signals[0].core]
+	}
+	p.merit *= square(p.when.width())
 }
 
 // acquire finds a signal that two or more channels share, or returns nil. It
@@ -127,8 +142,8 @@ func (f *frame) acquireAmong(prospects []prospect, thorough bool) *group {
 				effort = [mostAnchors]searchEffort{deeply, nearby, quickly}[rank]
 			}
 			if g := f.gather(anchor, others, s, effort); g != nil {
-				f.gatherRest(g, anchor, prospects[:rank])
-				return g
+				f.lockAll(g, anchor, prospects[:rank], nearby)
+				return f.outdo(g, prospects)
 			}
 		}
 		if !thorough && rank == 1 {
@@ -176,15 +191,28 @@ func (p *prospect) candidates(band interval) []signal {
 	return signals
 }
 
-// gatherRest gives earlier anchors, which found no partner for their own
-// strongest signal, a chance to join the group.
-func (f *frame) gatherRest(g *group, anchor *prospect, rest []prospect) {
-	if len(rest) > 0 {
-		f.lockAll(g, anchor, rest, nearby)
+// outdo returns a larger group than g from another anchor, if g leaves out
+// sensors that hear something, and otherwise g.
+func (f *frame) outdo(g *group, prospects []prospect) *group {
+	members := g.members()
+	hopeful := slices.ContainsFunc(prospects, func(p prospect) bool {
+		return p.promise(g.core) > faintest && !slices.ContainsFunc(members, func(m aligned) bool { return m.channel == p.channel })
+	})
+	if !hopeful {
+		return g
 	}
+	next := slices.IndexFunc(prospects, func(p prospect) bool { return p.channel != g.anchor.channel })
+	anchor, others := &prospects[next], slices.Delete(slices.Clone(prospects), next, next+1)
+	if other := f.gather(anchor, others, anchor.candidates(f.band)[0], nearby); other != nil && len(other.locks) > len(g.locks) {
+		return other
+	}
+	return g
 }
 
 func (f *frame) lockAll(g *group, anchor *prospect, others []prospect, effort searchEffort) {
+	if len(others) == 0 {
+		return
+	}
 	var temp scratch
 	defer temp.release()
 	a := f.newBaseband(&temp, anchor.channel, anchor.when, g.core)
@@ -233,30 +261,25 @@ func (f *frame) lock(g *group, a *baseband, p *prospect, effort searchEffort) *l
 
 // promise returns the signal's share of the power in a band, judged by the spectrum alone.
 func (p *prospect) promise(band interval) float64 {
-	lo, hi := p.survey.grid.indices(band)
-	total := 0.0
-	for _, level := range p.survey.level[lo:hi] {
-		total += level
-	}
-	return max(1-p.survey.floor*float64(hi-lo)/(total+math.SmallestNonzeroFloat32), 0)
+	snr := p.survey.excess(band)
+	return snr / (1 + snr)
 }
 
 // follow refines a lock over ever longer spans, each no longer than the last
 // can predict. It reports whether any of them confirmed it.
 func (f *frame) follow(g *group, l *lock) (confirmed bool) {
-	l.driftVar = square(f.maxDrift)
 	for width := l.seen.width(); ; {
 		pair := []aligned{g.anchor, l.aligned}
 		whole := commonSpan(pair)
 		span := whole.part(l.seen.centre(), width)
-		fit := f.fitPair(pair, span, g.band)
+		fit := f.fitPair(pair, span, g.signal)
 		switch {
-		case fit.found && confirmed && (fit.jump != nil || fit.gap != nil && fit.gap.loud):
+		case fit.found && confirmed && fit.jump != nil:
 			return true // the whole window's cube will look into it
 		case fit.found:
 			confirmed = true
-			l.track, l.driftVar, l.coherence = fit.corrected(l.track, true), fit.driftVar, fit.coherence
-			width *= clamp(fit.resolution()/(3*math.Sqrt(fit.driftVar)*span.width()), 2, 12)
+			l.track, l.coherence = fit.corrected(l.aligned), fit.coherence
+			width *= clamp(fit.resolution()/(4*math.Sqrt(fit.driftVar)*span.width()), 2, 12)
 			if width >= whole.width() {
 				return true
 			}
@@ -269,11 +292,11 @@ func (f *frame) follow(g *group, l *lock) (confirmed bool) {
 }
 
 // fitPair fits two channels over a span. The lag is from their tracks as given.
-func (f *frame) fitPair(pair []aligned, span, band interval) fit {
+func (f *frame) fitPair(pair []aligned, span interval, s signal) fit {
 	if span.width() < shortestSpan {
 		return fit{}
 	}
-	c := f.integrate(pair, newLayout(span, band, 0))
+	c := f.integrate(pair, newLayout(span, s, 0))
 	defer c.memory.release()
 	result := f.fitAll(c)[0]
 	result.lag -= c.slack[0] - c.slack[1]
@@ -281,14 +304,15 @@ func (f *frame) fitPair(pair []aligned, span, band interval) fit {
 	return result
 }
 
-// corrected returns b's track moved so that nothing would be left to fit.
-func (f *fit) corrected(t track, withDrift bool) track {
-	drift := 0.0
-	if withDrift {
-		drift = f.drift
-	}
+// corrected returns b's track moved so that nothing would be left to fit. Drift
+// that may be noise is left out: the cube is quicker without.
+func (f *fit) corrected(b aligned) track {
+	t, drift := b.track, f.drift
 	position := t.position(f.time) - f.lag*(1+t.stretch)
 	t.stretch -= drift * (1 + t.stretch)
+	if square(t.stretch-b.nominal.stretch) < 6*f.driftVar {
+		t.stretch, drift = b.nominal.stretch, b.excessStretch()
+	}
 	t.offset += position - t.position(f.time)
 	t.freq -= f.carrier + f.centre*drift
 	return t

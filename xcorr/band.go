@@ -13,7 +13,8 @@ const (
 	coreShare = 1.0 / 8
 	// faintest is the least excess over the noise floor that counts as a signal.
 	faintest    = 0.015
-	mostSignals = 4
+	mostSignals = 6
+	mostCuts    = 40
 )
 
 // signal is a hump in a power spectrum.
@@ -23,7 +24,8 @@ type signal struct {
 	// skirt reaches as far as the spectrum stays well above the floor. AM has
 	// most of its power in a narrow core, and most of its timing out here.
 	skirt interval
-	snr   float64 // mean excess over the noise floor, within the core
+	holes []interval // where narrower signals stand on it
+	snr   float64    // mean excess over the noise floor, within the core
 }
 
 // prominence ranks signals by the log-likelihood that they are there at all.
@@ -34,6 +36,7 @@ type survey struct {
 	grid  grid
 	power []float32 // before smoothing, per cycle per sample
 	level []float64
+	total []float64 // of level, running
 	floor float64
 	lines int
 }
@@ -76,6 +79,10 @@ func (f *frame) newSurvey(c *channel, when interval) survey {
 
 func (v *survey) smooth(looks []float32) {
 	v.level = smoothPower(v.power, looks)
+	v.total = make([]float64, len(v.level)+1)
+	for k, level := range v.level {
+		v.total[k+1] = v.total[k] + level
+	}
 	var sample []float64
 	for k := 0; k < len(v.level); k += max(len(v.level)/64, 1) {
 		sample = append(sample, v.level[k])
@@ -84,32 +91,35 @@ func (v *survey) smooth(looks []float32) {
 	v.floor = max(sample[len(sample)/8], 1e-12*sample[len(sample)-1], math.SmallestNonzeroFloat32)
 }
 
-// signals returns the humps within a band, the most prominent first. Humps
-// whose gap is under joinGap times their width count as one: an echo or a short
-// burst puts notches in a spectrum.
+// signals returns the humps within a band, the most prominent first. It takes
+// the top off the spectrum again and again, and so also finds a wide signal under
+// a narrow one. Humps whose gap is under joinGap times their width count as one:
+// an echo or a short burst puts notches in a spectrum.
 func (v *survey) signals(band interval, joinGap float64) []signal {
 	lo, hi := v.grid.indices(band)
-	excess := make([]float64, hi-lo) // negative once claimed
-	for k := range excess {
-		excess[k] = max(v.level[lo+k]/v.floor-1, 0)
+	whole := make([]float64, hi-lo)
+	for k := range whole {
+		whole[k] = max(v.level[lo+k]/v.floor-1, 0)
 	}
-	whole := slices.Clone(excess)
+	span := func(first, end int) interval { return v.grid.span(lo+first, lo+end).within(band) }
+	excess, taken := slices.Clone(whole), make([]bool, len(whole))
 	var found []signal
-	for len(found) < mostSignals && len(excess) > 0 {
+	for cuts := 0; len(found) < mostSignals && len(excess) > 0 && cuts < mostCuts; cuts++ {
 		top := slices.Max(excess)
-		if top < faintest {
+		if top < faintest || len(found) > 0 && top < stopband*found[0].snr {
 			break
 		}
-		peak := slices.Index(excess, top)
-		first, end := hump(whole, peak, max(top*stopband, 0.5), 0.02)
-		s := signal{skirt: v.grid.span(lo+first, lo+end).within(band)}
-		first, end = hump(excess, peak, max(top*coreShare, faintest/2), joinGap)
-		s.core = v.grid.span(lo+first, lo+end).within(band)
-		for _, x := range excess[first:end] {
-			s.snr += x / float64(end-first)
+		peak, threshold, gap := slices.Index(excess, top), max(top*coreShare, faintest/2), joinGap
+		if taken[peak] {
+			gap = 0
 		}
-		found = append(found, s)
-		claim(excess, first, end)
+		first, end := hump(excess, peak, threshold, gap)
+		s := signal{core: span(first, end), skirt: span(hump(whole, peak, max(top*stopband, 0.5), 0.02))}
+		for k := first; k < end; k++ {
+			s.snr += excess[k] / float64(end-first)
+			excess[k], taken[k] = min(excess[k], threshold), true
+		}
+		found = s.addTo(found)
 	}
 	for i := range found {
 		found[i].band = room(found, i).within(band)
@@ -118,11 +128,36 @@ func (v *survey) signals(band interval, joinGap float64) []signal {
 	return found
 }
 
+// addTo adds a hump to those found above it, unless it is only their foot. Those
+// that barely stand out from it were only its own roughness.
+func (s signal) addTo(earlier []signal) []signal {
+	covered := 0.0
+	for _, other := range earlier {
+		if s.covers(other) {
+			covered += other.core.width()
+		}
+	}
+	if s.core.width() < 4*covered {
+		return earlier
+	}
+	earlier = slices.DeleteFunc(earlier, func(other signal) bool { return s.covers(other) && other.snr < 4*s.snr })
+	for _, other := range earlier {
+		if s.covers(other) {
+			s.holes = append(s.holes, other.core.widened(other.core.width()/2))
+		}
+	}
+	return append(earlier, s)
+}
+
+func (s signal) covers(other signal) bool {
+	return s.core.holds(other.core.centre()) && s.core.width() >= other.core.width()
+}
+
 // hump returns the run of bins around peak that exceed a threshold, with the runs close to it.
 func hump(excess []float64, peak int, threshold, joinGap float64) (first, end int) {
 	// run counts the bins from k on, in a direction, that are above the threshold or else below it.
 	run := func(k, direction int, above bool) (n int) {
-		for ; 0 <= k && k < len(excess) && excess[k] >= 0 && (excess[k] > threshold) == above; k += direction {
+		for ; 0 <= k && k < len(excess) && (excess[k] > threshold) == above; k += direction {
 			n++
 		}
 		return n
@@ -145,51 +180,47 @@ func hump(excess []float64, peak int, threshold, joinGap float64) (first, end in
 	}
 }
 
-// claim takes a hump out of excess, with the slopes that run down from it.
-func claim(excess []float64, first, end int) {
-	downhill := func(from, to int) bool { return excess[to] > 0 && excess[to] <= 1.2*excess[from] }
-	for first > 0 && downhill(first, first-1) {
-		first--
-	}
-	for end < len(excess) && downhill(end-1, end) {
-		end++
-	}
-	for k := first; k < end; k++ {
-		excess[k] = -1
-	}
-}
-
-// room returns signal i's core widened threefold, but only halfway to any neighbour.
+// room returns signal i's core widened threefold, but only halfway to any
+// neighbour, and hardly at all onto a signal beneath it.
 func room(signals []signal, i int) interval {
 	core := signals[i].core
 	band := core.widened(core.width())
 	for j, other := range signals {
 		switch {
-		case j == i || other.snr < 0.3*min(signals[i].snr, 1):
+		case signals[i].covers(other) || other.snr < 0.3*min(signals[i].snr, 1):
+		case signals[j].covers(signals[i]):
+			if other.snr > signals[i].snr/100 {
+				band = band.within(core.widened(core.width() / 8))
+			}
 		case other.core.centre() > core.centre():
-			band.hi = min(band.hi, (core.hi+other.core.lo)/2)
+			band.hi = min(band.hi, max(core.hi+other.core.lo, 2*core.hi)/2)
 		default:
-			band.lo = max(band.lo, (core.lo+other.core.hi)/2)
+			band.lo = max(band.lo, min(core.lo+other.core.hi, 2*core.lo)/2)
 		}
 	}
 	return band
 }
 
-// crowded reports whether a second signal is strong enough to be taken for the first.
+// crowded reports whether another signal is strong enough to disturb the first.
+// One that lies beneath the first may be its own skirt, and does not count.
 func crowded(signals []signal) bool {
-	return len(signals) > 1 && signals[1].snr > 0.5 && signals[1].prominence() > 0.02*signals[0].prominence()
+	return len(signals) > 1 && slices.ContainsFunc(signals[1:], func(s signal) bool {
+		return s.snr > 0.5 && s.prominence() > 0.01*signals[0].prominence() && !s.covers(signals[0])
+	})
 }
 
-// shiftOnto returns how far a's signal lies from its core in the spectrum v,
-// within a limit: a first guess at the carrier offset.
+// excess returns the power above the floor within a band, over the floor's.
+func (v *survey) excess(band interval) float64 {
+	lo, hi := v.grid.indices(band)
+	return max((v.total[hi]-v.total[lo])/(v.floor*float64(max(hi-lo, 1)))-1, 0)
+}
+
+// shiftOnto returns how far another sensor's signal seems to lie from its core
+// here, within a limit: a first guess at the carrier offset.
 func (v *survey) shiftOnto(core interval, limit float64) float64 {
-	total := make([]float64, len(v.level)+1)
-	for k, level := range v.level {
-		total[k+1] = total[k] + math.Log(max(level/v.floor, 1))
-	}
 	lo, hi := v.grid.indices(core)
 	within := func(shift int) float64 {
-		return total[clamp(hi+shift, 0, len(v.level))] - total[clamp(lo+shift, 0, len(v.level))]
+		return v.total[clamp(hi+shift, 0, len(v.level))] - v.total[clamp(lo+shift, 0, len(v.level))]
 	}
 	best, most := 0, int(limit*float64(v.grid.size))
 	for shift := -most; shift <= most; shift++ {

@@ -2,70 +2,106 @@ package xcorr
 
 import (
 	"math"
+	"slices"
 )
 
-// side is a measured pair, as closure sees it.
+// side is a pair, as closure sees it.
 type side struct {
-	ok        bool
-	lag       float64 // at the common time
-	tolerance float64
+	ok         bool
+	lag        float64 // at the common time
+	variance   float64
+	resolution float64
 	// strength is the score that a pair has for each unit of squared coherence.
 	strength, coherence float64
-	// absent says that the pair was looked for, and has no peak where the others put it.
+	// absent says that the pair was looked for, and has no peak.
 	absent bool
+
+	// What closure finds.
+	distrusted bool
+	misclosure float64 // squared; what its triangles show of an error beyond its variance
 }
 
-// unclosed returns the pairs to distrust because their triangles do not close.
-//
-// Three delays from one wavefront sum to zero. And two sensors that each match
-// a third must match each other, unless they hear different transmitters. The
-// pairs that break the most triangles go first.
-func unclosed(sides []side, members int) map[int]bool {
-	distrusted := map[int]bool{}
-	for {
-		broken, most := make([]int, len(sides)), 0
-		for c := range members {
-			for b := range c {
-				for a := range b {
-					ab, bc, ac := pairIndex(a, b), pairIndex(b, c), pairIndex(a, c)
-					if closes(&sides[ab], &sides[bc], &sides[ac]) {
-						continue
-					}
-					for _, i := range [3]int{ab, bc, ac} {
-						if sides[i].ok {
-							broken[i]++
-							most = max(most, broken[i])
-						}
-					}
-				}
-			}
-		}
-		if most == 0 {
-			return distrusted
-		}
-		for i, count := range broken {
-			if count == most {
-				distrusted[i], sides[i].ok = true, false
+// triangle is the pairs ab, bc and ac of members a < b < c.
+type triangle [3]*side
+
+func triangles(sides []side, members int) []triangle {
+	var all []triangle
+	for c := range members {
+		for b := range c {
+			for a := range b {
+				all = append(all, triangle{&sides[pairIndex(a, b)], &sides[pairIndex(b, c)], &sides[pairIndex(a, c)]})
 			}
 		}
 	}
+	return all
 }
 
-func closes(ab, bc, ac *side) bool {
-	switch {
-	case ab.ok && bc.ok && ac.ok:
-		return math.Abs(ab.lag+bc.lag-ac.lag) <= max(ab.tolerance, bc.tolerance, ac.tolerance)
-	case ab.ok && bc.ok && ac.absent:
-		return !implied(ab, bc)
-	case ab.ok && ac.ok && bc.absent:
-		return !implied(ab, ac)
-	case bc.ok && ac.ok && ab.absent:
-		return !implied(bc, ac)
+func (t triangle) whole() bool         { return t[0].ok && t[1].ok && t[2].ok }
+func (t triangle) misclosure() float64 { return t[0].lag + t[1].lag - t[2].lag }
+func (t triangle) variance() float64   { return t[0].variance + t[1].variance + t[2].variance }
+
+// closes applies two rules. Three delays from one wavefront sum to zero. And two
+// sensors that each match a third well must match each other, unless they hear
+// different transmitters.
+func (t triangle) closes() bool {
+	if t.whole() {
+		return math.Abs(t.misclosure()) <= 5*math.Sqrt(t.variance())+0.4*t[0].resolution
+	}
+	for i, third := range t {
+		if p, q := t[(i+1)%3], t[(i+2)%3]; third.absent && p.ok && q.ok {
+			return square(p.coherence*q.coherence)*min(p.strength, q.strength) < 6*detectionScore
+		}
 	}
 	return true
 }
 
-// implied reports whether two pairs with a sensor in common leave the third far above detection.
-func implied(p, q *side) bool {
-	return square(p.coherence*q.coherence)*min(p.strength, q.strength) > 6*detectionScore
+// checkClosure distrusts the pairs that are on a wrong peak, and notes the
+// misclosure of those that are merely pulled aside.
+func checkClosure(sides []side, members int) {
+	all := triangles(sides, members)
+	suspicious := false
+	for distrustWorst(all) {
+		suspicious = true
+	}
+	// One triangle that closes clears a pair.
+	least := make(map[*side]float64, len(sides))
+	for _, t := range all {
+		if !t.whole() {
+			continue
+		}
+		excess := max(square(t.misclosure())-9*t.variance(), 0)
+		for _, s := range t {
+			if known, seen := least[s]; !seen || excess < known {
+				least[s] = excess
+			}
+		}
+	}
+	for i := range sides {
+		s := &sides[i]
+		misclosure, checked := least[s]
+		s.misclosure = misclosure
+		if s.ok && suspicious && !checked {
+			s.ok, s.distrusted = false, true
+		}
+	}
+}
+
+// distrustWorst distrusts the pairs that break the most triangles, and reports whether any did.
+func distrustWorst(all []triangle) bool {
+	broken, most := map[*side]int{}, 0
+	for _, t := range all {
+		if t.closes() {
+			continue
+		}
+		for _, s := range slices.DeleteFunc(t[:], func(s *side) bool { return !s.ok }) {
+			broken[s]++
+			most = max(most, broken[s])
+		}
+	}
+	for s, count := range broken {
+		if count == most {
+			s.ok, s.distrusted = false, true
+		}
+	}
+	return most > 0
 }

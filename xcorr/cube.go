@@ -27,21 +27,25 @@ type aligned struct {
 // layout is how a stretch of time is cut into blocks.
 type layout struct {
 	span, band interval
+	holes      []interval // left out of the band
 	taper      *taper
 	grid       grid    // the band, and a few bins more
 	doubt      float64 // how far off the tracks may be, if more than a peak's width
 }
 
-// newLayout picks blocks of at least minSize samples that resolve a band, as far
+// newLayout picks blocks of at least minSize samples that resolve a signal, as far
 // as the span allows. They overlap by half, which leaks least.
-func newLayout(span, band interval, minSize int) layout {
+func newLayout(span interval, s signal, minSize int) layout {
+	band := s.band
 	size := max(floorPow2(int(min(wantedBins/band.width(), 1<<18))), ceilPow2(minSize))
 	largest := floorPow2(int(span.width() / fewestLooks))
 	if float64(largest)*band.width() < 128 {
 		largest *= 2 // too few bins are worse than too few looks
 	}
 	size = clamp(size, 32, largest)
-	return newTaper(size, size/2).layOut(span, band)
+	lay := newTaper(size, size/2).layOut(span, band)
+	lay.holes = s.holes
+	return lay
 }
 
 func (t *taper) layOut(span, band interval) layout {

@@ -1,13 +1,13 @@
 package xcorr
 
 import (
+	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
 )
 
 const (
-	mostPaths = 5
 	// rippleScore is the least score, as for a peak, of a ripple in the phase that is not noise.
 	rippleScore = 20
 	// Paths nearer than this many resolutions to each other cannot be told apart.
@@ -32,73 +32,74 @@ type paths struct {
 	rippled bool
 }
 
-// path is a peak of the correlation beside the strongest.
-type path struct {
-	lag  float64
-	gain complex128
-}
-
-// multipath models the phase of a pair's coherence as that of
-//
-//	exp(i·(phase - ω·lag)) · (1 + Σ gain·exp(-iω·path.lag))
-//
-// The phase alone owes nothing to the signal's spectrum, so a waveform's own
-// sidelobes are never taken for echoes.
-type multipath struct {
-	phase, lag float64
-	paths      []path
-}
-
-// at returns the model's unit phasor at omega, and sets slopes to the
-// derivatives of its angle: by phase, lag, and each path's gain and lag.
-func (m *multipath) at(omega float64, slopes []float64) complex128 {
-	var delayed [mostPaths]complex128
-	sum := complex(1, 0)
-	for i, p := range m.paths {
-		delayed[i] = turn(-omega * p.lag / (2 * math.Pi))
-		sum += p.gain * delayed[i]
-	}
-	power := norm(sum) + 1e-9
-	slopes[0], slopes[1] = 1, -omega
-	for i, p := range m.paths {
-		z := delayed[i] * cmplx.Conj(sum) * complex(1/power, 0)
-		slopes[2+3*i], slopes[3+3*i], slopes[4+3*i] = imag(z), real(z), -omega*real(p.gain*z)
-	}
-	return sum * turn((m.phase-omega*m.lag)/(2*math.Pi)) * complex(1/math.Sqrt(power), 0)
-}
-
-func (m *multipath) unknowns() int { return 2 + 3*len(m.paths) }
-
 // findPaths explains ripple in the phase by further paths, and works out from
 // them when the signal first arrived. It reports whether it modelled any.
 func (e *estimator) findPaths(out *fit) bool {
-	raw := e.coherence
-	var model multipath
-	var covariance normalEquations
-	for {
-		score, lag := e.findRipple(out.resolution())
-		out.misfit = score
-		if score == 0 {
-			break
+	resolution, raw := out.resolution(), e.coherence
+	score, lag := e.findRipple(resolution)
+	if score == 0 {
+		return false
+	}
+	out.rippled = true
+	scene := e.newEchoScene()
+	var best *pathFit
+	// The correlation shows all clear paths at once. Those near another show only in what is left.
+	for model := scene.clearPaths(resolution); ; model = best.multipath {
+		if best != nil || len(model.paths) == 0 {
+			p := scene.faintPath(&model, lag, resolution)
+			if p.lag == 0 {
+				break
+			}
+			model.paths = append(slices.Clone(model.paths), p)
 		}
-		out.rippled = true
-		next, ok := e.withPath(model, raw, lag, out.resolution())
-		if !ok {
-			break
-		}
-		before, explained := e.weighing, e.temp.complexes(len(raw))
-		system, ok := e.fitPaths(&next, raw, explained, out.resolution())
+		before := e.weighing
+		next, ok := e.fitPaths(model, raw, resolution)
 		if !ok {
 			e.weigh(e.coherence, WeightingML)
 			e.weighing = before
+			out.addRivals(model.paths, func(p path) bool { return best == nil || !best.explains(p.lag, resolution) })
 			break
 		}
-		model, covariance, e.coherence = next, system, explained
+		best, e.coherence = next, next.explained
+		if score, lag = e.findRipple(resolution); score == 0 {
+			break
+		}
 	}
-	if len(model.paths) > 0 {
-		e.firstArrivals(out, &model, covariance)
+	if out.misfit = score; best == nil {
+		return false
 	}
-	return len(model.paths) > 0
+	e.firstArrivals(out, best)
+	return true
+}
+
+func (p *paths) addRivals(among []path, doubtful func(path) bool) {
+	for _, candidate := range among {
+		if doubtful(candidate) && cmplx.Abs(candidate.gain) >= rivalGain {
+			p.rivals = append(p.rivals, candidate.lag)
+		}
+	}
+}
+
+// firstArrivals moves the lag from the strongest paths to the earliest ones.
+func (e *estimator) firstArrivals(out *fit, f *pathFit) {
+	first := [2]int{-1, -1}
+	for i, p := range f.paths {
+		// A path at a lower lag came earlier if it is a's, and later if it is b's.
+		early := p.origin == echoAtA && p.lag < 0 || p.origin == echoAtB && p.lag > 0
+		if early && cmplx.Abs(p.gain) >= faintestFirstPath && math.Abs(p.lag) > out.late[p.origin] {
+			first[p.origin], out.late[p.origin] = i, math.Abs(p.lag)
+		}
+	}
+	out.addRivals(f.paths, func(p path) bool { return p.origin == elsewhere || p.origin == echoAtEither })
+	unknowns := []int{1}
+	out.shift = f.lag
+	for _, i := range first {
+		if i >= 0 {
+			unknowns = append(unknowns, 4+3*i)
+			out.shift += f.paths[i].lag
+		}
+	}
+	out.shiftVar = e.varianceOfSum(f, unknowns)
 }
 
 // findRipple returns the score of the strongest ripple in the coherence's
@@ -135,160 +136,131 @@ func (e *estimator) findRipple(resolution float64) (score, lag float64) {
 	return float64(highest / noise), lag
 }
 
-// withPath returns the model with a first guess at one more path, at lag or at minus lag.
-func (e *estimator) withPath(model multipath, raw []complex64, lag, resolution float64) (multipath, bool) {
+// echoScene is a pair's spectra over the occupied band, tapered so that their
+// transforms have no sidelobes to speak of. Unlike the coherence, they are
+// linear in the paths.
+type echoScene struct {
+	*estimator
+	cross  []complex64    // its transform is the correlation, with a peak of about 1
+	powers [2][]complex64 // less their means; their transforms are the autocorrelations
+	noise  float64        // rms of those transforms
+}
+
+func (e *estimator) newEchoScene() *echoScene {
+	bins := len(e.level)
+	s := &echoScene{estimator: e, cross: e.temp.complexes(bins), powers: [2][]complex64{e.temp.complexes(bins), e.temp.complexes(bins)}}
+	lo, hi := slices.IndexFunc(e.level, func(level float32) bool { return level > 0 }), bins
+	for e.level[hi-1] == 0 {
+		hi--
+	}
+	taper := e.temp.doubles(bins)
+	var total, height, variance float64
+	var means [2]float64
+	for k := lo; k < hi; k++ {
+		if e.scale[k] == 0 {
+			continue
+		}
+		w := square(math.Sin(math.Pi * (float64(k-lo) + 0.5) / float64(hi-lo)))
+		taper[k], total = w, total+w
+		height += w * float64(real(e.coherence[k])/e.scale[k])
+		variance += square(w / float64(e.scale[k]))
+		for side, spectrum := range e.spectra {
+			means[side] += w * float64(spectrum.power[k])
+		}
+	}
+	for k, w := range taper {
+		if w > 0 {
+			s.cross[k] = e.coherence[k] * complex(float32(w/(height*float64(e.scale[k]))), 0)
+			for side, spectrum := range e.spectra {
+				s.powers[side][k] = complex(float32(w*(float64(spectrum.power[k])/means[side]-1/total)), 0)
+			}
+		}
+	}
+	s.noise = math.Sqrt(variance/e.looks) / math.Abs(height)
+	return s
+}
+
+// clearPaths returns a model with every peak of the correlation that stands
+// clear of the others, and is not just a sidelobe of the waveform.
+func (s *echoScene) clearPaths(resolution float64) multipath {
+	correlation, step := s.toLags(s.cross)
+	n := len(correlation)
+	top := 0
+	for i := -round(resolution / step); i <= round(resolution/step); i++ {
+		if norm32(correlation[i&(n-1)]) > norm32(correlation[top]) {
+			top = i & (n - 1)
+		}
+	}
+	model := multipath{lag: vertex(correlation, top) * step}
+	strongest := s.project(s.cross, model.lag)
+	model.phase = cmplx.Phase(strongest)
+
+	var peaks []path
+	for i := range n {
+		height := norm32(correlation[i])
+		if float64(height) < square(max(5*s.noise, 1.5*faintestPath)) || height < norm32(correlation[(i+1)&(n-1)]) || height < norm32(correlation[(i-1)&(n-1)]) {
+			continue
+		}
+		lag := vertex(correlation, i)*step - model.lag
+		gain, mirror := s.project(s.cross, model.lag+lag)/strongest, s.project(s.cross, model.lag-lag)/strongest
+		if odd := cmplx.Abs(gain - cmplx.Conj(mirror)); math.Abs(lag) > 1.8*resolution && odd > max(0.3*cmplx.Abs(gain), 5*s.noise) {
+			peaks = append(peaks, path{lag: lag, gain: gain})
+		}
+	}
+	slices.SortStableFunc(peaks, func(p, q path) int { return cmp.Compare(norm(q.gain), norm(p.gain)) })
+	for _, p := range peaks {
+		if len(model.paths) < mostPaths && !model.explains(p.lag, resolution) {
+			p.origin = s.originOf(p)
+			model.paths = append(model.paths, p)
+		}
+	}
+	return model
+}
+
+// faintPath returns a first guess at the path behind a ripple that the model
+// leaves, at lag or at minus lag. Its lag is 0 if there is none to add.
+func (s *echoScene) faintPath(model *multipath, lag, resolution float64) path {
 	if lag == 0 || len(model.paths) == mostPaths {
-		return model, false
+		return path{}
 	}
-	// Only the cross-spectrum's magnitude tells on which side the path lies.
-	cross, ripple, total := e.temp.complexes(len(raw)), e.temp.complexes(len(raw)), 0.0
-	for k, w := range e.weights {
-		if w > 0 {
-			cross[k] = raw[k] * complex(1/e.scale[k], 0)
-			ripple[k] = complex(w*imag(e.coherence[k]), 0)
-			total += float64(w * real(e.coherence[k]))
-		}
-	}
-	taken := func(lag float64) bool {
-		return slices.ContainsFunc(model.paths, func(p path) bool { return math.Abs(p.lag-lag) < resolution })
-	}
-	if norm(e.project(cross, model.lag-lag)) > norm(e.project(cross, model.lag+lag)) {
+	if norm(s.project(s.cross, model.lag-lag)) > norm(s.project(s.cross, model.lag+lag)) {
 		lag = -lag
 	}
-	if taken(lag) {
+	if model.explains(lag, resolution) {
 		lag = -lag
 	}
-	gain := e.project(ripple, lag) * complex(0, 2/total)
-	if taken(lag) || cmplx.Abs(gain) < faintestPath {
-		return model, false
+	ripple, total := s.temp.complexes(len(s.level)), 0.0
+	for k, w := range s.weights {
+		ripple[k] = complex(w*imag(s.coherence[k]), 0)
+		total += float64(w * real(s.coherence[k]))
 	}
-	gain *= complex(min(1, 0.8/cmplx.Abs(gain)), 0)
-	model.paths = append(slices.Clone(model.paths), path{lag, gain})
-	return model, true
+	p := path{lag: lag, gain: s.project(ripple, lag) * complex(0, 2/total)}
+	if model.explains(lag, resolution) || cmplx.Abs(p.gain) < faintestPath {
+		return path{}
+	}
+	p.gain *= complex(min(1, 0.8/cmplx.Abs(p.gain)), 0)
+	p.origin = s.originOf(p)
+	return p
 }
 
-// fitPaths refines a model by Gauss-Newton steps, and leaves in explained the
-// coherence with the model's phase taken out. It returns the inverse information.
-func (e *estimator) fitPaths(m *multipath, raw, explained []complex64, resolution float64) (system normalEquations, ok bool) {
-	n := m.unknowns()
-	slopes := e.temp.doubles(n * len(raw))
-	for round, settled := 0, false; ; round++ {
-		for k, z := range raw {
-			if e.scale[k] > 0 {
-				explained[k] = z * complex64(cmplx.Conj(m.at(e.omega(k), slopes[k*n:][:n])))
-			}
-		}
-		if settled || round == 20 {
-			return system, m.resolved(resolution)
-		}
-		if round < 4 && !e.weigh(explained, WeightingML) {
-			return system, false
-		}
-		system = newNormalEquations(&e.temp, n)
-		for k, w := range e.weights {
-			for i, slope := range slopes[k*n:][:n] {
-				system.gradient[i] += float64(w*imag(explained[k])) * slope
-				for j := i; j < n && w > 0; j++ {
-					system.add(i, j, float64(w*e.level[k])*slope*slopes[k*n+j])
-				}
-			}
-		}
-		if !system.solve() {
-			return system, false
-		}
-		settled = m.step(system.gradient, resolution) < 1e-4 && round >= 3
+// originOf decides what a peak is. The correlation cannot tell a path that
+// reached a earlier from one that reached b later. But an echo also ripples the
+// power spectrum of the sensor that hears it, and a second transmitter ripples neither.
+func (s *echoScene) originOf(p path) origin {
+	expected := p.gain / complex(1+norm(p.gain), 0) // for a sensor without noise
+	var shares [2]float64
+	for side, power := range s.powers {
+		share := s.project(power, p.lag) / expected
+		shares[side] = real(share) - math.Abs(imag(share))/2 - max(real(share)-1.2, 0)
 	}
-}
-
-// step moves the model, no farther than its slopes hold, and returns the size of the move.
-func (m *multipath) step(by []float64, resolution float64) float64 {
-	size := math.Abs(by[1]) / resolution
-	for i := range m.paths {
-		size = max(size, math.Hypot(by[2+3*i], by[3+3*i]), math.Abs(by[4+3*i])/resolution)
+	higher, lower := max(shares[0], shares[1]), min(shares[0], shares[1])
+	switch {
+	case higher < max(0.25*(1-s.impurity), 3/(cmplx.Abs(expected)*math.Sqrt(s.looks*s.effectiveBins))):
+		return elsewhere
+	case lower > 0.75*higher:
+		return echoAtEither
+	case higher == shares[0]:
+		return echoAtA
 	}
-	damping := min(1, 0.2/size)
-	m.phase += damping * by[0]
-	m.lag += damping * by[1]
-	for i := range m.paths {
-		m.paths[i].gain += complex(damping*by[2+3*i], damping*by[3+3*i])
-		m.paths[i].lag += damping * by[4+3*i]
-	}
-	return size
-}
-
-// resolved reports whether the paths are distinct peaks, and not a way to fit some other shape.
-func (m *multipath) resolved(resolution float64) bool {
-	for i, p := range m.paths {
-		near := func(q path) bool { return math.Abs(p.lag-q.lag) < 0.8*resolution }
-		if !(cmplx.Abs(p.gain) < 1.5) || near(path{}) || slices.ContainsFunc(m.paths[:i], near) {
-			return false
-		}
-	}
-	return true
-}
-
-// firstArrivals decides what each path is. A peak at a lower lag is a path
-// that reached a earlier, or b later; the correlation cannot tell which. But an
-// echo also ripples the power spectrum of the sensor that hears it, and a second
-// transmitter ripples neither.
-func (e *estimator) firstArrivals(out *fit, m *multipath, covariance normalEquations) {
-	first := [2]int{-1, -1}
-	for i, p := range m.paths {
-		gain := cmplx.Abs(p.gain)
-		early := 0 // the sensor for which this path would be an earlier one
-		if p.lag > 0 {
-			early = 1
-		}
-		own, other := e.echoShare(early, p), e.echoShare(1-early, p)
-		least := max(0.3*(1-e.impurity), 4/(gain*math.Sqrt(e.looks*e.effectiveBins)))
-		switch {
-		case max(own, other) < least || min(own, other) > 0.7*max(own, other):
-			if gain >= rivalGain {
-				out.rivals = append(out.rivals, p.lag)
-			}
-		case own > other && gain >= faintestFirstPath && math.Abs(p.lag) > out.late[early]:
-			first[early], out.late[early] = i, math.Abs(p.lag)
-		}
-	}
-
-	// The result is a sum of unknowns, and its variance a sum over the bins' noise.
-	terms := []int{1}
-	out.shift = m.lag
-	for _, i := range first {
-		if i >= 0 {
-			terms = append(terms, 4+3*i)
-			out.shift += m.paths[i].lag
-		}
-	}
-	slopes := make([]float64, m.unknowns())
-	for k, w := range e.weights {
-		m.at(e.omega(k), slopes)
-		influence := 0.0
-		for _, term := range terms {
-			for j, slope := range slopes {
-				influence += covariance.at(term, j) * slope
-			}
-		}
-		out.shiftVar += square(float64(w)*influence) * e.phaseVariance(e.coherence[k])
-	}
-}
-
-// echoShare returns the ripple that a path leaves in one sensor's power
-// spectrum, as a share of what a noiseless sensor that heard it would show.
-func (e *estimator) echoShare(side int, p path) float64 {
-	power := e.spectra[side].power
-	var mean, bins float64
-	for k, w := range e.weights {
-		if w > 0 {
-			mean, bins = mean+float64(power[k]), bins+1
-		}
-	}
-	mean /= bins
-	ripple := e.temp.complexes(len(power))
-	for k, w := range e.weights {
-		if w > 0 {
-			ripple[k] = complex(power[k]/float32(mean)-1, 0)
-		}
-	}
-	return real(e.project(ripple, p.lag)*cmplx.Conj(p.gain)) / bins * (1 + norm(p.gain)) / norm(p.gain)
+	return echoAtB
 }

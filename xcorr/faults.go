@@ -86,11 +86,11 @@ func (f *frame) findJump(s *solution, i int) *jump {
 	}
 	hunt.choosePeak()
 	moved, seen := hunt.track(hunt.best)
-	size := l.track.position(seen.centre()) - moved.position(seen.centre())
+	size := s.corrected(i).position(seen.centre()) - moved.position(seen.centre())
 	if s.period > 0 {
 		size = math.Remainder(size, s.period)
 	}
-	if math.Abs(size) < 0.3*fit.resolution()+4*math.Sqrt(l.driftVar)*math.Abs(seen.centre()-fit.time) {
+	if math.Abs(size) < 0.3*fit.resolution()+6*math.Sqrt(fit.driftVar)*math.Abs(seen.centre()-fit.time) {
 		return nil
 	}
 	return &jump{moment, direction * size}

@@ -153,16 +153,21 @@ func (e *estimator) start() bool {
 		return false
 	}
 	e.normalize()
+	if e.doubt > 0 {
+		e.sum()
+		e.findLag(e.doubt)
+	}
 	for k, scale := range e.scale {
 		e.steering[0][k] = complex(scale, 0)
 	}
+	e.phase = 0
 	e.measure(1)
 	e.findCarrier()
 	if e.gate() {
 		e.normalize()
 	}
 	e.sum()
-	e.findLag()
+	e.findLag(max(4*float64(e.grid.size)/float64(e.grid.bins), 2))
 	return true
 }
 
@@ -237,10 +242,10 @@ func (e *estimator) turnCoherence(lag, phase float64) {
 
 // findLag moves the model to the correlation's highest point near the tracks.
 // Peaks farther off are the business of the search.
-func (e *estimator) findLag() {
+func (e *estimator) findLag(within float64) {
 	correlation, step := e.toLags(e.coherence)
 	n, best := len(correlation), 0
-	reach := min(int(max(4*float64(e.grid.size)/float64(e.grid.bins), 2, e.doubt)/step), n/2-1)
+	reach := min(int(within/step), n/2-1)
 	for i := -reach; i <= reach; i++ {
 		if norm32(correlation[i&(n-1)]) > norm32(correlation[best]) {
 			best = i & (n - 1)

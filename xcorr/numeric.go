@@ -94,6 +94,17 @@ func (e normalEquations) add(i, j int, value float64) {
 	}
 }
 
+// observe adds an observation with the given derivatives, weighted misfit and weight.
+func (e normalEquations) observe(slopes []float64, misfit, weight float64) {
+	for i, slope := range slopes {
+		e.gradient[i] += misfit * slope
+		row, scaled := e.matrix[i*len(slopes):][:len(slopes)], weight*slope
+		for j, other := range slopes {
+			row[j] += scaled * other
+		}
+	}
+}
+
 // solve turns the matrix into its inverse and the gradient into the solution,
 // by Gauss-Jordan elimination. It fails unless the matrix is positive definite.
 func (e normalEquations) solve() bool {

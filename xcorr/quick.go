@@ -41,7 +41,7 @@ func (f *frame) quick() *solution {
 	}
 	if s.leaky() {
 		s.release()
-		s = f.solve(g, newLayout(lay.span, f.band, 0))
+		s = f.solve(g, newLayout(lay.span, g.signal, 0))
 	}
 	return s
 }

@@ -73,9 +73,9 @@ func (r *report) searchExtent() string {
 func (r *report) unmeasured(fit *fit) failure {
 	c := r.solution.cube
 	switch {
-	case r.distrusted[pairIndex(fit.a, fit.b)]:
-		return failf(tdoa.PairInconsistent, "the delay does not close around triangles of sensors: "+
-			"they may hear different transmitters or echoes; try --band or a shorter --window")
+	case r.sideOf(fit).distrusted:
+		return failf(tdoa.PairInconsistent, "the delay does not agree with those of the other pairs: "+
+			"the sensors may hear different transmitters or echoes; try --band or a shorter --window")
 	case fit.found:
 		return failure{}
 	case c.overlap(fit.a, fit.b) == 0:

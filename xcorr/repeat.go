@@ -134,8 +134,8 @@ func (f *frame) selfMatch(g *group, period, coherence float64) float64 {
 		later.track.offset += multiple * period
 		pair := []aligned{anchor, later}
 		span := commonSpan(pair).part(g.locks[0].seen.centre(), smallestSearch)
-		fit := f.fitPair(pair, span, g.band)
-		if !fit.found || fit.coherence < 0.65*coherence {
+		fit := f.fitPair(pair, span, g.signal)
+		if !fit.found || math.Abs(fit.lag) > period/4 || fit.coherence < 0.65*coherence {
 			break
 		}
 		period -= fit.lag / multiple

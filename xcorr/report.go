@@ -19,10 +19,10 @@ type report struct {
 	solution  *solution // nil if no two sensors share a signal
 	prospects []prospect
 
-	member     map[int]int // of the solution, by index of the recording
-	moment     float64     // the time at which all delays hold
-	distrusted map[int]bool
-	noise      []float64 // by member: noise power over signal power
+	member map[int]int // of the solution, by index of the recording
+	moment float64     // the time at which all delays hold
+	sides  []side      // by pairIndex
+	noise  []float64   // by member: noise power over signal power
 }
 
 func (r *report) measurement() tdoa.Measurement {
@@ -33,7 +33,7 @@ func (r *report) measurement() tdoa.Measurement {
 			r.member[member.index] = i
 		}
 		r.moment = s.moment()
-		r.distrusted = unclosed(r.sides(), len(s.cube.members))
+		r.closeTriangles()
 		r.noise = s.noiseRatios()
 		r.describeSignal(&m)
 		r.describeSensors(m.Sensors)
@@ -65,12 +65,13 @@ func (r *report) receptions() []tdoa.Reception {
 	return sensors
 }
 
-// moment returns the time at which the pairs' delays are best known, taken together.
+// moment returns the time at which the pairs' delays are best known, taken
+// together. Each loses by how far its uncertain drift must carry it.
 func (s *solution) moment() float64 {
 	var total, weight float64
 	for i := range s.fits {
 		if fit := &s.fits[i]; fit.found {
-			total, weight = total+fit.time/fit.lagVar, weight+1/fit.lagVar
+			total, weight = total+fit.time*fit.driftVar/fit.lagVar, weight+fit.driftVar/fit.lagVar
 		}
 	}
 	if weight == 0 {
@@ -147,29 +148,34 @@ func (r *report) describeSensors(sensors []tdoa.Reception) {
 	}
 }
 
-// trusted reports whether a fit may be given as a delay.
-func (r *report) trusted(fit *fit) bool {
-	faults := r.solution.faults
-	return fit.found && !faults[fit.a].failed() && !faults[fit.b].failed() && len(fit.rivals) == 0 &&
-		!r.distrusted[pairIndex(fit.a, fit.b)]
-}
-
-func (r *report) sides() []side {
+// closeTriangles sets sides.
+func (r *report) closeTriangles() {
 	s := r.solution
-	sides := make([]side, len(s.fits))
+	// A sensor that hears two transmitters alike may blend them in its other pairs.
+	hearsTwo := make([]bool, len(s.cube.members))
 	for i := range s.fits {
-		fit := &s.fits[i]
-		sides[i].absent = fit.score < detectionScore && s.cube.overlap(fit.a, fit.b) > 0.5
-		if r.trusted(fit) {
-			sides[i] = side{
-				ok: true, lag: fit.lagAt(r.moment), coherence: fit.coherence,
-				tolerance: 8*math.Sqrt(fit.varianceAt(r.moment)) + 0.4*fit.resolution(),
-				strength:  fit.duration / fit.resolution(),
-			}
+		if fit := &s.fits[i]; len(fit.rivals) > 0 {
+			hearsTwo[fit.a], hearsTwo[fit.b] = true, true
 		}
 	}
-	return sides
+	r.sides = make([]side, len(s.fits))
+	for i := range s.fits {
+		fit, side := &s.fits[i], &r.sides[i]
+		switch {
+		case s.faults[fit.a].failed() || s.faults[fit.b].failed() || len(fit.rivals) > 0:
+		case !fit.found:
+			side.absent = fit.score < detectionScore && s.cube.overlap(fit.a, fit.b) > 0.5
+		case hearsTwo[fit.a] || hearsTwo[fit.b]:
+			side.distrusted = true
+		default:
+			side.ok, side.lag, side.variance = true, fit.lagAt(r.moment), fit.varianceAt(r.moment)
+			side.resolution, side.coherence, side.strength = fit.resolution(), fit.coherence, fit.duration/fit.resolution()
+		}
+	}
+	checkClosure(r.sides, len(s.cube.members))
 }
+
+func (r *report) sideOf(fit *fit) *side { return &r.sides[pairIndex(fit.a, fit.b)] }
 
 // overlap returns the share of the slices that two members both have.
 func (c *cube) overlap(a, b int) float64 {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -114,3 +115,17 @@ func bound(snrADB, snrBDB, durationS, bandwidthHz float64) float64 {
 }
 
 func involves(p tdoa.Pair, sensor string) bool { return p.A == sensor || p.B == sensor }
+
+func wantStatus(t testing.TB, p tdoa.Pair, status tdoa.PairStatus, inReason string) {
+	t.Helper()
+	if p.Status != status || !strings.Contains(p.Reason, inReason) {
+		t.Errorf("%s-%s is %s (%s), want %s for a reason with %q", p.A, p.B, p.Status, p.Reason, status, inReason)
+	}
+}
+
+func wantCandidate(t testing.TB, p tdoa.Pair, wantS float64) {
+	t.Helper()
+	if !slices.ContainsFunc(p.CandidatesS, func(s float64) bool { return math.Abs(s-wantS) < 6*p.SigmaS }) {
+		t.Errorf("%s-%s has the candidates %v ± %.3g s, want %.9g s among them", p.A, p.B, p.CandidatesS, p.SigmaS, wantS)
+	}
+}

@@ -18,7 +18,7 @@ func (r *report) variance(fit *fit) float64 {
 	if r.opts.SigmaModel == SigmaPaper {
 		return paperVariance(r.noise[fit.a], r.noise[fit.b], fit.duration, fit.support.width())
 	}
-	return fit.varianceAt(r.moment)
+	return fit.varianceAt(r.moment) + r.sideOf(fit).misclosure
 }
 
 // paperVariance is the three formulas of Delcourt and Le Boudec, for a flat band
@@ -69,7 +69,7 @@ func (s *solution) purity(member int) float64 {
 	}
 	fit := s.fitOf(member, best)
 	product := square(fit.coherence)
-	if fit.matchesFloors() {
+	if fit.matchesFloors() || fit.rippled && fit.purity[0]*fit.purity[1] > product {
 		if member == fit.a {
 			return fit.purity[0]
 		}
@@ -89,7 +89,7 @@ func (r *report) sensorSigmas() []float64 {
 	sigmas := make([]float64, len(r.noise))
 	for i := range r.solution.fits {
 		fit := &r.solution.fits[i]
-		if !r.trusted(fit) {
+		if !r.sideOf(fit).ok {
 			continue
 		}
 		na, nb := r.noise[fit.a], r.noise[fit.b]

@@ -39,7 +39,7 @@ func (f *frame) analyze() (*solution, []prospect) {
 	}
 	// What passed for one signal may be neighbours from different places.
 	signals := s.cube.signals()
-	if !crowded(signals) {
+	if !crowded(signals) || signals[0].band.width() > 0.9*s.band.width() {
 		return s, prospects
 	}
 	s.release()
@@ -75,18 +75,14 @@ func (f *frame) searched() (*solution, []prospect) {
 // examine correlates a group over the window, and looks into whatever is odd.
 // It returns nil if the members share too little time.
 func (f *frame) examine(g *group) *solution {
-	f.findPeriod(g)
-	blockSize := 0
-	for _, l := range g.locks {
-		if g.period == 0 {
-			blockSize = max(blockSize, int(8*l.farthestEcho))
-		}
+	if f.findPeriod(g); g.period > 0 {
+		g.crowded, g.holes = false, nil // those were its own lines
 	}
 	span := commonSpan(g.members())
 	if span.width() < shortestSpan {
 		return nil
 	}
-	s := f.widen(f.solve(g, newLayout(span, g.band, blockSize)), blockSize)
+	s := f.widen(f.solve(g, g.layout(span)))
 	faults := f.findFaults(s)
 	// A burst is measured best on its own, without the noise around it.
 	for range 2 {
@@ -95,11 +91,11 @@ func (f *frame) examine(g *group) *solution {
 			break
 		}
 		s.release()
-		s = f.solve(g, newLayout(burst, g.band, blockSize))
+		s = f.solve(g, g.layout(burst))
 	}
 	s.faults = faults
 	for i, l := range g.locks {
-		if _, known := faults[i+1]; !known && g.period == 0 && l.spacing > longestEchoS*f.rateHz {
+		if _, known := faults[i+1]; !known && g.period == 0 && (l.spacing > longestEchoS*f.rateHz || l.equals > mostPaths) {
 			faults[i+1] = fault{failure: failf(tdoa.PairAmbiguous,
 				"%s matches %s equally at delays %s apart: look for a repeater or a second transmitter, or use a shorter --window",
 				l.recording.Sensor, g.anchor.recording.Sensor, f.duration(l.spacing))}
@@ -108,15 +104,29 @@ func (f *frame) examine(g *group) *solution {
 	return s
 }
 
+// layout returns blocks for a span that are long enough to hold the group's echoes.
+func (g *group) layout(span interval) layout {
+	farthest := 0.0
+	for _, l := range g.locks {
+		if g.period == 0 {
+			farthest = max(farthest, l.farthestEcho)
+		}
+	}
+	lay := newLayout(span, g.signal, int(12*farthest))
+	// Two sensors may have been locked to different paths.
+	lay.doubt = 2.5 * farthest
+	return lay
+}
+
 // widen returns a solution over the signal's skirt if that agrees with s and is
 // sharper, and otherwise s. It releases the other.
-func (f *frame) widen(s *solution, blockSize int) *solution {
+func (f *frame) widen(s *solution) *solution {
 	if s.skirt.width() < 1.5*s.band.width() {
 		return s
 	}
 	g := *s.group
 	g.band, g.locks = s.skirt.hull(s.band), slices.Clone(s.locks)
-	lay := newLayout(s.cube.span, g.band, blockSize)
+	lay := g.layout(s.cube.span)
 	for i := range g.locks {
 		if fit := s.anchorFit(i); fit.found {
 			g.locks[i].track = s.corrected(i)
@@ -150,12 +160,11 @@ func (s *solution) delay(fit *fit, time float64) float64 {
 	return a.clock(a.track, time+lag/2) - b.clock(b.track, time-lag/2)
 }
 
-// corrected returns the track of lock i as the cube found it. Drift that may be
-// noise is left out, since none is quicker to follow.
+// corrected returns the track of lock i as the cube found it.
 func (s *solution) corrected(i int) track {
 	fit := *s.anchorFit(i)
 	fit.lag -= s.cube.slack[0] - s.cube.slack[i+1]
-	return fit.corrected(s.locks[i].track, square(fit.drift) > 9*fit.driftVar)
+	return fit.corrected(s.locks[i].aligned)
 }
 
 // solve correlates a group, and again with better tracks if the first were off by enough to matter.

@@ -2,12 +2,16 @@ package xcorr
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
 
 // stopband is the share of the highest power below which a bin may hold mostly leakage.
 const stopband = 1e-5
+
+// roundingFloor is the share of even a line's power below which a bin may hold only its rounding errors.
+const roundingFloor = 1e-9
 
 // summary is a member's power spectrum over some slices.
 type summary struct {
@@ -38,6 +42,7 @@ func (c *cube) summarize(s *scratch, member int, parts []part) *summary {
 	lines := make([]bool, c.grid.bins)
 	findLines(lines, sum.power, looks, c.taper)
 	top, bottom := float32(0), float32(math.MaxFloat32)
+	rounding := slices.Max(sum.power) * roundingFloor
 	lo, hi := c.grid.indices(c.band)
 	for k := lo; k < hi; k++ {
 		p := sum.power[k]
@@ -51,9 +56,13 @@ func (c *cube) summarize(s *scratch, member int, parts []part) *summary {
 		}
 	}
 	for k := lo; k < hi; k++ {
-		if p := sum.power[k]; !lines[k] && p > stopband*top {
+		if p := sum.power[k]; !lines[k] && p > stopband*top && p > rounding {
 			sum.inverse[k] = 1 / float32(math.Sqrt(float64(p)))
 		}
+	}
+	for _, hole := range c.holes {
+		lo, hi := c.grid.indices(hole)
+		clear(sum.inverse[lo:hi])
 	}
 	sum.contrast = top / bottom
 	return sum
@@ -175,9 +184,7 @@ func (e *estimator) smoothCoherence(coherence []complex64) {
 	}
 }
 
-// phaseVariance returns the variance of the imaginary part of a coherence.
-func (e *estimator) phaseVariance(z complex64) float64 { return impurity(z) / e.degrees() }
-
+// impurity returns 1 - |z|². Over the degrees of freedom, it is the variance of a coherence's imaginary part.
 func impurity(z complex64) float64 {
 	if rest := 1 - float64(norm32(z)); rest > 1e-6 {
 		return rest
