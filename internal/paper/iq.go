@@ -22,7 +22,7 @@ const (
 // boundS is the Cramér-Rao bound on the error of a TDOA of that signal.
 func boundS() float64 {
 	snr := math.Pow(10, snrDB/10.0)
-	return math.Sqrt(3 * (1 + 2*snr) / (2 * math.Pi * math.Pi * windowS * math.Pow(bandwidthHz, 3) * snr * snr))
+	return math.Sqrt(3*(1+2*snr)/(2*windowS*bandwidthHz)) / (math.Pi * bandwidthHz * snr)
 }
 
 // iqCase is an attack that goes through samples, and what robust must make of it.

@@ -95,11 +95,11 @@ func (s setup) predictedRMS() (horizontalM, verticalM float64, err error) {
 	}
 	var shiftM mat.Dense
 	shiftM.Product(&spread, jacobian.T(), mat.NewVecDense(len(biasesM), biasesM))
-	var squares [3]float64
+	var rmsM [3]float64
 	for axis := range s.dim {
-		squares[axis] = math.Pow(shiftM.At(axis, 0), 2) + math.Pow(sigmaS*tdoa.SpeedOfLight, 2)*spread.At(axis, axis)
+		rmsM[axis] = math.Hypot(shiftM.At(axis, 0), sigmaS*tdoa.SpeedOfLight*math.Sqrt(spread.At(axis, axis)))
 	}
-	return math.Sqrt(squares[0] + squares[1]), math.Sqrt(squares[2]), nil
+	return math.Hypot(rmsM[0], rmsM[1]), rmsM[2], nil
 }
 
 // naivePosition returns the least-squares position of all pairs, without noise:

@@ -40,7 +40,7 @@ func window(sensors int) (tdoa.Measurement, *xcorr.Diagnostics) {
 			if a == 1 || b == 1 {
 				pair, height = tdoa.Pair{A: pair.A, B: pair.B, Status: tdoa.PairNoPeak, Reason: "S2 hears only noise"}, 0
 			}
-			peak := func(x float64) float64 { return height*math.Exp(-math.Pow((x-pair.TDOAS)*1e6, 2)) + 3*random.Float64() }
+			peak := func(x float64) float64 { return height*math.Exp(-1e6*math.Abs(x-pair.TDOAS)) + 3*random.Float64() }
 			m.Pairs = append(m.Pairs, pair)
 			d.Correlations = append(d.Correlations, xcorr.Correlation{Wide: trace(-1e-4, 1e-6, 200, peak), Near: trace(pair.TDOAS-8e-6, 2.5e-7, 64, peak)})
 		}
