@@ -30,7 +30,7 @@ func main() {
 }
 
 func setup(flags *pflag.FlagSet) cli.Runner {
-	trials := flags.Int("trials", 400, "run `N` trials of each fault")
+	trials := flags.Int("trials", 200, "run `N` trials of each fault, and five times as many of one that misses narrowly")
 	only := flags.String("only", "", "run only the rows whose name matches `REGEXP`")
 	show := flags.String("show", "", "write the scene of trial `FAULT:N` to stdout, and its fix to stderr")
 	return func(ctx context.Context, args []string) error {

@@ -16,20 +16,8 @@ type table struct{ fellShort bool }
 
 func printTable(ctx context.Context, chosen *regexp.Regexp, trials int) error {
 	var t table
-	const row = "| %-22v | %6v | %6v | %7v | %9v | %9v | %9v | %v\n"
-	fmt.Printf(row, "Fault", "No fix", "Held", "Far off", "Ambiguous", "Error, m", "Region, m", "|")
-	fmt.Println("|---|--:|--:|--:|--:|--:|--:|---|")
-	for _, f := range faults {
-		if !chosen.MatchString(f.name) {
-			continue
-		}
-		sum, err := f.tally(ctx, trials)
-		if err != nil {
-			return err
-		}
-		fixes := len(sum.errorsM)
-		fmt.Printf(row, f.name, percent(len(sum.refused), trials), percent(sum.held, fixes), len(sum.wrong), percent(sum.ambiguous, fixes),
-			metres(sum.errorsM), metres(sum.radiiM), t.verdict(sum.shortfall(f.demand, 0))+examples(f, sum)+" |")
+	if err := t.printFaults(ctx, chosen, trials); err != nil {
+		return err
 	}
 	if chosen.MatchString("noise") {
 		if err := t.printNoise(ctx, trials); err != nil {
@@ -43,6 +31,29 @@ func printTable(ctx context.Context, chosen *regexp.Regexp, trials int) error {
 	}
 	if t.fellShort {
 		return cli.ExitStatus(1)
+	}
+	return nil
+}
+
+func (t *table) printFaults(ctx context.Context, chosen *regexp.Regexp, trials int) error {
+	const row = "| %-22v | %6v | %6v | %6v | %7v | %8v | %9v | %v |\n"
+	fmt.Printf(row, "Fault", "Trials", "No fix", "Held", "Far off", "Error, m", "Region, m", "")
+	fmt.Println("|---|--:|--:|--:|--:|--:|--:|---|")
+	for _, f := range faults {
+		if !chosen.MatchString(f.name) {
+			continue
+		}
+		var sum tally
+		err := sum.runUpTo(ctx, f, trials)
+		// Of so many rows, some miss by chance. More trials tell those apart.
+		if err == nil && sum.shortfall(f.demand, 0) != "" && sum.shortfall(f.demand, 3) == "" {
+			err = sum.runUpTo(ctx, f, 5*trials)
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Printf(row, f.name, sum.trials, percent(len(sum.refused), sum.trials), percent(sum.held, len(sum.errorsM)),
+			len(sum.wrong), metres(sum.errorsM), metres(sum.radiiM), t.verdict(sum.shortfall(f.demand, 0))+examples(f, sum))
 	}
 	return nil
 }

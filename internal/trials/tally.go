@@ -22,22 +22,22 @@ const farOff = 3
 
 // tally sums up the trials of one fault.
 type tally struct {
-	trials, held, ambiguous int
-	errorsM, radiiM         []float64 // of the fixes
-	wrong, refused          []int     // trial numbers
+	trials, held    int
+	errorsM, radiiM []float64 // of the fixes
+	wrong, refused  []int     // trial numbers
 }
 
-// tally runs the trials from 1 to count.
-func (f fault) tally(ctx context.Context, count int) (t tally, err error) {
+// runUpTo adds trials of a fault until there are count.
+func (t *tally) runUpTo(ctx context.Context, f fault, count int) error {
 	for t.trials < count {
 		t.trials++
 		o, err := f.draft(t.trials).run(ctx)
 		if err != nil {
-			return t, fmt.Errorf("%s:%d: %w", f.name, t.trials, err)
+			return fmt.Errorf("%s:%d: %w", f.name, t.trials, err)
 		}
 		t.add(o)
 	}
-	return t, nil
+	return nil
 }
 
 func (t *tally) add(o outcome) {
@@ -46,9 +46,6 @@ func (t *tally) add(o outcome) {
 		return
 	}
 	t.errorsM, t.radiiM = append(t.errorsM, o.errorM), append(t.radiiM, o.fix.Error95M)
-	if len(o.fix.Alternatives) > 0 {
-		t.ambiguous++
-	}
 	if o.errorM <= o.fix.Error95M {
 		t.held++
 	} else if o.errorM > farOff*o.fix.Error95M {
