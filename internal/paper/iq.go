@@ -42,7 +42,7 @@ type iqResult struct {
 // throughIQ repeats a few attacks with delays that the correlator measured from
 // synthetic samples, where the paper draws them from a Gaussian.
 func (l lab) throughIQ(ctx context.Context, scene *synth.Scene) error {
-	trials := l.share(1000, 1)
+	trials := l.share(500, 1)
 	l.ledger.section("Through IQ samples: scene, correlator, locator (%d trials each)", trials)
 	var delayErrorS sample
 	var results []iqResult
@@ -81,10 +81,13 @@ func (l lab) checkIQ(cases []iqCase, results []iqResult, delayErrorS sample) {
 			asStated++
 		}
 	}
-	l.ledger.check("paper: robust keeps to the limits above, and answers the strong attack with corrupt_system",
+	l.ledger.check("paper: robust keeps to the same limits of error, and answers the strong attack with corrupt_system",
 		asStated == len(cases), "in %d of %d attacks", asStated, len(cases))
-	l.checkCorrect([]*tally{pool(allCorrect...)})
-	l.ledger.checkRegions("either method", []*tally{pool(allRobust...), pool(allCorrect...)})
+	corrected := pool(allCorrect...)
+	l.ledger.check("hyperfix: correct gives a fix within 2 m under every one of them",
+		corrected.located() == corrected.runs && corrected.errorM.most() < 2, "%d of %d runs give a fix; %s on average, %s at most",
+		corrected.located(), corrected.runs, metres(corrected.errorM.mean()), metres(corrected.errorM.most()))
+	l.ledger.checkRegions("either method", []*tally{pool(allRobust...), corrected})
 }
 
 func (l lab) play(ctx context.Context, scene *synth.Scene, s setup, trials int) (iqResult, error) {

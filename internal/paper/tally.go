@@ -58,6 +58,7 @@ type tally struct {
 
 	// These are of the runs that gave a position.
 	errorM       sample // horizontal
+	radiusM      sample // error95_m
 	heightErrorM sample // in three dimensions
 	highErrorM   sample // of those with high trust
 	fairErrorM   sample
@@ -78,7 +79,7 @@ func (t *tally) add(fix locate.Fix, truth tdoa.Position) {
 		return
 	}
 	errorM, _ := fix.Position.GroundPath(truth)
-	t.errorM = append(t.errorM, errorM)
+	t.errorM, t.radiusM = append(t.errorM, errorM), append(t.radiusM, fix.Error95M)
 	if errorM <= fix.Error95M {
 		t.held++
 	}
@@ -115,6 +116,7 @@ func pool(tallies ...*tally) *tally {
 		all.ambiguous += t.ambiguous
 		all.cfd = append(all.cfd, t.cfd...)
 		all.errorM = append(all.errorM, t.errorM...)
+		all.radiusM = append(all.radiusM, t.radiusM...)
 		all.heightErrorM = append(all.heightErrorM, t.heightErrorM...)
 		all.highErrorM = append(all.highErrorM, t.highErrorM...)
 		all.fairErrorM = append(all.fairErrorM, t.fairErrorM...)

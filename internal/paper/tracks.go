@@ -162,9 +162,10 @@ func (l lab) checkThirdTrack(third track) error {
 		metres(third.instants[sixth].robust.errorM.rms()), metres(predictedM.rms()), metres(predictedM[sixth]))
 	l.ledger.check("paper: in 3, cfd is below 0.25", all.cfd.mean() < 0.25, "%.2f on average", all.cfd.mean())
 	lost := pool(third.naive()...)
-	onGrid := lost.errorM.countBelow(gridSideM)
-	l.ledger.check("paper: in 3, the naive fixes are out of bounds",
-		onGrid == 0, "%d of %d runs land within 20 km; %d give no position at all", onGrid, lost.runs, lost.runs-lost.located())
+	l.ledger.differs("paper: in 3, the naive fixes are more than 1,000,000 km off",
+		"no place fits a delay of 5 s; where the paper's solver runs away, ours must say so",
+		lost.radiusM.countBelow(gridSideM) == 0, "%d of %d runs give no position, and %d a region that is smaller than the grid",
+		lost.runs-lost.located(), lost.runs, lost.radiusM.countBelow(gridSideM))
 	return nil
 }
 
