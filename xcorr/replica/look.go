@@ -39,7 +39,6 @@ type looker struct {
 	fitter   *fitter
 	carriers carrierFinder
 
-	slot    []complex64
 	aligned []complex64
 	nearby  []float32
 }
@@ -76,8 +75,7 @@ func (k *looker) confirm(t *tape, probe template, centre float64) (path, bool) {
 // examine finds the copies of l's slot, strongest first, and leaves them
 // subtracted from the tape. others are the copies that other looks have taken.
 func (k *looker) examine(t *tape, l *look, others []path) {
-	slot := k.slotTemplate(k.slot, l.id)
-	k.slot = slot.samples
+	slot := k.slotTemplate(l.id)
 	k.fitter.add(t, l.span, slot, l.paths, +1)
 	l.paths = nil
 

@@ -3,6 +3,7 @@ package replica
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/sdr"
@@ -17,7 +18,7 @@ const (
 
 // signal is the rounds, laid out at the sample rate that all sensors are
 // brought to. From here on times are in those samples, and frequencies in
-// cycles per sample. It never changes, so sensors share it.
+// cycles per sample. The sensors share it.
 type signal struct {
 	rounds []Round
 	freqHz float64 // radio frequency, or 0 when unknown
@@ -31,6 +32,14 @@ type signal struct {
 
 	interpolator *dsp.Resampler
 	probes       []probe
+
+	recentMu sync.Mutex
+	recent   []renderedSlot
+}
+
+type renderedSlot struct {
+	id       slotID
+	template func() template
 }
 
 // slotID is a slot of one of the rounds.
@@ -89,12 +98,24 @@ func (s *signal) offsetIn(rec *sdr.Recording) float64 {
 
 func (s *signal) slotLength(round int) float64 { return s.rounds[round].SlotS * s.rateHz }
 
-// slotTemplate renders one slot, into the memory of old if that is large enough.
-func (s *signal) slotTemplate(old []complex64, id slotID) template {
+// slotTemplate returns one slot. The latest are kept, since all sensors and
+// tracks ask for the same ones at about the same time.
+func (s *signal) slotTemplate(id slotID) template {
+	const keptSamples = 1 << 20
 	length := s.slotLength(id.round)
-	t := template{resize(old, int(math.Ceil(length))), length}
-	s.rounds[id.round].Render(t.samples, id.slot, 0, s.rateHz)
-	return t
+	s.recentMu.Lock()
+	i := slices.IndexFunc(s.recent, func(r renderedSlot) bool { return r.id == id })
+	if i < 0 {
+		s.recent = slices.Delete(s.recent, 0, max(0, len(s.recent)-int(keptSamples/length)))
+		i, s.recent = len(s.recent), append(s.recent, renderedSlot{id, sync.OnceValue(func() template {
+			t := template{make([]complex64, int(math.Ceil(length))), length}
+			s.rounds[id.round].Render(t.samples, id.slot, 0, s.rateHz)
+			return t
+		})})
+	}
+	render := s.recent[i].template
+	s.recentMu.Unlock()
+	return render()
 }
 
 // stretchTemplate renders length samples of a round from start on, across slots.

@@ -74,7 +74,11 @@ func (t *tape) resample(until int) {
 	count := max(0, int(float64(until)/t.step)-end)
 	t.samples = slices.Grow(t.samples, count)[:len(t.samples)+count]
 	added := t.samples[len(t.samples)-count:]
-	t.resampler.Resample(added, t.pending, float64(end)*t.step-float64(first), t.step)
+	if t.step == 1 {
+		copy(added, t.pending[end-first:])
+	} else {
+		t.resampler.Resample(added, t.pending, float64(end)*t.step-float64(first), t.step)
+	}
 	t.tones.cancel(added, t.cell)
 	spent := int(float64(end+count)*t.step) - t.resampler.Reach() - first
 	t.pending = slices.Delete(t.pending, 0, max(0, spent))

@@ -229,18 +229,24 @@ func (t *tracker) examine(l *look) {
 	known := len(l.paths)
 	t.looker.examine(t.tape, l, others)
 	l.stale = false
-	if len(l.paths) <= known {
-		return
+	if len(l.paths) > known {
+		t.markDisturbed(l)
 	}
+}
+
+// markDisturbed marks the looks that did markedly worse for l's paths being in the way.
+func (t *tracker) markDisturbed(l *look) {
+	const noiseShare, amplyLouder = 0.1, 10
 	var energy float64
 	for _, p := range l.paths {
 		energy += p.energy
 	}
-	power := energy / float64(l.span.length()) * float64(t.cell) // as noise of that density would have
+	density := energy / float64(l.span.length()) * float64(t.cell)
 	for _, other := range t.live {
 		// Neighbouring slots of one track overlap only by their margins.
 		shared := other.span.within(l.span).length() - 2*t.looker.reach - 4*t.cell
-		if other != l && power*float64(shared) > 0.1*other.noise*float64(other.span.length()) {
+		disturbed := density*float64(shared) > noiseShare*other.noise*float64(other.span.length())
+		if other != l && disturbed && (len(other.paths) == 0 || other.paths[0].energy < amplyLouder*energy) {
 			other.stale = true
 		}
 	}
