@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 var errAnswered = errors.New("its challenges were answered before, and are never answered twice: issue a new round")
@@ -82,5 +83,8 @@ func syncFolder(dir string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(file.Sync(), file.Close())
+	if err = file.Sync(); errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		err = nil // nor can they on some network file systems
+	}
+	return errors.Join(err, file.Close())
 }

@@ -23,7 +23,7 @@ func writeLog(file *os.File, round *calsource.Round) error {
 	if err != nil {
 		return err
 	}
-	if stdout, err := os.Stdout.Stat(); err == nil && os.SameFile(info, stdout) {
+	if stdout, err := os.Stdout.Stat(); err == nil && os.SameFile(info, stdout) && file.Name() != os.DevNull {
 		return fmt.Errorf("%s is also stdout, where the challenges go, but the log is secret: name another file", file.Name())
 	}
 	if !info.Mode().IsRegular() {

@@ -31,9 +31,7 @@ type Round struct {
 	BandwidthHz float64
 	SlotS       float64
 	Slots       int
-	// Responses lists the slots to report, counted from 0. It also chooses where
-	// the search looks, so an attacker should not know it.
-	Responses []int
+	Responses   []int // the slots to report, counted from 0
 	// Render sets dst[i] to a slot's signal at startS + i/rateHz after the slot
 	// begins, which is zero outside the slot. Several goroutines call it at once.
 	Render func(dst []complex64, slot int, startS, rateHz float64)

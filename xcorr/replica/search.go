@@ -2,10 +2,7 @@ package replica
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
@@ -16,48 +13,14 @@ import (
 // covers every offset, where the matched filter would need a thousand. The
 // price is sensitivity: it ends near -12 dB in the band.
 const (
-	probesPerRound               = 12
-	minProbeCells, maxProbeCells = 1 << 12, 1 << 14
-	blockCells                   = 1 << 16
-	productDelayCells            = 3
+	blockCells        = 1 << 16
+	cleanSamples      = 2048 // the transform that cleans the band
+	productDelayCells = 3
 	// searchThreshold is in units of the noise power. It lets false finds
 	// through, which the matched filter then rejects.
 	searchThreshold = 16
 	hitsPerProbe    = 6
 )
-
-// probe is a stretch of a round that the search looks for.
-type probe struct {
-	round     int
-	intoRound float64 // to its centre
-	template
-	spectrum []complex64 // of its delay products, scaled so that noise correlates to 1
-}
-
-// chooseProbes spreads probes over each round. The first and the last are at
-// the ends; an attacker cannot tell where the others are.
-func (s *signal) chooseProbes() []probe {
-	var probes []probe
-	front, cell := newSearcher(s), float64(s.cell)
-	for round, r := range s.rounds {
-		slotCells := s.slotLength(round) / cell
-		roundCells := slotCells * float64(r.Slots)
-		cells := int(min(max(2*slotCells, minProbeCells), maxProbeCells, roundCells))
-		count := min(probesPerRound, 2*int(roundCells)/cells)
-		secret := rand.New(rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, r.ID, r.Responses))))
-		for i := range count {
-			place := min(1, max(0, (float64(i-1)+secret.Float64())/float64(max(1, count-2))))
-			if i == count-1 {
-				place = 1
-			}
-			// Every other probe lies between the cells, where the rest are weakest.
-			start := (math.Floor(place*(roundCells-float64(cells))) + float64(i%2)/2) * cell
-			t := s.stretchTemplate(round, start, cells*s.cell)
-			probes = append(probes, probe{round, start + t.length/2, t, front.probeSpectrum(t)})
-		}
-	}
-	return probes
-}
 
 // searcher holds the buffers of one sensor's search.
 type searcher struct {
@@ -66,8 +29,6 @@ type searcher struct {
 	piece, cells, block, correlation []complex64
 	power                            []float32
 }
-
-const cleanSamples = 2048
 
 func newSearcher(s *signal) *searcher {
 	return &searcher{
