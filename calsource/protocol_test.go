@@ -330,12 +330,16 @@ func TestNoAnswerWithoutARecord(t *testing.T) {
 	}
 }
 
+// FuzzReceiver edits a valid stream, since each process has keys of its own.
 func FuzzReceiver(f *testing.F) {
 	s := newSite(f)
 	issued, text := s.challenge(2, 1)
-	f.Add(text)
-	f.Add(savedForms["UTF-16LE"](text + text))
-	f.Fuzz(func(t *testing.T, stream string) {
+	f.Add(uint16(0), uint16(0), "")
+	f.Add(uint16(700), uint16(1), "\r\nchallenge AAAA\nhyperfix-challenges 1\n")
+	f.Add(uint16(0), uint16(len(text)), savedForms["UTF-16LE"](text))
+	f.Fuzz(func(t *testing.T, at, removed uint16, inserted string) {
+		from := int(at) % len(text)
+		stream := text[:from] + inserted + text[min(len(text), from+int(removed)):]
 		r := s.source.Receive(strings.NewReader(stream))
 		for range len(stream) + 2 {
 			request, err := r.Next()

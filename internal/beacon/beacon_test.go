@@ -145,7 +145,8 @@ func (p *played) Next(context.Context) (*sdr.Window, error) {
 	w := *p.windows[0]
 	w.Recordings, p.windows = slices.Clone(w.Recordings), p.windows[1:]
 	for i, rec := range w.Recordings {
-		w.Recordings[i].Data = append(sdr.NewBuffer(len(rec.Data))[:0], rec.Data...)
+		w.Recordings[i].Data = sdr.NewBuffer(len(rec.Data)) // Verify releases it
+		copy(w.Recordings[i].Data, rec.Data)
 	}
 	return &w, nil
 }

@@ -225,7 +225,7 @@ func (f *fitter) normalEquations(paths []path, length, expectedDrift, noise floa
 			normal.SetSym(i, j, real(byA*cmplx.Conj(byB)*f.inner(a, b)))
 		}
 	}
-	prior := noise / 2 / math.Pow(driftPrior*length, 2)
+	prior := noise / 2 / (driftPrior * driftPrior * length * length)
 	for i, p := range paths {
 		k := i*parameters + byDrift
 		normal.SetSym(k, k, normal.At(k, k)+prior)

@@ -13,22 +13,6 @@ const (
 	maxSweeps = 3
 )
 
-// track follows one transmission of a round: the source's, an echo or a replay.
-type track struct {
-	next slotID // the slot to look at next
-	// The latest copy on the track had its centre so far into the round.
-	latest    path
-	intoRound float64
-	cutBy     *tape // this tape ended within the next slot, so that the next tape may hold the rest
-}
-
-// predict returns the path that a stretch centred so far into the round will take.
-func (k *track) predict(intoRound float64) path {
-	p := k.latest
-	p.centre += (intoRound - k.intoRound) * (1 + p.drift)
-	return p
-}
-
 // tracker finds and follows the rounds at one sensor.
 type tracker struct {
 	*signal
@@ -157,9 +141,6 @@ func (t *tracker) admit(k *track) bool {
 	return last != k
 }
 
-// sameCarrier reports that one matched filter of that length passes both paths.
-func sameCarrier(a, b path, length float64) bool { return math.Abs(a.carrier-b.carrier)*length < 0.5 }
-
 // followAll brings all tracks to the end of the tape, the loudest first, and
 // repeats the looks that a later subtraction has cleared of interference.
 func (t *tracker) followAll() {
@@ -201,21 +182,6 @@ func (t *tracker) follow(k *track, direction int) {
 			return
 		}
 	}
-}
-
-// learn moves a track to the earliest copy on its carrier. If that was a
-// replay, the next look still reaches the source, or a search finds it again.
-func (k *track) learn(l *look, intoRound, length float64) {
-	i := slices.IndexFunc(l.paths, func(p path) bool { return sameCarrier(p, k.latest, length) })
-	if i < 0 {
-		return
-	}
-	// Drift is averaged over a few slots; no single one, however loud, decides it.
-	p, before := l.paths[i], k.latest
-	share := min(0.25, before.driftVariance/(before.driftVariance+p.driftVariance))
-	p.drift = before.drift + share*(p.drift-before.drift)
-	p.driftVariance = (1-share)*before.driftVariance + math.Pow(share, 2)*p.driftVariance
-	k.latest, k.intoRound = p, intoRound
 }
 
 // examine takes or repeats a look, and marks the looks that its finds disturbed.
