@@ -49,6 +49,10 @@ var clockFaults = []fault{
 	{"strong-attack-correct", honest, func(d *draft) { spoof(d); d.locate.Method = locate.Correct }},
 	{"ramp", honest, ramp},
 	{"ramp-correct", honest, func(d *draft) { ramp(d); d.correctAround() }},
+	{"ramp-sparing-carrier", unknown, func(d *draft) {
+		r := d.receivers[d.IntN(4)]
+		r["clock_ppm"], r["carrier_ppm"], d.scene["gap"] = d.decades(0.01, 1), 0, d.decades(0.1, 2)
+	}},
 	{"jitter", honest, func(d *draft) { d.clockSigmaS = 30e-9 }},
 	{"jitter-correct", honest, func(d *draft) { d.clockSigmaS, d.locate.Method = 30e-9, locate.Correct }},
 	{"offset", honest, func(d *draft) { d.scatter("clock_offset", 4e-3); d.locate.Method = locate.Correct }},
@@ -229,6 +233,13 @@ var mixtures = []fault{
 	{"dongles-lost-samples", cautious, func(d *draft) {
 		dongles(d)
 		d.receivers[d.IntN(3)]["loss"] = []keys{{"at": d.between(0, 0.18), "samples": int(d.decades(16, 16384))}}
+	}},
+	{"dongles-session", honest, func(d *draft) {
+		dongles(d)
+		d.scatter("warming_ppm", 10)
+		d.all("warming_time", d.decades(20, 600))
+		d.scene["window"], d.scene["windows"], d.scene["gap"] = "30ms", 3, d.decades(0.1, 3)
+		d.calibration["when"] = []string{"before", "between", "after"}
 	}},
 	{"dongles-echo", honest, func(d *draft) {
 		dongles(d)

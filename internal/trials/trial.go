@@ -2,7 +2,7 @@ package main
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -56,7 +56,7 @@ func (d *draft) run(ctx context.Context) (outcome, error) {
 	return o, nil
 }
 
-// fixOf returns the fix of a stream with one target window.
+// fixOf returns the last fix of a stream.
 func fixOf(ctx context.Context, source sdr.Source, correlating xcorr.Options, locating locate.Options) (locate.Fix, error) {
 	locator, err := locate.New(locating)
 	if err != nil {
@@ -71,10 +71,10 @@ func fixOf(ctx context.Context, source sdr.Source, correlating xcorr.Options, lo
 	if err != nil {
 		return locate.Fix{}, err
 	}
-	if fixes = append(fixes, locator.Flush()...); len(fixes) != 1 {
-		return locate.Fix{}, fmt.Errorf("one target window gave %d fixes", len(fixes))
+	if fixes = append(fixes, locator.Flush()...); fixes == nil {
+		return locate.Fix{}, errors.New("the target window was lost")
 	}
-	return fixes[0], nil
+	return fixes[len(fixes)-1], nil
 }
 
 // judge measures a fix against the truth. A fix that lists alternatives claims
