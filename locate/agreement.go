@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// agreeSigmas is how far apart two clocks may read and still be called in step.
+// agreeSigmas is how far apart two of four clocks may read and still be called in step.
 const agreeSigmas = 4
 
 // largestGroup returns the most clocks, among candidates, that all agree with
@@ -26,10 +26,12 @@ func (c *clockState) largestGroup(candidates []int) (group []int) {
 	leeway := func(clock int) float64 {
 		return c.noise[clock] + min(c.extra[clock], max(limit, sq(c.disagreementS))) + c.honest[clock]
 	}
+	// More clocks make more pairs, and so more chances for one to stray.
+	allowed := sq(agreeSigmas) + 4*math.Log(max(float64(len(sorted))/4, 1))
 	first := 0
 	for last, clock := range sorted {
 		for i := last - 1; i >= first; i-- {
-			if other := sorted[i]; !c.linked(clock, other) || sq(c.differenceS(clock, other)) > sq(agreeSigmas)*(leeway(clock)+leeway(other)) {
+			if other := sorted[i]; !c.linked(clock, other) || sq(c.differenceS(clock, other)) > allowed*(leeway(clock)+leeway(other)) {
 				first = i + 1
 			}
 		}

@@ -19,7 +19,7 @@ const (
 	// keptRounds is how many past rounds help to fit drift.
 	keptRounds = 4
 	// maxWaitingPairs bounds the memory of windows that wait for a round.
-	maxWaitingPairs = 1 << 16
+	maxWaitingPairs = 1 << 15
 )
 
 // Locator turns a stream of measurements into fixes, one for each window of the

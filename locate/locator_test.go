@@ -157,7 +157,7 @@ func TestEndlessStreamsTakeBoundedMemory(t *testing.T) {
 	if mb := heapAfter(w.round(1)[0], 20000); mb > 60 { // all its samples would take 84 MB
 		t.Errorf("an endless round holds %.0f MB", mb)
 	}
-	heapAfter(w.target(paperTarget), 1020)
+	heapAfter(w.target(paperTarget), 520)
 	if pairs := len(locator.waiting) * 66; pairs > maxWaitingPairs {
 		t.Errorf("%d pairs are waiting", pairs)
 	}

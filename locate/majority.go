@@ -73,7 +73,7 @@ func (r majorityRule) find(errorsS []float64) (mixture, bool) {
 	if all.sigma > 1.1*r.leastSigma && len(near) >= 8 {
 		best = r.bestMixture(near, best.direct)
 	}
-	if best.rival.count > best.direct.count {
+	if best.rival.count > best.direct.count && best.rival.sigma <= widthTolerance*r.mostSigma {
 		best.direct, best.rival = best.rival, best.direct
 	}
 	if best.rival.count == 0 { // count only what the one group holds
@@ -83,7 +83,7 @@ func (r majorityRule) find(errorsS []float64) (mixture, bool) {
 }
 
 // bestMixture chooses between one group, two of the known sigma, and one of the
-// known sigma with a rival of any width on either side.
+// known sigma with a rival of any width, on either side or all around it.
 func (r majorityRule) bestMixture(sorted []float64, single gaussian) mixture {
 	const rivalPrice, widthPrice = 5, 5 // in log-likelihood
 	best := mixture{direct: single}
@@ -91,6 +91,9 @@ func (r majorityRule) bestMixture(sorted []float64, single gaussian) mixture {
 		best.score += math.Log(single.count/single.sigma) - sq((v-single.mean)/single.sigma)/2
 	}
 	lower, upper := splitInTwo(sorted)
+	halo := gaussianOf(sorted)
+	halo.count, halo.sigma = halo.count/2, 1.5*halo.sigma
+	core := gaussian{halo.count, sorted[len(sorted)/2], r.leastSigma}
 	for _, try := range []struct {
 		start     mixture
 		freeWidth bool
@@ -98,8 +101,11 @@ func (r majorityRule) bestMixture(sorted []float64, single gaussian) mixture {
 		{mixture{direct: lower, rival: upper, score: -rivalPrice}, false},
 		{mixture{direct: lower, rival: upper, score: -rivalPrice - widthPrice}, true},
 		{mixture{direct: upper, rival: lower, score: -rivalPrice - widthPrice}, true},
+		{mixture{direct: core, rival: halo, score: -rivalPrice - widthPrice}, true},
 	} {
-		if m := r.refine(sorted, try.start, try.freeWidth); m.score > best.score {
+		// A majority too wide to be honest is the direct responses lumped with replays.
+		m := r.refine(sorted, try.start, try.freeWidth)
+		if lumped := m.rival.sigma > widthTolerance*r.mostSigma && m.rival.count > 2*m.direct.count; m.score > best.score && !lumped {
 			best = m
 		}
 	}

@@ -56,6 +56,12 @@ func TestMajorityWithstandsReplays(t *testing.T) {
 	}
 }
 
+func TestMajorityWithstandsScatteredReplays(t *testing.T) {
+	if wins := (attack{0, 2, 3, 0.45}).wins(SelectMajority); wins > 0.2 {
+		t.Errorf("replays scattered around the direct responses win %g of the time", wins)
+	}
+}
+
 func TestPeakLosesOnlyToLoudReplays(t *testing.T) {
 	if wins := (attack{0, 6, 1, 0.3}).wins(SelectPeak); wins > 0.02 {
 		t.Errorf("an ordinary replay wins %g of the time", wins)

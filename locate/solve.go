@@ -15,7 +15,7 @@ type solution struct {
 	region
 	alternatives []place
 	widening     float64
-	outOfRange   bool // the best fit runs off to any distance; place gives the direction
+	outOfRange   bool // no place fits; place gives the direction that the best fit runs off in
 }
 
 // solve finds the position, its alternatives and its region, and adds what the
@@ -75,6 +75,14 @@ func (a *account) drawnIn(m minimum) (end []minimum) {
 	return end
 }
 
+// hopeless reports a residual that no place could cause: clocks far apart.
+func (a *account) hopeless(at *place) bool {
+	a.trace(at, a.paths)
+	return slices.ContainsFunc(a.equations, func(e equation) bool {
+		return sq(a.residualM(&e)) > 100*(sq(a.sizeM)+a.variance(&e))
+	})
+}
+
 // sameValley reports that the straight way between two minima fits throughout,
 // as it does along a line of sensors.
 func (a *account) sameValley(from, to *minimum) bool {
@@ -94,7 +102,7 @@ func (a *account) solution() *solution {
 		s.place, s.region = a.survey(candidates, s.widening)
 		return s
 	}
-	if len(candidates) == 0 {
+	if len(candidates) == 0 || a.hopeless(&candidates[0].place) {
 		s.place, s.outOfRange = a.solved[0].place, true
 		return s
 	}
