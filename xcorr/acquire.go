@@ -17,15 +17,17 @@ type lock struct {
 	aligned
 	seen      interval // where in time
 	coherence float64
+	late      bool // the track was moved off a louder echo
 	surroundings
 }
 
 // group is the channels that hear one signal.
 type group struct {
-	anchor aligned // on its nominal track
+	anchor aligned // whose clock runs the frame's time
 	locks  []lock
 	signal
 	crowded bool    // the band holds another strong signal
+	late    bool    // as for a lock
 	period  float64 // in samples, if the waveform repeats
 }
 
@@ -272,7 +274,10 @@ func (f *frame) follow(g *group, l *lock) (confirmed bool) {
 		pair := []aligned{g.anchor, l.aligned}
 		whole := commonSpan(pair)
 		span := whole.part(l.seen.centre(), width)
-		fit := f.fitPair(pair, span, g.signal)
+		if span.width() < shortestSpan {
+			return confirmed
+		}
+		fit := f.fitPair(pair, newLayout(span, g.signal, 0))
 		switch {
 		case fit.found && confirmed && fit.jump != nil:
 			return true // the whole window's cube will look into it
@@ -291,12 +296,9 @@ func (f *frame) follow(g *group, l *lock) (confirmed bool) {
 	}
 }
 
-// fitPair fits two channels over a span. The lag is from their tracks as given.
-func (f *frame) fitPair(pair []aligned, span interval, s signal) fit {
-	if span.width() < shortestSpan {
-		return fit{}
-	}
-	c := f.integrate(pair, newLayout(span, s, 0))
+// fitPair fits two channels. The lag is from their tracks as given.
+func (f *frame) fitPair(pair []aligned, lay layout) fit {
+	c := f.integrate(pair, lay)
 	defer c.memory.release()
 	result := f.fitAll(c)[0]
 	result.lag -= c.slack[0] - c.slack[1]

@@ -133,6 +133,9 @@ func (v *survey) signals(band interval, joinGap float64) []signal {
 func (s signal) addTo(earlier []signal) []signal {
 	covered := 0.0
 	for _, other := range earlier {
+		if other.covers(s) {
+			return earlier
+		}
 		if s.covers(other) {
 			covered += other.core.width()
 		}

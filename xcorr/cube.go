@@ -9,7 +9,8 @@ import (
 
 const (
 	// wantedBins across the band resolve its shape and any spurs in it.
-	wantedBins = 512
+	wantedBins    = 512
+	smallestBlock = 32
 	// fewestLooks per bin keep the bias of the coherence small.
 	fewestLooks = 16
 	// cubeBudget is the number of cross-spectrum values past which a cube has fewer slices.
@@ -22,6 +23,12 @@ const (
 type aligned struct {
 	*channel
 	track track
+}
+
+// later returns the member on a track some samples later.
+func (m aligned) later(by float64) aligned {
+	m.track.offset += by
+	return m
 }
 
 // layout is how a stretch of time is cut into blocks.
@@ -42,7 +49,7 @@ func newLayout(span interval, s signal, minSize int) layout {
 	if float64(largest)*band.width() < 128 {
 		largest *= 2 // too few bins are worse than too few looks
 	}
-	size = clamp(size, 32, largest)
+	size = clamp(size, smallestBlock, largest)
 	lay := newTaper(size, size/2).layOut(span, band)
 	lay.holes = s.holes
 	return lay

@@ -53,7 +53,7 @@ func (r *report) diagnose(d *Diagnostics) {
 	r.searchSize = r.fullSearchSize()
 	centre, band := r.middle(), r.band
 	if r.solution != nil {
-		centre, band = r.moment, r.solution.core.within(r.strongest().support)
+		centre, band = r.moment, r.solution.core.within(r.solution.strongest().support)
 	}
 	for _, c := range r.channels {
 		d.Spectra[c.index] = r.spectrumTrace(c, centre)

@@ -57,7 +57,11 @@ func (e *estimator) findPaths(out *fit) bool {
 		if !ok {
 			e.weigh(e.coherence, WeightingML)
 			e.weighing = before
-			out.addRivals(model.paths, func(p path) bool { return best == nil || !best.explains(p.lag, resolution) })
+			for _, p := range model.paths {
+				if (best == nil || !best.explains(p.lag, resolution)) && (p.early() || cmplx.Abs(p.gain) >= rivalGain) {
+					out.rivals = append(out.rivals, p.lag)
+				}
+			}
 			break
 		}
 		best, e.coherence = next, next.explained
@@ -72,25 +76,20 @@ func (e *estimator) findPaths(out *fit) bool {
 	return true
 }
 
-func (p *paths) addRivals(among []path, doubtful func(path) bool) {
-	for _, candidate := range among {
-		if doubtful(candidate) && cmplx.Abs(candidate.gain) >= rivalGain {
-			p.rivals = append(p.rivals, candidate.lag)
-		}
-	}
-}
-
 // firstArrivals moves the lag from the strongest paths to the earliest ones.
 func (e *estimator) firstArrivals(out *fit, f *pathFit) {
 	first := [2]int{-1, -1}
 	for i, p := range f.paths {
-		// A path at a lower lag came earlier if it is a's, and later if it is b's.
-		early := p.origin == echoAtA && p.lag < 0 || p.origin == echoAtB && p.lag > 0
-		if early && cmplx.Abs(p.gain) >= faintestFirstPath && math.Abs(p.lag) > out.late[p.origin] {
+		switch {
+		case p.origin == elsewhere || p.origin == echoAtEither:
+			// Where it may be either, a faint echo is far likelier than a faint direct path.
+			if cmplx.Abs(p.gain) >= rivalGain {
+				out.rivals = append(out.rivals, p.lag)
+			}
+		case p.early() && math.Abs(p.lag) > out.late[p.origin]:
 			first[p.origin], out.late[p.origin] = i, math.Abs(p.lag)
 		}
 	}
-	out.addRivals(f.paths, func(p path) bool { return p.origin == elsewhere || p.origin == echoAtEither })
 	unknowns := []int{1}
 	out.shift = f.lag
 	for _, i := range first {

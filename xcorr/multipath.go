@@ -38,6 +38,13 @@ type multipath struct {
 
 func (m *multipath) unknowns() int { return 2 + 3*len(m.paths) }
 
+// early reports whether a path may have come before the strongest. One at a
+// lower lag did if it is a's, and came after it if it is b's.
+func (p path) early() bool {
+	return cmplx.Abs(p.gain) >= faintestFirstPath &&
+		(p.origin == echoAtA && p.lag < 0 || p.origin == echoAtB && p.lag > 0)
+}
+
 func (p path) factor() int {
 	if p.origin == echoAtB || p.origin == echoAtEither && p.lag < 0 {
 		return 1
@@ -57,7 +64,7 @@ func (m *multipath) at(omega float64, slopes []float64) complex128 {
 	slopes[0], slopes[1] = 1, -omega
 	for i, p := range m.paths {
 		factor := factors[p.factor()]
-		z := delayed[i] * cmplx.Conj(factor) * complex(1/(norm(factor)+1e-3), 0)
+		z := delayed[i] * cmplx.Conj(factor) * complex(1/(norm(factor)+1e-9), 0)
 		slopes[2+3*i], slopes[3+3*i], slopes[4+3*i] = imag(z), real(z), -omega*real(p.gain*z)
 	}
 	return factors[0] * factors[1] * cmplx.Rect(1, m.phase-omega*m.lag)
@@ -105,54 +112,87 @@ type pathFit struct {
 	multipath
 	explained []complex64 // the coherence with the model's phase taken out
 	slopes    []float64   // by bin and unknown
-	depth     []float64   // by bin: falls from 1 in the model's notches, where phase means little
+	sizes     []float32   // by bin: the model's magnitude, scaled as the coherence is
+	spectrum  []float32   // by bin: the signal's own, which times sizes gives the coherence
+	weights   []float64
 	inverse   normalEquations
 }
 
-// fitPaths refines a model by Gauss-Newton steps. It leaves the weights set for the result.
+// fitPaths refines a model by Gauss-Newton steps. It leaves the estimator's weights set for the result.
 func (e *estimator) fitPaths(model multipath, raw []complex64, resolution float64) (*pathFit, bool) {
-	n := model.unknowns()
-	f := &pathFit{model, e.temp.complexes(len(raw)), e.temp.doubles(n * len(raw)), e.temp.doubles(len(raw)), normalEquations{}}
+	n, bins := model.unknowns(), len(raw)
+	f := &pathFit{
+		multipath: model, explained: e.temp.complexes(bins), slopes: e.temp.doubles(n * bins),
+		sizes: e.temp.reals(bins), spectrum: e.temp.reals(bins), weights: e.temp.doubles(bins),
+	}
 	for round, settled := 0, false; ; round++ {
-		for k, z := range raw {
-			if e.scale[k] > 0 {
-				value := f.at(e.omega(k), f.slopes[k*n:][:n])
-				size := math.Sqrt(norm(value)) + 1e-9
-				f.explained[k] = complex64(complex128(z) * complex(real(value)/size, -imag(value)/size))
-				f.depth[k] = min(1, 1.5*size)
-			}
-		}
-		if settled || round == 16 {
+		e.evaluate(f, raw)
+		if settled || round == 20 {
 			return f, f.resolved(resolution)
 		}
-		if (round == 0 || round == 2) && !e.weigh(f.explained, WeightingML) {
-			return nil, false
+		if round%4 == 0 {
+			if !e.weigh(f.explained, WeightingML) {
+				return nil, false
+			}
+			e.fitSpectrum(f)
 		}
 		f.inverse = newNormalEquations(&e.temp, n)
-		for k, w := range e.weights {
-			if w > 0 {
-				weight := float64(w) * f.depth[k]
-				f.inverse.observe(f.slopes[k*n:][:n], weight*float64(imag(f.explained[k])), weight*f.depth[k]*float64(e.level[k]))
+		for k, z := range f.explained {
+			// In the model's notches the phase turns fast, and means little.
+			coherence := float64(min(f.spectrum[k]*f.sizes[k], 1))
+			f.weights[k] = 2 * coherence / (1 - square(float64(e.level[k])) + impurity(z))
+			if coherence > 0 {
+				f.inverse.observe(f.slopes[k*n:][:n], f.weights[k]*float64(imag(z)), f.weights[k]*coherence)
 			}
 		}
 		if !f.inverse.solve() {
 			return nil, false
 		}
-		settled = f.step(f.inverse.gradient, resolution) < 3e-4 && round >= 2
+		settled = f.step(f.inverse.gradient, resolution) < 3e-4 && round >= 4
+	}
+}
+
+func (e *estimator) evaluate(f *pathFit, raw []complex64) {
+	n := f.unknowns()
+	for k, z := range raw {
+		if e.scale[k] > 0 {
+			value := f.at(e.omega(k), f.slopes[k*n:][:n])
+			size := math.Sqrt(norm(value)) + 1e-9
+			f.explained[k] = complex64(complex128(z) * complex(real(value)/size, -imag(value)/size))
+			f.sizes[k] = float32(size) * e.scale[k]
+		}
+	}
+}
+
+// fitSpectrum estimates the signal's spectrum as it would be without echoes.
+func (e *estimator) fitSpectrum(f *pathFit) {
+	certainty := e.temp.reals(len(f.sizes))
+	for k, size := range f.sizes {
+		if f.spectrum[k] = 0; size > 0 {
+			f.spectrum[k], certainty[k] = real(f.explained[k])/size, float32(e.looks)*size*size
+		}
+	}
+	for _, s := range staircase(f.spectrum, certainty, 16) {
+		if s.mean*math.Sqrt(s.weight) < 3 {
+			s.mean = 0
+		}
+		for k := s.lo; k < s.hi; k++ {
+			f.spectrum[k] = float32(s.mean)
+		}
 	}
 }
 
 // varianceOfSum returns the variance of a sum of the model's unknowns, from the noise in each bin.
 func (e *estimator) varianceOfSum(f *pathFit, unknowns []int) (variance float64) {
 	n := f.unknowns()
-	for k, w := range e.weights {
+	for k, weight := range f.weights {
 		influence := 0.0
 		for _, unknown := range unknowns {
 			for j, slope := range f.slopes[k*n:][:n] {
 				influence += f.inverse.at(unknown, j) * slope
 			}
 		}
-		variance += square(float64(w)*f.depth[k]*influence) * impurity(f.explained[k]) / e.degrees()
+		variance += square(weight*influence) * impurity(f.explained[k]) / e.degrees()
 	}
 	return variance
 }

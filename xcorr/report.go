@@ -108,12 +108,12 @@ func (r *report) setTime(m *tdoa.Measurement) {
 }
 
 // strongest returns the most coherent pair, which shows the signal best.
-func (r *report) strongest() fit {
-	return slices.MaxFunc(r.solution.fits, func(p, q fit) int { return cmp.Compare(p.coherence, q.coherence) })
+func (s *solution) strongest() fit {
+	return slices.MaxFunc(s.fits, func(p, q fit) int { return cmp.Compare(p.coherence, q.coherence) })
 }
 
 func (r *report) describeSignal(m *tdoa.Measurement) {
-	best := r.strongest()
+	best := r.solution.strongest()
 	if band := r.hertz(best.support); best.found {
 		m.BandwidthHz = math.Round(band.widthHz())
 		if r.centreHz != 0 {
@@ -139,7 +139,7 @@ func (r *report) describeSensors(sensors []tdoa.Reception) {
 			sensor.Stepped = true
 			sensor.Warnings = append(sensor.Warnings, fault.reason)
 		}
-		if late[i] > 0 {
+		if late[i] > 0 || i == 0 && s.late || i > 0 && s.locks[i-1].late {
 			sensor.Warnings = append(sensor.Warnings, "an echo is louder than the direct path; the first arrival was used")
 		}
 		if i == 0 && s.crowded {

@@ -106,10 +106,15 @@ func (b *baseband) prepareAnchor(s *scratch) {
 	})
 }
 
+// overlap returns the samples of a that meet b at a lag and its neighbours.
+func (s *search) overlap(lag int) (lo, hi int) {
+	return max(0, -lag) + 2, min(len(s.a.samples), len(s.b.samples)-lag) - 2
+}
+
 // try looks for a carrier at a lag, over ever longer snippets, and keeps the
 // result if it is the best so far.
 func (s *search) try(lag int) {
-	lo, hi := max(0, -lag)+2, min(len(s.a.samples), len(s.b.samples)-lag)-2
+	lo, hi := s.overlap(lag)
 	if hi-lo < 32 {
 		return
 	}

@@ -70,7 +70,8 @@ func TestFindsTheTrueDelay(t *testing.T) {
 		{"louder echo", 5 * clear, scene{transmitter: "echo = [" + echo("S2", "4us", 5) + "]"}},
 		{"much louder echo", 12 * clear, scene{transmitter: "echo = [" + echo("S1", "9us", 14) + "]"}},
 		{"louder echo far behind", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "120us", 4) + "]"}},
-		{"equal echo", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "6us", 0) + "]"}},
+		{"louder echo milliseconds behind", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "2.5ms", 6) + "]"}},
+		{"nearly equal echo", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "6us", 0.5) + "]"}},
 		{"louder echoes at two sensors", 8 * clear, scene{transmitter: "echo = [" + echo("S1", "5us", 4) + "," + echo("S2", "13us", 6) + "]"}},
 		{"two louder echoes at one sensor", 8 * clear, scene{transmitter: "echo = [" + echo("S2", "5us", 2) + "," + echo("S2", "13us", 8) + "]"}},
 		{"louder echo of QPSK", 8 * clear, scene{signal: `kind = "qpsk"`, transmitter: "echo = [" + echo("S2", "6us", 4) + "]"}},
@@ -250,7 +251,7 @@ func TestNothingToTime(t *testing.T) {
 	}{
 		{"noise", "noise", scene{signal: `kind = "none"`, window: "2ms", windows: 30}},
 		{"carrier", "carrier", scene{signal: `kind = "carrier", snr_db = 30`, receivers: []string{`freq_offset = "123.4k"`}}},
-		{"noiseless carrier", "", scene{signal: `kind = "carrier"`, receivers: []string{`noise = false, freq_offset = "123.4k"`}}},
+		{"loud carrier", "carrier", scene{signal: `kind = "carrier", snr_db = 60`, receivers: []string{`freq_offset = "-55.5k"`}}},
 		{"spurs", "spurs", scene{signal: `kind = "none"`, receivers: []string{
 			`dc_db = 10, spur = [{offset = "200k", level_db = 5}, {offset = "-310k", level_db = -10}, {offset = "555k", level_db = -25}]`,
 		}}},

@@ -77,12 +77,14 @@ func (f *frame) searched() (*solution, []prospect) {
 func (f *frame) examine(g *group) *solution {
 	if f.findPeriod(g); g.period > 0 {
 		g.crowded, g.holes = false, nil // those were its own lines
+	} else {
+		f.moveToFirstArrivals(g)
 	}
 	span := commonSpan(g.members())
 	if span.width() < shortestSpan {
 		return nil
 	}
-	s := f.widen(f.solve(g, g.layout(span)))
+	s := f.widen(f.narrow(f.solve(g, f.layout(g, span))))
 	faults := f.findFaults(s)
 	// A burst is measured best on its own, without the noise around it.
 	for range 2 {
@@ -91,31 +93,49 @@ func (f *frame) examine(g *group) *solution {
 			break
 		}
 		s.release()
-		s = f.solve(g, g.layout(burst))
+		s = f.solve(g, f.layout(g, burst))
 	}
 	s.faults = faults
 	for i, l := range g.locks {
-		if _, known := faults[i+1]; !known && g.period == 0 && (l.spacing > longestEchoS*f.rateHz || l.equals > mostPaths) {
+		if _, known := faults[i+1]; !known && g.period == 0 && (l.spacing() > f.echoReach(s.cube.span) || len(l.equals) > mostPaths) {
 			faults[i+1] = fault{failure: failf(tdoa.PairAmbiguous,
 				"%s matches %s equally at delays %s apart: look for a repeater or a second transmitter, or use a shorter --window",
-				l.recording.Sensor, g.anchor.recording.Sensor, f.duration(l.spacing))}
+				l.recording.Sensor, g.anchor.recording.Sensor, f.duration(l.spacing()))}
 		}
 	}
 	return s
 }
 
 // layout returns blocks for a span that are long enough to hold the group's echoes.
-func (g *group) layout(span interval) layout {
+func (f *frame) layout(g *group, span interval) layout {
 	farthest := 0.0
 	for _, l := range g.locks {
-		if g.period == 0 {
-			farthest = max(farthest, l.farthestEcho)
+		for _, p := range l.others {
+			if g.period == 0 && math.Abs(p.lag) <= f.echoReach(span) {
+				farthest = max(farthest, math.Abs(p.lag))
+			}
 		}
 	}
 	lay := newLayout(span, g.signal, int(12*farthest))
 	// Two sensors may have been locked to different paths.
 	lay.doubt = 2.5 * farthest
 	return lay
+}
+
+// narrow returns a solution with longer blocks in place of s, if the signal turned
+// out to fill only a few bins. A cluster of spurs then falls apart into lines.
+func (f *frame) narrow(s *solution) *solution {
+	best := s.strongest()
+	if !best.found || best.support.width()*float64(s.cube.grid.size) > 24 {
+		return s
+	}
+	s.signal = signal{core: best.support, band: best.support.widened(best.support.width()).within(s.band)}
+	lay := f.layout(s.group, s.cube.span)
+	if lay.grid.size <= s.cube.grid.size {
+		return s
+	}
+	s.release()
+	return f.solve(s.group, lay)
 }
 
 // widen returns a solution over the signal's skirt if that agrees with s and is
@@ -126,7 +146,7 @@ func (f *frame) widen(s *solution) *solution {
 	}
 	g := *s.group
 	g.band, g.locks = s.skirt.hull(s.band), slices.Clone(s.locks)
-	lay := g.layout(s.cube.span)
+	lay := f.layout(&g, s.cube.span)
 	for i := range g.locks {
 		if fit := s.anchorFit(i); fit.found {
 			g.locks[i].track = s.corrected(i)

@@ -11,7 +11,7 @@ const (
 	nearSide = 3
 	farSide  = 7
 	sideBins = farSide - nearSide + 1
-	// More than mostSpurs lines of like strength are no spurs: they are the signal, and it repeats.
+	// More than mostSpurs lines may be the signal's own.
 	mostSpurs = 12
 )
 
@@ -30,14 +30,12 @@ func findLines(marked []bool, power []float32, looks float64, t *taper) int {
 		if !isPeak {
 			continue
 		}
-		if side := max(sideLevel(power, k-farSide), sideLevel(power, k+nearSide)); side > 0 && p > threshold*side {
+		if side := surroundingLevel(power, k); side > 0 && p > threshold*side {
 			lines = append(lines, k)
 		}
 	}
 	if len(lines) > mostSpurs {
-		slices.SortStableFunc(lines, func(i, j int) int { return cmp.Compare(power[j], power[i]) })
-		comb := power[lines[mostSpurs]]
-		lines = slices.DeleteFunc(lines, func(k int) bool { return power[k] < 10*comb })
+		lines = spursAmong(lines, power)
 	}
 	for _, k := range lines {
 		for distance, share := range t.leakage {
@@ -49,6 +47,41 @@ func findLines(marked []bool, power []float32, looks float64, t *taper) int {
 		}
 	}
 	return len(lines)
+}
+
+// spursAmong picks the spurs from many lines. The rest are the comb of a
+// waveform that repeats, or the roughness of a spectrum that few blocks made.
+func spursAmong(lines []int, power []float32) []int {
+	if !evenlySpaced(lines) {
+		return slices.DeleteFunc(lines, func(k int) bool { return power[k] < 15*surroundingLevel(power, k) })
+	}
+	slices.SortStableFunc(lines, func(i, j int) int { return cmp.Compare(power[j], power[i]) })
+	comb := power[lines[mostSpurs]]
+	return slices.DeleteFunc(lines, func(k int) bool { return power[k] < 10*comb })
+}
+
+// evenlySpaced reports whether many ascending bins mostly lie one distance apart.
+func evenlySpaced(bins []int) bool {
+	if len(bins) <= mostSpurs {
+		return false
+	}
+	gaps := make([]int, len(bins)-1)
+	for i := range gaps {
+		gaps[i] = bins[i+1] - bins[i]
+	}
+	slices.Sort(gaps)
+	half := len(gaps) / 2
+	for i := range gaps[half:] {
+		if gaps[i+half]-gaps[i] <= 1 {
+			return true
+		}
+	}
+	return false
+}
+
+// surroundingLevel returns the power on the higher side of bin k, so that the edge of a band is no line.
+func surroundingLevel(power []float32, k int) float32 {
+	return max(sideLevel(power, k-farSide), sideLevel(power, k+nearSide))
 }
 
 // sideLevel returns the typical power of sideBins bins from first on. Another

@@ -207,7 +207,7 @@ func (e *estimator) findJump() *jump {
 			usable = append(usable, p)
 		}
 	}
-	if len(usable) < 6 {
+	if len(usable) < 6 || e.score < 8*float64(len(usable)) {
 		return nil
 	}
 	scatter -= all.explains(all.value, all.valueTime, all.value, all.valueTime)

@@ -2,16 +2,12 @@ package xcorr
 
 import (
 	"math"
-	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
 
 // stopband is the share of the highest power below which a bin may hold mostly leakage.
 const stopband = 1e-5
-
-// roundingFloor is the share of even a line's power below which a bin may hold only its rounding errors.
-const roundingFloor = 1e-9
 
 // summary is a member's power spectrum over some slices.
 type summary struct {
@@ -42,7 +38,6 @@ func (c *cube) summarize(s *scratch, member int, parts []part) *summary {
 	lines := make([]bool, c.grid.bins)
 	findLines(lines, sum.power, looks, c.taper)
 	top, bottom := float32(0), float32(math.MaxFloat32)
-	rounding := slices.Max(sum.power) * roundingFloor
 	lo, hi := c.grid.indices(c.band)
 	for k := lo; k < hi; k++ {
 		p := sum.power[k]
@@ -56,7 +51,7 @@ func (c *cube) summarize(s *scratch, member int, parts []part) *summary {
 		}
 	}
 	for k := lo; k < hi; k++ {
-		if p := sum.power[k]; !lines[k] && p > stopband*top && p > rounding {
+		if p := sum.power[k]; !lines[k] && p > stopband*top {
 			sum.inverse[k] = 1 / float32(math.Sqrt(float64(p)))
 		}
 	}
@@ -92,31 +87,42 @@ func (e *estimator) normalize() {
 // them: spurs too weak to show in the power, but shared by both receivers.
 func (e *estimator) dropStrays() {
 	c, limit := e.coherence, float32(16/e.looks)
-	differs := func(k, first int) bool {
-		if first < 0 || first+sideBins > len(c) {
-			return true
-		}
-		var side complex64
-		for _, z := range c[first : first+sideBins] {
-			side += z
-		}
-		side = complex(real(side)/sideBins, imag(side)/sideBins)
-		return norm32(c[k]-side) > limit*(1-norm32(side))
-	}
-	var strays []int
+	differs := func(k int, from complex64, by float32) bool { return norm32(c[k]-from) > by*(1-norm32(from)) }
+	var strays, lone []int // the lone ones are peaks where there is no signal
 	for k := nearSide; k+nearSide < len(c); k++ {
-		if norm32(c[k]-c[k-nearSide]) > limit/4*(1-norm32(c[k-nearSide])) &&
-			e.scale[k] > 0 && differs(k, k-farSide) && differs(k, k+nearSide) {
-			strays = append(strays, k)
+		if !differs(k, c[k-nearSide], limit/4) || e.scale[k] == 0 {
+			continue
 		}
+		left, right := sideMean(c, k-farSide), sideMean(c, k+nearSide)
+		if !differs(k, left, limit) || !differs(k, right, limit) {
+			continue
+		}
+		strays = append(strays, k)
+		if height := norm32(c[k]); min(norm32(left), norm32(right)) < limit/16 && height >= max(norm32(c[k-1]), norm32(c[k+1])) {
+			lone = append(lone, k)
+		}
+	}
+	if evenlySpaced(lone) {
+		return // a waveform that repeats
 	}
 	if len(strays) > len(c)/16 {
-		return // the ripple of an echo
+		strays = lone // the others are the ripple of an echo
 	}
 	for _, k := range strays {
 		clear(c[k-1 : k+2])
 		clear(e.scale[k-1 : k+2])
 	}
+}
+
+// sideMean returns the mean of sideBins bins from first on, or 0 beyond the ends.
+func sideMean(bins []complex64, first int) complex64 {
+	var total complex64
+	if first >= 0 && first+sideBins <= len(bins) {
+		for _, z := range bins[first : first+sideBins] {
+			total += z
+		}
+	}
+	return complex(real(total)/sideBins, imag(total)/sideBins)
 }
 
 // weighing is the weight of each bin, and what follows from it.

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+func TestBandFlag(t *testing.T) {
+	for text, want := range map[string]bandFlag{
+		"96.8M:97M": {96.8e6, 97e6}, "-100k:1e5": {-1e5, 1e5}, "0:5k": {0, 5e3},
+	} {
+		var got bandFlag
+		if err := got.Set(text); err != nil || got != want {
+			t.Errorf("%s: got %v, %v", text, got, err)
+		}
+	}
+	for _, text := range []string{"", "97M", "97M:96M", "0:0", "a:b", "1:2:3", "1:"} {
+		if err := new(bandFlag).Set(text); err == nil {
+			t.Errorf("%q is accepted", text)
+		}
+	}
+}
+
+func collect(said *[]string) *notes {
+	return newNotes(func(format string, args ...any) { *said = append(*said, fmt.Sprintf(format, args...)) })
+}
+
+func TestEachKindOfTroubleIsSaidOnce(t *testing.T) {
+	var said []string
+	n := collect(&said)
+	for window := range 5 {
+		lost := fmt.Sprintf("S2 lost %d samples", 100+window)
+		n.add(tdoa.Measurement{
+			Event:   fmt.Sprint(window),
+			Sensors: []tdoa.Reception{{ID: "S1", Warnings: []string{"clips"}}, {ID: "S2", Warnings: []string{lost}}, {ID: "S3", Warnings: []string{"clips"}}},
+			Pairs: []tdoa.Pair{
+				{A: "S1", B: "S2", Status: tdoa.PairNoData, Reason: lost},
+				{A: "S1", B: "S3", Status: tdoa.PairOK},
+				{A: "S2", B: "S3", Status: tdoa.PairNoData, Reason: lost},
+			},
+		})
+	}
+	n.finish(true)
+	want := []string{
+		"window 0: S1 and S2: no_data: S2 lost 100 samples", "window 0: S1: clips", "window 0: S3: clips",
+		"10 of 15 pairs were not measured",
+	}
+	if !slices.Equal(said, want) {
+		t.Errorf("got %q", said)
+	}
+}
+
+func TestNotesAreBounded(t *testing.T) {
+	var said []string
+	n := collect(&said)
+	for i := range 1000 {
+		n.add(tdoa.Measurement{Sensors: []tdoa.Reception{{ID: fmt.Sprint("S", i), Warnings: []string{"clips"}}, {}}})
+	}
+	if len(said) != mostNotes+1 {
+		t.Errorf("%d lines", len(said))
+	}
+}
