@@ -140,7 +140,7 @@ func (f *frame) acquireAmong(prospects []prospect, thorough bool) *group {
 				return nil
 			}
 			effort := quickly
-			if thorough && i == 0 {
+			if thorough && i == 0 && (rank == 0 || len(anchor.signals) > 0) {
 				effort = [mostAnchors]searchEffort{deeply, nearby, quickly}[rank]
 			}
 			if g := f.gather(anchor, others, s, effort); g != nil {

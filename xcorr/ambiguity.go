@@ -11,7 +11,7 @@ import (
 // works within budgets, counted in multiplications.
 
 const (
-	nearBudget = 1 << 24
+	nearBudget = 1 << 23
 	deepBudget = 1 << 30
 	// deepLagS is how far apart the deep search allows two clocks to be.
 	deepLagS = 0.016
@@ -59,7 +59,7 @@ func (s *search) ambiguity(count, reach int, budget float64) (complete bool) {
 	wanted := int(math.Ceil(s.maxCarrier() * float64(size) / float64(stride)))
 	afforded := int(budget / float64(2*(size+12*lags)))
 	correlation := temp.complexes(lags)
-	bestLag, bestPower := 0, float32(0)
+	bestLag, bestPower, worthTrying := 0, float32(0), false
 	for i := -min(wanted, afforded); i <= min(wanted, afforded); i++ {
 		clear(correlation)
 		for row := range rows {
@@ -69,9 +69,12 @@ func (s *search) ambiguity(count, reach int, budget float64) (complete bool) {
 		dsp.NewFFT(lags).Inverse(correlation, correlation)
 		if peak, power := dsp.Peak(correlation); power > bestPower {
 			bestLag, bestPower = signed(peak, lags), power
+			worthTrying = lags < 256 || float64(power) > 0.8*searchScore*real(dsp.Dot(correlation, correlation))/float64(lags)
 		}
 	}
-	s.try(onTime + bestLag)
+	if worthTrying {
+		s.try(onTime + bestLag)
+	}
 	return afforded >= wanted
 }
 

@@ -5,10 +5,12 @@ import (
 	"math"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/sdr/synth"
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr"
 )
@@ -106,6 +108,17 @@ func TestLostSamplesAreNamed(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestSamplesLostBetweenWindowsAreNamed(t *testing.T) {
+	s := scene{window: "10ms", windows: 4, receivers: []string{`sensors = ["S2"], loss = [{at = "20ms", samples = 2048}]`}}
+	s.each(t, xcorr.Options{}, func(m tdoa.Measurement, _ synth.Truth) {
+		for _, sensor := range m.Sensors {
+			if want := m.Event == "3" && sensor.ID == "S2"; sensor.Stepped != want || want && !strings.Contains(sensor.Warnings[0], "-1.02 ms") {
+				t.Errorf("window %s: %+v", m.Event, sensor)
+			}
+		}
+	})
 }
 
 func TestTransmittersTakingTurnsGiveNoMixture(t *testing.T) {

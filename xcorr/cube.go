@@ -164,8 +164,8 @@ func (c *cube) accumulate(slice int) {
 	defer s.release()
 	size, bins, members := c.taper.size, c.grid.bins, len(c.members)
 	buffer := s.complexes(2*size + batch*members*bins)
-	spectra := slices.Collect(slices.Chunk(buffer[2*size:], bins))
-	var present []int // the spectra of the others stay zero
+	spectra := slices.AppendSeq(make([][]complex64, 0, batch*members), slices.Chunk(buffer[2*size:], bins))
+	present := make([]int, 0, members) // the spectra of the others stay zero
 	for member := range members {
 		if c.present(slice, member) {
 			present = append(present, member)

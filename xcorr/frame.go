@@ -77,9 +77,9 @@ func newFrame(ctx context.Context, w *sdr.Window, opts Options, pool workers) (*
 	f.keepSimultaneous()
 	f.keepCotuned()
 	f.setAxes()
-	f.maxDrift = max(2e-6*opts.MaxPPM, motion)
+	f.maxDrift = opts.maxDrift()
 	f.maxCarrier = min(f.maxDrift*cmp.Or(f.centreHz, assumedCarrierHz)/f.rateHz, 0.25)
-	f.reach = f.reachS() * f.rateHz
+	f.reach = reachS(receptions(w)[:len(w.Recordings)]) * f.rateHz
 	f.applyBand()
 	return f, nil
 }
@@ -200,15 +200,15 @@ func (f *frame) setAxes() {
 	})
 }
 
-func (f *frame) reachS() float64 {
+// reachS returns the longest delay that geometry allows between any two sensors.
+func reachS(sensors []tdoa.Reception) float64 {
 	longestM := 0.0
-	for i, a := range f.channels {
-		for _, b := range f.channels[:i] {
-			p, q := a.recording.Position, b.recording.Position
-			if p == nil || q == nil || p.Frame != q.Frame {
+	for i, a := range sensors {
+		for _, b := range sensors[:i] {
+			if a.Position == nil || b.Position == nil || a.Position.Frame != b.Position.Frame {
 				return assumedReachS
 			}
-			longestM = max(longestM, p.DistanceM(*q))
+			longestM = max(longestM, a.Position.DistanceM(*b.Position))
 		}
 	}
 	return longestM / tdoa.SpeedOfLight

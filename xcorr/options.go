@@ -90,5 +90,8 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
+// maxDrift returns how far two sensors' clocks, or carriers, may be apart, as a ratio.
+func (o Options) maxDrift() float64 { return max(2e-6*o.MaxPPM, motion) }
+
 func (b Band) widthHz() float64  { return b.HighHz - b.LowHz }
 func (b Band) centreHz() float64 { return (b.LowHz + b.HighHz) / 2 }

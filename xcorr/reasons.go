@@ -80,6 +80,9 @@ func (r *report) unmeasured(fit *fit) failure {
 		return failure{}
 	case c.overlap(fit.a, fit.b) == 0:
 		return failf(tdoa.PairNoOverlap, "their clocks are too far apart for the window: use a longer --window")
+	case fit.score < detectionScore/2:
+		return failf(tdoa.PairNoPeak, "each matches some sensor, but they do not match each other: "+
+			"both are weak, or several transmitters are heard; --plot shows which")
 	case fit.score >= detectionScore:
 		return failf(tdoa.PairNoPeak, "what they share is too narrow or too unsteady to time: try --band or a longer --window")
 	}

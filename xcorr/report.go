@@ -26,7 +26,7 @@ type report struct {
 }
 
 func (r *report) measurement() tdoa.Measurement {
-	m := tdoa.Measurement{Event: r.window.Event, Source: r.window.Source, Sensors: r.receptions()}
+	m := tdoa.Measurement{Event: r.window.Event, Source: r.window.Source, Sensors: receptions(r.window)}
 	if s := r.solution; s != nil {
 		r.member = map[int]int{}
 		for i, member := range s.cube.members {
@@ -51,15 +51,15 @@ func (r *report) measurement() tdoa.Measurement {
 }
 
 // receptions lists the recorded sensors and then the missing ones.
-func (r *report) receptions() []tdoa.Reception {
-	sensors := make([]tdoa.Reception, 0, len(r.window.Recordings)+len(r.window.Missing))
-	for _, rec := range r.window.Recordings {
+func receptions(w *sdr.Window) []tdoa.Reception {
+	sensors := make([]tdoa.Reception, 0, len(w.Recordings)+len(w.Missing))
+	for _, rec := range w.Recordings {
 		sensors = append(sensors, tdoa.Reception{
 			ID: rec.Sensor, Position: rec.Position, ClockSigmaS: rec.ClockSigmaS,
 			Timing: rec.Timing, Stepped: rec.Stepped, Warnings: slices.Clone(rec.Warnings),
 		})
 	}
-	for _, absent := range r.window.Missing {
+	for _, absent := range w.Missing {
 		sensors = append(sensors, tdoa.Reception{ID: absent.Sensor, Warnings: []string{absent.Reason}})
 	}
 	return sensors

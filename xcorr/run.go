@@ -36,6 +36,7 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 		return err
 	}
 	p := &pipeline{correlator: newCorrelator(opts), room: semaphore.NewWeighted(bytesInFlight)}
+	p.steps.maxDrift = p.opts.maxDrift()
 	p.jobs = make(chan *job, p.opts.Threads+1)
 	reading, stopReading := context.WithCancel(ctx)
 	working, stopWorking := context.WithCancel(context.WithoutCancel(ctx))
@@ -65,6 +66,7 @@ type pipeline struct {
 	correlator
 	room    *semaphore.Weighted
 	jobs    chan *job
+	steps   stepWatch
 	readErr error // set before jobs is closed
 }
 
@@ -102,6 +104,7 @@ func (p *pipeline) deliver(ctx context.Context, j *job, emit func(tdoa.Measureme
 	if j.err != nil {
 		return j.err
 	}
+	p.steps.check(&j.measurement)
 	p.inspect(ctx, j.window, j.measurement)
 	return emit(j.measurement)
 }

@@ -67,7 +67,12 @@ var (
 
 // scratch lends zeroed slices to one goroutine, until release.
 type scratch struct {
-	returns []func()
+	loans []loan
+}
+
+type loan struct {
+	pool *sync.Pool
+	held any
 }
 
 func borrow[T any](s *scratch, from *shelf[T], n int) []T {
@@ -78,7 +83,10 @@ func borrow[T any](s *scratch, from *shelf[T], n int) []T {
 	} else {
 		held = new(make([]T, ceilPow2(n)))
 	}
-	s.returns = append(s.returns, func() { pool.Put(held) })
+	if s.loans == nil {
+		s.loans = make([]loan, 0, 8)
+	}
+	s.loans = append(s.loans, loan{pool, held})
 	return (*held)[:n:n]
 }
 
@@ -87,8 +95,8 @@ func (s *scratch) reals(n int) []float32       { return borrow(s, &realShelf, n)
 func (s *scratch) doubles(n int) []float64     { return borrow(s, &doubleShelf, n) }
 
 func (s *scratch) release() {
-	for _, giveBack := range s.returns {
-		giveBack()
+	for _, l := range s.loans {
+		l.pool.Put(l.held)
 	}
-	s.returns = nil
+	s.loans = nil
 }

@@ -7,8 +7,8 @@
 // band, the maximum-likelihood weights and the sigma, and the slope of their
 // phase gives the delay.
 //
-// Every window stands alone, and the result depends neither on the order or
-// names of the sensors nor on the number of threads.
+// A window's delays depend on no other window, nor on the order or names of the
+// sensors, nor on the number of threads.
 package xcorr
 
 import (
