@@ -52,6 +52,22 @@ func TestWarmingDongles(t *testing.T) {
 	}).wantHeld(t, 1)
 }
 
+func TestWarmingThatLevelsOff(t *testing.T) {
+	truth := tdoa.XYZ(700, 300, 0)
+	measure(t, Options{Method: Correct}, 100, func(w *world) (stream []tdoa.Measurement, _ tdoa.Position) {
+		dongles(w)
+		w.driftSigma, w.freqHz, w.stepS = 1e-6, 200e6, 2+w.Float64()
+		settlingS := 60 + 100*w.Float64()
+		w.wander = func(sensor int, nowS float64) float64 {
+			return 10e-6 * float64(sensor) * (nowS + settlingS*math.Expm1(-nowS/settlingS))
+		}
+		for range 3 {
+			stream = append(stream, w.round(1)[0], w.target(truth))
+		}
+		return append(stream, w.round(1)...), truth
+	}).wantHeld(t, 1)
+}
+
 func TestWindowsTimedByDifferentClocks(t *testing.T) {
 	w, truth := radioWorld(40), tdoa.XYZ(700, 300, 0)
 	dongles(w)

@@ -21,6 +21,8 @@ const (
 	// warmingRate, per second, is allowed to a drifting clock whose carrier does
 	// not show how fast it warms.
 	warmingRate = 5e-8
+	// settlingS is the shortest time in which warming levels off.
+	settlingS = 40
 	// unseenDrift is allowed to a clock whose drift could not be measured.
 	unseenDrift = 1e-10
 	// unknownLeadS is taken to pass between recordings that have no timestamps.
@@ -79,44 +81,63 @@ func (t *track) at(at instant) estimate {
 
 // addMotion adds drift and its change, each as far as it is believed.
 func (t *track) addMotion(e *estimate, x, leadS float64) {
-	basis, slopes := vector{1, x, x * x}, t.slopes(x)
-	t.factor.whiten(basis[:])
-	t.factor.whiten(slopes[:])
-	bend := t.belief(2, bendOdds*max(sq(t.belief(1, driftOdds)), 1e-7))
-	drift := max(t.belief(1, driftOdds), bend)
-	// The mean square error of a term that is real with one probability, and used with another.
-	errorOf := func(term int, actual, used float64) float64 {
-		return sq(basis[term]) * (actual*t.misfit.inflation() + (actual-2*actual*used+sq(used))*sq(t.scores[term]))
+	m := motion{track: t, leadS: leadS, basis: vector{1, x, x * x}, slopes: t.slopes(x)}
+	t.factor.whiten(m.basis[:])
+	t.factor.whiten(m.slopes[:])
+	m.bend = t.belief(2, bendOdds*max(sq(t.belief(1, driftOdds)), 1e-7))
+	m.drift = max(t.belief(1, driftOdds), m.bend)
+	m.addDrift(e)
+	if m.drift >= 0.5 || t.carrier.change != 0 {
+		m.addBend(e)
 	}
+}
 
+// motion is a track seen from one instant.
+type motion struct {
+	*track
+	leadS         float64 // from the track's origin
+	basis, slopes vector  // the orthogonal polynomials there
+	drift, bend   float64 // the probabilities that terms 1 and 2 are real
+}
+
+// errorOf returns the mean square error from a term that is real with one
+// probability, and of which another share is used.
+func (m *motion) errorOf(term int, actual, used float64) float64 {
+	return sq(m.basis[term]) * (actual*m.misfit.inflation() + (actual-2*actual*used+sq(used))*sq(m.scores[term]))
+}
+
+func (m *motion) addDrift(e *estimate) {
 	offSigmas := math.Abs(e.offsetS) / math.Sqrt(e.noiseVariance+e.slowVariance)
-	feared := drift
+	feared := m.drift
 	if offSigmas > outlierSigmas {
-		feared = max(drift, t.belief(1, wrongClockDriftOdds))
+		feared = max(m.drift, m.belief(1, wrongClockDriftOdds))
 	}
-	e.offsetS += drift * t.scores[1] * basis[1]
-	variance := max(errorOf(1, feared, drift), min(errorOf(1, 1, drift), sq(t.carrier.offset*leadS)))
-	if drift > 0.1 || t.carrier.offset != 0 || offSigmas > outlierSigmas && offSigmas < maxZ {
+	e.offsetS += m.drift * m.scores[1] * m.basis[1]
+	variance := max(m.errorOf(1, feared, m.drift), min(m.errorOf(1, 1, m.drift), sq(m.carrier.offset*m.leadS)))
+	// An offset that still leaves a weight may be the start of a ramp.
+	if m.drift > 0.1 || m.carrier.offset != 0 || offSigmas > outlierSigmas && offSigmas < maxZ {
 		e.extraVariance += variance
 	} else {
-		e.ageVariance, e.hiddenS = variance, significanceZ*math.Sqrt(errorOf(1, 1, 1))
+		e.ageVariance, e.hiddenS = variance, significanceZ*math.Sqrt(m.errorOf(1, 1, 1))
 	}
-	if drift < 0.5 && t.carrier.change == 0 {
-		return
-	}
+}
 
-	e.drift = drift*t.scores[1]*slopes[1] + bend*t.scores[2]*slopes[2]
-	rate := max(math.Abs(e.drift)/warmingS, math.Abs(t.carrier.change))
-	if t.carrier.change != 0 {
+func (m *motion) addBend(e *estimate) {
+	e.drift = m.drift*m.scores[1]*m.slopes[1] + m.bend*m.scores[2]*m.slopes[2]
+	rate, bend := max(math.Abs(e.drift)/warmingS, math.Abs(m.carrier.change)), m.bend
+	if m.carrier.change != 0 {
 		bend = 1
-	} else if !t.carrier.timed {
+	} else if !m.carrier.timed {
 		rate = max(rate, min(warmingRate, math.Abs(e.drift)/100))
 	}
-	warming := sq(rate * max(sq(leadS), sq(t.spanS)) / 2)
-	if !t.has(2) || t.belief(2, bendOdds) < 0.9 && warming < errorOf(2, 1, 1) { // physics bounds it better than the samples do
-		e.extraVariance += warming
+	warming := sq(rate * sq(max(m.leadS, m.spanS)) / 2)
+	if !m.has(2) || m.belief(2, bendOdds) < 0.9 && warming < m.errorOf(2, 1, 1) {
+		e.extraVariance += warming // physics bounds it better than the samples do
 		return
 	}
-	e.offsetS += bend * t.scores[2] * basis[2]
-	e.extraVariance += errorOf(2, max(bend, 0.5), bend)
+	e.offsetS += bend * m.scores[2] * m.basis[2]
+	// Warming levels off, so a parabola leaves out a cubic that few rounds cannot show.
+	fittedRate := 2 * bend * m.scores[2] / m.factor.row(2)[2] / sq(m.spanS)
+	cubicS := fittedRate / settlingS / 6 * max(0.4*math.Pow(m.spanS, 3), math.Pow(m.leadS, 3))
+	e.extraVariance += m.errorOf(2, max(bend, 0.5), bend) + sq(cubicS)
 }

@@ -157,15 +157,6 @@ func (r majorityRule) refine(values []float64, m mixture, freeWidth bool) mixtur
 	return m
 }
 
-// moments are weighted sums of deviations from some mean.
-type moments struct{ weight, sum, squares float64 }
-
-func (m *moments) add(weight, deviation float64) {
-	m.weight += weight
-	m.sum += weight * deviation
-	m.squares += weight * deviation * deviation
-}
-
 func (m moments) about(mean float64) gaussian {
 	shift := m.sum / m.weight
 	return gaussian{m.weight, mean + shift, math.Sqrt(max(m.squares/m.weight-sq(shift), 0))}

@@ -94,6 +94,7 @@ func (a *account) sameValley(from, to *minimum) bool {
 	return true
 }
 
+// solution settles on one of the account's minima, and lists the others.
 func (a *account) solution() *solution {
 	s := &solution{account: a, widening: a.scales.widening()}
 	candidates := a.candidates()
@@ -107,6 +108,12 @@ func (a *account) solution() *solution {
 		return s
 	}
 	s.place, s.region = candidates[0].place, a.regionAround(&candidates[0], s.widening)
+	s.addAlternatives(candidates)
+	return s
+}
+
+// addAlternatives lists the candidates that lie outside the regions of those before them.
+func (s *solution) addAlternatives(candidates []minimum) {
 	reachesM := []float64{s.reachM}
 	listed := []place{s.place}
 	for _, m := range candidates[1:] {
@@ -117,14 +124,13 @@ func (a *account) solution() *solution {
 		if !distinct {
 			continue
 		}
-		own := a.regionAround(&m, s.widening)
+		own := s.regionAround(&m, s.widening)
 		listed, reachesM = append(listed, m.place), append(reachesM, own.reachM)
 		// A near one, such as a mirror height, costs little to hold as well.
-		if s.horizontalM(&m.place) < max(a.sizeM/20, 2*s.radiusM) || a.sameValley(&candidates[0], &m) {
+		if s.horizontalM(&m.place) < max(s.sizeM/20, 2*s.radiusM) || s.sameValley(&candidates[0], &m) {
 			s.cover(&s.place, &m.place, own.radiusM)
 			s.unbounded = s.unbounded || own.unbounded
 		}
 	}
 	s.alternatives = listed[1:]
-	return s
 }

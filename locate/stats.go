@@ -69,3 +69,12 @@ func nearestRepeat(value, period, target float64) float64 {
 	}
 	return value + period*math.Round((target-value)/period)
 }
+
+// moments are weighted sums of deviations from some mean.
+type moments struct{ weight, sum, squares float64 }
+
+func (m *moments) add(weight, deviation float64) {
+	m.weight += weight
+	m.sum += weight * deviation
+	m.squares += weight * deviation * deviation
+}

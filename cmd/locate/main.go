@@ -53,18 +53,18 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 		SpeedMPerS: tdoa.SpeedOfLight, MaxAgeS: locate.DefaultMaxAgeS,
 	}}
 	flags.StringVar(&s.network, "network", "", "TOML or CSV `FILE` of sensors and calibration sources; overrides positions in the input")
-	cli.ChoiceVar(flags, &s.Method, "method", "what to do about wrong clocks: distrust them, subtract their offsets, or ignore calibration", locate.Robust, locate.Correct, locate.Naive)
+	cli.ChoiceVar(flags, &s.Method, "method", "robust distrusts wrong clocks, correct subtracts their offsets, naive ignores calibration", locate.Robust, locate.Correct, locate.Naive)
 	flags.IntVar(&s.Dim, "dim", 2, "solve in `N` dimensions: 2, or 3 for height too")
-	cli.NumberVar(flags, &s.AltitudeM, "altitude", "the transmitter's height in `M`etres, in 2 dimensions, where the input has no alt_m")
+	cli.NumberVar(flags, &s.AltitudeM, "altitude", "the transmitter's height in 2 dimensions, in `METRES`, where the input has no alt_m")
 	cli.QuantityVar(flags, &s.SpeedMPerS, "speed", "speed of the signal in `M/S`: 343 for sound in air")
-	cli.ChoiceVar(flags, &s.Propagation, "propagation", "the signal's path: straight, or along the Earth's surface", locate.Line, locate.Ground)
+	cli.ChoiceVar(flags, &s.Propagation, "propagation", "the signal's path: line, or ground to follow the Earth's surface", locate.Line, locate.Ground)
 	cli.DurationVar(flags, &s.SigmaS, "sigma", "error of an arrival or a pair that states none, such as 250ns")
 	cli.DurationVar(flags, &s.ClockSigmaS, "clock-sigma", "honest error of every clock, such as 30ns for GNSS")
 	cli.DurationVar(flags, &s.MaxAgeS, "max-age", "how long a calibration round stays valid")
 	cli.DurationVar(flags, &s.waitS, "wait", "how long --method correct holds a live fix for the round that follows it")
-	cli.ChoiceVar(flags, &s.Select, "select", "how direct responses are told from replays: by majority, or by the paper's tallest peak", locate.SelectMajority, locate.SelectPeak)
+	cli.ChoiceVar(flags, &s.Select, "select", "how direct responses are told from replays: majority, or peak for the paper's binning", locate.SelectMajority, locate.SelectPeak)
 	flags.IntVar(&s.Keep, "keep", locate.DefaultKeep, "test the clocks on `N` of a round's responses")
-	cli.ChoiceVar(flags, &s.format, "format", "output: a table on a terminal and jsonl elsewhere, unless given", "table", "jsonl", "csv", "geojson")
+	cli.ChoiceVar(flags, &s.format, "format", "table, jsonl, csv or geojson (default table on a terminal, else jsonl)", "table", "jsonl", "csv", "geojson")
 	flags.StringVar(&s.report, "report", "", "also write a self-contained page with a map to `FILE.html`")
 	flags.StringVar(&s.tiles, "tiles", "", "map tiles for the page, from a `URL` such as https://host/{z}/{x}/{y}.png")
 	return func(ctx context.Context, args []string) error { return run(ctx, s, args) }
