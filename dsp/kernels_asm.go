@@ -103,4 +103,4 @@ func resampleVec(dst, src []complex64, table [][2][8]float32, phases, blocks int
 func xoshiroVec(dst []byte, state *[4][8]uint32)
 
 //go:noescape
-func gaussianVec(dst []complex64, random []byte, rms float32)
+func gaussianVec(dst []complex64, random []byte)

@@ -134,6 +134,6 @@ func xoshiroVec(dst []byte, state *[4][8]uint32) {
 	panic("dsp: built without assembly")
 }
 
-func gaussianVec(dst []complex64, random []byte, rms float32) {
+func gaussianVec(dst []complex64, random []byte) {
 	panic("dsp: built without assembly")
 }

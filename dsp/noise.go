@@ -6,9 +6,9 @@ import (
 	"math/bits"
 )
 
-// Noise generates circular white Gaussian noise. It is predictable: for noise
-// that must be secret, give a cipher's output to [Gaussian]. One goroutine may
-// use it at a time.
+// Noise generates circular white Gaussian noise. Its tails are true down to a
+// probability of 2⁻³¹. It is predictable, so no use for secrets. One goroutine
+// may use it at a time.
 type Noise struct {
 	state [4][lanes]uint32 // a xoshiro128++ generator in each lane
 	batch [256]complex64   // of unit power
@@ -64,7 +64,7 @@ func (n *Noise) next(limit int) []complex64 {
 	if n.left == 0 {
 		var random [8 * len(n.batch)]byte
 		xoshiro(random[:], &n.state)
-		Gaussian(n.batch[:], random[:], 1)
+		gaussian(n.batch[:], random[:])
 		n.left = len(n.batch)
 	}
 	unit := n.batch[len(n.batch)-n.left:][:min(limit, n.left)]
@@ -88,17 +88,16 @@ func xoshiro(dst []byte, s *[4][lanes]uint32) {
 	}
 }
 
-// Gaussian turns uniformly random bytes, eight for each sample, into circular
-// Gaussian noise of mean power rms², by the Box-Muller transform. The tails are
-// true down to a probability of 2⁻³¹.
-func Gaussian(dst []complex64, random []byte, rms float32) {
+// gaussian turns uniformly random bytes, eight for each sample, into circular
+// Gaussian noise of unit power, by the Box-Muller transform.
+func gaussian(dst []complex64, random []byte) {
 	done := inBlocks(len(dst), len(random)/8)
 	if done > 0 {
-		gaussianVec(dst, random, rms)
+		gaussianVec(dst, random)
 	}
 	for i := done; i < len(dst); i++ {
 		uniform := float32(binary.LittleEndian.Uint32(random[8*i:])>>1) + 0.5
-		radius := float64(rms) * math.Sqrt(-math.Log(float64(uniform)/(1<<31)))
+		radius := math.Sqrt(-math.Log(float64(uniform) / (1 << 31)))
 		w := phasor(float64(binary.LittleEndian.Uint32(random[8*i+4:])) / (1 << 32))
 		dst[i] = complex(float32(radius*real(w)), float32(radius*imag(w)))
 	}

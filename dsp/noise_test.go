@@ -68,7 +68,7 @@ func TestGaussianAtTheExtremes(t *testing.T) {
 			for _, turn := range []uint32{0, 1 << 30, 1<<31 - 1, 1 << 31, 0xdeadbeef, math.MaxUint32} {
 				random := binary.LittleEndian.AppendUint64(nil, uint64(turn)<<32|uint64(level))
 				got := make([]complex64, lanes)
-				Gaussian(got, bytes.Repeat(random, lanes), 1)
+				gaussian(got, bytes.Repeat(random, lanes))
 				uniform := float64(float32(level|1)) / (1 << 32)
 				want := cmplx.Rect(math.Sqrt(-math.Log(uniform)), 2*math.Pi*float64(turn)/(1<<32))
 				assertClose(t, got, func(int) complex128 { return want }, 5e-6)

@@ -101,7 +101,7 @@ func (o operands) from(i int) operands {
 
 var testResampler = NewResampler(0.3, 0.7)
 
-// kernels has a call that makes n results, for everything but the FFT.
+// kernels has a call that makes n results, for all but the FFT and the matrix.
 var kernels = map[string]func(o operands, n int){
 	"FromInt8":        func(o operands, n int) { FromInt8(o.dst[:n], o.bytes) },
 	"FromUint8":       func(o operands, n int) { FromUint8(o.dst[:n], o.bytes) },
@@ -119,13 +119,12 @@ var kernels = map[string]func(o operands, n int){
 	"Scale":           func(o operands, n int) { Scale(o.dst[:n], o.a, 0.3-0.8i) },
 	"AddScaled":       func(o operands, n int) { AddScaled(o.dst[:n], o.a, 0.3-0.8i) },
 	"Dot":             func(o operands, n int) { o.dst[0] = complex64(Dot(o.a[:n], o.b) / 16) },
-	"DotReal":         func(o operands, n int) { o.reals[0] = float32(DotReal(o.reals[:n], o.w) / 16) },
 	"Mix":             func(o operands, n int) { Mix(o.dst[:n], o.a, 0.1234, -0.4) },
 	"Filter":          func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 1) },
 	"Decimate":        func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 3) },
 	"Delay":           func(o operands, n int) { testResampler.Resample(o.dst[:n], o.a, 20.3, 1) },
 	"Resample":        func(o operands, n int) { testResampler.Resample(o.dst[:n], o.a, 20.3, 1.00003) },
-	"Gaussian":        func(o operands, n int) { Gaussian(o.dst[:n], o.bytes, 0.7) },
+	"Gaussian":        func(o operands, n int) { gaussian(o.dst[:n], o.bytes) },
 	"Noise":           func(o operands, n int) { NewNoise(1, 2).Add(o.dst[:n], 0.7) },
 	"Peak": func(o operands, n int) {
 		index, highest := Peak(o.a[:n])

@@ -1,7 +1,5 @@
 package dsp
 
-import "unsafe"
-
 // Multiply sets dst = a·b, element by element.
 func Multiply(dst, a, b []complex64) {
 	done := inBlocks(len(dst), min(len(a), len(b)))
@@ -116,23 +114,6 @@ func Dot(a, b []complex64) complex128 {
 		sum += complex128(mul(a[i], conj(b[i])))
 	}
 	return sum
-}
-
-// DotReal returns Σ a·b over all of a. Its error does not grow with the length.
-func DotReal(a, b []float32) float64 {
-	// The real part of a complex inner product is the real one of its parts.
-	sum := real(Dot(asPairs(a), asPairs(b)))
-	if last := len(a) - 1; len(a)%2 == 1 {
-		sum += float64(a[last] * b[last])
-	}
-	return sum
-}
-
-func asPairs(a []float32) []complex64 {
-	if len(a) < 2 {
-		return nil
-	}
-	return unsafe.Slice((*complex64)(unsafe.Pointer(&a[0])), len(a)/2)
 }
 
 // Peak returns the first index at which |a|² is highest, and that power. It

@@ -66,17 +66,6 @@ func TestLongDotKeepsItsPrecision(t *testing.T) {
 	})
 }
 
-func TestDotReal(t *testing.T) {
-	a, b := randomReals(50, 1), randomReals(50, 2)
-	var want float64
-	for n := range a {
-		if got := DotReal(a[:n], b); math.Abs(got-want) > 1e-6 {
-			t.Errorf("%d terms: %g, want %g", n, got, want)
-		}
-		want += float64(a[n]) * float64(b[n])
-	}
-}
-
 func TestPeak(t *testing.T) {
 	const n = 300
 	nan := float32(math.NaN())

@@ -4,7 +4,7 @@ import "math"
 
 var noiseKernels = []kernel{
 	{"xoshiroVec", "dst []byte, state *[4][8]uint32", xoshiro},
-	{"gaussianVec", "dst []complex64, random []byte, rms float32", gaussian},
+	{"gaussianVec", "dst []complex64, random []byte", gaussian},
 }
 
 // xoshiro runs xoshiro128++ in every lane.
@@ -34,7 +34,7 @@ func xoshiro() {
 // gaussian is the Box-Muller transform. It goes through dst twice, since two
 // short chains of dependent instructions overlap better than one long one.
 func gaussian() {
-	dst, random, rms := samples("dst"), samples("random"), m.broadcast("rms")
+	dst, random := samples("dst"), samples("random")
 	loop(blocksIn("dst"), []stream{dst, random}, func() {
 		words := loadSamples(random.address)
 		uniform := add(apply(opToFloat, m.shift(words.re, -1)), float(0.5))
@@ -43,7 +43,7 @@ func gaussian() {
 	dst = samples("dst")
 	loop(blocksIn("dst"), []stream{dst}, func() {
 		polar := loadBlock(dst.address)
-		radius := mul(apply(opSqrt, polar.re), rms)
+		radius := apply(opSqrt, polar.re)
 		storeSamples(dst.address, phasor(polar.im).scale(radius))
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
@@ -54,6 +55,10 @@ func (b *bench) best(ctx context.Context, jobs ...job) ([]usage, error) {
 			}
 			best[i].peakMB = max(best[i].peakMB, u.peakMB)
 		}
+	}
+	// Nothing here waits for a device, so a job that had a core was using it.
+	if slices.ContainsFunc(best, func(u usage) bool { return u.wallS > 1.25*u.cpuS+0.05 }) {
+		fmt.Fprintln(b.out, "the machine is busy with other work: go by the CPU times, or run again when it is idle")
 	}
 	return best, nil
 }
