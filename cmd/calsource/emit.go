@@ -98,7 +98,11 @@ func (e *emitter) checkUsage(args []string) error {
 
 func (e *emitter) openSink() (beacon.Sink, error) {
 	if e.device != "" {
-		return beacon.NewRadioSink(e.device, e.radio), nil
+		return beacon.NewRadioSink(e.radio.RateHz, func(rateHz float64) (beacon.Radio, error) {
+			config := e.radio
+			config.RateHz = rateHz
+			return hackrf.OpenTransmitter(e.device, config)
+		}), nil
 	}
 	out, err := cli.CreateBinary("-", false)
 	return beacon.NewStreamSink(out, e.radio.RateHz, e.radio.FreqHz), err

@@ -10,7 +10,6 @@ import (
 
 	"github.com/hyperfix/hyperfix/calsource"
 	"github.com/hyperfix/hyperfix/sdr"
-	"github.com/hyperfix/hyperfix/sdr/hackrf"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -77,18 +76,25 @@ func (s *streamSink) Close() error {
 	return s.writer.Close()
 }
 
+// Radio is a transmitter, such as hackrf.Transmitter. It is an interface so
+// that xcorr, which shares this package, does not link a radio's library.
+type Radio interface {
+	Send(context.Context, []complex64) error
+	Flush(context.Context) (underruns int, err error)
+	Close() error
+}
+
 // radioSink transmits each round as one burst.
 type radioSink struct {
-	device  string
-	askedHz float64
-	config  hackrf.TransmitConfig
-	radio   *hackrf.Transmitter
+	open            func(rateHz float64) (Radio, error)
+	askedHz, rateHz float64
+	radio           Radio
 }
 
 // NewRadioSink returns a Sink that transmits. A zero rate is twice the
-// bandwidth, within what the radio does well.
-func NewRadioSink(device string, config hackrf.TransmitConfig) Sink {
-	return &radioSink{device: device, askedHz: config.RateHz, config: config}
+// bandwidth, within what a HackRF does well.
+func NewRadioSink(rateHz float64, open func(rateHz float64) (Radio, error)) Sink {
+	return &radioSink{open: open, askedHz: rateHz}
 }
 
 func (s *radioSink) Prepare(w calsource.Waveform) error {
@@ -99,25 +105,27 @@ func (s *radioSink) Prepare(w calsource.Waveform) error {
 		rateHz = min(mostHz, max(leastHz, 2*w.BandwidthHz))
 	}
 	rateHz, err := chooseRate(rateHz, w)
-	if err != nil || s.radio != nil && rateHz == s.config.RateHz {
+	if err != nil || s.radio != nil && rateHz == s.rateHz {
 		return err
 	}
 	if err := s.Close(); err != nil {
 		return err
 	}
-	s.config.RateHz = rateHz
-	s.radio, err = hackrf.OpenTransmitter(s.device, s.config)
+	radio, err := s.open(rateHz)
+	if err == nil {
+		s.radio, s.rateHz = radio, rateHz
+	}
 	return err
 }
 
 func (s *radioSink) Send(ctx context.Context, round *calsource.Round) error {
-	if err := play(ctx, round, s.config.RateHz, func(samples []complex64) error { return s.radio.Send(ctx, samples) }); err != nil {
+	if err := play(ctx, round, s.rateHz, func(samples []complex64) error { return s.radio.Send(ctx, samples) }); err != nil {
 		return err
 	}
 	underruns, err := s.radio.Flush(ctx)
 	if err == nil && underruns > 0 {
-		err = fmt.Errorf("%s: underruns in %v: %d, and each delayed the slots after it: issue a new round, with a lower --rate or less load on this computer",
-			s.device, round, underruns)
+		err = fmt.Errorf("the radio had underruns in %v: %d, and each delayed the slots after it: issue a new round, with a lower --rate or less load on this computer",
+			round, underruns)
 	}
 	return err
 }
