@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-
-	"github.com/hyperfix/hyperfix/dsp"
 )
 
 const (
@@ -25,71 +23,12 @@ type signal struct {
 	// most of its power in a narrow core, and most of its timing out here.
 	skirt interval
 	holes []interval // where narrower signals stand on it
+	comb  float64    // the spacing of its lines, if it is made of lines
 	snr   float64    // mean excess over the noise floor, within the core
 }
 
 // prominence ranks signals by the log-likelihood that they are there at all.
 func (s signal) prominence() float64 { return s.core.width() * (s.snr - math.Log1p(s.snr)) }
-
-// survey is a smoothed power spectrum without its lines.
-type survey struct {
-	grid  grid
-	power []float32 // before smoothing, per cycle per sample
-	level []float64
-	total []float64 // of level, running
-	floor float64
-	lines int
-}
-
-// newSurvey takes a channel's spectrum by Welch's method. It is fine enough to
-// tell narrow FM from a carrier.
-func (f *frame) newSurvey(c *channel, when interval) survey {
-	var s scratch
-	defer s.release()
-	first, count := c.samplesIn(when)
-	size := clamp(floorPow2(count/12), 32, 16384)
-	t, g := newTaper(size, size/2), newGrid(size, f.common)
-	oscillator, block, spectrum := newOscillator(&s, size, c.gain, c.nominal.freq), s.complexes(size), s.complexes(size)
-	power, squares, latest := make([]float32, g.bins), s.reals(g.bins), s.complexes(g.bins)
-	blocks := 0
-	for at := first; at+size <= first+count; at += t.hop() {
-		c.read(block, at)
-		dsp.Multiply(block, block, oscillator)
-		t.fft.Forward(spectrum, block)
-		bins := spectrum[g.first:][:g.bins]
-		dsp.AccumulatePower(power, bins)
-		dsp.MultiplyConj(latest, bins, bins)
-		dsp.AccumulatePower(squares, latest)
-		blocks++
-	}
-
-	lines := make([]bool, g.bins)
-	v := survey{grid: g, power: power, lines: findLines(lines, power, float64(blocks)/2, t)}
-	looks := s.reals(g.bins)
-	for k, p := range power {
-		if !lines[k] && squares[k] > 0 {
-			// A burst fills few blocks, and its spectrum is the rougher for it.
-			looks[k] = min(p/squares[k]*p, float32(blocks)/2) * 0.8
-		}
-		power[k] /= float32(max(blocks, 1) * t.hop())
-	}
-	v.smooth(looks)
-	return v
-}
-
-func (v *survey) smooth(looks []float32) {
-	v.level = smoothPower(v.power, looks)
-	v.total = make([]float64, len(v.level)+1)
-	for k, level := range v.level {
-		v.total[k+1] = v.total[k] + level
-	}
-	var sample []float64
-	for k := 0; k < len(v.level); k += max(len(v.level)/64, 1) {
-		sample = append(sample, v.level[k])
-	}
-	slices.Sort(sample)
-	v.floor = max(sample[len(sample)/8], 1e-12*sample[len(sample)-1], math.SmallestNonzeroFloat32)
-}
 
 // signals returns the humps within a band, the most prominent first. It takes
 // the top off the spectrum again and again, and so also finds a wide signal under
@@ -115,6 +54,7 @@ func (v *survey) signals(band interval, joinGap float64) []signal {
 		}
 		first, end := hump(excess, peak, threshold, gap)
 		s := signal{core: span(first, end), skirt: span(hump(whole, peak, max(top*stopband, 0.5), 0.02))}
+		s.comb = float64(v.comb) / float64(v.grid.size)
 		for k := first; k < end; k++ {
 			s.snr += excess[k] / float64(end-first)
 			excess[k], taken[k] = min(excess[k], threshold), true
@@ -210,26 +150,4 @@ func crowded(signals []signal) bool {
 	return len(signals) > 1 && slices.ContainsFunc(signals[1:], func(s signal) bool {
 		return s.snr > 0.5 && s.prominence() > 0.01*signals[0].prominence() && !s.covers(signals[0])
 	})
-}
-
-// excess returns the power above the floor within a band, over the floor's.
-func (v *survey) excess(band interval) float64 {
-	lo, hi := v.grid.indices(band)
-	return max((v.total[hi]-v.total[lo])/(v.floor*float64(max(hi-lo, 1)))-1, 0)
-}
-
-// shiftOnto returns how far another sensor's signal seems to lie from its core
-// here, within a limit: a first guess at the carrier offset.
-func (v *survey) shiftOnto(core interval, limit float64) float64 {
-	lo, hi := v.grid.indices(core)
-	within := func(shift int) float64 {
-		return v.total[clamp(hi+shift, 0, len(v.level))] - v.total[clamp(lo+shift, 0, len(v.level))]
-	}
-	best, most := 0, int(limit*float64(v.grid.size))
-	for shift := -most; shift <= most; shift++ {
-		if within(shift) > within(best) {
-			best = shift
-		}
-	}
-	return float64(best) / float64(v.grid.size)
 }

@@ -2,6 +2,7 @@ package xcorr
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
@@ -43,6 +44,7 @@ type baseband struct {
 	first     int     // the channel's sample at samples[0]
 	step      int     // the channel's samples for each of these
 	freq      float64 // the channel's frequency at 0 Hz here
+	group     int     // of bins that were whitened as one
 	occupancy float64 // the share of the spectrum that the band fills
 
 	samples  []complex64
@@ -51,8 +53,9 @@ type baseband struct {
 	products func() []complex64 // an anchor's productSpectrum
 }
 
-// newBaseband returns a channel's excerpt within a band of the frame.
-func (f *frame) newBaseband(s *scratch, c *channel, when, band interval) *baseband {
+// newBaseband returns a channel's excerpt within a signal's core, moved by a carrier offset.
+func (f *frame) newBaseband(s *scratch, c *channel, when interval, wanted signal, offset float64) *baseband {
+	band := wanted.core.moved(offset)
 	var temp scratch
 	defer temp.release()
 	size := f.searchSize
@@ -72,9 +75,9 @@ func (f *frame) newBaseband(s *scratch, c *channel, when, band interval) *baseba
 	upper, lower := b.spectrum[:bins/2], b.spectrum[kept-bins/2:]
 	copyCircular(upper, whole, centre)
 	copyCircular(lower, whole, centre-bins/2)
-	group := clamp(bins/16, 8, levelledBins)
-	level(upper, group)
-	level(lower, group)
+	b.group = max(clamp(bins/64, 8, levelledBins), round(6*wanted.comb*float64(size)))
+	level(upper, b.group)
+	level(lower, b.group)
 
 	b.samples = s.complexes(kept)
 	dsp.NewFFT(kept).Inverse(b.samples, b.spectrum)
@@ -103,16 +106,24 @@ func copyCircular(dst, src []complex64, first int) {
 	copy(dst[n:], src)
 }
 
-// level scales each group of bins to the same power. The power is small, so that
-// products of four samples still fit a float32.
+// level scales each group of bins to the same power, except that it does not
+// lift a group far above its louder neighbours: between the lines of a repeating
+// waveform there is only noise. The power is small, so that products of four
+// samples still fit a float32.
 func level(spectrum []complex64, group int) {
-	total := float64(len(spectrum))
-	for len(spectrum) > 0 {
-		part := spectrum[:min(group, len(spectrum))]
-		if energy := real(dsp.Dot(part, part)); energy > 1e-30 {
-			dsp.Scale(part, part, complex(float32(math.Sqrt(float64(len(part))/(energy*total))), 0))
+	const neighbours, mostHeldDown = 16, 16
+	for stretch := range slices.Chunk(spectrum, neighbours*group) {
+		powers := make([]float64, 0, neighbours)
+		mean := 0.0
+		for part := range slices.Chunk(stretch, group) {
+			energy := real(dsp.Dot(part, part))
+			powers, mean = append(powers, energy/float64(len(part))), mean+energy/float64(len(stretch))
 		}
-		spectrum = spectrum[len(part):]
+		least := max(min(mean, mostHeldDown*slices.Min(powers)), 1e-32)
+		for i, power := range powers {
+			part := stretch[i*group : min((i+1)*group, len(stretch))]
+			dsp.Scale(part, part, complex(float32(1/math.Sqrt(max(power, least)*float64(len(spectrum)))), 0))
+		}
 	}
 }
 
@@ -136,7 +147,7 @@ func (b *baseband) productSpectrum(s *scratch, first, count int) []complex64 {
 		products[i] -= mean
 	}
 	dsp.NewFFT(len(spectrum)).Forward(spectrum, spectrum)
-	level(spectrum, clamp(len(spectrum)/256, 8, 4*levelledBins))
+	level(spectrum, 2*b.group)
 	return spectrum
 }
 

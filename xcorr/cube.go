@@ -229,3 +229,18 @@ func commonSpan(members []aligned) interval {
 	}
 	return all.widened(-2) // for rounding
 }
+
+func (m aligned) excessStretch() float64 {
+	return (m.track.stretch - m.nominal.stretch) / (1 + m.nominal.stretch)
+}
+
+// overlap returns the share of the slices that two members both have.
+func (c *cube) overlap(a, b int) float64 {
+	both := 0
+	for slice := range c.slices {
+		if c.present(slice, a) && c.present(slice, b) {
+			both++
+		}
+	}
+	return float64(both) / float64(len(c.slices))
+}

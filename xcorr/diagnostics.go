@@ -101,7 +101,7 @@ func (r *report) correlation(a, b aligned, centre float64, band interval) Correl
 	defer temp.release()
 	baseband := func(m aligned) *baseband {
 		when := r.excerpt(m.channel, m.nominal.time(m.track.position(centre)))
-		return r.newBaseband(&temp, m.channel, when, band.moved(m.track.freq-m.nominal.freq))
+		return r.newBaseband(&temp, m.channel, when, signal{core: band}, m.track.freq-m.nominal.freq)
 	}
 	s := search{frame: r.frame, a: baseband(b), b: baseband(a)}
 	step := float64(s.a.step)

@@ -13,9 +13,27 @@ type fault struct {
 	stepped bool // it lost samples
 }
 
-// findFaults finds the sensors whose delay changed within the window. No single
-// delay is right for those, so none is given.
+// findFaults finds the members for which no single delay is right.
 func (f *frame) findFaults(s *solution) map[int]fault {
+	faults := f.findSteps(s)
+	for i, l := range s.locks {
+		many := len(l.equals) > mostPaths
+		if s.period > 0 || faults[i+1].failed() || faults[0].failed() || !many && l.spacing() <= f.echoReach(s.cube.span) {
+			continue
+		}
+		why := fault{failure: failf(tdoa.PairAmbiguous,
+			"%s matches %s equally at delays %s apart: look for a repeater or a second transmitter, or use a shorter --window",
+			l.recording.Sensor, s.anchor.recording.Sensor, f.duration(l.spacing()))}
+		faults[i+1] = why
+		for member := 0; many && member <= len(s.locks); member++ {
+			faults[member] = why // it is the waveform, though it has no exact period
+		}
+	}
+	return faults
+}
+
+// findSteps finds the members whose delay changed within the window.
+func (f *frame) findSteps(s *solution) map[int]fault {
 	jumps := make([]*jump, len(s.locks))
 	f.workers.each(len(jumps), func(i int) { jumps[i] = f.findJump(s, i) })
 	faults := map[int]fault{}
@@ -73,11 +91,10 @@ func (f *frame) findJump(s *solution, i int) *jump {
 		moment, direction = gap.hi, -1
 	}
 	when := gap.part(moment, f.excerpt(s.anchor.channel, moment).width()/2)
-	a := f.newBaseband(&temp, s.anchor.channel, when, s.core)
+	a := f.newBaseband(&temp, s.anchor.channel, when, s.signal, 0)
 	a.prepareAnchor(&temp)
 	there := f.excerpt(l.channel, l.nominal.time(l.track.position(when.centre())))
-	tuned := s.core.moved(l.track.freq - l.nominal.freq)
-	hunt := search{frame: f, a: a, b: f.newBaseband(&temp, l.channel, there, tuned)}
+	hunt := search{frame: f, a: a, b: f.newBaseband(&temp, l.channel, there, s.signal, l.track.freq-l.nominal.freq)}
 	if hunt.anyLag(); !hunt.found() {
 		if fit.coherence > clearCoherence { // most of what they hear is signal, and they still hear it
 			return &jump{time: moment}

@@ -22,11 +22,10 @@ type peak struct {
 	height float64
 }
 
-// takePeak removes the tallest peak from a circular correlation, and returns
-// its index and fraction. Its height is taken from its energy, which does not
+// takePeak removes the peak at an index from a circular correlation, and returns
+// where between the samples it lay. Its height is taken from its energy, which does not
 // depend on where between two samples it lies.
-func takePeak(correlation []complex64, width int) (index int, fraction, height float64) {
-	index, _ = dsp.Peak(correlation)
+func takePeak(correlation []complex64, index, width int) (fraction, height float64) {
 	n := len(correlation)
 	fraction = vertex(correlation, index) - float64(signed(index, n))
 	for k := -2 * width; k <= 2*width; k++ {
@@ -36,7 +35,18 @@ func takePeak(correlation []complex64, width int) (index int, fraction, height f
 		}
 		*z = 0
 	}
-	return index, fraction, math.Sqrt(height)
+	return fraction, math.Sqrt(height)
+}
+
+// nextPeak returns the index of the first peak above some power that closely follows another, or 0.
+func nextPeak(correlation []complex64, after int, power float32) int {
+	at := func(i int) float32 { return norm32(correlation[i&(len(correlation)-1)]) }
+	for i := after + 1; i < after+len(correlation)/mostPeaks; i++ {
+		if at(i) > power && at(i) >= at(i+1) {
+			return i & (len(correlation) - 1)
+		}
+	}
+	return 0
 }
 
 // peaks correlates the best match's snippet with all of b, and returns every
@@ -48,9 +58,16 @@ func (s *search) peaks() []peak {
 	correlation := correlate(&temp, s.a.snippetSpectrum(&temp, m.first, m.count, m.freq), s.b.spectrum)
 	width := int(math.Ceil(1 / s.a.occupancy))
 	var peaks []peak
-	for least := 0.0; len(peaks) < mostPeaks; {
-		index, fraction, height := takePeak(correlation, width)
-		if least == 0 {
+	tallest, power := dsp.Peak(correlation)
+	least := 0.0
+	for taken := range mostPeaks {
+		index, _ := dsp.Peak(correlation)
+		if taken == 1 {
+			// Of thousands of equal peaks, the tallest few would not show their spacing.
+			index = cmp.Or(nextPeak(correlation, tallest, power/3), index)
+		}
+		fraction, height := takePeak(correlation, index, width)
+		if taken == 0 {
 			least = height * max(sidePeakShare, math.Sqrt(min(searchScore/m.score, 0.8)))
 		}
 		if !(height > least) {
@@ -73,12 +90,20 @@ type surroundings struct {
 	equals []peak // those of them that are as tall
 }
 
-// spacing returns the distance to the nearest peak as tall, or 0.
+// spacing returns the least distance between any two of the tallest peaks, or 0 if there is only one.
 func (s surroundings) spacing() float64 {
-	if len(s.equals) == 0 {
-		return 0
+	lags := []float64{0}
+	for _, p := range s.equals {
+		lags = append(lags, p.lag)
 	}
-	return math.Abs(slices.MinFunc(s.equals, func(p, q peak) int { return cmp.Compare(math.Abs(p.lag), math.Abs(q.lag)) }).lag)
+	slices.Sort(lags)
+	least := 0.0
+	for i, lag := range lags[1:] {
+		if gap := lag - lags[i]; i == 0 || gap < least {
+			least = gap
+		}
+	}
+	return least
 }
 
 // lengthen takes longer snippets for the best match while they stay as coherent,
@@ -99,6 +124,35 @@ func (s *search) lengthen() {
 // choosePeak moves the best match to the peak to follow: the tallest, or of
 // several far apart and as tall, the one that the timestamps favour.
 func (s *search) choosePeak() surroundings {
+	around := s.lookAround()
+	if len(around.equals) >= 2 && s.leaveAlias(round(around.spacing()/float64(s.a.step))) {
+		return s.lookAround()
+	}
+	return around
+}
+
+// leaveAlias tries every lag within a period, and reports whether it found a
+// better match. A repeating waveform is a comb of lines, and so matches itself a
+// little at any lag when it is off tune by a whole number of them.
+func (s *search) leaveAlias(period int) bool {
+	alias := s.best
+	if period > shortestSnippet || square(alias.coherence)*float64(period)*s.a.occupancy > 25 {
+		return false
+	}
+	best, count := match{}, min(alias.count, 2*shortestSnippet)
+	for lag := int(alias.lag) - period/2; lag <= int(alias.lag)+period/2; lag++ {
+		if m := s.tone(lag, alias.first+(alias.count-count)/2, count); m.coherence > best.coherence {
+			best = m
+		}
+	}
+	if best.score < searchScore || best.coherence < 1.15*alias.coherence {
+		return false
+	}
+	s.best = best
+	return true
+}
+
+func (s *search) lookAround() surroundings {
 	s.lengthen()
 	peaks := s.peaks()
 	if len(peaks) == 0 {

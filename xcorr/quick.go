@@ -57,8 +57,8 @@ func (f *frame) glance(time float64, size int) *group {
 	a.take(anchor, time, f.band)
 	for _, c := range f.channels[1:] {
 		b.take(c, time, f.band)
-		lag, clear := clearPeak(b.spectrum, a.spectrum)
-		if !clear {
+		lag, alone := clearPeak(b.spectrum, a.spectrum)
+		if !alone {
 			return nil
 		}
 		l := lock{aligned: aligned{c, c.nominal}, seen: around(time, float64(size))}
@@ -107,7 +107,7 @@ func (g *glimpse) take(c *channel, time float64, band interval) {
 
 // clearPeak returns the lag of b behind a, and whether its peak stands alone.
 // It overwrites b.
-func clearPeak(b, a []complex64) (lag float64, clear bool) {
+func clearPeak(b, a []complex64) (lag float64, alone bool) {
 	dsp.MultiplyConj(b, b, a)
 	dsp.NewFFT(len(b)).Inverse(b, b)
 	n := len(b)

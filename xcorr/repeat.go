@@ -16,20 +16,24 @@ func (f *frame) findPeriod(g *group) {
 		suggested := spacing > longestEchoS*f.rateHz || len(l.equals) >= 2
 		// An earlier spacing may have been several periods, if the search saw only some of the peaks.
 		if suggested && (g.period == 0 || spacing < 0.75*g.period) {
-			g.period = cmp.Or(f.exactPeriod(g, spacing, l.coherence), g.period)
+			least := 0.75 * l.coherence // an echo matches itself too, but never by more than half
+			if len(l.equals) > mostPaths {
+				least /= 2
+			}
+			g.period = cmp.Or(f.exactPeriod(g, spacing, least), g.period)
 		}
 	}
 }
 
 // exactPeriod measures the anchor against itself at ever larger multiples of a
-// rough period. It returns 0 if the coherence falls short of that between sensors.
-func (f *frame) exactPeriod(g *group, period, coherence float64) float64 {
-	longest := min(float64(g.anchor.length)/2, smallestSearch)
+// rough period. It returns 0 if the coherence falls short.
+func (f *frame) exactPeriod(g *group, period, leastCoherence float64) float64 {
+	most := max(math.Floor(min(float64(g.anchor.length)/2, smallestSearch)/period), 1)
 	exact := 0.0
-	for multiple := 1.0; multiple == 1 || multiple*period < longest; multiple *= 8 {
-		// An echo matches itself too, but never by more than half.
+	for next := 1.0; next < 12*most; next *= 12 {
+		multiple := min(next, most)
 		fit := f.fitApart(g, g.anchor, g.anchor.later(multiple*period), largestSearch)
-		if !fit.found || math.Abs(fit.lag) > period/4 || fit.coherence < 0.75*coherence {
+		if !fit.found || math.Abs(fit.lag) > period/4 || fit.coherence < leastCoherence {
 			break
 		}
 		period -= fit.lag / multiple

@@ -65,21 +65,6 @@ func receptions(w *sdr.Window) []tdoa.Reception {
 	return sensors
 }
 
-// moment returns the time at which the pairs' delays are best known, taken
-// together. Each loses by how far its uncertain drift must carry it.
-func (s *solution) moment() float64 {
-	var total, weight float64
-	for i := range s.fits {
-		if fit := &s.fits[i]; fit.found {
-			total, weight = total+fit.time*fit.driftVar/fit.lagVar, weight+fit.driftVar/fit.lagVar
-		}
-	}
-	if weight == 0 {
-		return s.cube.span.centre()
-	}
-	return total / weight
-}
-
 // setTime reads the moment on the clock of the first sensor by id, so that it is
 // the same clock from window to window.
 func (r *report) setTime(m *tdoa.Measurement) {
@@ -105,11 +90,6 @@ func (r *report) setTime(m *tdoa.Measurement) {
 	if by.Timing == tdoa.TimingNone {
 		m.Time, m.ElapsedS = tdoa.Time{}, m.Time.Sub(tdoa.Time{})
 	}
-}
-
-// strongest returns the most coherent pair, which shows the signal best.
-func (s *solution) strongest() fit {
-	return slices.MaxFunc(s.fits, func(p, q fit) int { return cmp.Compare(p.coherence, q.coherence) })
 }
 
 func (r *report) describeSignal(m *tdoa.Measurement) {
@@ -176,17 +156,6 @@ func (r *report) closeTriangles() {
 }
 
 func (r *report) sideOf(fit *fit) *side { return &r.sides[pairIndex(fit.a, fit.b)] }
-
-// overlap returns the share of the slices that two members both have.
-func (c *cube) overlap(a, b int) float64 {
-	both := 0
-	for slice := range c.slices {
-		if c.present(slice, a) && c.present(slice, b) {
-			both++
-		}
-	}
-	return float64(both) / float64(len(c.slices))
-}
 
 // pair reports on two sensors, by their indices among the receptions.
 func (r *report) pair(a, b int) tdoa.Pair {

@@ -111,7 +111,7 @@ func wantRight(t testing.TB, p tdoa.Pair, wantS, largestSigmaS float64) {
 // bound is the Cramér-Rao bound, in seconds, for a flat band.
 func bound(snrADB, snrBDB, durationS, bandwidthHz float64) float64 {
 	a, b := math.Pow(10, snrADB/10), math.Pow(10, snrBDB/10)
-	return math.Sqrt(3 * (1 + a + b) / (2 * math.Pi * math.Pi * durationS * math.Pow(bandwidthHz, 3) * a * b))
+	return math.Sqrt(3 * (1 + a + b) / (2 * math.Pi * math.Pi * durationS * bandwidthHz * bandwidthHz * bandwidthHz * a * b))
 }
 
 func involves(p tdoa.Pair, sensor string) bool { return p.A == sensor || p.B == sensor }

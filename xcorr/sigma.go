@@ -44,8 +44,6 @@ func (s *solution) noiseRatios() []float64 {
 	return ratios
 }
 
-func (s *solution) fitOf(a, b int) *fit { return &s.fits[pairIndex(min(a, b), max(a, b))] }
-
 // purity returns the signal's share of a member's power. A pair's squared
 // coherence is the product of two such shares, so it takes one more fact to part
 // them: the noise floors beside the band, or else a third sensor.

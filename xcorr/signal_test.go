@@ -15,7 +15,7 @@ import (
 // Each of these scenes has one right answer, which default options must find.
 // sigmaS is the bound for what the scene leaves of the signal, with some room.
 func TestFindsTheTrueDelay(t *testing.T) {
-	clear := bound(10, 10, 0.02, 1e6)
+	clean := bound(10, 10, 0.02, 1e6)
 	echo := func(sensor, delay string, gainDB float64) string {
 		return fmt.Sprintf(`{sensors = [%q], delay = %q, gain_db = %g, phase_deg = 70}`, sensor, delay, gainDB)
 	}
@@ -24,13 +24,13 @@ func TestFindsTheTrueDelay(t *testing.T) {
 		sigmaS float64
 		scene
 	}{
-		{"clear", 1.1 * clear, scene{}},
-		{"band off centre", 1.1 * clear, scene{receivers: []string{`freq_offset = "400k"`}}},
+		{"clear", 1.1 * clean, scene{}},
+		{"band off centre", 1.1 * clean, scene{receivers: []string{`freq_offset = "400k"`}}},
 		{"whole band", 1.2 * bound(10, 10, 0.02, 1.9e6), scene{signal: `bandwidth = "1.9M"`}},
 		{"weak", 1.3 * bound(-10, -10, 0.02, 1e6), scene{signal: `snr_db = -10`}},
-		{"no noise", 0.1 * clear, scene{receivers: []string{`noise = false, datatype = "cf32_le"`}}},
+		{"no noise", 0.1 * clean, scene{receivers: []string{`noise = false, datatype = "cf32_le"`}}},
 		{"short window", 1.2 * bound(10, 10, 0.001, 1e6), scene{window: "1ms"}},
-		{"QPSK", 1.5 * clear, scene{signal: `kind = "qpsk"`}},
+		{"QPSK", 1.5 * clean, scene{signal: `kind = "qpsk"`}},
 		{"broadcast FM", 30e-9, scene{signal: `kind = "fm", bandwidth = "200k"`}},
 		{"narrow FM", 2e-6, scene{window: "60ms", signal: `kind = "fm", bandwidth = "12.5k", deviation = "2.5k", snr_db = 20`}},
 		{"narrow FM off tune by twice its width", 2e-6, scene{
@@ -47,16 +47,16 @@ func TestFindsTheTrueDelay(t *testing.T) {
 		}},
 		{"clock 8 ms off", 1.2 * bound(10, 10, 0.012, 1e6), scene{receivers: []string{`sensors = ["S2"], clock_offset = "8ms"`}}},
 		{"a third of the window shared", 1.2 * bound(10, 10, 0.006, 1e6), scene{receivers: []string{`sensors = ["S3"], clock_offset = "-13ms"`}}},
-		{"carriers off", 1.1 * clear, scene{receivers: []string{`sensors = ["S1"], carrier_ppm = 99`, `sensors = ["S2"], carrier_ppm = -99`}}},
+		{"carriers off", 1.1 * clean, scene{receivers: []string{`sensors = ["S1"], carrier_ppm = 99`, `sensors = ["S2"], carrier_ppm = -99`}}},
 		{"weak, off tune and off time", 1.4 * bound(-9, -9, 0.015, 1e6), scene{
 			sensors: 2, signal: `snr_db = -9`, receivers: []string{`sensors = ["S2"], carrier_ppm = 20, clock_offset = "4ms"`},
 		}},
-		{"DC spike", 1.2 * clear, scene{receivers: []string{`dc_db = 25`}}},
-		{"shared spurs", 1.2 * clear, scene{receivers: []string{
+		{"DC spike", 1.2 * clean, scene{receivers: []string{`dc_db = 25`}}},
+		{"shared spurs", 1.2 * clean, scene{receivers: []string{
 			`spur = [{offset = "200k", level_db = 20}, {offset = "-310k", level_db = 0}, {offset = "700k", level_db = -18}]`,
 		}}},
-		{"clipping", 3 * clear, scene{receivers: []string{`datatype = "cu8", level_db = 6`}}},
-		{"mixed radios", 1.2 * clear, scene{receivers: []string{
+		{"clipping", 3 * clean, scene{receivers: []string{`datatype = "cu8", level_db = 6`}}},
+		{"mixed radios", 1.2 * clean, scene{receivers: []string{
 			`sensors = ["S1"], rate = "2.4M", datatype = "cu8", freq_offset = "250k"`,
 			`sensors = ["S2"], rate = "2.048M", datatype = "cf32_le", freq_offset = "-130k"`,
 		}}},
@@ -66,17 +66,17 @@ func TestFindsTheTrueDelay(t *testing.T) {
 		{"real beside complex", 1.2 * bound(10, 10, 0.02, 5e5), scene{
 			signal: `bandwidth = "500k"`, receivers: []string{`sensors = ["S2"], rate = "4M", datatype = "rf32_le", freq_offset = "-1M"`},
 		}},
-		{"fainter echo", 3 * clear, scene{transmitter: "echo = [" + echo("S2", "3us", -4) + "]"}},
-		{"louder echo", 5 * clear, scene{transmitter: "echo = [" + echo("S2", "4us", 5) + "]"}},
-		{"much louder echo", 12 * clear, scene{transmitter: "echo = [" + echo("S1", "9us", 14) + "]"}},
-		{"louder echo far behind", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "120us", 4) + "]"}},
-		{"louder echo milliseconds behind", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "2.5ms", 6) + "]"}},
-		{"nearly equal echo", 5 * clear, scene{transmitter: "echo = [" + echo("S3", "6us", 0.5) + "]"}},
-		{"louder echoes at two sensors", 8 * clear, scene{transmitter: "echo = [" + echo("S1", "5us", 4) + "," + echo("S2", "13us", 6) + "]"}},
-		{"two louder echoes at one sensor", 8 * clear, scene{transmitter: "echo = [" + echo("S2", "5us", 2) + "," + echo("S2", "13us", 8) + "]"}},
-		{"louder echo of QPSK", 8 * clear, scene{signal: `kind = "qpsk"`, transmitter: "echo = [" + echo("S2", "6us", 4) + "]"}},
+		{"fainter echo", 3 * clean, scene{transmitter: "echo = [" + echo("S2", "3us", -4) + "]"}},
+		{"louder echo", 5 * clean, scene{transmitter: "echo = [" + echo("S2", "4us", 5) + "]"}},
+		{"much louder echo", 12 * clean, scene{transmitter: "echo = [" + echo("S1", "9us", 14) + "]"}},
+		{"louder echo far behind", 5 * clean, scene{transmitter: "echo = [" + echo("S3", "120us", 4) + "]"}},
+		{"louder echo milliseconds behind", 5 * clean, scene{transmitter: "echo = [" + echo("S3", "2.5ms", 6) + "]"}},
+		{"nearly equal echo", 5 * clean, scene{transmitter: "echo = [" + echo("S3", "6us", 0.5) + "]"}},
+		{"louder echoes at two sensors", 8 * clean, scene{transmitter: "echo = [" + echo("S1", "5us", 4) + "," + echo("S2", "13us", 6) + "]"}},
+		{"two louder echoes at one sensor", 8 * clean, scene{transmitter: "echo = [" + echo("S2", "5us", 2) + "," + echo("S2", "13us", 8) + "]"}},
+		{"louder echo of QPSK", 8 * clean, scene{signal: `kind = "qpsk"`, transmitter: "echo = [" + echo("S2", "6us", 4) + "]"}},
 		{"louder echo of FM", 200e-9, scene{signal: `kind = "fm", bandwidth = "200k", snr_db = 20`, transmitter: "echo = [" + echo("S2", "40us", 4) + "]"}},
-		{"fainter transmitter in the same band", 4 * clear, scene{others: []string{`x = -5000, y = 2000, snr_db = 2`}}},
+		{"fainter transmitter in the same band", 4 * clean, scene{others: []string{`x = -5000, y = 2000, snr_db = 2`}}},
 		{"fainter transmitter next door", 1.3 * bound(15, 15, 0.02, 4e5), scene{
 			signal: `bandwidth = "400k", freq = "434M"`, transmitter: `freq = "434.25M", snr_db = 15`,
 			others: []string{`x = 3400, y = -800, freq = "433.75M", snr_db = 9`},
@@ -102,7 +102,7 @@ func TestErrorIsAtTheBound(t *testing.T) {
 		var squares, variances float64
 		s.each(t, xcorr.Options{}, func(m tdoa.Measurement, truth synth.Truth) {
 			squares += math.Pow(m.Pairs[0].TDOAS-truth.TDOA("S1", "S2"), 2) / float64(s.windows)
-			variances += math.Pow(m.Pairs[0].SigmaS, 2) / float64(s.windows)
+			variances += m.Pairs[0].SigmaS * m.Pairs[0].SigmaS / float64(s.windows)
 		})
 		want := bound(snrDB[0], snrDB[1], 0.01, 1e6)
 		if ratio := math.Sqrt(squares) / want; !(0.8 < ratio && ratio < 1.2) {

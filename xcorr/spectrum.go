@@ -17,8 +17,9 @@ const (
 
 // findLines marks the bins of a power spectrum that hold a spectral line or its
 // leakage: carriers, spurs and the DC spike. A line tells nothing of delay, yet
-// two receivers that share it are coherent there. It returns the number of lines.
-func findLines(marked []bool, power []float32, looks float64, t *taper) int {
+// two receivers that share it are coherent there. It returns the number of
+// lines, and the spacing in bins of those that form a comb and are left unmarked.
+func findLines(marked []bool, power []float32, looks float64, t *taper) (count, comb int) {
 	threshold := float32(3 + 12/looks)
 	var lines []int
 	for k, p := range power {
@@ -34,8 +35,8 @@ func findLines(marked []bool, power []float32, looks float64, t *taper) int {
 			lines = append(lines, k)
 		}
 	}
-	if len(lines) > mostSpurs {
-		lines = spursAmong(lines, power)
+	if comb = combSpacing(lines); len(lines) > mostSpurs {
+		lines = spursAmong(lines, power, comb > 0)
 	}
 	for _, k := range lines {
 		for distance, share := range t.leakage {
@@ -46,13 +47,13 @@ func findLines(marked []bool, power []float32, looks float64, t *taper) int {
 			}
 		}
 	}
-	return len(lines)
+	return len(lines), comb
 }
 
 // spursAmong picks the spurs from many lines. The rest are the comb of a
 // waveform that repeats, or the roughness of a spectrum that few blocks made.
-func spursAmong(lines []int, power []float32) []int {
-	if !evenlySpaced(lines) {
+func spursAmong(lines []int, power []float32, isComb bool) []int {
+	if !isComb {
 		return slices.DeleteFunc(lines, func(k int) bool { return power[k] < 15*surroundingLevel(power, k) })
 	}
 	slices.SortStableFunc(lines, func(i, j int) int { return cmp.Compare(power[j], power[i]) })
@@ -60,10 +61,10 @@ func spursAmong(lines []int, power []float32) []int {
 	return slices.DeleteFunc(lines, func(k int) bool { return power[k] < 10*comb })
 }
 
-// evenlySpaced reports whether many ascending bins mostly lie one distance apart.
-func evenlySpaced(bins []int) bool {
+// combSpacing returns the distance that many ascending bins mostly lie apart, or 0 if there is none.
+func combSpacing(bins []int) int {
 	if len(bins) <= mostSpurs {
-		return false
+		return 0
 	}
 	gaps := make([]int, len(bins)-1)
 	for i := range gaps {
@@ -73,10 +74,10 @@ func evenlySpaced(bins []int) bool {
 	half := len(gaps) / 2
 	for i := range gaps[half:] {
 		if gaps[i+half]-gaps[i] <= 1 {
-			return true
+			return gaps[i+half]
 		}
 	}
-	return false
+	return 0
 }
 
 // surroundingLevel returns the power on the higher side of bin k, so that the edge of a band is no line.

@@ -102,7 +102,7 @@ func (e *estimator) dropStrays() {
 			lone = append(lone, k)
 		}
 	}
-	if evenlySpaced(lone) {
+	if combSpacing(lone) > 0 {
 		return // a waveform that repeats
 	}
 	if len(strays) > len(c)/16 {

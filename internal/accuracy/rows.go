@@ -86,7 +86,7 @@ func (r row) boundS() float64 {
 		return 0
 	}
 	a, b := math.Pow(10, r.snrDB[0]/10), math.Pow(10, r.snrDB[1]/10)
-	return math.Sqrt(3 * (1 + a + b) / (2 * math.Pi * math.Pi * r.flatS * math.Pow(bandwidthHz, 3) * a * b))
+	return math.Sqrt(3 * (1 + a + b) / (2 * math.Pi * math.Pi * r.flatS * bandwidthHz * bandwidthHz * bandwidthHz * a * b))
 }
 
 func (r row) run(ctx context.Context, seed, windows int) (result, error) {
