@@ -44,6 +44,7 @@ type bench struct {
 	runs    int
 	windows int // of the standard workload
 	out     io.Writer
+	crowded bool // a job of this section had to wait for a core
 }
 
 func main() {
@@ -92,6 +93,10 @@ func (b *bench) run(ctx context.Context, only []string) (err error) {
 		fmt.Fprintf(b.out, "\n== %s: ", s.name)
 		if failure := s.run(b, ctx); failure != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", s.name, failure))
+		}
+		if b.crowded {
+			fmt.Fprintln(b.out, "the machine was busy with other work: go by the CPU times, or run again when it is idle")
+			b.crowded = false
 		}
 	}
 	return errors.Join(err, ctx.Err())

@@ -58,7 +58,7 @@ func (b *bench) best(ctx context.Context, jobs ...job) ([]usage, error) {
 	}
 	// Nothing here waits for a device, so a job that had a core was using it.
 	if slices.ContainsFunc(best, func(u usage) bool { return u.wallS > 1.25*u.cpuS+0.05 }) {
-		fmt.Fprintln(b.out, "the machine is busy with other work: go by the CPU times, or run again when it is idle")
+		b.crowded = true
 	}
 	return best, nil
 }
