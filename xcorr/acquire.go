@@ -99,6 +99,9 @@ func (f *frame) acquireAmong(prospects []prospect, thorough bool) *group {
 
 // gather locks other channels to one signal of the anchor. It returns nil if none has it.
 func (f *frame) gather(anchor *prospect, others []prospect, s signal, effort searchEffort) *group {
+	if anchor.bare() && f.band == f.common {
+		return nil
+	}
 	g := &group{anchor: aligned{anchor.channel, anchor.nominal}, signal: s, crowded: crowded(anchor.signals)}
 	f.lockAll(g, anchor, others, effort)
 	if len(g.locks) == 0 {

@@ -11,7 +11,9 @@ const (
 	// square, that counts. Noise passes it once in e³⁰ tries, and above it errors
 	// are Gaussian and at the bound.
 	detectionScore = 30
-	// fewestBins must carry a peak. Fewer are a carrier or spurs.
+	// At least fewestBins must carry a peak, and leastFill of those that they
+	// span. Fewer are a carrier or spurs.
+	leastFill  = 0.08
 	fewestBins = 5
 	// optimism is the score at which a peak's variance is twice what it seems, by simulation.
 	optimism   = 45
@@ -277,7 +279,8 @@ func (e *estimator) project(spectrum []complex64, lag float64) complex128 {
 // conclude judges the converged model, and fills in the fit.
 func (e *estimator) conclude(out *fit) {
 	out.score = e.score
-	if e.score < detectionScore || e.plainness < 0.8*detectionScore || e.effectiveBins < fewestBins {
+	spanned := math.Sqrt(12) * e.spread * float64(e.grid.size)
+	if e.score < detectionScore || e.plainness < 0.8*detectionScore || e.effectiveBins < max(fewestBins, leastFill*spanned) {
 		return
 	}
 	out.centre, out.spread = e.centre, e.spread

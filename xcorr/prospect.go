@@ -2,6 +2,7 @@ package xcorr
 
 import (
 	"cmp"
+	"math"
 	"slices"
 )
 
@@ -61,6 +62,24 @@ func (p *prospect) candidates(band interval) []signal {
 		signals = append(signals, signal{core: band, band: band, comb: float64(p.survey.comb) / float64(p.survey.grid.size)})
 	}
 	return signals
+}
+
+// bare reports whether the channel holds a carrier and little but the
+// converter's distortion of it. Two converters distort alike, and that correlates.
+func (p *prospect) bare() bool {
+	datatype := p.recording.Type
+	if datatype.IsFloat() {
+		return p.survey.restPower < 1e-9*p.survey.linePower
+	}
+	bits := 4 * datatype.Size()
+	if datatype.IsReal() {
+		bits *= 2
+	}
+	distortion := square(math.Ldexp(1, 1-bits)) / 2 // three times the rounding noise
+	if bits == 8 {
+		distortion = max(distortion, 1e-3*p.survey.linePower) // these clip easily
+	}
+	return p.survey.restPower < min(distortion, p.survey.linePower/10)
 }
 
 // promise returns the signal's share of the power in a band, judged by the spectrum alone.

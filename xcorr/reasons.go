@@ -55,7 +55,7 @@ func (r *report) nothingShared(a, b int) failure {
 	switch {
 	case p == nil || q == nil || all.width() < shortestSpan:
 		return failf(tdoa.PairNoOverlap, "the sensors share too little time: check their clocks, or use a longer --window")
-	case len(p.signals) > 0 && len(q.signals) > 0:
+	case len(p.signals) > 0 && len(q.signals) > 0 && !p.bare():
 		return failf(tdoa.PairNoPeak, "the sensors hear something, but nothing matches %s: "+
 			"check their clocks, pick the signal with --band, or try a longer --window or a larger --max-ppm", r.searchExtent())
 	case p.survey.lines > 0 && q.survey.lines > 0:

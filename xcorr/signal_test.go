@@ -252,6 +252,10 @@ func TestNothingToTime(t *testing.T) {
 		{"noise", "noise", scene{signal: `kind = "none"`, window: "2ms", windows: 30}},
 		{"carrier", "carrier", scene{signal: `kind = "carrier", snr_db = 30`, receivers: []string{`freq_offset = "123.4k"`}}},
 		{"loud carrier", "carrier", scene{signal: `kind = "carrier", snr_db = 60`, receivers: []string{`freq_offset = "-55.5k"`}}},
+		{"noiseless carrier", "carrier", scene{signal: `kind = "carrier"`, receivers: []string{`noise = false, freq_offset = "123.4k"`}}},
+		{"carrier that 8 bits distort", "carrier", scene{
+			signal: `kind = "carrier", snr_db = 59`, receivers: []string{`datatype = "cu8", freq_offset = 274707`},
+		}},
 		{"spurs", "spurs", scene{signal: `kind = "none"`, receivers: []string{
 			`dc_db = 10, spur = [{offset = "200k", level_db = 5}, {offset = "-310k", level_db = -10}, {offset = "555k", level_db = -25}]`,
 		}}},

@@ -14,8 +14,10 @@ type survey struct {
 	level []float64
 	total []float64 // of level, running
 	floor float64
-	lines int
-	comb  int // the spacing in bins of a repeating waveform's lines, or 0
+
+	linePower, restPower float64
+	lines                int
+	comb                 int // the spacing in bins of a repeating waveform's lines, or 0
 }
 
 // newSurvey takes a channel's spectrum by Welch's method. It is fine enough to
@@ -50,6 +52,11 @@ func (f *frame) newSurvey(c *channel, when interval) survey {
 			looks[k] = min(p/squares[k]*p, float32(blocks)/2) * 0.8
 		}
 		power[k] /= float32(max(blocks, 1) * t.hop())
+		if lines[k] {
+			v.linePower += float64(power[k]) / float64(size)
+		} else {
+			v.restPower += float64(power[k]) / float64(size)
+		}
 	}
 	v.smooth(looks)
 	return v

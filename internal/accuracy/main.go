@@ -24,7 +24,7 @@ func main() {
 }
 
 func setup(flags *pflag.FlagSet) cli.Runner {
-	windows := flags.Int("windows", 400, "measure `N` windows of four sensors for each row")
+	windows := flags.Int("windows", 200, "measure `N` windows of four sensors for each row")
 	only := flags.String("only", "", "run only the rows whose name matches `REGEXP`")
 	picture := flags.String("plot", "", "draw error against SNR to `FILE.png`")
 	return func(ctx context.Context, args []string) error {
