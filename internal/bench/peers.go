@@ -76,7 +76,7 @@ func (b *bench) scripts(ctx context.Context, stream string) ([]rival, error) {
 	return []rival{variant("all lags", "inf"), variant("lags to 1 ms", "0.001")}, err
 }
 
-// floor takes the time that the program reports, which leaves out planning.
+// floor takes the CPU time that the program reports, which leaves out planning.
 func (b *bench) floor(ctx context.Context, w workload, stream string) (usage, error) {
 	program, err := b.compile(ctx, "floor")
 	if err != nil {

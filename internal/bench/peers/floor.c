@@ -1,6 +1,6 @@
 // The FFTW floor: the least that a block correlator must do. On one core it
 // reads an IQ stream of ci8 samples, converts them, transforms blocks of 2048
-// and accumulates every cross-spectrum. It prints the seconds that took, without
+// and accumulates every cross-spectrum. It prints the CPU seconds, without
 // planning, and as a check the lag in samples between the first two sensors.
 
 #include <complex.h>
@@ -54,7 +54,7 @@ static int first_pair_lag(fftwf_plan plan) {
 int main(void) {
     fftwf_plan plan = fftwf_plan_dft_1d(BLOCK, samples, spectra[0], FFTW_FORWARD, FFTW_MEASURE);
     struct timespec start, end;
-    clock_gettime(CLOCK_MONOTONIC, &start);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &start);
     for (;;) {
         long count = 0;
         for (int s = 0; s < SENSORS; s++)
@@ -65,7 +65,7 @@ int main(void) {
         for (long first = 0; first + BLOCK <= count; first += BLOCK)
             accumulate_block(plan, first);
     }
-    clock_gettime(CLOCK_MONOTONIC, &end);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &end);
     printf("%.6f %d\n", end.tv_sec - start.tv_sec + (end.tv_nsec - start.tv_nsec) / 1e9, first_pair_lag(plan));
     return 0;
 }
