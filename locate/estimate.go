@@ -138,6 +138,6 @@ func (m *motion) addBend(e *estimate) {
 	e.offsetS += bend * m.scores[2] * m.basis[2]
 	// Warming levels off, so a parabola leaves out a cubic that few rounds cannot show.
 	fittedRate := 2 * bend * m.scores[2] / m.factor.row(2)[2] / sq(m.spanS)
-	cubicS := fittedRate / settlingS / 6 * max(0.4*math.Pow(m.spanS, 3), math.Pow(m.leadS, 3))
+	cubicS := fittedRate / settlingS / 6 * max(0.4*m.spanS*sq(m.spanS), m.leadS*sq(m.leadS))
 	e.extraVariance += m.errorOf(2, max(bend, 0.5), bend) + sq(cubicS)
 }

@@ -70,6 +70,9 @@ func (f Fix) trustVerdict() string {
 }
 
 func (f Fix) clockVerdicts() (lines []string) {
+	if !slices.ContainsFunc(f.Clocks, func(c Clock) bool { return c.Reason == "" }) {
+		return nil // the fix's own reason says that no clock is known
+	}
 	var trusted []string
 	for _, c := range f.Clocks {
 		if c.Trusted {
