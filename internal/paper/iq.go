@@ -42,7 +42,7 @@ type iqResult struct {
 // throughIQ repeats a few attacks with delays that the correlator measured from
 // synthetic samples, where the paper draws them from a Gaussian.
 func (l lab) throughIQ(ctx context.Context, scene *synth.Scene) error {
-	trials := l.share(500, 1)
+	trials := l.share(1000, 1)
 	l.ledger.section("Through IQ samples: scene, correlator, locator (%d trials each)", trials)
 	var delayErrorS sample
 	var results []iqResult

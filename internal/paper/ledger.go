@@ -55,17 +55,18 @@ func (l *ledger) record(count *int, verdict, claim string, holds bool, ours stri
 
 // checkRegions holds error95_m to its promise in every one of tallies.
 func (l *ledger) checkRegions(method string, tallies []*tally) {
-	honest, lowest := true, math.Inf(1)
+	all := pool(tallies...)
+	honest, worst := all.located() > 0, all
 	for _, t := range tallies {
 		if t.located() > 0 {
 			honest = honest && !tooFew(t.held, t.located(), leastHeld)
-			lowest = min(lowest, t.heldShare())
+			if t.heldShare() < worst.heldShare() {
+				worst = t
+			}
 		}
-
 	}
-	all := pool(tallies...)
-	l.check(fmt.Sprintf("hyperfix: under %s, error95_m holds the truth %.0f times in 100 or more, in every case", method, 100*leastHeld),
-		honest && all.located() > 0, "%s overall, %s in the worst of %d cases", percent(all.heldShare()), percent(lowest), len(tallies))
+	l.check(fmt.Sprintf("hyperfix: under %s, error95_m holds the truth %.0f times in 100 in every case, up to chance", method, 100*leastHeld),
+		honest, "%s of %d fixes; %d of %d in the worst of %d cases", percent(all.heldShare()), all.located(), worst.held, worst.located(), len(tallies))
 }
 
 // comparisonHeader heads the rows of comparison.

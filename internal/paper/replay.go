@@ -114,7 +114,7 @@ func (w replayWeights) extremes(rule locate.Selection, match func(replay) bool) 
 
 // replays is the paper's appendix, with a louder replay added.
 func (l lab) replays(ctx context.Context) (figure, error) {
-	trials := l.share(5, 20)
+	trials := l.share(10, 20)
 	l.ledger.section("Jam and replay: choosing %d of %d responses (%d trials of each case)", locate.DefaultKeep, responsesIssued, trials)
 	var cases []replay
 	for _, kind := range []replay{{}, {loud: true}, {hiding: true}, {hiding: true, loud: true}} {

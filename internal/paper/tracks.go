@@ -183,6 +183,8 @@ func (l lab) checkFlight(flight track) error {
 		follows, "%s rms, and %s at the sixth instant; geometry predicts %s and %s; correct has %s", metres(all.heightErrorM.rms()),
 		metres(flight.instants[sixth].robust.heightErrorM.rms()), metres(predictedM.rms()), metres(predictedM[sixth]),
 		metres(pool(flight.correct()...).heightErrorM.rms()))
+	l.ledger.check("hyperfix: in 3-D, the four trusted sensors also fit a mirror position, and it is listed",
+		2*all.ambiguous > all.located(), "in %s of the fixes", percent(float64(all.ambiguous)/float64(all.located())))
 	l.ledger.check("paper: in 3-D, the naive fixes are more than 2 km off", flight.nearestNaiveM() > 2000, "%s at least", metres(flight.nearestNaiveM()))
 	missM, err := flight.naiveMissM()
 	l.ledger.differs("paper: in 3-D, the naive heights are at least 400 m too great",
