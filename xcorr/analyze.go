@@ -66,7 +66,10 @@ func (f *frame) examine(g *group) *solution {
 	if span.width() < shortestSpan {
 		return nil
 	}
-	s := f.widen(f.narrow(f.solve(g, f.layout(g, span))))
+	s := f.narrow(f.solve(g, f.layout(g, span)))
+	for _, skirt := range g.skirts {
+		s = f.widen(s, skirt)
+	}
 	faults := f.findFaults(s)
 	s = f.zoom(f.zoom(s))
 	s.faults = faults
@@ -105,14 +108,14 @@ func (f *frame) narrow(s *solution) *solution {
 	return f.solve(s.group, lay)
 }
 
-// widen returns a solution over the signal's skirt if that agrees with s and is
+// widen returns a solution over a skirt of the signal if that agrees with s and is
 // sharper, and otherwise s. It releases the other.
-func (f *frame) widen(s *solution) *solution {
-	if s.skirt.width() < 1.5*s.band.width() {
+func (f *frame) widen(s *solution, skirt interval) *solution {
+	if skirt.width() < 1.5*s.band.width() {
 		return s
 	}
 	g := *s.group
-	g.band, g.locks = s.skirt.hull(s.band), slices.Clone(s.locks)
+	g.band, g.locks = skirt.hull(s.band), slices.Clone(s.locks)
 	lay := f.layout(&g, s.cube.span)
 	for i := range g.locks {
 		if fit := s.anchorFit(i); fit.found {
@@ -135,6 +138,7 @@ func (f *frame) widen(s *solution) *solution {
 		return s
 	}
 	s.release()
+	g.crowded = g.crowded && g.band != f.band
 	*s.group = g
 	wide.group = s.group
 	return wide

@@ -19,12 +19,12 @@ const (
 type signal struct {
 	core interval
 	band interval // the core with its skirts, short of any other signal
-	// skirt reaches as far as the spectrum stays well above the floor. AM has
-	// most of its power in a narrow core, and most of its timing out here.
-	skirt interval
-	holes []interval // where narrower signals stand on it
-	comb  float64    // the spacing of its lines, if it is made of lines
-	snr   float64    // mean excess over the noise floor, within the core
+	// skirts reach as far as the spectrum stays well, and just, above the floor. AM and pulses
+	// have most of their power in a narrow core, and most of their timing out here.
+	skirts [2]interval
+	holes  []interval // where narrower signals stand on it
+	comb   float64    // the spacing of its lines, if it is made of lines
+	snr    float64    // mean excess over the noise floor, within the core
 }
 
 // prominence ranks signals by the log-likelihood that they are there at all.
@@ -53,8 +53,13 @@ func (v *survey) signals(band interval, joinGap float64) []signal {
 			gap = 0
 		}
 		first, end := hump(excess, peak, threshold, gap)
-		s := signal{core: span(first, end), skirt: span(hump(whole, peak, max(top*stopband, 0.5), 0.02))}
-		s.comb = float64(v.comb) / float64(v.grid.size)
+		s := signal{core: span(first, end), comb: float64(v.comb) / float64(v.grid.size)}
+		for i, least := range [2]float64{0.5, 4 * faintest} {
+			s.skirts[i] = span(hump(whole, peak, max(top*stopband, least), 0.02))
+		}
+		if s.skirts[1].width() > 0.6*band.width() {
+			s.skirts[1] = band // what passed for the floor may be signal too
+		}
 		for k := first; k < end; k++ {
 			s.snr += excess[k] / float64(end-first)
 			excess[k], taken[k] = min(excess[k], threshold), true

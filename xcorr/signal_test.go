@@ -3,10 +3,12 @@ package xcorr_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/sdr/synth"
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr"
@@ -145,6 +147,25 @@ func TestMaximumLikelihoodIsTheSharpestWeighting(t *testing.T) {
 			t.Errorf("%s has a sigma of %.3g s, and ml %.3g s", weighting, sigma, best)
 		}
 	}
+}
+
+// On-off pulses have nine tenths of their power within 100 kHz of the carrier, and their timing in their edges.
+func TestPulsesAreTimedByTheirEdges(t *testing.T) {
+	w, _ := scene{sensors: 2, receivers: []string{`datatype = "cf32_le"`}}.first(t)
+	pulses, random := make([]complex64, w.Recordings[0].Len()+7), rand.New(rand.NewPCG(1, 1))
+	for i := 0; i+20 < len(pulses); i += 20 {
+		for k := range 20 * random.IntN(2) {
+			pulses[i+k] = 1
+		}
+	}
+	for i, early := range []int{0, 7} {
+		edit(&w.Recordings[i], func(x []complex64) {
+			copy(x, pulses[early:])
+			dsp.NewNoise(2, uint64(i)).Add(x, 0.05)
+		})
+	}
+	// 1000 unit steps in noise of variance 0.00125 in each part put the bound near 0.5 ns.
+	wantRight(t, measure(t, w, xcorr.Options{}).Pairs[0], 7/2e6, 1.5e-9)
 }
 
 func TestBandPicksOneSignal(t *testing.T) {
