@@ -59,8 +59,9 @@ func (s *search) ambiguity(count, reach int, budget float64) (complete bool) {
 	wanted := int(math.Ceil(s.maxCarrier() * float64(size) / float64(stride)))
 	afforded := int(budget / float64(2*(size+12*lags)))
 	correlation := temp.complexes(lags)
-	bestLag, bestPower, worthTrying := 0, float32(0), false
-	for i := -min(wanted, afforded); i <= min(wanted, afforded); i++ {
+	bestLag, bestPower, bestScore := 0, float32(0), 0.0
+	for n := 0; n <= 2*min(wanted, afforded) && bestScore < 2*searchScore; n++ {
+		i := (n + 1) / 2 * (1 - 2*(n&1)) // 0, -1, 1, -2, 2, …
 		clear(correlation)
 		for row := range rows {
 			shifted := (row + i*stride) & (size - 1)
@@ -69,10 +70,10 @@ func (s *search) ambiguity(count, reach int, budget float64) (complete bool) {
 		dsp.NewFFT(lags).Inverse(correlation, correlation)
 		if peak, power := dsp.Peak(correlation); power > bestPower {
 			bestLag, bestPower = signed(peak, lags), power
-			worthTrying = lags < 256 || float64(power) > 0.8*searchScore*real(dsp.Dot(correlation, correlation))/float64(lags)
+			bestScore = float64(power) * float64(lags) / real(dsp.Dot(correlation, correlation))
 		}
 	}
-	if worthTrying {
+	if lags < 256 || bestScore > 0.8*searchScore { // few lags are mostly the peak itself
 		s.try(onTime + bestLag)
 	}
 	return afforded >= wanted

@@ -202,10 +202,11 @@ func (c *cube) transform(dst, work []complex64, member, block int) {
 	if oscillator := c.oscillators[member]; oscillator != nil {
 		dsp.Multiply(samples, samples, oscillator)
 	}
+	fft := c.taper.fft(start - first + c.slack[member])
 	if len(dst) == size {
-		c.taper.fft.Forward(dst, samples)
+		fft.Forward(dst, samples)
 	} else {
-		c.taper.fft.Forward(work[size:], samples)
+		fft.Forward(work[size:], samples)
 		copy(dst, work[size+c.grid.first:])
 	}
 	if start != first || m.track.freq != 0 {

@@ -298,9 +298,7 @@ func (e *estimator) conclude(out *fit) {
 	// Weights fitted to a faint peak favour the noise that happens to agree with it.
 	noise := e.noise * (1 + optimism*e.impurity/e.score)
 	out.lagVar, out.driftVar = noise*(lagVar+both*best), noise*driftVar
-	// The taper has a peak of its own at zero lag, which pulls on the signal's: by this much on average.
-	pull := out.lag * min(e.taper.curvature/square(2*math.Pi*out.spread), 0.1)
-	out.lag, out.lagVar = out.lag+pull, out.lagVar+square(pull)*(0.01+4/e.looks)
+	out.lagVar += square(e.pull(out)) * (0.25 + 4/e.looks)
 	out.carrier = e.carrier - (out.centre-e.pivot)*e.drift
 	out.carrierVar = e.noise * e.covariance.at(1, 1) / square(2*math.Pi)
 	out.found = out.lagVar > 0

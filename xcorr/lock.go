@@ -104,7 +104,7 @@ func (f *frame) fitPair(pair []aligned, lay layout) fit {
 	c := f.integrate(pair, lay)
 	defer c.memory.release()
 	result := f.fitAll(c)[0]
-	result.lag -= c.slack[0] - c.slack[1]
+	result.lag = c.offTrack(&result)
 	result.weights = nil
 	return result
 }

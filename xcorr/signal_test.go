@@ -129,6 +129,22 @@ func TestNoBiasAtAnyFractionOfASample(t *testing.T) {
 	}
 }
 
+// Short blocks that ignored the fraction of a sample would be off by 120 ps here.
+func TestNoBiasOnTheQuickWay(t *testing.T) {
+	const halfSampleOff = 24.45/2e6 - 11.765374e-6 // less the delay by geometry
+	s := scene{
+		sensors: 2, window: "300ms", windows: 12, signal: "snr_db = 23",
+		receivers: []string{fmt.Sprintf(`sensors = ["S1"], clock_offset = %g`, halfSampleOff)},
+	}
+	meanS := 0.0
+	s.each(t, xcorr.Options{}, func(m tdoa.Measurement, truth synth.Truth) {
+		meanS += (m.Pairs[0].TDOAS - truth.TDOA("S1", "S2")) / float64(s.windows)
+	})
+	if limitS := 3.5 * bound(23, 23, 0.3*float64(s.windows), 1e6); math.Abs(meanS) > limitS {
+		t.Errorf("the mean error is %.3g s, and chance allows %.3g s", meanS, limitS)
+	}
+}
+
 func TestEveryWeightingIgnoresSpursAndEdges(t *testing.T) {
 	w, truth := scene{receivers: []string{`dc_db = 20, spur = [{offset = "100k", level_db = 10}]`}}.first(t)
 	for _, weighting := range []xcorr.Weighting{xcorr.WeightingML, xcorr.WeightingPlain, xcorr.WeightingPHAT, xcorr.WeightingSCOT} {

@@ -33,7 +33,7 @@ func (s *solution) delay(fit *fit, time float64) float64 {
 // corrected returns the track of lock i as the cube found it.
 func (s *solution) corrected(i int) track {
 	fit := *s.anchorFit(i)
-	fit.lag -= s.cube.slack[0] - s.cube.slack[i+1]
+	fit.lag = s.cube.offTrack(&fit)
 	return fit.corrected(s.locks[i].aligned)
 }
 
@@ -66,8 +66,8 @@ func (s *solution) realign() (needed bool) {
 // misaligned reports whether what a fit found would better have been taken out before summing.
 func (c *cube) misaligned(fit *fit) bool {
 	var lag, turning float64 // what is too large to be noise or rounding
-	if math.Abs(fit.lag) > 1.5 {
-		lag = fit.lag
+	if off := c.offTrack(fit); math.Abs(off) > 0.5 {
+		lag = off
 	}
 	if square(fit.carrier) > 16*fit.carrierVar {
 		turning = square(fit.carrier)
@@ -78,8 +78,16 @@ func (c *cube) misaligned(fit *fit) bool {
 		walk = fit.drift * fit.live.width() / 3
 	}
 	loss := square(2*math.Pi*c.slices[0].time.width())/12*turning + c.taper.curvature*(square(lag)+square(walk))
-	pull := lag * c.taper.curvature / square(2*math.Pi*fit.spread) // corrected, but only roughly
-	return loss > 0.03*(1-square(fit.coherence)) || square(pull) > 0.1*fit.lagVar
+	return loss > 0.03*(1-square(fit.coherence)) || square(c.pull(fit)) > 0.1*fit.lagVar && square(c.offTrack(fit)) > max(9*fit.lagVar, 0.01)
+}
+
+// offTrack returns a fit's lag from the tracks as they were given, before rounding.
+func (c *cube) offTrack(fit *fit) float64 { return fit.lag - c.slack[fit.a] + c.slack[fit.b] }
+
+// pull returns the most by which the taper, whose own correlation peaks on the
+// tracks, draws a fit's lag toward them.
+func (c *cube) pull(fit *fit) float64 {
+	return c.offTrack(fit) * c.taper.curvature / square(2*math.Pi*fit.spread)
 }
 
 // conclusive reports whether a wider search could find nothing better, nor the same again.

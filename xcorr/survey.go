@@ -34,7 +34,7 @@ func (f *frame) newSurvey(c *channel, when interval) survey {
 	for at := first; at+size <= first+count; at += t.hop() {
 		c.read(block, at)
 		dsp.Multiply(block, block, oscillator)
-		t.fft.Forward(spectrum, block)
+		t.fft(0).Forward(spectrum, block)
 		bins := spectrum[g.first:][:g.bins]
 		dsp.AccumulatePower(power, bins)
 		dsp.MultiplyConj(latest, bins, bins)

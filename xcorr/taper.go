@@ -15,13 +15,16 @@ import (
 // whose kink pulls delays toward zero.
 type taper struct {
 	size, slope int
-	// fft applies the window with alternating signs, which puts 0 Hz in the middle of the spectrum.
-	fft *dsp.WindowedFFT
+	// ffts apply the window with alternating signs, which puts 0 Hz in the middle of the spectrum.
+	ffts []*dsp.WindowedFFT
 	// leakage bounds the power that a line spills k bins away, as a share of its peak.
 	leakage []float64
 	// curvature is the coherence lost to a misalignment of one sample. It grows as the square.
 	curvature float64
 }
+
+// windowShifts is the number of positions that a window can take within one sample.
+const windowShifts = 8
 
 var tapers sync.Map // by [2]int{size, slope}
 
@@ -31,18 +34,36 @@ func newTaper(size, slope int) *taper {
 		return known.(*taper)
 	}
 	t := &taper{size: size, slope: slope}
-	window := make([]float32, size)
-	previous := 0.0
-	for i := range window {
-		w := vorbis((float64(min(i, size-1-i)) + 0.5) / float64(slope))
-		window[i] = float32(w) * float32(1-2*(i&1))
-		t.curvature += square(w-previous) / float64(t.hop())
-		previous = w
+	for i := range size {
+		t.curvature += square(t.at(float64(i))-t.at(float64(i-1))) / float64(t.hop())
 	}
-	t.fft = dsp.NewWindowedFFT(window)
+	shifts := 0 // against a long slope, a fraction of a sample is nothing
+	if slope <= 512 {
+		shifts = windowShifts / 2
+	}
+	window := make([]float32, size)
+	for shift := -shifts; shift <= shifts; shift++ {
+		for i := range window {
+			window[i] = float32(t.at(float64(i)-float64(shift)/windowShifts)) * float32(1-2*(i&1))
+		}
+		t.ffts = append(t.ffts, dsp.NewWindowedFFT(window))
+	}
 	t.measureLeakage()
 	tapers.Store(key, t)
 	return t
+}
+
+// at returns the window at a position, in samples.
+func (t *taper) at(position float64) float64 {
+	return vorbis(max(min(position, float64(t.size-1)-position)+0.5, 0) / float64(t.slope))
+}
+
+// fft returns the transform whose window is late by a fraction of a sample,
+// from -0.5 to 0.5. Windows that cover the same part of the signal in every
+// channel cannot pull on the delay.
+func (t *taper) fft(late float64) *dsp.WindowedFFT {
+	shifts := len(t.ffts) / 2
+	return t.ffts[clamp(int(late*windowShifts+float64(shifts)+0.5), 0, 2*shifts)]
 }
 
 // vorbis rises from 0 to 1 as x does, and stays there.
@@ -60,7 +81,7 @@ func (t *taper) measureLeakage() {
 	var s scratch
 	defer s.release()
 	line := s.complexes(t.size)
-	t.fft.Forward(line, newOscillator(&s, t.size, 1, 0.5-0.5/float64(t.size)))
+	t.fft(0).Forward(line, newOscillator(&s, t.size, 1, 0.5-0.5/float64(t.size)))
 	t.leakage = make([]float64, min(t.size/2, 128))
 	most := 0.0
 	for k := len(t.leakage) - 1; k >= 0; k-- {

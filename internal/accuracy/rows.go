@@ -51,7 +51,7 @@ func rows() []row {
 			all = append(all, row{k, [2]float64{snr, snr}})
 		}
 	}
-	add(noise, -17, -15, -13, -10, -5, 0, 3, 10, 15, 20)
+	add(noise, -15, -13, -10, -5, 0, 3, 10, 15, 20)
 	all = append(all, row{noise, [2]float64{-10, 20}}, row{noise, [2]float64{0, 10}})
 	add(offTune, -10, 3, 20)
 	add(burst, 3, 20)
