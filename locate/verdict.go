@@ -108,7 +108,7 @@ func (f Fix) offsetVerdict(c Clock, trusted []string) string {
 		line += fmt.Sprintf(", and drifts by %+.3g ppm", c.Drift*1e6)
 	}
 	if f.Method == Robust && f.Position != nil && !f.uses(c.ID) {
-		line += ", so it was left out: check its time source"
+		line += ", so it was left out"
 	}
 	return line + "."
 }

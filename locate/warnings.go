@@ -102,7 +102,7 @@ func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string)
 		warn("residuals, here or in recent windows, exceed their sigmas, so the region was widened %.0f times", s.widening)
 	}
 	if s.weigh() == t.opts.Dim {
-		warn("no redundancy: with no sensor to spare, multipath or a wrong arrival would go unnoticed, and add to the stated error")
+		warn("no redundancy: with no sensor to spare, multipath would go unnoticed")
 	}
 	if s.shiftM > s.radiusM/2 {
 		warn("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(s.shiftM))

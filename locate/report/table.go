@@ -6,14 +6,14 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/hyperfix/hyperfix/locate"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 const (
-	tableWidth = 100 // columns, at which sentences are wrapped
-	tableRow   = "%-10s  %-12s  %-38s  %9s  %-14s  %s"
+	tableWidth = 80 // columns, at which sentences are wrapped
 	// maxRemembered bounds the kinds of remark that are not repeated.
 	maxRemembered = 1000
 	// remarkRows is how long a remark must have been absent to be made again.
@@ -21,36 +21,65 @@ const (
 )
 
 type table struct {
-	w       io.Writer
-	rows    int
-	located int
-	last    locate.Fix     // the last that has a position
-	saidAt  map[string]int // the last row that had each remark, less its figures
+	w             io.Writer
+	rows, located int
+	first, last   locate.Fix     // the first of all, and the last that has a position
+	positionWidth int            // of that column
+	saidAt        map[string]int // the last row that had each remark, less its figures
 }
 
-// NewTable returns a Writer for a terminal: one row a window. Under a row come
-// the remarks of its verdict that are new, and at the end, where the transmitter is.
+// NewTable returns a Writer for a terminal. The first fix, often the only one,
+// gets its whole verdict. A second starts a table of one row a window, with the
+// remarks that are new under each, and at the end, where the transmitter is.
 func NewTable(w io.Writer) Writer { return &table{w: w, saidAt: map[string]int{}} }
 
 func (t *table) Write(fix locate.Fix) error {
-	var text strings.Builder
-	if t.rows++; t.rows == 1 {
-		fmt.Fprintf(&text, tableRow+"\n", "WINDOW", "TIME", "POSITION", "95% ERROR", "TRUST", "CLOCKS AT FAULT")
-	}
-	position, radius, trust := "none", "", string(fix.Status)
-	if fix.Position != nil {
-		position, radius, trust = fix.Position.String(), formatRadius(fix.Error95M), string(fix.Trust)
+	if t.rows++; fix.Position != nil {
 		t.last, t.located = fix, t.located+1
 	}
-	row := fmt.Sprintf(tableRow, fix.Event, formatWhen(fix), position, radius, trust, strings.Join(distrustedClocks(fix), " "))
-	text.WriteString(printable(strings.TrimRight(row, " ")) + "\n")
-	for _, remark := range fix.Verdict()[1:] {
+	verdict := fix.Verdict()
+	text, indent := "", "    "
+	switch t.rows {
+	case 1:
+		t.first, indent = fix, ""
+		text = wrapped("", heading(fix)) + wrapped("", verdict[0])
+	case 2:
+		t.positionWidth = max(len(formatPlace(t.first)), len(formatPlace(fix)), 18) + 3
+		text = "\n" + t.line("WINDOW", "TIME", "POSITION", "95% ERROR", "TRUST", "AT FAULT") + t.row(t.first) + t.row(fix)
+	default:
+		text = t.row(fix)
+	}
+	for _, remark := range verdict[1:] {
 		if t.isNew(remark) {
-			text.WriteString(wrapped("    ", remark))
+			text += wrapped(indent, remark)
 		}
 	}
-	_, err := io.WriteString(t.w, text.String())
+	_, err := io.WriteString(t.w, text)
 	return err
+}
+
+func heading(fix locate.Fix) string {
+	text := "Window " + fix.Event
+	if when := formatWhen(fix); when != "" {
+		text += " at " + when
+	}
+	if fix.Status != locate.StatusOK {
+		return text + ": " + string(fix.Status)
+	}
+	return text + ":"
+}
+
+func (t *table) row(fix locate.Fix) string {
+	radius, trust := "", string(fix.Status)
+	if fix.Position != nil {
+		radius, trust = formatRadius(fix.Error95M), string(fix.Trust)
+	}
+	return t.line(fix.Event, formatWhen(fix), formatPlace(fix), radius, trust, strings.Join(distrustedClocks(fix), " "))
+}
+
+func (t *table) line(event, when, place, radius, trust, clocks string) string {
+	text := fmt.Sprintf("%-7s  %-12s  %-*s  %9s  %-14s  %s", event, when, t.positionWidth, place, radius, trust, clocks)
+	return printable(strings.TrimRight(text, " ")) + "\n"
 }
 
 func (t *table) isNew(remark string) bool {
@@ -67,19 +96,23 @@ func (t *table) isNew(remark string) bool {
 }
 
 func (t *table) Close() error {
-	var summary string
-	switch {
-	case t.rows == 0:
+	if t.rows <= 1 {
 		return nil
-	case t.located == 0:
-		summary = "No window gave a position."
-	case t.rows == 1:
-		summary = t.last.Verdict()[0]
-	default:
-		summary = fmt.Sprintf("%d of %d windows gave a position, the last being %s. %s", t.located, t.rows, t.last.Event, t.last.Verdict()[0])
 	}
-	_, err := io.WriteString(t.w, "\n"+wrapped("", summary))
+	summary := "No window gave a position.\n"
+	if t.located > 0 {
+		summary = wrapped("", fmt.Sprintf("%d of %d windows gave a position, the last being %s.", t.located, t.rows, t.last.Event)) +
+			wrapped("", t.last.Verdict()[0])
+	}
+	_, err := io.WriteString(t.w, "\n"+summary)
 	return err
+}
+
+func formatPlace(fix locate.Fix) string {
+	if fix.Position == nil {
+		return "none"
+	}
+	return fix.Position.String()
 }
 
 func formatWhen(fix locate.Fix) string {
@@ -116,7 +149,7 @@ func wrapped(indent, text string) string {
 	var out strings.Builder
 	line := indent
 	for i, word := range strings.Fields(printable(text)) {
-		if i > 0 && len(line)+1+len(word) > tableWidth {
+		if i > 0 && utf8.RuneCountInString(line+word) >= tableWidth {
 			out.WriteString(line + "\n")
 			line = indent + "  "
 		} else if i > 0 {

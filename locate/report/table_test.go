@@ -1,6 +1,7 @@
 package report_test
 
 import (
+	"errors"
 	"strconv"
 	"strings"
 	"testing"
@@ -31,15 +32,27 @@ func TestTableSaysEachRemarkOnce(t *testing.T) {
 	}
 	for want, times := range map[string]int{
 		"lat 50.015200, lon 9.011200": 3, "The clock of S1 is 2.4 µs ahead of S2 and S3": 1, "Trust is high": 1,
-		"corrupt_system": 1, "3 of 4 windows": 1, "lat 50.015, lon 9.011": 1, "\x1b": 0,
+		"corrupt_system": 1, "3 of 4 windows": 1, "The transmitter": 2, "\x1b": 0,
 	} {
 		if got := strings.Count(out.String(), want); got != times {
 			t.Errorf("%q appears %d times, want %d:\n%s", want, got, times, &out)
 		}
 	}
 	for line := range strings.Lines(out.String()) {
-		if len(line) > 110 {
+		if len(line) > 100 {
 			t.Errorf("not wrapped: %s", line)
 		}
+	}
+}
+
+func TestTableOfOneFixIsItsVerdict(t *testing.T) {
+	var out strings.Builder
+	table := report.NewTable(&out)
+	fix := locate.Fix{Event: "16", Status: locate.StatusOK, Method: locate.Naive, Position: new(tdoa.XYZ(3333.3, -889.1, 0)), Error95M: 0.84}
+	if err := errors.Join(table.Write(fix), table.Close()); err != nil {
+		t.Fatal(err)
+	}
+	if want := "Window 16:\n" + strings.Join(fix.Verdict(), "\n") + "\n"; out.String() != want {
+		t.Errorf("got:\n%swant:\n%s", &out, want)
 	}
 }
