@@ -143,18 +143,14 @@ func (o *opener) readFile(a argument, file *io.SectionReader) (contents, error) 
 	if !iqfile.HasHeader(head) && o.expectsStream(a) {
 		return contents{}, notAStream(a, file)
 	}
-	tracks, err := iqfile.Read(a.name(), file, file.Size(), o.hints())
+	tracks, err := iqfile.Read(a.name(), file, file.Size(), o.hints(a))
 	return contents{tracks: tracks}, err
-}
-
-func (o *opener) hints() iqfile.Hints {
-	return iqfile.Hints{Type: o.flags.Datatype, RateHz: o.flags.RateHz}
 }
 
 // expectsStream reports whether the user gave no sign of meaning raw samples.
 func (o *opener) expectsStream(a argument) bool {
 	extension := strings.ToLower(filepath.Ext(a.path))
-	return extension == ".sigmf" || extension == ".tar" || (a.path == stdinPath && o.hints() == iqfile.Hints{})
+	return extension == ".sigmf" || extension == ".tar" || (a.path == stdinPath && !o.flags.describeRaw())
 }
 
 // notAStream has the stream's reader say what r holds instead.

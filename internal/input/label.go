@@ -20,6 +20,7 @@ type labeller struct {
 	renumber bool // the windows' own events are lacking, or not unique
 	windows  int
 	unplaced map[string]bool // sources that were warned of
+	noted    map[string]bool // sensors that were compared with the flags
 	scratch  []complex64
 }
 
@@ -27,7 +28,7 @@ func newLabeller(f *Flags) (*labeller, error) {
 	if _, err := f.Source(f.Calibration); err != nil {
 		return nil, err
 	}
-	return &labeller{flags: f, network: f.network, unplaced: map[string]bool{}, scratch: make([]complex64, scanSamples)}, nil
+	return &labeller{flags: f, network: f.network, unplaced: map[string]bool{}, noted: map[string]bool{}, scratch: make([]complex64, scanSamples)}, nil
 }
 
 func (l *labeller) apply(w *sdr.Window) {
@@ -37,6 +38,7 @@ func (l *labeller) apply(w *sdr.Window) {
 	for i := range w.Recordings {
 		r := &w.Recordings[i]
 		r.FreqHz = cmp.Or(r.FreqHz, l.flags.FreqHz)
+		l.noteUnheeded(r)
 		if sensor, ok := l.network.Sensor(r.Sensor); ok {
 			r.Position, r.ClockSigmaS = &sensor.Position, cmp.Or(sensor.ClockSigmaS, r.ClockSigmaS)
 		} else if l.network != nil && r.Position == nil {

@@ -28,7 +28,7 @@ func Open(f *Flags, args []string) (sdr.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &opener{flags: f, labels: labels, sniffed: make(chan *pipe, len(arguments))}
+	o := &opener{flags: f, labels: labels, unsaid: unsaidIn(arguments), sniffed: make(chan *pipe, len(arguments))}
 	for _, a := range arguments {
 		if err := o.add(a); err != nil {
 			return nil, errors.Join(err, o.Close())
@@ -46,6 +46,7 @@ func Open(f *Flags, args []string) (sdr.Source, error) {
 type opener struct {
 	flags  *Flags
 	labels *labeller
+	unsaid unsaid
 	found  contents
 
 	pipes   []*pipe

@@ -66,8 +66,8 @@ func (o *opener) readPipe(a argument, r io.Reader) (contents, error) {
 	if kind == sigmf.Archive || iqfile.HasHeader(head) {
 		return o.spool(a, r)
 	}
-	source, err := iqfile.NewStream(a.name(), r, o.hints())
-	if err != nil && o.hints() == (iqfile.Hints{}) && filepath.Ext(a.path) == "" {
+	source, err := iqfile.NewStream(a.name(), r, o.hints(a))
+	if err != nil && !o.flags.describeRaw() && filepath.Ext(a.path) == "" {
 		err = notAStream(a, r)
 	}
 	if err != nil {

@@ -17,12 +17,27 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// Hints stand in for what a file and its name do not say. Zero is "not known".
+// Hints stand in for what a file's header does not say, and come before its
+// name. Zero is "not known".
 type Hints struct {
 	// Type is that of raw samples. For a WAV, it tells whether the channels are
 	// I and Q or each a real signal.
 	Type   sdr.Datatype
 	RateHz float64
+	FreqHz float64
+}
+
+// Named returns what a file's name says beyond doubt. A lone "5m" or "10k" may
+// well be a distance, so it is left out, though Read uses it for want of a hint.
+func Named(name string) Hints {
+	n := parseName(name)
+	if n.vagueRate {
+		n.rateHz = 0
+	}
+	if n.vagueFreq {
+		n.freqHz = 0
+	}
+	return Hints{n.datatype, n.rateHz, n.freqHz}
 }
 
 // HeadBytes is how much of a file HasHeader needs to see.
@@ -71,9 +86,10 @@ func read(file *io.SectionReader, name fileName, hints Hints) ([]sdr.Track, erro
 
 func (n fileName) describe(hints Hints) (sdr.Recording, error) {
 	r := sdr.Recording{
-		Sensor: n.sensor, Timing: tdoa.TimingNone, FreqHz: n.freqHz,
-		Type: cmp.Or(n.datatype, hints.Type, n.likelyType), RateHz: cmp.Or(n.rateHz, hints.RateHz),
+		Sensor: n.sensor, Timing: tdoa.TimingNone,
+		Type: cmp.Or(hints.Type, n.datatype, n.likelyType), RateHz: cmp.Or(hints.RateHz, n.rateHz),
 	}
+	r.FreqHz = cmp.Or(hints.FreqHz, n.frequency(r.RateHz))
 	const types = "--datatype (cu8 from rtl_sdr, ci8 from hackrf_transfer, cf32_le from GNU Radio)"
 	switch {
 	case r.Type == "" && r.RateHz == 0:
@@ -83,11 +99,12 @@ func (n fileName) describe(hints Hints) (sdr.Recording, error) {
 	case r.RateHz == 0:
 		return r, errors.New("the name does not give the sample rate: pass --rate, such as --rate 2.048M")
 	}
-	if hints.Type != "" && hints.Type != r.Type {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("read as %s, as its name says, not by --datatype: rename the file if that is wrong", r.Type))
+	if n.datatype != "" && n.datatype != r.Type {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("read as %s by --datatype, though its name says %s", r.Type, n.datatype))
 	}
-	if hints.RateHz != 0 && math.Abs(hints.RateHz-r.RateHz) > 1e-6 {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("read at %s, as its name says, not by --rate: rename the file if that is wrong", tdoa.FormatQuantity(r.RateHz, "S/s")))
+	if n.rateHz != 0 && math.Abs(n.rateHz-r.RateHz) > 1e-6 {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("read at %s by --rate, though its name says %s",
+			tdoa.FormatQuantity(r.RateHz, "S/s"), tdoa.FormatQuantity(n.rateHz, "S/s")))
 	}
 	return r, r.Validate()
 }

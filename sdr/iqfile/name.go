@@ -20,6 +20,16 @@ type fileName struct {
 	rateHz     float64
 	freqHz     float64
 	stamp      stamp
+
+	vagueRate, vagueFreq bool // a number without a unit, and nothing to back it
+}
+
+// frequency returns freqHz, unless that is the sample rate, as in "north_2.4M".
+func (n fileName) frequency(rateHz float64) float64 {
+	if n.vagueFreq && n.freqHz == rateHz {
+		return 0
+	}
+	return n.freqHz
 }
 
 var (
@@ -79,6 +89,7 @@ func parseName(path string) fileName {
 	if datatype, ok := typeNames[extension]; ok {
 		n.datatype = datatype
 	}
+	n.vagueRate = n.vagueRate && n.datatype == ""
 	return n
 }
 
@@ -86,9 +97,12 @@ func parseName(path string) fileName {
 // frequency, k or sps a rate. A name that says two things says nothing.
 func (n *fileName) readWords(stem string) {
 	found := map[string]map[float64]bool{"hz": {}, "sps": {}, "m": {}, "k": {}, "g": {}, "": {}}
-	for _, word := range namePatterns().word.FindAllString(strings.ToLower(stem), -1) {
+	words := namePatterns().word.FindAllString(strings.ToLower(stem), -1)
+	for i, word := range words {
 		if datatype, ok := typeNames[word]; ok {
-			n.datatype = datatype
+			if n.datatype = datatype; i+1 < len(words) && words[i+1] == "be" {
+				n.datatype = sdr.Datatype(strings.Replace(string(datatype), "_le", "_be", 1))
+			}
 		}
 		m := namePatterns().quantity.FindStringSubmatch(strings.Replace(word, ",", ".", 1))
 		if m == nil {
@@ -101,6 +115,7 @@ func (n *fileName) readWords(stem string) {
 		found[kind][scaled(m[1]+m[2])] = true
 	}
 	n.freqHz, n.rateHz = only(found["hz"], found["m"]), only(found["sps"], found["k"])
+	n.vagueFreq, n.vagueRate = len(found["hz"]) == 0 && n.rateHz == 0, len(found["sps"]) == 0
 }
 
 // only returns the value in the first set that has any, if it has just one.

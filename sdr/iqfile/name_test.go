@@ -11,7 +11,6 @@ import (
 
 func TestNamesInAnyCase(t *testing.T) {
 	const never = " 1970-01-01T00:00:00Z"
-	hints := iqfile.Hints{Type: "ru8", RateHz: 7}
 	for name, want := range map[string]string{
 		"plain.bin":                      "ru8 7 0" + never,
 		"g001_433.92M_250k.cu8":          "cu8 250000 433920000" + never,
@@ -19,6 +18,8 @@ func TestNamesInAnyCase(t *testing.T) {
 		"a/b_1M/x-868MHz-1.024Msps.cs16": "ci16_le 1024000 868000000" + never,
 		"x_cs8_2,4Msps_1.2GHz.bin":       "ci8 2400000 1200000000" + never,
 		"mast_5m_100MHz_2Msps.cf32":      "cf32_le 2000000 100000000" + never,
+		"x_2Msps.ci16_be":                "ci16_be 2000000 0" + never,
+		"x_cf32_be_2Msps.bin":            "cf32_be 2000000 0" + never,
 		"S1.250k.complex16s":             "ci8 7 0" + never, // 1.250k or 250k?
 		"flags win.data":                 "ru8 7 0" + never,
 		"HackRF-20260301_120000-433_920MHz-2_4MSps-2MHz.complex16u": "cu8 2400000 433920000" + never,
@@ -30,24 +31,31 @@ func TestNamesInAnyCase(t *testing.T) {
 		"rec_2026-11-10T17_31_42_123.raw":                           "ru8 7 0 2026-11-10T17:31:42.123Z",
 		"x_20269999_120005Z.raw":                                    "ru8 7 0" + never,
 	} {
+		var hints iqfile.Hints // only for what the name should not say
+		if strings.HasPrefix(want, "ru8 ") {
+			hints.Type = "ru8"
+		}
+		if strings.Contains(want, " 7 ") {
+			hints.RateHz = 7
+		}
 		for _, spelling := range []string{name, strings.ToUpper(name), strings.ToLower(name)} {
 			tracks, err := read(spelling, "abcdefgh", hints)
 			if err != nil {
 				t.Fatal(err)
 			}
 			h := tracks[0].Runs[0].Head
-			if got := fmt.Sprintf("%s %.0f %.0f %s", h.Type, h.RateHz, h.FreqHz, h.Start); got != want {
-				t.Errorf("%s: got %s, want %s", spelling, got, want)
+			if got := fmt.Sprintf("%s %.0f %.0f %s", h.Type, h.RateHz, h.FreqHz, h.Start); got != want || strings.Contains(fmt.Sprint(h.Warnings), "its name says") {
+				t.Errorf("%s: got %s and %q, want %s", spelling, got, h.Warnings, want)
 			}
 		}
 	}
 }
 
-func TestANameThatOverrulesAFlagSaysSo(t *testing.T) {
+func TestAHintThatOverrulesANameSaysSo(t *testing.T) {
 	tracks, err := read("x_250k.cu8", "ab", iqfile.Hints{Type: sdr.CI8, RateHz: 1e6})
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantWarning(t, tracks[0].Runs[0], "not by --datatype")
-	wantWarning(t, tracks[0].Runs[0], "not by --rate")
+	wantWarning(t, tracks[0].Runs[0], "read as ci8 by --datatype, though its name says cu8")
+	wantWarning(t, tracks[0].Runs[0], "read at 1 MS/s by --rate, though its name says 250 kS/s")
 }

@@ -84,8 +84,9 @@ func readWAV(file *io.SectionReader, name fileName, hints Hints) ([]sdr.Track, e
 	aux := parseAuxi(r.auxi)
 	head := sdr.Recording{
 		Type:   sdr.Datatype(" rc"[components:components+1] + format.component),
-		RateHz: cmp.Or(format.rateHz, aux.rateHz, hints.RateHz), FreqHz: aux.frequency(name.freqHz),
+		RateHz: cmp.Or(format.rateHz, aux.rateHz, hints.RateHz),
 	}
+	head.FreqHz = aux.frequency(cmp.Or(hints.FreqHz, name.frequency(head.RateHz)))
 	if head.RateHz == 0 {
 		return nil, errors.New("the WAV header gives a sample rate of zero: pass --rate")
 	}
