@@ -57,6 +57,7 @@ func (l *labeller) apply(w *sdr.Window) {
 // place finds where a source stands: by the network, its own record, or the
 // sensor of the same name.
 func (l *labeller) place(source tdoa.Source, w *sdr.Window) *tdoa.Source {
+	source.Authenticated = false // only a verified response is, whatever a recording claims
 	known, _ := l.network.Source(source.ID)
 	source.Position = cmp.Or(known.Position, source.Position)
 	if r := w.Recording(source.ID); r != nil && source.Position == nil {

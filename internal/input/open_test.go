@@ -271,3 +271,11 @@ func TestConversionKeepsEveryByte(t *testing.T) {
 		t.Errorf("got %d bytes of %d, or others", len(got), len(data))
 	}
 }
+
+func TestARecordingCannotVouchForItsSource(t *testing.T) {
+	w := heard("CS", window(0, 100, "A", "B"))
+	w.Source.Authenticated = true
+	if got := must(readAll(t, streamOf(w)))[0].Source; got.ID != "CS" || got.Authenticated {
+		t.Errorf("got %+v", got)
+	}
+}
