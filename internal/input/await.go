@@ -99,6 +99,7 @@ func (m *merger) fill(ctx context.Context, s *site, lacks func(*site) bool) {
 		}
 		s.absent = nil
 		q := m.date(queued{w, spanOf(w), time.Now()})
+		m.steps.note(w)
 		if q.start.Compare(s.latest) < 0 && m.started {
 			m.warnOnce(s.name + " goes back in time: windows that the other sites have passed are left out")
 		}

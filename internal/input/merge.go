@@ -29,13 +29,14 @@ type merger struct {
 	started bool
 	last    span       // of the last window that was merged
 	origin  *tdoa.Time // where sites without timestamps start, among sites with them
+	steps   steps
 	warned  map[string]bool
 	err     error
 }
 
 func newMerger(sites []*site, flags *Flags) *merger {
 	ctx, cancel := context.WithCancel(context.Background())
-	m := &merger{sites: sites, flags: flags, wake: make(chan struct{}, 1), cancel: cancel, warned: map[string]bool{}}
+	m := &merger{sites: sites, flags: flags, wake: make(chan struct{}, 1), cancel: cancel, steps: steps{}, warned: map[string]bool{}}
 	for _, s := range sites {
 		s.incoming, s.budget = make(chan *sdr.Window, aheadWindows), semaphore.NewWeighted(s.aheadBytes())
 		m.readers.Go(func() {
@@ -173,6 +174,7 @@ func (m *merger) merge(leader *site, lead queued) (*sdr.Window, error) {
 			from[a.Sensor], w.Missing = leader, append(w.Missing, a)
 		}
 	}
+	m.steps.mark(w)
 	m.started, m.last = true, lead.span
 	for _, s := range m.sites {
 		m.prune(s)

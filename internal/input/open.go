@@ -150,7 +150,7 @@ func (o *opener) assemble() error {
 	o.labels.renumber = len(sites) != count || len(sites) > 1 || len(o.found.tracks) > 0
 	for _, s := range sites {
 		if len(f.Segments) > 0 {
-			s.source = &segmenter{Source: s.source, flags: f, position: map[string]int64{}}
+			s.source = &segmenter{Source: s.source, flags: f, position: map[string]int64{}, steps: steps{}}
 		}
 		if f.WindowS > 0 || len(f.Segments) > 0 || s.raw {
 			s.source = &recutter{Source: s.source, flags: f}

@@ -18,6 +18,7 @@ type segmenter struct {
 	sdr.Source
 	flags    *Flags
 	position map[string]int64 // samples so far, by sensor
+	steps    steps
 	ready    []*sdr.Window
 	reached  int  // segments that have had samples
 	warned   bool // of samples past the last segment
@@ -36,6 +37,7 @@ func (s *segmenter) Next(ctx context.Context) (*sdr.Window, error) {
 		if err != nil {
 			return nil, err
 		}
+		s.steps.note(w)
 		for i := range s.flags.Segments {
 			if part := s.part(w, i); len(part.Recordings) > 0 {
 				s.ready, s.reached = append(s.ready, part), max(s.reached, i+1)
@@ -46,6 +48,7 @@ func (s *segmenter) Next(ctx context.Context) (*sdr.Window, error) {
 	}
 	w := s.ready[0]
 	s.ready = s.ready[1:]
+	s.steps.mark(w)
 	return w, nil
 }
 
