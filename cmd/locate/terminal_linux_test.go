@@ -48,7 +48,7 @@ func TestATerminalGetsTheTable(t *testing.T) {
 	if err := cmd.Run(); err != nil {
 		t.Fatal(err)
 	}
-	if header, err := bufio.NewReader(user).ReadString('\n'); err != nil || !strings.Contains(header, "POSITION") {
-		t.Errorf("%q, %v", header, err)
+	if heading, err := bufio.NewReader(user).ReadString('\n'); err != nil || !strings.Contains(heading, "Window ") {
+		t.Errorf("%q, %v", heading, err)
 	}
 }
