@@ -41,6 +41,9 @@ func (o *Output) Spare(inputs ...string) error {
 	if err != nil || !target.Mode().IsRegular() {
 		return nil //nolint:nilerr // there is nothing to lose
 	}
+	if _, isPart := sigmf.Resolve(o.path); isPart { // an input may lead to it without naming it
+		return fmt.Errorf("%s is part of a SigMF recording, and the output is an archive: choose a name that ends in .sigmf", o.path)
+	}
 	for _, arg := range inputs {
 		_, afterID, _ := strings.Cut(arg, "=")
 		for _, path := range []string{arg, afterID} {

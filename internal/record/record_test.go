@@ -3,9 +3,12 @@ package record
 import (
 	"math"
 	"math/cmplx"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
 )
@@ -82,4 +85,11 @@ func TestProgress(t *testing.T) {
 			t.Errorf("got %q, want %q", screen.String(), want)
 		}
 	}
+}
+
+func TestTheSamplesOfAnInputAreSpared(t *testing.T) {
+	stem := filepath.Join(t.TempDir(), "x")
+	testkit.NoError(t, os.WriteFile(stem+".sigmf-data", []byte("iq"), 0o600))
+	output := Output{path: stem + ".sigmf-data", force: true}
+	testkit.WantWords(t, output.Spare(stem+".sigmf-meta"), "part of a SigMF recording")
 }
