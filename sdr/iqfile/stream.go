@@ -46,6 +46,9 @@ func (s *stream) read() (*sdr.Window, error) {
 		data := sdr.NewBuffer(size * int(min(max(blockS*r.RateHz, 256), 1<<18)))
 		var n int
 		n, s.err = io.ReadFull(s.r, data)
+		if err := refuseForeign(data[:n], ""); err != nil && s.blocks == 0 {
+			return nil, fmt.Errorf("%s: %w", s.name, err)
+		}
 		if r.Data = data[:n-n%size]; n%size != 0 {
 			r.Warnings = append(slices.Clip(r.Warnings), endsWithinSample)
 		}

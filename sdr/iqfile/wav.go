@@ -21,10 +21,11 @@ const (
 
 // wavFormat is a fmt chunk.
 type wavFormat struct {
-	channels  int
-	width     int    // bytes in one channel's sample
-	component string // its SigMF name, such as "i16_le"
-	rateHz    float64
+	channels   int
+	width      int    // bytes in one channel's sample
+	component  string // its SigMF name, such as "i16_le"
+	rateHz     float64
+	frameBytes int // as stated, which some writers get wrong
 }
 
 func parseFormat(body []byte) (wavFormat, error) {
@@ -39,7 +40,7 @@ func parseFormat(body []byte) (wavFormat, error) {
 	if f.channels == 0 || f.channels > 2*tdoa.MaxSensors {
 		return f, fmt.Errorf("the WAV header is damaged: it states %d channels", f.channels)
 	}
-	if frame := int(le.Uint16(body[12:])); f.width == 3 && frame == 4*f.channels {
+	if f.frameBytes = int(le.Uint16(body[12:])); f.width == 3 && f.frameBytes == 4*f.channels {
 		f.width = 4 // 24 bits in a container of 32
 	}
 	switch tag {
@@ -91,6 +92,10 @@ func readWAV(file *io.SectionReader, name fileName, hints Hints) ([]sdr.Track, e
 		return nil, errors.New("the WAV header gives a sample rate of zero: pass --rate")
 	}
 	frameBytes := int64(format.channels * format.width)
+	if format.frameBytes != 0 && int64(format.frameBytes) != frameBytes {
+		r.warnings = append(r.warnings, fmt.Sprintf("the WAV header contradicts itself: read by its bits and channels, as %d bytes a frame, not the stated %d",
+			frameBytes, format.frameBytes))
+	}
 	tracks := make([]sdr.Track, format.channels/components)
 	for i := range tracks {
 		head.Sensor, head.Warnings = layout.ChannelID(name.sensor, i, len(tracks)), slices.Clone(r.warnings)

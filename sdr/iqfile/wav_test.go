@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/iqfile"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -233,4 +234,15 @@ func FuzzRead(f *testing.F) {
 			sourcetest.ReadAll(t, source)
 		}
 	})
+}
+
+func TestAFrameSizeThatContradictsTheBitsIsReported(t *testing.T) {
+	header := chunk("fmt ", fields(uint16(1), uint16(2), uint32(1000), uint32(8000), uint16(8), uint16(16)))
+	wantWarning(t, mustRead(t, "x.wav", wav(header, chunk("data", "abcdefgh"))).Runs[0], "4 bytes a frame, not the stated 8")
+}
+
+func TestACompressedPipeIsNotTakenForSamples(t *testing.T) {
+	source := testkit.Must(iqfile.NewStream("stdin", strings.NewReader("\x1f\x8b\x08\x00abcd"), iqfile.Hints{Type: sdr.CU8, RateHz: 1000}))
+	_, err := sourcetest.Drain(t, source)
+	testkit.WantWords(t, err, "stdin: the file is compressed")
 }
