@@ -8,19 +8,21 @@ import (
 	"runtime"
 	"testing"
 	"time"
+
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 func TestKeygenKeepsSecretsApartAndPrivate(t *testing.T) {
 	s := newSite(t)
-	paths := must(filepath.Glob(filepath.Join(s.dir, "*", "*")))
+	paths := testkit.Must(filepath.Glob(filepath.Join(s.dir, "*", "*")))
 	if len(paths) != 9 {
 		t.Fatalf("keygen wrote %v", paths)
 	}
 	for _, path := range paths {
-		if mode := must(os.Stat(path)).Mode().Perm(); mode != 0o600 && runtime.GOOS != "windows" {
+		if mode := testkit.Must(os.Stat(path)).Mode().Perm(); mode != 0o600 && runtime.GOOS != "windows" {
 			t.Errorf("%s has mode %o", path, mode)
 		}
-		if filepath.Base(filepath.Dir(path)) == "source" && bytes.Contains(must(os.ReadFile(path)), []byte("PRIVATE KEY")) {
+		if filepath.Base(filepath.Dir(path)) == "source" && bytes.Contains(testkit.Must(os.ReadFile(path)), []byte("PRIVATE KEY")) {
 			t.Errorf("%s holds a private key", path)
 		}
 	}
@@ -33,12 +35,12 @@ func TestKeygenNeverOverwrites(t *testing.T) {
 	for removed, kept := range map[string]string{"center": "source", "source": "center"} {
 		s := newSite(t)
 		secret := filepath.Join(s.dir, kept, p1File.name)
-		before := must(os.ReadFile(secret))
+		before := testkit.Must(os.ReadFile(secret))
 		if err := os.RemoveAll(filepath.Join(s.dir, removed)); err != nil {
 			t.Fatal(err)
 		}
-		wantRefusal(t, Keygen(s.dir, time.Now()), "never overwritten")
-		if !bytes.Equal(must(os.ReadFile(secret)), before) || len(must(os.ReadDir(s.dir))) != 1 {
+		testkit.WantWords(t, Keygen(s.dir, time.Now()), "never overwritten")
+		if !bytes.Equal(testkit.Must(os.ReadFile(secret)), before) || len(testkit.Must(os.ReadDir(s.dir))) != 1 {
 			t.Errorf("with only %s there, keygen changed the folder", kept)
 		}
 	}
@@ -48,17 +50,17 @@ func TestWrongFoldersAndFilesAreNamed(t *testing.T) {
 	s := newSite(t)
 	center := filepath.Join(s.dir, "center")
 	_, err := LoadCenter(filepath.Join(s.dir, "source"))
-	wantRefusal(t, err, "center.pem is missing")
+	testkit.WantWords(t, err, "center.pem is missing")
 	_, err = LoadSource(center)
-	wantRefusal(t, err, "control center's private key")
+	testkit.WantWords(t, err, "control center's private key")
 
 	for _, c := range []struct {
 		file    keyFile
 		content []byte
 		want    string
 	}{
-		{centerKeyFile, must(os.ReadFile(filepath.Join(center, authorityKeyFile.name))), "is not the key of"},
-		{p2File, must(os.ReadFile(filepath.Join(center, p1File.name))), "p2.pem: it holds no PEM block"},
+		{centerKeyFile, testkit.Must(os.ReadFile(filepath.Join(center, authorityKeyFile.name))), "is not the key of"},
+		{p2File, testkit.Must(os.ReadFile(filepath.Join(center, p1File.name))), "p2.pem: it holds no PEM block"},
 		{p1File, []byte("-----BEGIN HYPERFIX SECRET P1-----\nAAAA\n-----END HYPERFIX SECRET P1-----"), "3 bytes, not 32"},
 		{centerFile, bytes.Repeat([]byte("x"), 1<<20), "larger than 64 KiB"},
 	} {
@@ -66,13 +68,13 @@ func TestWrongFoldersAndFilesAreNamed(t *testing.T) {
 			t.Fatal(err)
 		}
 		_, err = LoadCenter(center)
-		wantRefusal(t, err, c.want)
+		testkit.WantWords(t, err, c.want)
 	}
 }
 
 func FuzzKeyFile(f *testing.F) {
-	for _, path := range must(filepath.Glob(filepath.Join(newSite(f).dir, "center", "*"))) {
-		f.Add(must(os.ReadFile(path)))
+	for _, path := range testkit.Must(filepath.Glob(filepath.Join(newSite(f).dir, "center", "*"))) {
+		f.Add(testkit.Must(os.ReadFile(path)))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
 		for _, file := range []keyFile{centerFile, centerKeyFile, p1File} {

@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 func logText(rounds ...*Round) string {
@@ -52,7 +54,7 @@ func TestBrokenLogsAreRefusedWithoutShowingKeys(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := ReadLog(strings.NewReader(c.text))
-			if wantRefusal(t, err, c.want); err != nil && strings.Contains(err.Error(), key[8:16]) {
+			if testkit.WantWords(t, err, c.want); err != nil && strings.Contains(err.Error(), key[8:16]) {
 				t.Error("the error shows a key")
 			}
 		})

@@ -20,16 +20,11 @@ import (
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 var smallWaveform = Waveform{BandwidthHz: 1e6, SlotS: 1e-3}
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // site is a center and its source.
 type site struct {
@@ -44,12 +39,12 @@ func newSite(t testing.TB) *site {
 	if err := Keygen(dir, time.Now().AddDate(1, 0, 0)); err != nil {
 		t.Fatal(err)
 	}
-	return &site{dir, must(LoadCenter(filepath.Join(dir, "center"))), must(LoadSource(filepath.Join(dir, "source")))}
+	return &site{dir, testkit.Must(LoadCenter(filepath.Join(dir, "center"))), testkit.Must(LoadSource(filepath.Join(dir, "source")))}
 }
 
 func (s *site) challengeAt(now time.Time, responses, cover int) (*Round, string) {
 	round, text, err := s.center.Challenge(Plan{responses, cover, smallWaveform}, now)
-	return round, string(must(text, err))
+	return round, string(testkit.Must(text, err))
 }
 
 func (s *site) challenge(responses, cover int) (*Round, string) {
@@ -76,13 +71,6 @@ func answerAll(r *Receiver) (rounds []*Round, refused error) {
 
 func (s *site) answer(text string) ([]*Round, error) {
 	return answerAll(s.source.Receive(strings.NewReader(text)))
-}
-
-func wantRefusal(t *testing.T, err error, words string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), words) {
-		t.Errorf("got %v, want a refusal with %q", err, words)
-	}
 }
 
 func TestSourceDerivesTheCentersKeysButNotItsFlags(t *testing.T) {
@@ -126,7 +114,7 @@ func TestWholeRoundsAreRefused(t *testing.T) {
 			r := s.source.Receive(strings.NewReader(text))
 			r.now = func() time.Time { return time.Now().Add(c.clock) }
 			rounds, err := answerAll(r)
-			if wantRefusal(t, err, c.want); len(rounds) != 0 {
+			if testkit.WantWords(t, err, c.want); len(rounds) != 0 {
 				t.Error("it was answered")
 			}
 		})
@@ -142,10 +130,10 @@ func TestChallengesHeldBackGoStale(t *testing.T) {
 	s := newSite(t)
 	_, text := s.challenge(1, 0)
 	r := s.source.Receive(strings.NewReader(text))
-	request := must(r.Next())
+	request := testkit.Must(r.Next())
 	r.now = func() time.Time { return time.Now().Add(time.Hour) }
 	_, err := request.Answer()
-	wantRefusal(t, err, "stale")
+	testkit.WantWords(t, err, "stale")
 }
 
 func TestEveryFlippedBitIsRefused(t *testing.T) {
@@ -192,7 +180,7 @@ func TestRefusedChallengesLeaveTheOthersInPlace(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			issued, text := s.challenge(6, 0)
 			rounds, err := s.answer(strings.Join(c.edit(strings.Split(text, "\n")), "\n"))
-			wantRefusal(t, err, c.want)
+			testkit.WantWords(t, err, c.want)
 			for _, slot := range c.silent {
 				issued.keys[slot] = nil
 			}
@@ -220,7 +208,7 @@ func TestSignedNonsenseIsRefused(t *testing.T) {
 		counter, sealed := binary.BigEndian.AppendUint32(nil, 7), make([]byte, sealedBytes)
 		stream = appendLine(stream, challengeKeyword, counter, sealed, ed25519.Sign(s.center.key, h.bound(challengeKeyword, counter, sealed)))
 		_, err := s.answer(string(stream))
-		wantRefusal(t, err, want)
+		testkit.WantWords(t, err, want)
 	}
 }
 
@@ -231,7 +219,7 @@ func TestRoundsFollowOneAnother(t *testing.T) {
 	_, whole := s.challenge(3, 0)
 	rounds, err := s.answer(foreign + cut[:strings.LastIndex(cut, challengeKeyword)] + "hyperfix-challenges 2\nnew thing\n" + whole + whole)
 	for _, want := range []string{"authority", "challenge 3 of 3", "version 2", "answered before"} {
-		wantRefusal(t, err, want)
+		testkit.WantWords(t, err, want)
 	}
 	if len(rounds) != 2 || strings.Count(err.Error(), "\n") != 3 {
 		t.Errorf("%d rounds, with refusals:\n%v", len(rounds), err)
@@ -255,10 +243,10 @@ var savedForms = map[string]func(string) string{
 	"spaced":  func(s string) string { return "\n " + strings.ReplaceAll(s, "\n", " \n\n\t") },
 	"unended": strings.TrimSpace,
 	"UTF-16LE": func(s string) string {
-		return must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(s))
+		return testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(s))
 	},
 	"UTF-16BE": func(s string) string {
-		return must(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(s))
+		return testkit.Must(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(s))
 	},
 }
 
@@ -266,12 +254,12 @@ func TestTextSurvivesBeingSaved(t *testing.T) {
 	for name, save := range savedForms {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			for _, path := range must(filepath.Glob(filepath.Join(s.dir, "*", "*.pem"))) {
-				if err := os.WriteFile(path, []byte(save(string(must(os.ReadFile(path))))), 0o600); err != nil {
+			for _, path := range testkit.Must(filepath.Glob(filepath.Join(s.dir, "*", "*.pem"))) {
+				if err := os.WriteFile(path, []byte(save(string(testkit.Must(os.ReadFile(path))))), 0o600); err != nil {
 					t.Fatal(err)
 				}
 			}
-			s.center, s.source = must(LoadCenter(filepath.Join(s.dir, "center"))), must(LoadSource(filepath.Join(s.dir, "source")))
+			s.center, s.source = testkit.Must(LoadCenter(filepath.Join(s.dir, "center"))), testkit.Must(LoadSource(filepath.Join(s.dir, "source")))
 			issued, text := s.challenge(3, 1)
 			if rounds, err := s.answer(save(text)); err != nil || !reflect.DeepEqual(rounds[0].keys, issued.keys) {
 				t.Errorf("challenges: %v", err)
@@ -290,13 +278,13 @@ func TestAnsweredOnceAcrossRestartsAndRaces(t *testing.T) {
 	var runs sync.WaitGroup
 	for range 16 {
 		runs.Go(func() {
-			rounds, _ := answerAll(must(LoadSource(filepath.Join(s.dir, "source"))).Receive(strings.NewReader(text)))
+			rounds, _ := answerAll(testkit.Must(LoadSource(filepath.Join(s.dir, "source"))).Receive(strings.NewReader(text)))
 			answers.Add(int32(len(rounds)))
 		})
 	}
 	runs.Wait()
 	_, err := s.answer(text)
-	if wantRefusal(t, err, "answered before"); answers.Load() != 1 {
+	if testkit.WantWords(t, err, "answered before"); answers.Load() != 1 {
 		t.Errorf("answered %d times", answers.Load())
 	}
 }
@@ -308,7 +296,7 @@ func TestLedgerStaysSmallAndForgetsNothing(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if entries := must(os.ReadDir(l.dir)); len(entries) != 4 {
+	if entries := testkit.Must(os.ReadDir(l.dir)); len(entries) != 4 {
 		t.Errorf("%d entries", len(entries))
 	}
 	for i := range int64(8) {
@@ -325,7 +313,7 @@ func TestNoAnswerWithoutARecord(t *testing.T) {
 	}
 	_, text := s.challenge(1, 0)
 	rounds, err := s.answer(text)
-	if wantRefusal(t, err, "cannot be recorded"); len(rounds) != 0 {
+	if testkit.WantWords(t, err, "cannot be recorded"); len(rounds) != 0 {
 		t.Error("it was answered")
 	}
 }

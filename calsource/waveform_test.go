@@ -14,6 +14,8 @@ import (
 	"gonum.org/v1/gonum/cmplxs"
 	"gonum.org/v1/gonum/dsp/fourier"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 func seededRound(t *testing.T, responses, cover int) (*Round, string) {
@@ -35,7 +37,7 @@ func rendered(r *Round, slot, n int, startS, rateHz float64) []complex128 {
 // specified is the waveform as docs/threat-model.md defines it.
 func specified(key []byte, w Waveform, timeS float64) (sum complex128) {
 	keystream := make([]byte, 2*(int(0.9*math.Round(w.BandwidthHz*w.SlotS))-32))
-	cipher.NewCTR(must(aes.NewCipher(key)), make([]byte, 16)).XORKeyStream(keystream, keystream)
+	cipher.NewCTR(testkit.Must(aes.NewCipher(key)), make([]byte, 16)).XORKeyStream(keystream, keystream)
 	for k := range len(keystream) / 2 {
 		if u := 0.9*w.BandwidthHz*timeS - float64(k+16); math.Abs(u) < 16 {
 			pulse := math.Sin(math.Pi*u) / (math.Pi * u) * math.Pow(math.Cos(math.Pi*u/32), 2)
@@ -105,7 +107,7 @@ func observe(slot, before []complex128, line string) map[string]float64 {
 		"slot before":   real(against(before)),
 		"first chip":    real(slot[36]),
 	}
-	content := must(wireEncoding.DecodeString(strings.TrimPrefix(line, challengeKeyword+" ")))
+	content := testkit.Must(wireEncoding.DecodeString(strings.TrimPrefix(line, challengeKeyword+" ")))
 	seen["line length"] = float64(len(line))
 	seen["sealed flag"] = float64(content[counterBytes+12+challengeBytes] & 1)
 	return seen

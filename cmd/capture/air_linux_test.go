@@ -77,7 +77,7 @@ func (f *fixes) next() (fix locate.Fix) {
 		}
 		f.t.Fatal("no more fixes")
 	} else {
-		check(f.t, err)
+		testkit.NoError(f.t, err)
 	}
 	return fix
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -34,7 +35,7 @@ func BenchmarkTwoHackRFsAtFullRate(b *testing.B) {
 		var samples, clockError float64
 		for i := range windows {
 			w, err := stream.Next(b.Context())
-			check(b, err)
+			testkit.NoError(b, err)
 			if i == 0 {
 				first, clockError = w.Recordings[0].Start, ruler.ClockError(b, &w.Recordings[0])
 			}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
@@ -42,7 +43,7 @@ func command(t testing.TB, program, words string, paths ...string) *process {
 
 func captureCommand(t testing.TB, words string, paths ...string) *process {
 	self, err := os.Executable()
-	check(t, err)
+	testkit.NoError(t, err)
 	return command(t, self, words, paths...)
 }
 
@@ -59,10 +60,10 @@ func (p *process) from(stdin io.Reader) *process {
 // stream starts the process, and returns its output.
 func (p *process) stream() *os.File {
 	r, w, err := os.Pipe()
-	check(p.t, err)
+	testkit.NoError(p.t, err)
 	p.Stdout = w
-	check(p.t, p.Start())
-	check(p.t, w.Close())
+	testkit.NoError(p.t, p.Start())
+	testkit.NoError(p.t, w.Close())
 	p.t.Cleanup(func() { _, _ = p.Wait(), r.Close() })
 	return r
 }
@@ -81,27 +82,20 @@ func (p *process) expect(status int, words ...string) {
 func (p *process) output(status int, words ...string) []byte {
 	p.t.Helper()
 	data, err := io.ReadAll(p.stream())
-	check(p.t, err)
+	testkit.NoError(p.t, err)
 	p.expect(status, words...)
 	return data
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func writeFile(t testing.TB, name string, content []byte) string {
 	path := filepath.Join(t.TempDir(), name)
-	check(t, os.WriteFile(path, content, 0o600))
+	testkit.NoError(t, os.WriteFile(path, content, 0o600))
 	return path
 }
 
 func readFile(t testing.TB, path string) []byte {
 	data, err := os.ReadFile(path)
-	check(t, err)
+	testkit.NoError(t, err)
 	return data
 }
 

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/locate"
 	"github.com/hyperfix/hyperfix/sdr"
 )
@@ -107,7 +108,7 @@ func sites(t testing.TB, schedule string, count int) (worstM float64, xcorr *pro
 		}
 		_ = last.Process.Kill() // the second time, it is dead
 	}
-	check(t, xcorr.Process.Signal(os.Interrupt))
+	testkit.NoError(t, xcorr.Process.Signal(os.Interrupt))
 	if _ = xcorr.Wait(); !strings.Contains(xcorr.stderr.String(), "S4") {
 		t.Errorf("the dead site is not named in: %s", &xcorr.stderr)
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -122,7 +123,7 @@ func TestPipedRecordingKeepsEverySampleAndGetsNoTime(t *testing.T) {
 // pacedRamp flows like a radio's program at 100 kS/s, in writes that split samples.
 func pacedRamp(t *testing.T) io.Reader {
 	r, w, err := os.Pipe()
-	check(t, err)
+	testkit.NoError(t, err)
 	t.Cleanup(func() { _ = r.Close() })
 	go func() {
 		defer func() { _ = w.Close() }()

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 const oneHackRF = "--device S1=hackrf --rate 2M --freq 433.92M --window 50ms "
@@ -40,7 +41,7 @@ func TestCtrlCEndsARecordingWell(t *testing.T) {
 			break
 		}
 	}
-	check(t, p.Process.Signal(os.Interrupt))
+	testkit.NoError(t, p.Process.Signal(os.Interrupt))
 	p.expect(0)
 	if n := checkWhole(t, path); n < 2 || bus.Setting("a0", "mode") != 0 {
 		t.Errorf("%d windows; the radio's modes were %v", n, bus.Settings("a0")["mode"])
@@ -52,8 +53,8 @@ func TestClosedPipeStopsTheRadioQuietly(t *testing.T) {
 	p := captureCommand(t, oneHackRF).with(bus.Env())
 	output := p.stream()
 	_, err := io.CopyN(io.Discard, output, 1000)
-	check(t, err)
-	check(t, output.Close())
+	testkit.NoError(t, err)
+	testkit.NoError(t, output.Close())
 	if p.expect(0); p.stderr.Len() > 0 || bus.Setting("a0", "mode") != 0 {
 		t.Errorf("it said %q; the radio's modes were %v", &p.stderr, bus.Settings("a0")["mode"])
 	}

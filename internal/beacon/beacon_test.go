@@ -29,13 +29,6 @@ var (
 	defaultPlan = calsource.Plan{Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 10e-3}}
 )
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // issued is a round with new keys, not yet answered.
 type issued struct {
 	round      *calsource.Round
@@ -47,15 +40,15 @@ type issued struct {
 func issue(t testing.TB, plan calsource.Plan) issued {
 	t.Helper()
 	dir := t.TempDir()
-	check(t, calsource.Keygen(dir, time.Now().Add(time.Hour)))
+	testkit.NoError(t, calsource.Keygen(dir, time.Now().Add(time.Hour)))
 	center, err := calsource.LoadCenter(filepath.Join(dir, "center"))
-	check(t, err)
+	testkit.NoError(t, err)
 	source, err := calsource.LoadSource(filepath.Join(dir, "source"))
-	check(t, err)
+	testkit.NoError(t, err)
 	round, text, err := center.Challenge(plan, time.Now())
-	check(t, err)
+	testkit.NoError(t, err)
 	log := filepath.Join(dir, "log")
-	check(t, SaveLog(log, round))
+	testkit.NoError(t, SaveLog(log, round))
 	return issued{round, string(text), log, source}
 }
 
@@ -67,7 +60,7 @@ func (i issued) emit(t testing.TB, sink Sink) (refusals []error, err error) {
 func (i issued) beacon(t testing.TB, rateHz float64) sdr.Source {
 	var stream bytes.Buffer
 	_, err := i.emit(t, NewStreamSink(&stream, rateHz, 0))
-	check(t, err)
+	testkit.NoError(t, err)
 	return sigmf.NewStream("beacon", &stream)
 }
 
@@ -123,8 +116,8 @@ func TestLogIsPrivateAndNeverOverwritten(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	empty := i.log + "2"
-	check(t, os.WriteFile(empty, nil, 0o644))
-	check(t, SaveLog(empty, i.round))
+	testkit.NoError(t, os.WriteFile(empty, nil, 0o644))
+	testkit.NoError(t, SaveLog(empty, i.round))
 	for _, path := range []string{i.log, empty} {
 		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 && filepath.Separator == '/' {
 			t.Error(path, info.Mode(), err)
@@ -156,9 +149,9 @@ func (p *played) Close() error { return nil }
 // heard returns a fixture's windows with this round as its calibration.
 func (i issued) heard(t testing.TB, fixture string, rateHz float64) []*sdr.Window {
 	scene, err := synth.Load(filepath.Join(testkit.Root(t), "fixtures", fixture))
-	check(t, err)
+	testkit.NoError(t, err)
 	src, err := scene.Open(synth.Options{Beacon: i.beacon(t, rateHz)})
-	check(t, err)
+	testkit.NoError(t, err)
 	return sourcetest.ReadAll(t, src)
 }
 
@@ -212,9 +205,9 @@ func TestWrongKeysVerifyNothing(t *testing.T) {
 	i, forger := issue(t, shortPlan), issue(t, shortPlan)
 	// The forger has the right log but for the keys, as a source with another p2 would.
 	text, err := os.ReadFile(forger.log)
-	check(t, err)
+	testkit.NoError(t, err)
 	forged := filepath.Join(t.TempDir(), "log")
-	check(t, os.WriteFile(forged, bytes.Replace(text, []byte(forger.round.ID()), []byte(i.round.ID()), 1), 0o600))
+	testkit.NoError(t, os.WriteFile(forged, bytes.Replace(text, []byte(forger.round.ID()), []byte(i.round.ID()), 1), 0o600))
 	if kinds, _, err := verify(t, forged, &played{i.heard(t, "replay.toml", 0), io.EOF}); kinds != "ET" || err != nil {
 		t.Error(kinds, err)
 	}
@@ -231,7 +224,7 @@ func BenchmarkEmit20M(b *testing.B) {
 		i := issue(b, defaultPlan)
 		b.StartTimer()
 		_, err := i.emit(b, NewStreamSink(io.Discard, 20e6, 0))
-		check(b, err)
+		testkit.NoError(b, err)
 	}
 	reportSpeed(b)
 }

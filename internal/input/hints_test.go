@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 )
 
@@ -33,7 +34,7 @@ func TestFlagsNamesAndHeaders(t *testing.T) {
 	} {
 		var got, notes []string
 		c.flags.Warn = func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
-		for _, r := range sourcetest.ReadAll(t, must(Open(&c.flags, c.args)))[0].Recordings {
+		for _, r := range sourcetest.ReadAll(t, testkit.Must(Open(&c.flags, c.args)))[0].Recordings {
 			got = append(got, fmt.Sprint(r.Type, " ", r.RateHz, r.FreqHz))
 		}
 		if said := strings.Join(notes, "\n"); strings.Join(got, ", ") != c.want || !strings.Contains(said, c.note) || (said == "") != (c.note == "") {

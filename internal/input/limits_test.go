@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 )
 
@@ -28,7 +30,7 @@ func TestLimits(t *testing.T) {
 		}
 		return
 	}
-	check(unix.Setrlimit(unix.RLIMIT_DATA, &unix.Rlimit{Cur: capBytes, Max: capBytes}))
+	testkit.MustDo(unix.Setrlimit(unix.RLIMIT_DATA, &unix.Rlimit{Cur: capBytes, Max: capBytes}))
 	inFolder(t, map[string][]byte{
 		"x.sigmf-data":     {1, 2},
 		"huge.sigmf-meta":  []byte("{   "),
@@ -38,7 +40,7 @@ func TestLimits(t *testing.T) {
 		"long_20Msps.cf32": nil,
 	})
 	for _, name := range []string{"huge.sigmf-meta", "chunk.wav", "long_20Msps.cf32"} {
-		check(os.Truncate(name, 3<<30))
+		testkit.MustDo(os.Truncate(name, 3<<30))
 	}
 	for _, c := range []struct {
 		stdin      []byte
@@ -60,10 +62,10 @@ func TestLimits(t *testing.T) {
 
 // claiming returns a stream that announces size bytes of samples, and ends.
 func claiming(size int64) []byte {
-	stream := streamOf(window(0, 1, "A"))
+	stream := sourcetest.Stream(window(0, 1, "A"))
 	name := "000000_00_A.sigmf-data"
 	metadata, _, _ := bytes.Cut(stream, []byte(name))
 	buffer := bytes.NewBuffer(metadata)
-	check(tar.NewWriter(buffer).WriteHeader(&tar.Header{Name: name, Size: size}))
+	testkit.MustDo(tar.NewWriter(buffer).WriteHeader(&tar.Header{Name: name, Size: size}))
 	return buffer.Bytes()
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 )
 
@@ -140,7 +141,7 @@ func TestAFastSiteIsReadAheadOnlySoFar(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
 		_, err := m.Next(ctx) // with no limit to its patience
-		if check(m.Close()); !errors.Is(err, context.DeadlineExceeded) || fast.next > aheadWindows+2 {
+		if testkit.MustDo(m.Close()); !errors.Is(err, context.DeadlineExceeded) || fast.next > aheadWindows+2 {
 			t.Errorf("got %v, after reading %d windows ahead", err, fast.next)
 		}
 	})

@@ -16,25 +16,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
-	"github.com/hyperfix/hyperfix/sdr/sigmf"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 var noon = tdoa.Unix(1772366400, 0)
 
 const testRateHz = 1000
-
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
 
 // counting returns ci16 samples whose I part counts up from first.
 func counting(first, n int) []byte {
@@ -59,16 +48,6 @@ func window(fromMS, toMS int, sensors ...string) *sdr.Window {
 func heard(source string, w *sdr.Window) *sdr.Window {
 	w.Source = &tdoa.Source{ID: source}
 	return w
-}
-
-func streamOf(windows ...*sdr.Window) []byte {
-	var buffer bytes.Buffer
-	writer := sigmf.NewWriter(&buffer)
-	for _, w := range windows {
-		check(writer.Write(w))
-	}
-	check(writer.Close())
-	return buffer.Bytes()
 }
 
 // outline gives each recording by the first and last count that it holds, and
@@ -100,8 +79,8 @@ func outline(t *testing.T, windows []*sdr.Window) string {
 func inFolder(t *testing.T, files map[string][]byte) {
 	t.Chdir(t.TempDir())
 	for name, content := range files {
-		check(os.MkdirAll(filepath.Dir(name), 0o755))
-		check(os.WriteFile(name, content, 0o644))
+		testkit.MustDo(os.MkdirAll(filepath.Dir(name), 0o755))
+		testkit.MustDo(os.WriteFile(name, content, 0o644))
 	}
 }
 
@@ -130,9 +109,9 @@ func testFiles() map[string][]byte {
 		"a.bin": counting(0, 300), "b_1k.cs16": counting(0, 300), "x=y_1k.cs16": counting(0, 300), "w.wav": wav,
 		"m.sigmf-meta": fmt.Appendf(nil, meta, ""), "m.sigmf-data": counting(0, 300),
 		"two.sigmf-meta": fmt.Appendf(nil, meta, `, "core:num_channels": 2`), "two.sigmf-data": slices.Concat(counting(0, 1), counting(0, 1)),
-		"ab.sigmf":    streamOf(window(0, 100, "A", "B"), window(100, 200, "A", "B"), heard("CS", window(200, 300, "A", "B"))),
-		"later.sigmf": streamOf(window(900, 1000, "A", "B")),
-		"c.sigmf":     streamOf(window(0, 100, "C"), window(200, 300, "C")),
+		"ab.sigmf":    sourcetest.Stream(window(0, 100, "A", "B"), window(100, 200, "A", "B"), heard("CS", window(200, 300, "A", "B"))),
+		"later.sigmf": sourcetest.Stream(window(900, 1000, "A", "B")),
+		"c.sigmf":     sourcetest.Stream(window(0, 100, "C"), window(200, 300, "C")),
 		"net.csv":     []byte("id,x,y\nB,1,2\nA,3,4\n"),
 	}
 }
@@ -161,10 +140,10 @@ func TestOpen(t *testing.T) {
 		{"a.bin", raw + segments + "S1=- w.wav", "CS: S1 0-100 w 0-100 | S1 130-300 w 130-300"},
 	} {
 		t.Run(c.args, func(t *testing.T) {
-			if got := outline(t, must(readAll(t, files[c.stdin], strings.Fields(c.args)...))); got != c.want {
+			if got := outline(t, testkit.Must(readAll(t, files[c.stdin], strings.Fields(c.args)...))); got != c.want {
 				t.Errorf("got  %s\nwant %s", got, c.want)
 			}
-			sourcetest.Run(t, func(t *testing.T) sdr.Source { return must(open(t, files[c.stdin], strings.Fields(c.args)...)) })
+			sourcetest.Run(t, func(t *testing.T) sdr.Source { return testkit.Must(open(t, files[c.stdin], strings.Fields(c.args)...)) })
 		})
 	}
 }
@@ -202,7 +181,7 @@ func TestOpenRefuses(t *testing.T) {
 }
 
 func TestWindowsBeforeACutAreRecutToo(t *testing.T) {
-	stream := streamOf(window(0, 100, "A"), window(100, 200, "A"))
+	stream := sourcetest.Stream(window(0, 100, "A"), window(100, 200, "A"))
 	windows, err := readAll(t, stream[:len(stream)-1024], "--window", "120ms")
 	if got := outline(t, windows); got != "A 0-120 | A 120-200" || err == nil {
 		t.Errorf("got %s, then %v", got, err)
@@ -211,7 +190,7 @@ func TestWindowsBeforeACutAreRecutToo(t *testing.T) {
 
 func TestSegmentsEndAnEndlessPipe(t *testing.T) {
 	f := &Flags{Stdin: rand.NewChaCha8([32]byte{}), Datatype: sdr.CU8, RateHz: 1000, Segments: []sdr.Segment{{FreqHz: 1e6, Samples: 700}}, Warn: t.Logf}
-	if windows := sourcetest.ReadAll(t, must(Open(f, nil))); len(windows) != 1 || windows[0].Recordings[0].Len() != 700 {
+	if windows := sourcetest.ReadAll(t, testkit.Must(Open(f, nil))); len(windows) != 1 || windows[0].Recordings[0].Len() != 700 {
 		t.Errorf("got %d windows", len(windows))
 	}
 }
@@ -221,7 +200,7 @@ func TestTheNetworkOverridesTheRecordings(t *testing.T) {
 	w.Recordings[0].Position, w.Recordings[1].Position = new(tdoa.XYZ(9, 9, 9)), new(tdoa.XYZ(5, 6, 0))
 	inFolder(t, testFiles())
 	for source, want := range map[string]tdoa.Position{"B": tdoa.XYZ(1, 2, 0), "C": tdoa.XYZ(5, 6, 0)} {
-		got := must(readAll(t, streamOf(w), "--network", "net.csv", "--calibration", source, "--freq", "5M"))[0]
+		got := testkit.Must(readAll(t, sourcetest.Stream(w), "--network", "net.csv", "--calibration", source, "--freq", "5M"))[0]
 		r := got.Recordings
 		if *r[0].Position != tdoa.XYZ(3, 4, 0) || *r[1].Position != tdoa.XYZ(5, 6, 0) || *got.Source.Position != want || r[0].FreqHz != 5e6 || got.Event != "at 0" {
 			t.Errorf("got %+v", got)
@@ -248,7 +227,7 @@ func TestHealthIsReportedBySensor(t *testing.T) {
 		"fine.cu8": tone(sdr.CU8, 0.9, 1), "loud.cf32": tone(sdr.CF32, 3000, 0), "clipping.cs8": tone(sdr.CI8, 1.2, 0),
 		"silent.cu8": bytes.Repeat([]byte{127}, 20_000), "NaN.cf32": tone(sdr.CF32, 1, complex64(complex(math.NaN(), 0))), "infinite.cf64": tone("cf64_le", 1, complex64(complex(0, math.Inf(1)))),
 	})
-	for _, r := range must(readAll(t, nil, append(must(filepath.Glob("*")), "--rate", "1k")...))[0].Recordings {
+	for _, r := range testkit.Must(readAll(t, nil, append(testkit.Must(filepath.Glob("*")), "--rate", "1k")...))[0].Recordings {
 		healthy := r.Sensor == "fine" || r.Sensor == "loud"
 		if got := strings.Join(r.Warnings, "\n"); healthy != (got == "") || healthy == strings.Contains(got, r.Sensor) {
 			t.Errorf("%s: got warnings %q", r.Sensor, got)
@@ -262,7 +241,7 @@ func TestHealthIsReportedBySensor(t *testing.T) {
 
 func TestConversionKeepsEveryByte(t *testing.T) {
 	data := append(bytes.Repeat([]byte{0xff}, 8), counting(0, 2*104)...) // a NaN first
-	source := must(Open(&Flags{Stdin: bytes.NewReader(data), Convert: true, Datatype: sdr.CF32, RateHz: 1000, WindowS: 0.05}, nil))
+	source := testkit.Must(Open(&Flags{Stdin: bytes.NewReader(data), Convert: true, Datatype: sdr.CF32, RateHz: 1000, WindowS: 0.05}, nil))
 	var got []byte
 	for _, w := range sourcetest.ReadAll(t, source) {
 		got = append(got, w.Recordings[0].Data...)
@@ -275,7 +254,7 @@ func TestConversionKeepsEveryByte(t *testing.T) {
 func TestARecordingCannotVouchForItsSource(t *testing.T) {
 	w := heard("CS", window(0, 100, "A", "B"))
 	w.Source.Authenticated = true
-	if got := must(readAll(t, streamOf(w)))[0].Source; got.ID != "CS" || got.Authenticated {
+	if got := testkit.Must(readAll(t, sourcetest.Stream(w)))[0].Source; got.ID != "CS" || got.Authenticated {
 		t.Errorf("got %+v", got)
 	}
 }

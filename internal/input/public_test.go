@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/hyperfix/hyperfix/internal/sourcetest"
 	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -45,17 +46,17 @@ func TestPublicRecordings(t *testing.T) {
 		{"powder/tx-bes/rep0/fm.cf32", "--rate 250k", sdr.CF32, 8192, 250e3, "", "", ""},
 	} {
 		t.Run(c.path, func(t *testing.T) {
-			paths := must(filepath.Glob(filepath.Join(testkit.Data(t, "."), c.path)))
-			windows := must(readAll(t, nil, append(strings.Fields(c.flags), paths...)...))
+			paths := testkit.Must(filepath.Glob(filepath.Join(testkit.Data(t, "."), c.path)))
+			windows := testkit.Must(readAll(t, nil, append(strings.Fields(c.flags), paths...)...))
 			r := windows[0].Recordings[0]
 			if len(windows) != 1 || r.Type != c.datatype || r.Len() != c.samples || math.Abs(r.RateHz-c.rateHz) > 2e-5 ||
-				!bytes.HasPrefix(r.Data, []byte(c.head)) || (c.start != "" && math.Abs(r.Start.Sub(must(tdoa.ParseTime(c.start)))) > 1e-5) {
+				!bytes.HasPrefix(r.Data, []byte(c.head)) || (c.start != "" && math.Abs(r.Start.Sub(testkit.Must(tdoa.ParseTime(c.start)))) > 1e-5) {
 				t.Errorf("got %d windows: %d %s samples at %.5f from %s", len(windows), r.Len(), r.Type, r.RateHz, r.Start)
 			}
 			if got := strings.Join(r.Warnings, "\n"); !strings.Contains(got, c.warning) || (got == "") != (c.warning == "") {
 				t.Errorf("got warnings %q, want %q", got, c.warning)
 			}
-			converted := must(readAll(t, streamOf(windows...)))
+			converted := testkit.Must(readAll(t, sourcetest.Stream(windows...)))
 			if diff := cmp.Diff(windows, converted, cmpopts.EquateComparable(tdoa.Time{}), cmp.Comparer(bytes.Equal)); diff != "" {
 				t.Errorf("conversion changed it: %s", diff)
 			}
@@ -74,9 +75,9 @@ func TestPublicMetadata(t *testing.T) {
 			t.Errorf("%s alone: %v", name, err)
 		}
 		dir := t.TempDir()
-		check(os.WriteFile(filepath.Join(dir, "x.sigmf-meta"), must(os.ReadFile(path)), 0o644))
-		check(os.WriteFile(filepath.Join(dir, "x.sigmf-data"), counting(0, 4), 0o644))
-		if got := must(readAll(t, nil, dir))[0].Recordings[0].Position; *got != want {
+		testkit.MustDo(os.WriteFile(filepath.Join(dir, "x.sigmf-meta"), testkit.Must(os.ReadFile(path)), 0o644))
+		testkit.MustDo(os.WriteFile(filepath.Join(dir, "x.sigmf-data"), counting(0, 4), 0o644))
+		if got := testkit.Must(readAll(t, nil, dir))[0].Recordings[0].Position; *got != want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 )
 
@@ -14,10 +16,10 @@ func stepped(w *sdr.Window) *sdr.Window {
 
 func TestAClockStepOutlivesTheSamplesThatCarriedIt(t *testing.T) {
 	inFolder(t, map[string][]byte{
-		"ab.sigmf":    streamOf(window(0, 100, "A", "B"), window(100, 200, "A", "B"), window(200, 300, "A", "B"), window(300, 400, "A", "B")),
-		"kept.sigmf":  streamOf(window(0, 100, "C"), stepped(window(100, 200, "C")), window(200, 400, "C")),
-		"other.sigmf": streamOf(window(0, 100, "C"), stepped(heard("CS", window(100, 200, "C"))), window(200, 400, "C")),
-		"short.sigmf": streamOf(window(0, 170, "C"), stepped(window(170, 400, "C"))),
+		"ab.sigmf":    sourcetest.Stream(window(0, 100, "A", "B"), window(100, 200, "A", "B"), window(200, 300, "A", "B"), window(300, 400, "A", "B")),
+		"kept.sigmf":  sourcetest.Stream(window(0, 100, "C"), stepped(window(100, 200, "C")), window(200, 400, "C")),
+		"other.sigmf": sourcetest.Stream(window(0, 100, "C"), stepped(heard("CS", window(100, 200, "C"))), window(200, 400, "C")),
+		"short.sigmf": sourcetest.Stream(window(0, 170, "C"), stepped(window(170, 400, "C"))),
 	})
 	for args, want := range map[string]string{
 		"ab.sigmf kept.sigmf":  ".S..",
@@ -26,7 +28,7 @@ func TestAClockStepOutlivesTheSamplesThatCarriedIt(t *testing.T) {
 		"--segments CS@1M:100,target@2M:300 --guard 120ms kept.sigmf": ".S",
 	} {
 		got := ""
-		for _, w := range must(readAll(t, nil, strings.Fields(args)...)) {
+		for _, w := range testkit.Must(readAll(t, nil, strings.Fields(args)...)) {
 			switch r := w.Recording("C"); {
 			case r == nil:
 				got += "-"

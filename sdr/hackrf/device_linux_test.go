@@ -2,10 +2,10 @@ package hackrf
 
 import (
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 const (
@@ -14,15 +14,6 @@ const (
 	serialC = "000000000000000057b068dc24783d63"
 )
 
-func wantError(t *testing.T, err error, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if err == nil || !strings.Contains(err.Error(), word) {
-			t.Errorf("error %v, want one that says %q", err, word)
-		}
-	}
-}
-
 func TestDevicesListsWhatItCanOpen(t *testing.T) {
 	fakeusb.New(t, fakeusb.Radio{Serial: serialA}, fakeusb.Radio{Serial: serialB, Forbidden: true},
 		fakeusb.Radio{Serial: "dongle", IsRTL: true}, fakeusb.Radio{Serial: serialC}).Attach()
@@ -30,7 +21,7 @@ func TestDevicesListsWhatItCanOpen(t *testing.T) {
 	if want := []string{"hackrf:" + serialA, "hackrf:" + serialC}; !slices.Equal(names, want) {
 		t.Errorf("got %v, want %v", names, want)
 	}
-	wantError(t, err, "udev")
+	testkit.WantWords(t, err, "udev")
 }
 
 func TestOpeningSaysWhatToCheck(t *testing.T) {
@@ -51,9 +42,9 @@ func TestOpeningSaysWhatToCheck(t *testing.T) {
 		t.Run(c.fault, func(t *testing.T) {
 			fakeusb.New(t, c.radios...).Attach()
 			_, err := OpenReceiver(c.name, ReceiveConfig{RateHz: 8e6})
-			wantError(t, err, c.words...)
+			testkit.WantWords(t, err, c.words...)
 			_, err = OpenTransmitter(c.name, TransmitConfig{FreqHz: 1e9, RateHz: 8e6})
-			wantError(t, err, c.words...)
+			testkit.WantWords(t, err, c.words...)
 		})
 	}
 }
@@ -62,13 +53,13 @@ func TestRadioInUseIsRefused(t *testing.T) {
 	fakeusb.New(t, fakeusb.Radio{Serial: serialA}).Attach()
 	openTransmitter(t, TransmitConfig{FreqHz: 1e9, RateHz: 8e6})
 	_, err := OpenReceiver("HackRF:925F", ReceiveConfig{RateHz: 8e6})
-	wantError(t, err, "another program")
+	testkit.WantWords(t, err, "another program")
 }
 
 func TestLibraryThatIsMissingOrOld(t *testing.T) {
 	_, err := loadLibrary("libhackrf-absent.so.0")
-	wantError(t, err, "libhackrf-absent.so.0", "apt install libhackrf0")
+	testkit.WantWords(t, err, "libhackrf-absent.so.0", "apt install libhackrf0")
 	fakeusb.New(t) // vouches for glibc
 	_, err = loadLibrary("libc.so.6")
-	wantError(t, err, "has no function hackrf_", "2022.09.1")
+	testkit.WantWords(t, err, "has no function hackrf_", "2022.09.1")
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -26,14 +27,14 @@ var (
 	steady    = []live.Segment{{FreqHz: targetHz, DurationS: 0.05}}
 )
 
-// session is a recording from radios that are named after their serials.
-type session struct {
+// rig records from radios that are named after their serials.
+type rig struct {
 	*live.Recorder
 	t        *testing.T
 	warnings strings.Builder
 }
 
-func record(t *testing.T, segments []live.Segment, serials []string, configs ...ReceiveConfig) (*session, error) {
+func record(t *testing.T, segments []live.Segment, serials []string, configs ...ReceiveConfig) (*rig, error) {
 	t.Helper()
 	var sensors []live.Sensor
 	for i, serial := range serials {
@@ -45,7 +46,7 @@ func record(t *testing.T, segments []live.Segment, serials []string, configs ...
 		t.Cleanup(func() { _ = receiver.Close() })
 		sensors = append(sensors, live.Sensor{ID: serial, Receiver: receiver})
 	}
-	s := &session{t: t}
+	s := &rig{t: t}
 	var err error
 	s.Recorder, err = live.Record(t.Context(), sensors, live.Plan{
 		Segments: segments,
@@ -58,7 +59,7 @@ func record(t *testing.T, segments []live.Segment, serials []string, configs ...
 }
 
 // until passes windows to done until it returns true.
-func (s *session) until(done func(w *sdr.Window) bool) {
+func (s *rig) until(done func(w *sdr.Window) bool) {
 	s.t.Helper()
 	for range 1000 {
 		w, err := s.Next(s.t.Context())
@@ -72,19 +73,9 @@ func (s *session) until(done func(w *sdr.Window) bool) {
 	s.t.Fatalf("gave up, after these warnings:\n%s", &s.warnings)
 }
 
-func must[T any](t *testing.T) func(T, error) T {
-	return func(v T, err error) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return v
-	}
-}
-
 func TestSettingsReachTheRadio(t *testing.T) {
 	bus := fakeusb.New(t, fakeusb.Radio{Serial: "a", Hears: air}).Attach()
-	s := must[*session](t)(record(t, steady, []string{"a"},
+	s := testkit.Must(record(t, steady, []string{"a"},
 		ReceiveConfig{FilterHz: 3.5e6, OffsetHz: 1e6, LNAGainDB: 24, VGAGainDB: 30, Amp: true, BiasTee: true}))
 	s.until(func(w *sdr.Window) bool {
 		r := &w.Recordings[0]
@@ -114,7 +105,7 @@ func TestTriggeredRadiosAgreeToTheSampleAcrossRetunes(t *testing.T) {
 	source := &tdoa.Source{ID: "CS"}
 	segments := []live.Segment{{Source: source, FreqHz: referenceHz, DurationS: 0.25, GuardS: 0.12}, {FreqHz: targetHz, DurationS: 0.25, GuardS: 0.12}}
 	// The leader stands between its followers, which must both be armed first.
-	s := must[*session](t)(record(t, segments, []string{"a", "b", "c"},
+	s := testkit.Must(record(t, segments, []string{"a", "b", "c"},
 		ReceiveConfig{Trigger: live.TriggerIn}, ReceiveConfig{Trigger: live.TriggerOut}, ReceiveConfig{Trigger: live.TriggerIn}))
 	common, whole := math.NaN(), map[bool]int{}
 	s.until(func(w *sdr.Window) bool {
@@ -137,7 +128,7 @@ func TestTriggeredRadiosAgreeToTheSampleAcrossRetunes(t *testing.T) {
 
 func TestPulsePerSecondGivesTrueTime(t *testing.T) {
 	fakeusb.New(t, fakeusb.Radio{Serial: "a", Hears: air, ClockIn: true, PPS: true}).Attach()
-	must[*session](t)(record(t, steady, []string{"a"}, ReceiveConfig{Trigger: live.TriggerPPS})).until(func(w *sdr.Window) bool {
+	testkit.Must(record(t, steady, []string{"a"}, ReceiveConfig{Trigger: live.TriggerPPS})).until(func(w *sdr.Window) bool {
 		r := &w.Recordings[0]
 		if late := target.ClockError(t, r); r.Timing != tdoa.TimingTrigger || math.Abs(late) > 1e-3 {
 			t.Errorf("timing %s, and %g samples from UTC", r.Timing, late)
@@ -149,7 +140,7 @@ func TestPulsePerSecondGivesTrueTime(t *testing.T) {
 func TestTriggerNeedsAClock(t *testing.T) {
 	fakeusb.New(t, fakeusb.Radio{Serial: "a", PPS: true}).Attach()
 	_, err := record(t, steady, []string{"a"}, ReceiveConfig{Trigger: live.TriggerPPS})
-	wantError(t, err, "a: ", "no clock at CLKIN")
+	testkit.WantWords(t, err, "a: ", "no clock at CLKIN")
 }
 
 // faultAt leaves a slow computer ample time to deliver a window first.
@@ -157,7 +148,7 @@ const faultAt = 3*bytesPerS + 12_320
 
 func TestOverrunIsInNoWindowAndMarksTheNext(t *testing.T) {
 	fakeusb.New(t, fakeusb.Radio{Serial: "a", Hears: air}, fakeusb.Radio{Serial: "b", Hears: air, ShortfallAt: faultAt}).Attach()
-	s := must[*session](t)(record(t, steady, []string{"a", "b"}, ReceiveConfig{Trigger: live.TriggerOut}, ReceiveConfig{Trigger: live.TriggerIn}))
+	s := testkit.Must(record(t, steady, []string{"a", "b"}, ReceiveConfig{Trigger: live.TriggerOut}, ReceiveConfig{Trigger: live.TriggerIn}))
 	var missed bool
 	s.until(func(w *sdr.Window) bool {
 		a, b := w.Recording("a"), w.Recording("b")
@@ -178,7 +169,7 @@ func TestOverrunIsInNoWindowAndMarksTheNext(t *testing.T) {
 
 func TestUnpluggedRadioIsLeftOutUntilNoneIsLeft(t *testing.T) {
 	fakeusb.New(t, fakeusb.Radio{Serial: "a", Hears: air, UnplugAt: faultAt + bytesPerS/2}, fakeusb.Radio{Serial: "b", Hears: air, UnplugAt: faultAt}).Attach()
-	s := must[*session](t)(record(t, steady, []string{"a", "b"}, ReceiveConfig{ClockOut: true}, ReceiveConfig{ClockIn: true}))
+	s := testkit.Must(record(t, steady, []string{"a", "b"}, ReceiveConfig{ClockOut: true}, ReceiveConfig{ClockIn: true}))
 	s.until(func(w *sdr.Window) bool {
 		for _, r := range w.Recordings {
 			target.ClockError(t, &r)
@@ -189,5 +180,5 @@ func TestUnpluggedRadioIsLeftOutUntilNoneIsLeft(t *testing.T) {
 	for err == nil {
 		_, err = s.Next(t.Context())
 	}
-	wantError(t, err, "a: the radio stopped", "b: the radio stopped")
+	testkit.WantWords(t, err, "a: the radio stopped", "b: the radio stopped")
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 )
 
@@ -100,7 +101,7 @@ func TestUnpluggingWhileTransmitting(t *testing.T) {
 		fakeusb.New(t, fakeusb.Radio{Serial: serialA, UnplugAt: 2 * blockBytes}).Attach()
 		tx := openTransmitter(t, fastest)
 		_, err := send(t, tx, make([]complex64, blocks*blockBytes/2))
-		wantError(t, errors.Join(err, tx.Close()), "hackrf", "USB cable")
+		testkit.WantWords(t, errors.Join(err, tx.Close()), "hackrf", "USB cable")
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -53,14 +54,6 @@ func (k kiwi) file() string {
 		}
 	}
 	return wav(chunks...)
-}
-
-func mustTime(text string) tdoa.Time {
-	t, err := tdoa.ParseTime(text)
-	if err != nil {
-		panic(err)
-	}
-	return t
 }
 
 // worstErrorS compares the times of a run's first and last sample with the truth.
@@ -109,7 +102,7 @@ func TestKiwi(t *testing.T) {
 			}
 			for _, run := range track.Runs {
 				// The header's rate alone would be 36 µs off by the end.
-				if errorS := worstErrorS(t, run, mustTime(cmp.Or(c.start, "2020-08-13T06:52:20Z"))); errorS > 60e-9 {
+				if errorS := worstErrorS(t, run, testkit.Must(tdoa.ParseTime(cmp.Or(c.start, "2020-08-13T06:52:20Z")))); errorS > 60e-9 {
 					t.Errorf("off by %g s", errorS)
 				}
 			}
@@ -127,7 +120,7 @@ func TestKiwiWithAWanderingCrystalIsFittedInPieces(t *testing.T) {
 	for _, run := range mustRead(t, kiwiName, file).Runs {
 		trueS := float64(binary.LittleEndian.Uint32([]byte(bytesOf(t, run)))) / kiwiRateHz
 		// One line through it all would be 4 µs off at the ends.
-		if errorS := run.Head.Start.Sub(mustTime("2020-08-13T06:52:20Z")) - trueS - wanderS(trueS); math.Abs(errorS) > 0.5e-6 {
+		if errorS := run.Head.Start.Sub(testkit.Must(tdoa.ParseTime("2020-08-13T06:52:20Z"))) - trueS - wanderS(trueS); math.Abs(errorS) > 0.5e-6 {
 			t.Errorf("at %.0f s, off by %g s", trueS, errorS)
 		}
 	}
@@ -144,7 +137,7 @@ func TestKiwiCutAnywhereInItsLastBlock(t *testing.T) {
 	file := kiwi{blocks: 20, samples: 512}.file()
 	for _, short := range []int{1, 2048, 2050, 2056, 2060, 2073} {
 		run := mustRead(t, kiwiName, file[:len(file)-short]).Runs[0]
-		if run.Samples < 19*512 || worstErrorS(t, run, mustTime("2020-08-13T06:52:20Z")) > 200e-9 || (short != 2056 && !strings.Contains(strings.Join(run.Head.Warnings, ""), "cut short")) {
+		if run.Samples < 19*512 || worstErrorS(t, run, testkit.Must(tdoa.ParseTime("2020-08-13T06:52:20Z"))) > 200e-9 || (short != 2056 && !strings.Contains(strings.Join(run.Head.Warnings, ""), "cut short")) {
 			t.Errorf("%d bytes short: %d samples, warnings %q", short, run.Samples, run.Head.Warnings)
 		}
 	}

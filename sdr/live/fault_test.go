@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -110,7 +111,7 @@ func TestSlowReaderLosesWindowsButNotTime(t *testing.T) {
 		if resumed.Start.Sub(last.Start) < 2 || story(windows, "A") != "." || math.Abs(r.inspect(t, resumed)-r.inspect(t, last)) > 1e-9 {
 			t.Errorf("after %s came %s; story %q", last.Start, resumed.Start, story(windows, "A"))
 		}
-		wantWords(t, &s.warnings, "the output does not keep up")
+		testkit.WantWords(t, &s.warnings, "the output does not keep up")
 	})
 }
 
@@ -124,11 +125,11 @@ func TestWrongRateIsNamed(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			s, err := tryRecord(t, windowsOf(0.1), &radio{ppm: ppm})
 			if err != nil {
-				wantWords(t, err, words...)
+				testkit.WantWords(t, err, words...)
 				return
 			}
 			s.take(80)
-			wantWords(t, &s.warnings, words...)
+			testkit.WantWords(t, &s.warnings, words...)
 		})
 	}
 }
@@ -156,10 +157,10 @@ func TestTriggers(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s, err := tryRecord(t, windowsOf(0.1), c.radios...)
 				if err != nil || c.timing == "" {
-					wantWords(t, err, cmp.Or(c.message, "no error"))
+					testkit.WantWords(t, err, cmp.Or(c.message, "no error"))
 					return
 				}
-				wantWords(t, &s.warnings, c.message)
+				testkit.WantWords(t, &s.warnings, c.message)
 				w, last := s.take(1)[0], len(c.radios)-1
 				apart := c.radios[last].inspect(t, &w.Recordings[last]) - c.radios[0].inspect(t, &w.Recordings[0])
 				if w.Recordings[last].Timing != c.timing || apart != 0 {

@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -144,7 +145,7 @@ func TestImpossiblePlansAreRefused(t *testing.T) {
 		plan := segmented()
 		spoil(&plan)
 		_, err := tryRecord(t, plan, new(radio))
-		wantWords(t, err, word)
+		testkit.WantWords(t, err, word)
 	}
 }
 

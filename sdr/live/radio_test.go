@@ -150,16 +150,16 @@ func (r *radio) inspect(t *testing.T, recording *sdr.Recording) (lateS float64) 
 	return recording.Start.UTC().Sub(r.takenAt(first)).Seconds()
 }
 
-// session records radios, as the sensors A, B, C and so on.
-type session struct {
+// rig records radios, as the sensors A, B, C and so on.
+type rig struct {
 	*Recorder
 	t        *testing.T
 	radios   map[string]*radio
 	warnings strings.Builder
 }
 
-func tryRecord(t *testing.T, plan Plan, radios ...*radio) (*session, error) {
-	s := &session{t: t, radios: map[string]*radio{}}
+func tryRecord(t *testing.T, plan Plan, radios ...*radio) (*rig, error) {
+	s := &rig{t: t, radios: map[string]*radio{}}
 	var sensors []Sensor
 	for i, r := range radios {
 		id := string(rune('A' + i))
@@ -173,7 +173,7 @@ func tryRecord(t *testing.T, plan Plan, radios ...*radio) (*session, error) {
 	return s, err
 }
 
-func record(t *testing.T, plan Plan, radios ...*radio) *session {
+func record(t *testing.T, plan Plan, radios ...*radio) *rig {
 	t.Helper()
 	s, err := tryRecord(t, plan, radios...)
 	if err != nil {
@@ -183,7 +183,7 @@ func record(t *testing.T, plan Plan, radios ...*radio) *session {
 }
 
 // take returns the next n windows, every recording inspected.
-func (s *session) take(n int) (windows []*sdr.Window) {
+func (s *rig) take(n int) (windows []*sdr.Window) {
 	s.t.Helper()
 	for range n {
 		w, err := s.Next(s.t.Context())
@@ -213,15 +213,6 @@ func story(windows []*sdr.Window, sensor string) string {
 		}
 	}
 	return string(slices.Compact(letters))
-}
-
-func wantWords(t *testing.T, text any, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if !strings.Contains(fmt.Sprint(text), word) {
-			t.Errorf("%q is not in: %v", word, text)
-		}
-	}
 }
 
 // offGrid returns how far a recording starts from a multiple of a period in UTC.

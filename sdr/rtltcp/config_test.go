@@ -2,21 +2,13 @@ package rtltcp
 
 import (
 	"bytes"
-	"fmt"
 	"math"
 	"net"
 	"strings"
 	"testing"
-)
 
-func wantWords(t *testing.T, text any, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if !strings.Contains(fmt.Sprint(text), word) {
-			t.Errorf("%q is not in: %v", word, text)
-		}
-	}
-}
+	"github.com/hyperfix/hyperfix/internal/testkit"
+)
 
 func TestTrueRate(t *testing.T) {
 	// The inexact ones are what rtl_sdr prints as "Exact sample rate".
@@ -38,7 +30,7 @@ func TestSettingsThatTheServerWouldIgnoreAreRefused(t *testing.T) {
 		"gain":             {RateHz: 1e6, GainDB: 496},
 		"ppm":              {RateHz: 1e6, PPM: 1000},
 	} {
-		wantWords(t, config.validate(), word)
+		testkit.WantWords(t, config.validate(), word)
 	}
 }
 

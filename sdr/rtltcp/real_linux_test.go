@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -21,7 +22,7 @@ func TestRealServerOverASimulatedDongle(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, err = receiver.Tune(2.4e9)
-	wantWords(t, err, "R820T")
+	testkit.WantWords(t, err, "R820T")
 	// The guard is long, for a server that waits its turn on a busy computer.
 	recorder, err := live.Record(t.Context(), []live.Sensor{{ID: "S1", Receiver: receiver}}, live.Plan{Segments: []live.Segment{
 		{FreqHz: referenceHz, DurationS: 0.6, GuardS: 0.4}, {FreqHz: targetHz, DurationS: 0.6, GuardS: 0.4},
@@ -60,5 +61,5 @@ func TestRealServerOverASimulatedDongle(t *testing.T) {
 	for err == nil {
 		_, err = recorder.Next(t.Context())
 	}
-	wantWords(t, err, "S1: ", "check rtl_tcp")
+	testkit.WantWords(t, err, "S1: ", "check rtl_tcp")
 }

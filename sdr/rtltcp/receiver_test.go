@@ -14,6 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
 )
@@ -179,7 +180,7 @@ func TestSilentServer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, _ := net.Pipe()
 		_, err := greet(t.Context(), near, Config{RateHz: rateHz}, time.Now())
-		wantWords(t, err, "one client at a time")
+		testkit.WantWords(t, err, "one client at a time")
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -204,8 +205,8 @@ func TestDialSaysWhatToCheck(t *testing.T) {
 		}()
 		name := "rtltcp://" + listener.Addr().String()
 		_, err = Dial(t.Context(), name, Config{RateHz: rateHz})
-		wantWords(t, errors.Join(err, listener.Close()), name, want)
+		testkit.WantWords(t, errors.Join(err, listener.Close()), name, want)
 	}
 	_, err := Dial(t.Context(), "rtltcp://127.0.0.1:0", Config{RateHz: rateHz}) // nothing can listen there
-	wantWords(t, err, "check that rtl_tcp runs there")
+	testkit.WantWords(t, err, "check that rtl_tcp runs there")
 }

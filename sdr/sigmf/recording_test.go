@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/hyperfix/hyperfix/internal/sourcetest"
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -27,8 +28,8 @@ func meta(global, captures string) string {
 func folderOf(t *testing.T, files ...file) string {
 	dir := t.TempDir()
 	for _, f := range files {
-		check(os.MkdirAll(filepath.Dir(filepath.Join(dir, f.name)), 0o755))
-		check(os.WriteFile(filepath.Join(dir, f.name), []byte(f.content), 0o644))
+		testkit.MustDo(os.MkdirAll(filepath.Dir(filepath.Join(dir, f.name)), 0o755))
+		testkit.MustDo(os.WriteFile(filepath.Join(dir, f.name), []byte(f.content), 0o644))
 	}
 	return dir
 }
@@ -51,7 +52,7 @@ func runsOf(tracks []sdr.Track) string {
 	for _, track := range tracks {
 		for _, run := range track.Runs {
 			data := make([]byte, int(run.Samples)*run.Head.Type.Size())
-			must(run.Data.ReadAt(data, 0))
+			testkit.Must(run.Data.ReadAt(data, 0))
 			words = append(words, fmt.Sprintf("%s@%.4g:%s", track.Sensor, math.Mod(run.Head.Start.Sub(tdoa.Time{}), 60), data))
 		}
 	}
@@ -87,11 +88,11 @@ func TestLayouts(t *testing.T) {
 		"a required extension":          {meta(`"ci8", "core:extensions": [{"name": "odd", "version": "1", "optional": false}]`, ``), "aa", "x@0:aa", `"odd"`},
 		"NaN from Python":               {meta(`"ci8", "x:snr": [NaN, -Infinity], "hyperfix:sensor": "\"NaN"`, ``), "aa", `"NaN@0:aa`, ""},
 		"byte-order mark":               {"\ufeff" + meta(`"ci8"`, ``), "aa", "x@0:aa", ""},
-		"UTF-16":                        {must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(meta(`"ci8"`, ``))), "aa", "x@0:aa", ""},
+		"UTF-16":                        {testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(meta(`"ci8"`, ``))), "aa", "x@0:aa", ""},
 		"a legacy code page":            {meta(`"ci8", "core:author": "Andr`+"\xe9\"", ``), "aa", "x@0:aa", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			tracks := must(tracksOf(sigmf.Open(folderOf(t, file{"x.sigmf-meta", c.meta}, file{"x.sigmf-data", c.data}))))
+			tracks := testkit.Must(tracksOf(sigmf.Open(folderOf(t, file{"x.sigmf-meta", c.meta}, file{"x.sigmf-data", c.data}))))
 			warnings := strings.Join(tracks[0].Runs[len(tracks[0].Runs)-1].Head.Warnings, "\n")
 			if got := runsOf(tracks); got != c.want || !strings.Contains(warnings, c.warning) || (c.warning == "") != (warnings == "") {
 				t.Errorf("got %s with warnings %q, want %s and %q", got, warnings, c.want, c.warning)
@@ -104,10 +105,10 @@ func TestGeolocationHasLongitudeFirst(t *testing.T) {
 	text := meta(`"ci8", "core:geolocation": {"type": "Point", "coordinates": [14.5, -22.9]}`,
 		`{"core:sample_start": 0}, {"core:sample_start": 1, "core:geolocation": {"type": "Point", "coordinates": [1, "2", 3], "hdop": 1}}`)
 	unfixed := folderOf(t, file{"x.sigmf-meta", strings.Replace(text, "14.5", "null", 1)}, file{"x.sigmf-data", "aabb"})
-	if got := must(tracksOf(sigmf.Open(unfixed)))[0].Runs[0].Head.Position; got != nil {
+	if got := testkit.Must(tracksOf(sigmf.Open(unfixed)))[0].Runs[0].Head.Position; got != nil {
 		t.Errorf("without a longitude, got %v", got)
 	}
-	runs := must(tracksOf(sigmf.Open(folderOf(t, file{"x.sigmf-meta", text}, file{"x.sigmf-data", "aabb"}))))[0].Runs
+	runs := testkit.Must(tracksOf(sigmf.Open(folderOf(t, file{"x.sigmf-meta", text}, file{"x.sigmf-data", "aabb"}))))[0].Runs
 	if *runs[0].Head.Position != tdoa.LatLonAlt(-22.9, 14.5, 0) || *runs[1].Head.Position != tdoa.LatLonAlt(2, 1, 3) {
 		t.Errorf("got %v and %v", runs[0].Head.Position, runs[1].Head.Position)
 	}
@@ -151,7 +152,7 @@ func TestLinksCannotLeaveTheFolder(t *testing.T) {
 		file{"store/z.sigmf-meta", meta(`"ci8"`, ``)}, file{"store/z.sigmf-data", "zz"})
 	for link, target := range map[string]string{"x.sigmf-data": "../secret", "z.sigmf-meta": "../store/z.sigmf-meta", "z.sigmf-data": "../store/z.sigmf-data"} {
 		if err := os.Symlink(target, filepath.Join(dir, "in", link)); err != nil {
-			t.Skip("skipped: cannot make links here")
+			testkit.Missing(t, "the right to make symbolic links")
 		}
 	}
 	for _, name := range []string{"x.sigmf-meta", "y.sigmf-meta", "."} {
@@ -160,7 +161,7 @@ func TestLinksCannotLeaveTheFolder(t *testing.T) {
 	}
 	// What the user names is followed.
 	for name, want := range map[string]string{"x.sigmf-data": "x@0:ssss", "z.sigmf-meta": "z@0:zz"} {
-		if got := runsOf(must(tracksOf(sigmf.Open(filepath.Join(dir, "in", name))))); got != want {
+		if got := runsOf(testkit.Must(tracksOf(sigmf.Open(filepath.Join(dir, "in", name))))); got != want {
 			t.Errorf("%s: got %s, want %s", name, got, want)
 		}
 	}
@@ -173,7 +174,7 @@ func TestCollections(t *testing.T) {
 			file{"a.sigmf-meta", text}, file{"a.sigmf-data", "aa"}, file{"b/b.sigmf-meta", text}, file{"b/b.sigmf-data", "bb"},
 			file{"all.sigmf-collection", `{"collection": {"core:version": "1.2.5", "core:streams": [` + streams + `]}}`}), "all.sigmf-collection")))
 	}
-	if got := runsOf(must(open(fmt.Sprintf(`{"name": "b/b", "hash": %q}, ["a", %[1]q]`, digest(text))))); got != "b@0:bb a@0:aa" {
+	if got := runsOf(testkit.Must(open(fmt.Sprintf(`{"name": "b/b", "hash": %q}, ["a", %[1]q]`, digest(text))))); got != "b@0:bb a@0:aa" {
 		t.Errorf("got %s", got)
 	}
 	for streams, want := range map[string]string{``: "lists no", `["a", "00"]`: "hash", `["../a"]`: "outside", `["/a"]`: "outside", `["c"]`: "c.sigmf-meta", `["a"], ["a"]`: "twice"} {
@@ -195,7 +196,7 @@ func TestArchiveInAnyOrder(t *testing.T) {
 	for range files {
 		files = append(files[1:], files[0])
 		archive := pack(files...)
-		got := strings.Fields(runsOf(must(tracksOf(openArchive(archive)))))
+		got := strings.Fields(runsOf(testkit.Must(tracksOf(openArchive(archive)))))
 		slices.Sort(got)
 		if kind, _ := sigmf.Sniff(bytes.NewReader(archive)); kind != sigmf.Archive || !slices.Equal(got, []string{"a@0:aa", "b@0:" + long}) {
 			t.Errorf("with %s first: kind %v, runs %.20q", files[0].name, kind, got)
@@ -206,7 +207,7 @@ func TestArchiveInAnyOrder(t *testing.T) {
 		}
 	}
 	twins := pack(file{"n/x.sigmf-meta", meta(`"ci8"`, ``)}, file{"n/x.sigmf-data", "nn"}, file{"s/x.sigmf-meta", meta(`"ci8"`, ``)}, file{"s/x.sigmf-data", "ss"})
-	if got := runsOf(must(tracksOf(openArchive(twins)))); got != "n/x@0:nn s/x@0:ss" {
+	if got := runsOf(testkit.Must(tracksOf(openArchive(twins)))); got != "n/x@0:nn s/x@0:ss" {
 		t.Errorf("got %s", got)
 	}
 	_, err := openArchive(pack(file{"notes.txt", "hello"}))
@@ -230,7 +231,7 @@ func readAnything(t *testing.T, archive []byte) {
 }
 
 func FuzzMetadata(f *testing.F) {
-	f.Add(unpack(streamOf(sampleWindows()...))[0].content)
+	f.Add(unpack(sourcetest.Stream(sampleWindows()...))[0].content)
 	f.Add(meta(`"ci16_be", "core:num_channels": 2, "core:offset": 1, "core:trailing_bytes": 3`,
 		`{"core:sample_start": 2, "core:header_bytes": 1, "core:datetime": "2026-03-01T12:00:05Z"}, {"core:sample_start": 5, "core:global_index": 9, "core:frequency": 1}`))
 	f.Fuzz(func(t *testing.T, text string) {
@@ -245,14 +246,14 @@ func FuzzMetadata(f *testing.F) {
 func FuzzCollection(f *testing.F) {
 	f.Add(`{"collection": {"core:version": "1.2.5", "core:streams": [["a", ""], {"name": "../b"}]}}`)
 	dir := f.TempDir()
-	check(os.Mkdir(filepath.Join(dir, "in"), 0o755))
+	testkit.MustDo(os.Mkdir(filepath.Join(dir, "in"), 0o755))
 	for _, name := range []string{"in/a", "b"} {
-		check(os.WriteFile(filepath.Join(dir, name+".sigmf-meta"), []byte(meta(`"ci8"`, ``)), 0o644))
-		check(os.WriteFile(filepath.Join(dir, name+".sigmf-data"), []byte("aa"), 0o644))
+		testkit.MustDo(os.WriteFile(filepath.Join(dir, name+".sigmf-meta"), []byte(meta(`"ci8"`, ``)), 0o644))
+		testkit.MustDo(os.WriteFile(filepath.Join(dir, name+".sigmf-data"), []byte("aa"), 0o644))
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		path := filepath.Join(dir, "in", "all.sigmf-collection")
-		check(os.WriteFile(path, []byte(text), 0o644))
+		testkit.MustDo(os.WriteFile(path, []byte(text), 0o644))
 		tracks, _ := tracksOf(sigmf.Open(path))
 		if slices.ContainsFunc(tracks, func(t sdr.Track) bool { return t.Sensor != "a" }) {
 			t.Error("it reached a recording outside its folder")

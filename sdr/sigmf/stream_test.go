@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -55,27 +54,6 @@ func ramp(n int) []byte {
 	return data
 }
 
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
-func streamOf(windows ...*sdr.Window) []byte {
-	var buffer bytes.Buffer
-	writer := sigmf.NewWriter(&buffer)
-	for _, w := range windows {
-		check(writer.Write(w))
-	}
-	check(writer.Close())
-	return buffer.Bytes()
-}
-
 type file struct{ name, content string }
 
 func unpack(archive []byte) (files []file) {
@@ -85,7 +63,7 @@ func unpack(archive []byte) (files []file) {
 		if err != nil {
 			return files
 		}
-		files = append(files, file{header.Name, string(must(io.ReadAll(reader)))})
+		files = append(files, file{header.Name, string(testkit.Must(io.ReadAll(reader)))})
 	}
 }
 
@@ -93,10 +71,10 @@ func pack(files ...file) []byte {
 	var buffer bytes.Buffer
 	writer := tar.NewWriter(&buffer)
 	for _, f := range files {
-		check(writer.WriteHeader(&tar.Header{Name: f.name, Size: int64(len(f.content)), Mode: 0o644}))
-		must(io.WriteString(writer, f.content))
+		testkit.MustDo(writer.WriteHeader(&tar.Header{Name: f.name, Size: int64(len(f.content)), Mode: 0o644}))
+		testkit.Must(io.WriteString(writer, f.content))
 	}
-	check(writer.Close())
+	testkit.MustDo(writer.Close())
 	return buffer.Bytes()
 }
 
@@ -113,12 +91,12 @@ func wantError(t *testing.T, err error, want string) {
 
 func TestStreamIsASource(t *testing.T) {
 	sourcetest.Run(t, func(*testing.T) sdr.Source {
-		return sigmf.NewStream("in", iotest.OneByteReader(bytes.NewReader(streamOf(sampleWindows()...))))
+		return sigmf.NewStream("in", iotest.OneByteReader(bytes.NewReader(sourcetest.Stream(sampleWindows()...))))
 	})
 }
 
 func TestEveryFieldSurvives(t *testing.T) {
-	got, err := drain(t, streamOf(sampleWindows()...))
+	got, err := drain(t, sourcetest.Stream(sampleWindows()...))
 	if diff := cmp.Diff(sampleWindows(), got, sameness); err != nil || diff != "" {
 		t.Error(err, diff)
 	}
@@ -144,7 +122,7 @@ func TestWriteThenRead(t *testing.T) {
 	})
 	testkit.Check(t, func(rt *rapid.T) {
 		want := rapid.SliceOfN(window, 1, 3).Draw(rt, "windows")
-		if got, err := drain(t, streamOf(want...)); err != nil || !cmp.Equal(want, got, sameness) {
+		if got, err := drain(t, sourcetest.Stream(want...)); err != nil || !cmp.Equal(want, got, sameness) {
 			rt.Fatal(err, cmp.Diff(want, got, sameness))
 		}
 	})
@@ -156,7 +134,7 @@ func TestAWindowArrivesWithoutTheNext(t *testing.T) {
 	windows := make(chan *sdr.Window)
 	go func() {
 		for window := range windows {
-			check(writer.Write(window))
+			testkit.MustDo(writer.Write(window))
 		}
 	}()
 	for _, want := range sampleWindows() {
@@ -166,7 +144,7 @@ func TestAWindowArrivesWithoutTheNext(t *testing.T) {
 		cancel()
 		wantError(t, err, "deadline")
 		windows <- want
-		if got := must(source.Next(t.Context())); got.Event != want.Event {
+		if got := testkit.Must(source.Next(t.Context())); got.Event != want.Event {
 			t.Errorf("got window %s, want %s", got.Event, want.Event)
 		}
 	}
@@ -175,10 +153,10 @@ func TestAWindowArrivesWithoutTheNext(t *testing.T) {
 
 func TestACutAnywhereIsReportedAfterTheWholeWindows(t *testing.T) {
 	windows := sampleWindows()
-	stream := streamOf(windows...)
+	stream := sourcetest.Stream(windows...)
 	var ends []int // of each window's last content, before tar's padding
 	for i := range windows {
-		ends = append(ends, len(bytes.TrimRight(streamOf(windows[:i+1]...), "\x00")))
+		ends = append(ends, len(bytes.TrimRight(sourcetest.Stream(windows[:i+1]...), "\x00")))
 	}
 	for cut := 1; cut < len(stream); cut++ {
 		if near := cut % 512; near > 1 && near < 511 && cut%61 != 0 && !slices.Contains(ends, cut) && !slices.Contains(ends, cut+1) {
@@ -193,14 +171,14 @@ func TestACutAnywhereIsReportedAfterTheWholeWindows(t *testing.T) {
 }
 
 func TestForeignInputIsNamed(t *testing.T) {
-	good := streamOf(sampleWindows()...)
+	good := sourcetest.Stream(sampleWindows()...)
 	files := unpack(good)
 	edited := func(old, replacement string) []byte {
 		return pack(file{files[0].name, strings.Replace(files[0].content, old, replacement, 1)}, files[1])
 	}
 	for want, stream := range map[string][]byte{
 		"input is empty":            nil,
-		"stream is empty":           streamOf(),
+		"stream is empty":           sourcetest.Stream(),
 		"which locate reads":        []byte(`{"type":"tdoa","version":1}` + "\n"),
 		"JSON text":                 []byte(files[0].content),
 		`text ("Welcome to site a`:  append([]byte("Welcome to site a\n"), bytes.Repeat([]byte("é"), 600)...),
@@ -222,9 +200,9 @@ func TestForeignInputIsNamed(t *testing.T) {
 }
 
 func TestConcatenatedStreamsKeepEventsApart(t *testing.T) {
-	one := streamOf(sampleWindows()...)
+	one := sourcetest.Stream(sampleWindows()...)
 	var events []string
-	for _, w := range must(drain(t, slices.Concat(one, make([]byte, 10*512), one))) {
+	for _, w := range testkit.Must(drain(t, slices.Concat(one, make([]byte, 10*512), one))) {
 		events = append(events, w.Event)
 	}
 	if want := []string{"0", "a b", "2", "2:0", "2:a b", "2:2"}; !slices.Equal(events, want) {
@@ -234,8 +212,8 @@ func TestConcatenatedStreamsKeepEventsApart(t *testing.T) {
 
 func TestRecordingsTakenOutOfTheArchive(t *testing.T) {
 	w := sampleWindows()[0]
-	files := unpack(streamOf(w, w, w)) // S1 is in the first two of every four
-	got := must(drain(t, pack(slices.Concat(files[2:8], files[10:])...)))
+	files := unpack(sourcetest.Stream(w, w, w)) // S1 is in the first two of every four
+	got := testkit.Must(drain(t, pack(slices.Concat(files[2:8], files[10:])...)))
 	if len(got) != 3 || len(got[0].Missing) != 0 || len(got[1].Recordings) != 2 || got[2].Missing[0].Sensor != "S1" {
 		t.Errorf("got %d windows, the last %+v", len(got), got[len(got)-1])
 	}
@@ -243,9 +221,9 @@ func TestRecordingsTakenOutOfTheArchive(t *testing.T) {
 
 func TestAStreamPackedAgainInAnotherOrder(t *testing.T) {
 	want := []*sdr.Window{sampleWindows()[0], sampleWindows()[0]}
-	files := unpack(streamOf(want...))
+	files := unpack(sourcetest.Stream(want...))
 	slices.Reverse(files)
-	got := sourcetest.ReadAll(t, sigmf.Streams(must(openArchive(pack(files...))))[0])
+	got := sourcetest.ReadAll(t, sigmf.Streams(testkit.Must(openArchive(pack(files...))))[0])
 	if diff := cmp.Diff(want, got, sameness); diff != "" {
 		t.Error(diff)
 	}
@@ -266,11 +244,11 @@ func TestTarUnpacksIt(t *testing.T) {
 	}
 	want := sampleWindows()[:1]
 	command := exec.Command("tar", "xf", "-")
-	command.Dir, command.Stdin = t.TempDir(), bytes.NewReader(streamOf(want...))
+	command.Dir, command.Stdin = t.TempDir(), bytes.NewReader(sourcetest.Stream(want...))
 	if output, err := command.CombinedOutput(); err != nil || len(output) > 0 {
 		t.Fatalf("tar: %v: %s", err, output)
 	}
-	open := func(*testing.T) sdr.Source { return sigmf.Streams(must(sigmf.Open(command.Dir)))[0] }
+	open := func(*testing.T) sdr.Source { return sigmf.Streams(testkit.Must(sigmf.Open(command.Dir)))[0] }
 	if diff := cmp.Diff(want, sourcetest.ReadAll(t, open(t)), sameness); diff != "" {
 		t.Error(diff)
 	}
@@ -278,12 +256,8 @@ func TestTarUnpacksIt(t *testing.T) {
 }
 
 func TestMetadataFitsTheSchema(t *testing.T) {
-	path := filepath.Join(testkit.Data(t, "."), "..", "sigmf-schema", "sigmf-schema.json")
-	schemaText, err := os.ReadFile(path)
-	if err != nil {
-		t.Skip("skipped: SigMF's schema is not in the folder sigmf-schema beside HYPERFIX_DATA")
-	}
-	document := must(jsonschema.UnmarshalJSON(bytes.NewReader(schemaText)))
+	schemaText := testkit.Must(os.ReadFile(testkit.Data(t, "../sigmf-schema/sigmf-schema.json")))
+	document := testkit.Must(jsonschema.UnmarshalJSON(bytes.NewReader(schemaText)))
 	// The schema's pattern for times is beyond Go's regexp. This one is stricter.
 	datetime := document
 	for _, key := range []string{"properties", "captures", "items", "properties", "core:datetime"} {
@@ -291,11 +265,11 @@ func TestMetadataFitsTheSchema(t *testing.T) {
 	}
 	datetime.(map[string]any)["pattern"] = `^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$`
 	compiler := jsonschema.NewCompiler()
-	check(compiler.AddResource("sigmf.json", document))
-	schema := must(compiler.Compile("sigmf.json"))
-	for _, f := range unpack(streamOf(sampleWindows()...)) {
+	testkit.MustDo(compiler.AddResource("sigmf.json", document))
+	schema := testkit.Must(compiler.Compile("sigmf.json"))
+	for _, f := range unpack(sourcetest.Stream(sampleWindows()...)) {
 		if strings.HasSuffix(f.name, "-meta") {
-			if err := schema.Validate(must(jsonschema.UnmarshalJSON(strings.NewReader(f.content)))); err != nil {
+			if err := schema.Validate(testkit.Must(jsonschema.UnmarshalJSON(strings.NewReader(f.content)))); err != nil {
 				t.Errorf("%s: %v", f.name, err)
 			}
 		}
@@ -303,7 +277,7 @@ func TestMetadataFitsTheSchema(t *testing.T) {
 }
 
 func FuzzStream(f *testing.F) {
-	f.Add(streamOf(sampleWindows()...))
+	f.Add(sourcetest.Stream(sampleWindows()...))
 	f.Add(pack(file{"a.sigmf-data", "abcd"}, file{"a.sigmf-meta", meta(`"ci8"`, "")}))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, again := sigmf.Sniff(bytes.NewReader(data))
@@ -311,7 +285,7 @@ func FuzzStream(f *testing.F) {
 		if err != nil && strings.Contains(err.Error(), "internal error") {
 			t.Error(err)
 		}
-		streamOf(windows...) // what is read can be written
+		sourcetest.Stream(windows...) // what is read can be written
 		readAnything(t, data)
 	})
 }
@@ -321,7 +295,7 @@ func BenchmarkStream(b *testing.B) {
 	for i := range 4 {
 		w.Recordings = append(w.Recordings, sdr.Recording{Sensor: fmt.Sprint("S", i), RateHz: 2e6, Type: sdr.CI8, Data: ramp(240_000)})
 	}
-	stream := streamOf(slices.Repeat([]*sdr.Window{w}, 100)...)
+	stream := sourcetest.Stream(slices.Repeat([]*sdr.Window{w}, 100)...)
 	b.Run("read", func(b *testing.B) {
 		b.SetBytes(int64(len(stream)))
 		for b.Loop() {
