@@ -7,21 +7,10 @@ import (
 	"io"
 
 	"github.com/hyperfix/hyperfix/calsource"
-	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 // maxNamed is how many refusals of one round are spelled out.
 const maxNamed = 20
-
-// Sink is where answered rounds go.
-type Sink interface {
-	// Prepare gets ready for a waveform. It is called before the round is
-	// spent, so that a fault here costs no challenge.
-	Prepare(calsource.Waveform) error
-	// Send sends all of a round, slots back to back.
-	Send(context.Context, *calsource.Round) error
-	Close() error
-}
 
 // Emit answers every round of a challenge stream. It passes each refusal to
 // refuse, and goes on; an error that it returns is the sink's or the stream's.
@@ -62,18 +51,4 @@ func abridge(refusals []error) []error {
 	short := append([]error{}, refusals[:maxNamed/2]...)
 	short = append(short, fmt.Errorf("and %d more refusals", left))
 	return append(short, refusals[maxNamed/2+left:]...)
-}
-
-// chooseRate returns the rate that was asked for if it suits the waveform, or
-// else twice its bandwidth.
-func chooseRate(askedHz float64, w calsource.Waveform) (float64, error) {
-	const maxSlotSamples = 1 << 24
-	if askedHz == 0 {
-		return 2 * w.BandwidthHz, nil
-	}
-	if most := maxSlotSamples / w.SlotS; askedHz < w.BandwidthHz || askedHz > most {
-		return 0, fmt.Errorf("this round needs a --rate from %s to %s, not %s; no challenge was spent",
-			tdoa.FormatQuantity(w.BandwidthHz, "S/s"), tdoa.FormatQuantity(most, "S/s"), tdoa.FormatQuantity(askedHz, "S/s"))
-	}
-	return askedHz, nil
 }

@@ -4,14 +4,11 @@
 package iqfile
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"path/filepath"
-	"strings"
 
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -120,74 +117,4 @@ func newTrack(head sdr.Recording, s stamp, data io.ReaderAt, size int64) sdr.Tra
 		track.Warn(endsWithinSample)
 	}
 	return track
-}
-
-// stamp is a starting time by a computer's clock. The zero value is none.
-type stamp struct {
-	time   tdoa.Time
-	origin string // where it was found
-	stepS  float64
-	local  bool // the time zone is not known
-}
-
-// zoneStepS divides the difference between any two time zones.
-const zoneStepS = 15 * 60
-
-// apply dates a track of one run.
-func (s stamp) apply(track *sdr.Track) {
-	head := &track.Runs[0].Head
-	if head.Timing = tdoa.TimingNone; s.origin == "" {
-		return
-	}
-	head.Start, head.Timing, track.StepS = s.time, tdoa.TimingHost, s.stepS
-	zone := ""
-	if s.local {
-		track.PeriodS, zone = zoneStepS, " in an unknown time zone"
-	}
-	track.Warn("its timestamp, from %s, is a computer's clock to %s%s: too coarse for TDOA without a calibration source in the same recording",
-		s.origin, tdoa.FormatDuration(s.stepS), zone)
-}
-
-const unpack = "the file is compressed: unpack it first"
-
-// foreignFormats would pass for raw samples, and give nonsense.
-var foreignFormats = []struct{ magic, complaint string }{
-	{"\x1f\x8b\x08\x00", unpack}, {"\x1f\x8b\x08\x08", unpack}, {"\xfd7zXZ", unpack}, {"\x28\xb5\x2f\xfd", unpack},
-	{"BZh91AY", unpack}, {"PK\x03\x04", unpack}, {"7z\xbc\xaf", unpack}, {"ZIQ_", unpack},
-	{"fLaC", "FLAC is not supported: convert it to WAV"},
-	{"RIFX", "big-endian WAV is not supported: convert it to ordinary WAV"},
-	{"riff\x2e\x91\xcf\x11", "Wave64 is not supported: convert it to RF64"},
-	{"\x93NUMPY", "NumPy's format is not supported: write the array with tofile, and pass --datatype"},
-	{"\x89HDF", "HDF5 is not supported: export the samples as raw IQ"},
-	{"MATLAB ", "MAT files are not supported: export the samples as raw IQ"},
-	{"\x09\x07\x02\x00\x04strt", "GNU Radio's File Meta Sink puts headers among the samples: record with its header detached"},
-	{"version https://git-lfs", "this is a Git LFS pointer, not the recording: run git lfs pull"},
-	{`{"type":"tdoa"`, "these are measurements, not IQ: give them to locate"},
-}
-
-func refuseForeign(head []byte, extension string) error {
-	for _, format := range foreignFormats {
-		if bytes.HasPrefix(head, []byte(format.magic)) {
-			return errors.New(format.complaint)
-		}
-	}
-	switch extension {
-	case "wav", "rf64", "sdriq":
-		return fmt.Errorf("this is not a %s file, or its header is damaged: if it holds raw IQ, rename it and pass --datatype and --rate", strings.ToUpper(extension))
-	case "csv", "toml", "json", "jsonl", "txt", "md":
-		return errors.New("this is a text file, not a recording: a network file goes after --network")
-	}
-	return nil
-}
-
-// splitName returns a path's last element without its extension, and the
-// extension in lower case.
-func splitName(path string) (stem, extension string) {
-	base := filepath.Base(path)
-	stem = strings.TrimSuffix(base, filepath.Ext(base))
-	extension = strings.ToLower(strings.TrimPrefix(base[len(stem):], "."))
-	if stem == "" || strings.Contains(extension, "_") { // the point in "g001_433.92M_250k"
-		return base, ""
-	}
-	return stem, extension
 }

@@ -1,6 +1,7 @@
 package iqfile
 
 import (
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -159,5 +160,14 @@ func parseDate(stem string) stamp {
 	return stamp{}
 }
 
-// plausible tells a date from an unset clock or a damaged field.
-func plausible(t time.Time) bool { return t.Year() >= 1990 && t.Year() <= 2200 }
+// splitName returns a path's last element without its extension, and the
+// extension in lower case.
+func splitName(path string) (stem, extension string) {
+	base := filepath.Base(path)
+	stem = strings.TrimSuffix(base, filepath.Ext(base))
+	extension = strings.ToLower(strings.TrimPrefix(base[len(stem):], "."))
+	if stem == "" || strings.Contains(extension, "_") { // the point in "g001_433.92M_250k"
+		return base, ""
+	}
+	return stem, extension
+}

@@ -16,9 +16,9 @@ import (
 // Recording is a SigMF recording in a folder or an archive. Its metadata has
 // been read; it keeps no file open.
 type Recording struct {
-	label string // names it in messages
-	base  string // its name, without folder and suffix
-	*metadata
+	label   string // names it in messages
+	base    string // its name, without folder and suffix
+	meta    *metadata
 	samples *io.SectionReader // nil if there is only metadata
 	stream  string            // the same for recordings of one IQ stream; else empty
 }
@@ -111,7 +111,7 @@ func (f folder) recording(name string) (*Recording, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Recording{label: f.label + name, base: path.Base(name[:len(name)-len(metaSuffix)]), metadata: m}
+	r := &Recording{label: f.label + name, base: path.Base(name[:len(name)-len(metaSuffix)]), meta: m}
 	if m.inStream() {
 		r.stream = f.label + m.Global.Window.site()
 	}

@@ -25,7 +25,7 @@ func (r *Recording) Tracks(rateHz float64) ([]sdr.Track, error) {
 }
 
 func (r *Recording) tracks(rateHz float64) ([]sdr.Track, error) {
-	g := r.Global
+	g := r.meta.Global
 	switch {
 	case r.samples == nil:
 		return nil, errors.New("it has no samples: core:metadata_only is set")
@@ -75,7 +75,7 @@ type part struct {
 // describeParts reads the captures. SigMF has none inherit from the one before,
 // but a frequency or place that is left out has in practice not changed.
 func (r *Recording) describeParts(rateHz float64) ([]part, error) {
-	captures, offset := r.Captures, r.Global.Offset
+	captures, offset := r.meta.Captures, r.meta.Global.Offset
 	if len(captures) == 0 {
 		captures = []capture{{}}
 	}
@@ -84,7 +84,7 @@ func (r *Recording) describeParts(rateHz float64) ([]part, error) {
 	}
 	var parts []part
 	for i := range captures {
-		head, err := r.Global.recording(&captures[i])
+		head, err := r.meta.Global.recording(&captures[i])
 		if err != nil {
 			return nil, err
 		}
@@ -116,7 +116,7 @@ func (r *Recording) describeParts(rateHz float64) ([]part, error) {
 func (r *Recording) locateParts(parts []part, frameBytes int64) (*layout.Chunks, []string, error) {
 	frames := &layout.Chunks{File: r.samples}
 	var warnings []string
-	offset, end := int64(0), r.samples.Size()-int64(r.Global.TrailingBytes)
+	offset, end := int64(0), r.samples.Size()-int64(r.meta.Global.TrailingBytes)
 	for i := range parts {
 		p := &parts[i]
 		if end-offset < int64(p.HeaderBytes) {
@@ -144,18 +144,18 @@ func (r *Recording) locateParts(parts []part, frameBytes int64) (*layout.Chunks,
 // doubts lists what the user should know about metadata from other programs.
 func (r *Recording) doubts() []string {
 	var doubts []string
-	for _, e := range r.Global.Extensions {
+	for _, e := range r.meta.Global.Extensions {
 		if !e.Optional && e.Name != extensionName && len(doubts) < 10 {
 			doubts = append(doubts, fmt.Sprintf("its metadata requires the extension %.40q, which is not supported, and is ignored", e.Name))
 		}
 	}
 	digits := -1
-	for _, c := range r.Captures {
+	for _, c := range r.meta.Captures {
 		if c.Datetime != "" {
 			digits = max(digits, decimals(c.Datetime))
 		}
 	}
-	if r.Global.Timing == "" && digits >= 0 && digits <= 3 {
+	if r.meta.Global.Timing == "" && digits >= 0 && digits <= 3 {
 		doubts = append(doubts, fmt.Sprintf("its core:datetime is given to %s: too coarse for TDOA, unless a trigger started it at that very instant or it is calibrated",
 			tdoa.FormatDuration(math.Pow10(-digits))))
 	}

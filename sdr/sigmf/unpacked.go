@@ -15,7 +15,7 @@ import (
 func (r *Recording) InStream() bool { return r.stream != "" }
 
 // Rename sets the id of r's sensor.
-func (r *Recording) Rename(sensor string) { r.Global.Sensor = sensor }
+func (r *Recording) Rename(sensor string) { r.meta.Global.Sensor = sensor }
 
 // Streams puts unpacked recordings, in any order, back into the streams that
 // they came from. It ignores those that are not InStream.
@@ -24,7 +24,7 @@ func Streams(recordings []*Recording) []sdr.Source {
 	streams := map[string]*unpacked{}
 	recordings = slices.DeleteFunc(slices.Clone(recordings), func(r *Recording) bool { return !r.InStream() })
 	slices.SortStableFunc(recordings, func(a, b *Recording) int {
-		return cmp.Or(cmp.Compare(a.Global.Window.Index, b.Global.Window.Index), cmp.Compare(a.base, b.base))
+		return cmp.Or(cmp.Compare(a.meta.Global.Window.Index, b.meta.Global.Window.Index), cmp.Compare(a.base, b.base))
 	})
 	for _, r := range recordings {
 		if streams[r.stream] == nil {
@@ -32,7 +32,7 @@ func Streams(recordings []*Recording) []sdr.Source {
 			sources = append(sources, streams[r.stream])
 		}
 		streams[r.stream].rest = append(streams[r.stream].rest, r)
-		streams[r.stream].seen[r.Global.Sensor] = true
+		streams[r.stream].seen[r.meta.Global.Sensor] = true
 	}
 	return sources
 }
@@ -50,9 +50,9 @@ func (u *unpacked) Next(ctx context.Context) (*sdr.Window, error) {
 		return nil, err
 	}
 	var a assembly
-	for len(u.rest) > 0 && (a.info == nil || a.takes(u.rest[0].metadata)) {
+	for len(u.rest) > 0 && (a.info == nil || a.takes(u.rest[0].meta)) {
 		r := u.rest[0]
-		err := a.add(r.metadata, func() (io.Reader, int64, error) { return r.reader(), r.samples.Size(), nil })
+		err := a.add(r.meta, func() (io.Reader, int64, error) { return r.reader(), r.samples.Size(), nil })
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", r.label, err)
 		}
