@@ -109,8 +109,19 @@ func lanesOf(tracks []Track) ([]lane, error) {
 			}
 			lanes[i].runs = append(lanes[i].runs, t.Runs...)
 		}
+		lanes[i].countSteps()
 	}
 	return lanes, nil
+}
+
+func (l lane) countSteps() {
+	steps := 0
+	for i := range l.runs {
+		if l.runs[i].Head.Stepped {
+			steps++
+		}
+		l.runs[i].steps = steps
+	}
 }
 
 // precedes allows for the error of a computer's clock, in split recordings.

@@ -50,7 +50,7 @@ func Cut(tracks []Track, options CutOptions) (Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &cutter{lanes: lanes, options: options}
+	c := &cutter{lanes: lanes, options: options, steps: map[string]int{}}
 	c.options.KeepAll = options.KeepAll || len(lanes) == 1
 	c.next, c.stop = iter.Pull2(c.windows)
 	return c, nil
@@ -62,6 +62,7 @@ type cutter struct {
 	next    func() (*Window, error, bool)
 	stop    func()
 	events  int
+	steps   map[string]int // of each sensor's clock, up to its last recording
 	err     error
 }
 
@@ -120,6 +121,7 @@ func (c *cutter) read(runs []Run, source string) (*Window, error) {
 		if err != nil {
 			return nil, err
 		}
+		r.Stepped, c.steps[r.Sensor] = runs[i].steps != c.steps[r.Sensor], runs[i].steps
 		w.Recordings = append(w.Recordings, r)
 	}
 	for _, l := range c.lanes {

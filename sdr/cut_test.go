@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -189,4 +190,17 @@ func TestCutKeepsEverySampleAndItsTime(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestAClockStepOutlivesTheGuard(t *testing.T) {
+	a := track("A", 100, 0, 1, 1, 3)
+	a.Runs[1].Head.Stepped = true
+	options := sdr.CutOptions{WindowS: 1, GuardS: 0.2, Segments: []sdr.Segment{{FreqHz: 1e6, Samples: 100}, {FreqHz: 2e6, Samples: 200}}}
+	var got []bool
+	for _, w := range sourcetest.ReadAll(t, cut(t, options, a)) {
+		got = append(got, w.Recordings[0].Stepped)
+	}
+	if !slices.Equal(got, []bool{false, true, false}) {
+		t.Errorf("got steps %v, want one in the second of three windows", got)
+	}
 }

@@ -29,6 +29,8 @@ type Run struct {
 	Head    Recording   // describes the first sample; Sensor and Data are unused
 	Samples int64       // how many there are
 	Data    io.ReaderAt // the samples, from offset 0
+
+	steps int // of the sensor's clock so far: unlike Head.Stepped, slices keep it
 }
 
 // Warn adds a warning to every recording that will be made of t.
@@ -82,7 +84,7 @@ func (r *Run) slice(from, to int64) Run {
 		outer, base, _ := section.Outer()
 		data, offset = outer, offset+base
 	}
-	return Run{r.Head.after(from), to - from, io.NewSectionReader(data, offset, (to-from)*size)}
+	return Run{r.Head.after(from), to - from, io.NewSectionReader(data, offset, (to-from)*size), r.steps}
 }
 
 func (r *Run) read() (Recording, error) {
