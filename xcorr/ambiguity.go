@@ -20,19 +20,26 @@ const (
 // nearLags searches the lags that geometry allows. Long snippets find the
 // weakest signals, and short ones the largest carrier offsets.
 func (s *search) nearLags() {
-	reach := int((s.frame.reach+assumedReachS*s.frame.rateHz/4)/float64(s.a.step)) + 16
 	for count := len(s.a.samples); count >= 256 && !s.found(); count /= 4 {
-		if s.ambiguity(count, reach, nearBudget) {
+		if s.ambiguity(count, s.nearReach(), nearBudget) {
 			return
 		}
 	}
 }
 
-// deep searches wide lags and all carriers, over a snippet just long enough for
-// the coherence that the spectra promise.
+// nearReach returns the lags that geometry and a good clock's error allow.
+func (s *search) nearReach() int {
+	return int((s.frame.reach+assumedReachS*s.frame.rateHz/4)/float64(s.a.step)) + 16
+}
+
+// deep searches all carriers, at near lags and then at wide ones,
+// over a snippet just long enough for the coherence that the spectra promise.
 func (s *search) deep(coherence float64) {
 	count := min(round(4*searchScore/(square(coherence)*s.a.occupancy)), len(s.a.samples))
-	s.ambiguity(max(count, min(256, len(s.a.samples))), int(deepLagS*s.frame.rateHz)/s.a.step+16, deepBudget)
+	count = max(count, min(256, len(s.a.samples)))
+	if s.ambiguity(count, s.nearReach(), deepBudget/4); !s.found() {
+		s.ambiguity(count, int(deepLagS*s.frame.rateHz)/s.a.step+16, deepBudget)
+	}
 }
 
 // ambiguity correlates count samples of a with b, within reach of the timestamps'
@@ -70,7 +77,7 @@ func (s *search) ambiguity(count, reach int, budget float64) (complete bool) {
 		dsp.NewFFT(lags).Inverse(correlation, correlation)
 		if peak, power := dsp.Peak(correlation); power > bestPower {
 			bestLag, bestPower = signed(peak, lags), power
-			bestScore = float64(power) * float64(lags) / real(dsp.Dot(correlation, correlation))
+			bestScore = standing(correlation, peak)
 		}
 	}
 	if lags < 256 || bestScore > 0.8*searchScore { // few lags are mostly the peak itself

@@ -112,11 +112,23 @@ func TestLostSamplesAreNamed(t *testing.T) {
 
 func TestSamplesLostBetweenWindowsAreNamed(t *testing.T) {
 	s := scene{window: "10ms", windows: 4, receivers: []string{`sensors = ["S2"], loss = [{at = "20ms", samples = 2048}]`}}
-	s.each(t, xcorr.Options{}, func(m tdoa.Measurement, _ synth.Truth) {
+	s.each(t, func(m tdoa.Measurement, _ synth.Truth) {
 		for _, sensor := range m.Sensors {
 			if want := m.Event == "3" && sensor.ID == "S2"; sensor.Stepped != want || want && !strings.Contains(sensor.Warnings[0], "-1.02 ms") {
 				t.Errorf("window %s: %+v", m.Event, sensor)
 			}
+		}
+	})
+}
+
+func TestSoundIsNoClockStep(t *testing.T) {
+	// A new source of sound moves delays as far as lost samples do.
+	s := scene{window: "200ms", windows: 2, signal: `freq = "5k", bandwidth = "8k"`, receivers: []string{
+		`rate = "48k"`, `sensors = ["S2"], loss = [{at = "200ms", samples = 240}]`,
+	}}
+	s.each(t, func(m tdoa.Measurement, _ synth.Truth) {
+		if m.Sensors[1].Stepped || m.Pairs[0].Status != tdoa.PairOK {
+			t.Errorf("window %s: %+v", m.Event, m)
 		}
 	})
 }

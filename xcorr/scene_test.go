@@ -72,10 +72,10 @@ func (s scene) first(t testing.TB) (*sdr.Window, synth.Truth) {
 }
 
 // each measures every window of the scene.
-func (s scene) each(t testing.TB, opts xcorr.Options, use func(tdoa.Measurement, synth.Truth)) {
+func (s scene) each(t testing.TB, use func(tdoa.Measurement, synth.Truth)) {
 	t.Helper()
 	src := s.open(t)
-	err := xcorr.Run(t.Context(), src, opts, func(m tdoa.Measurement) error {
+	err := xcorr.Run(t.Context(), src, xcorr.Options{}, func(m tdoa.Measurement) error {
 		truth, _ := src.Truth(m.Event)
 		use(m, truth)
 		return nil

@@ -18,6 +18,8 @@ const (
 	shortestSnippet = 2048
 	// productSnippet is short enough for the fastest drift not to smear it away.
 	productSnippet = 16384
+	// nearbyLags give the noise around a peak.
+	nearbyLags = 2048
 )
 
 // match is a place where two basebands agree.
@@ -82,15 +84,17 @@ func (s *search) anyLag() {
 	}
 }
 
-// promising returns a correlation's peak, and whether it stands far enough above its surroundings to try.
+// promising returns a correlation's peak, and whether it is worth trying.
 func promising(correlation []complex64) (peak int, ok bool) {
-	const half = 1024
-	peak, power := dsp.Peak(correlation)
-	if len(correlation) < 4*half {
-		return peak, true
-	}
-	near := correlation[clamp(peak-half, 0, len(correlation)-2*half):][:2*half]
-	return peak, float64(power) > 0.55*searchScore*real(dsp.Dot(near, near))/(2*half)
+	peak, _ = dsp.Peak(correlation)
+	return peak, len(correlation) < 2*nearbyLags || standing(correlation, peak) > 0.55*searchScore
+}
+
+// standing returns a peak's power over the mean nearby. Farther off, the overlap and so the noise may be less.
+func standing(correlation []complex64, peak int) float64 {
+	count := min(nearbyLags, len(correlation))
+	near := correlation[clamp(peak-count/2, 0, len(correlation)-count):][:count]
+	return float64(norm32(correlation[peak])) * float64(count) / real(dsp.Dot(near, near))
 }
 
 func (b *baseband) productSnippet() (first, count int) {

@@ -102,7 +102,7 @@ func TestErrorIsAtTheBound(t *testing.T) {
 			signal: fmt.Sprintf("snr_db_at = {S1 = %g, S2 = %g}", snrDB[0], snrDB[1]),
 		}
 		var squares, variances float64
-		s.each(t, xcorr.Options{}, func(m tdoa.Measurement, truth synth.Truth) {
+		s.each(t, func(m tdoa.Measurement, truth synth.Truth) {
 			squares += math.Pow(m.Pairs[0].TDOAS-truth.TDOA("S1", "S2"), 2) / float64(s.windows)
 			variances += m.Pairs[0].SigmaS * m.Pairs[0].SigmaS / float64(s.windows)
 		})
@@ -137,7 +137,7 @@ func TestNoBiasOnTheQuickWay(t *testing.T) {
 		receivers: []string{fmt.Sprintf(`sensors = ["S1"], clock_offset = %g`, halfSampleOff)},
 	}
 	meanS := 0.0
-	s.each(t, xcorr.Options{}, func(m tdoa.Measurement, truth synth.Truth) {
+	s.each(t, func(m tdoa.Measurement, truth synth.Truth) {
 		meanS += (m.Pairs[0].TDOAS - truth.TDOA("S1", "S2")) / float64(s.windows)
 	})
 	if limitS := 3.5 * bound(23, 23, 0.3*float64(s.windows), 1e6); math.Abs(meanS) > limitS {
@@ -298,7 +298,7 @@ func TestNothingToTime(t *testing.T) {
 		}}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			c.each(t, xcorr.Options{}, func(m tdoa.Measurement, _ synth.Truth) {
+			c.each(t, func(m tdoa.Measurement, _ synth.Truth) {
 				for _, p := range m.Pairs {
 					wantStatus(t, p, tdoa.PairNoPeak, c.reason)
 				}

@@ -7,6 +7,9 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
+// audibleHz is above what microphones hear.
+const audibleHz = 50e3
+
 // stepWatch notices samples lost between two windows, or at the very edge of
 // one, where no single window can. It only adds a warning: no delay depends on it.
 type stepWatch struct {
@@ -20,6 +23,9 @@ func (w *stepWatch) check(m *tdoa.Measurement) {
 	last := w.last
 	if w.last = *m; len(last.Pairs) != len(m.Pairs) || m.Time.IsZero() != last.Time.IsZero() {
 		return
+	}
+	if max(m.FreqHz, m.BandwidthHz) < audibleHz {
+		return // it may be sound, whose delays are not bounded by light's
 	}
 	allowedS := 2*reachS(m.Sensors) + w.maxDrift*math.Abs(m.Time.Sub(last.Time)+m.ElapsedS-last.ElapsedS)
 	movedS, held := map[string]float64{}, map[string]bool{}
