@@ -50,7 +50,7 @@ func TestDelayIsExactAtEveryFractionOfASample(t *testing.T) {
 			worstS = max(worstS, math.Abs(gotS-wantS))
 		}
 		t.Logf("%q: %.2f ps", signal, worstS*1e12)
-		near(t, signal+": the worst error of the delay", worstS, 0, 5e-12)
+		near(t, signal+": the worst error of the delay", worstS, 0, 0.5e-12)
 	}
 }
 
@@ -189,7 +189,7 @@ func TestTruthIsWhatTheSamplesHold(t *testing.T) {
 	truth, _ := open(t, text, synth.Options{}).Truth("1")
 	w := play(t, text)
 	gotS, _ := delayS(samples(0, w...), samples(1, w...), truth.TDOA("B", "A"))
-	near(t, "the delay", gotS, truth.TDOA("B", "A"), 5e-12)
+	near(t, "the delay", gotS, truth.TDOA("B", "A"), 0.5e-12)
 	near(t, "the flight to A", truth.FlightS["A"], truth.Position.DistanceM(*w[0].Recordings[0].Position)/c, 1e-15)
 	if jitterS := math.Abs(truth.ClockOffsetS["B"] + 1e-6); jitterS == 0 || jitterS > 150e-9 {
 		t.Errorf("the jitter is %g s, want some tens of nanoseconds", jitterS)
