@@ -13,14 +13,16 @@ type calibration struct {
 	rounds int       // up to and including before
 	clocks []clockID // sorted
 	links  []link    // sorted by clocks
+	// sides are the calibrations without the round after, and by it alone. They
+	// are nil unless a clock stepped between the two.
+	sides []*calibration
 }
 
 // link is what calibration knows of clocks a < b.
 type link struct {
-	a, b int
-	// finding is the z-test's input. It comes from the round before alone.
-	finding   finding
-	tested    bool
+	a, b      int
+	index     int        // in calibration.links
+	tested    bool       // by the round before, which alone gives the z-test its input
 	forecasts []forecast // one for each source; none when no majority agreed
 
 	clockVariance, periodS float64
@@ -55,6 +57,10 @@ func newCalibration(past []*round, after *round, opts *Options) *calibration {
 	for _, s := range near {
 		c.addSeries(s, past, opts)
 	}
+	c.poolWalks()
+	if c.stepped() {
+		c.sides = []*calibration{newCalibration(past, nil, opts), newCalibration([]*round{after}, nil, opts)}
+	}
 	return c
 }
 
@@ -77,7 +83,7 @@ func (c *calibration) addSeries(s *series, past []*round, opts *Options) {
 	}
 	a, b := c.index(s.a), c.index(s.b)
 	if n := len(c.links); n == 0 || c.links[n-1].a != a || c.links[n-1].b != b {
-		c.links = append(c.links, link{a: a, b: b, independent: s.independent})
+		c.links = append(c.links, link{a: a, b: b, index: n, independent: s.independent})
 	}
 	l := &c.links[len(c.links)-1]
 	l.clockVariance, l.periodS = max(l.clockVariance, s.clockVariance), cmp.Or(l.periodS, s.periodS)
@@ -86,7 +92,6 @@ func (c *calibration) addSeries(s *series, past []*round, opts *Options) {
 		if before.kept == nil {
 			return // a later majority cannot vouch for a time that had none
 		}
-		l.finding = l.finding.pooledWith(before.finding)
 	}
 	var earlier []*segment
 	for _, r := range past[:len(past)-1] {
@@ -99,8 +104,8 @@ func (c *calibration) addSeries(s *series, past []*round, opts *Options) {
 
 // pooledWith returns the finding that the samples of both would give.
 func (f finding) pooledWith(g finding) finding {
-	if f.variance == 0 {
-		return g
+	if f.variance == 0 || g.variance == 0 {
+		return cmp.Or(f, g)
 	}
 	share := f.variance / (f.variance + g.variance)
 	return finding{f.errorS + share*(g.errorS-f.errorS), share * g.variance, max(f.clockVariance, g.clockVariance)}

@@ -13,6 +13,7 @@ type clockState struct {
 	hiddenS       float64 // the most that an unseen drift could add to a pair
 	disagreementS float64 // between sources, rms on a pair
 	outvoted      map[*heardSource]int
+	findings      []finding // by link, pooled over the sources that were not outvoted
 }
 
 func (c *calibration) at(at instant) *clockState {
@@ -23,7 +24,7 @@ func (c *calibration) at(at instant) *clockState {
 			links, votes = append(links, l), append(votes, l.votes(at))
 		}
 	}
-	state, n := &clockState{calibration: c}, len(c.clocks)
+	state, n := &clockState{calibration: c, findings: make([]finding, len(c.links))}, len(c.clocks)
 	var estimates []estimate
 	estimates, state.disagreementS, state.outvoted = reconcile(votes, n)
 
@@ -31,6 +32,9 @@ func (c *calibration) at(at instant) *clockState {
 	for i, l := range links {
 		edges[i] = edge{l.a, l.b, estimates[i].offsetS, estimates[i].variance(), l.periodS}
 		state.hiddenS = max(state.hiddenS, estimates[i].hiddenS)
+		for _, vote := range votes[i] {
+			state.findings[l.index] = state.findings[l.index].pooledWith(vote.from.finding)
+		}
 	}
 	state.offsets = solveGraph(n, edges)
 	state.shareVariances(links, estimates, edges)
@@ -47,7 +51,7 @@ func (c *calibration) at(at instant) *clockState {
 func (l *link) votes(at instant) []sourced {
 	votes := make([]sourced, len(l.forecasts))
 	for i := range l.forecasts {
-		votes[i] = sourced{l.forecasts[i].at(at), l.forecasts[i].source}
+		votes[i] = sourced{l.forecasts[i].at(at), &l.forecasts[i]}
 		votes[i].offsetS = nearestRepeat(votes[i].offsetS, l.periodS, votes[0].offsetS)
 	}
 	return votes
@@ -94,7 +98,7 @@ func (c *clockState) differenceS(a, b int) float64 { return c.offsets.values[a] 
 // tested. A pair that calibration did not measure is judged through the others.
 func (c *clockState) finding(a, b int) (finding, bool) {
 	if l := c.link(a, b); l != nil && l.tested {
-		return l.finding, true
+		return c.findings[l.index], true
 	}
 	if !c.linked(a, b) {
 		return finding{}, false

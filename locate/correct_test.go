@@ -128,6 +128,73 @@ func TestStepBetweenRounds(t *testing.T) {
 	}
 }
 
+func TestResidualsTellTheSideOfAStep(t *testing.T) {
+	for side, stepAtS := range map[string]float64{"after": 0.93, "before": 0.99} {
+		w := radioWorld(45)
+		w.wander = func(sensor int, nowS float64) float64 {
+			if nowS > stepAtS {
+				return []float64{3e-6, -1e-6, 0, 5e-6}[sensor]
+			}
+			return 0
+		}
+		fix := lastFix(t, Options{Method: Correct}, slices.Concat(w.round(15), []tdoa.Measurement{w.target(paperTarget)}, w.round(15))...)
+		if wantWithin(t, fix, paperTarget, 1.5); fix.Error95M > 1.5 {
+			t.Error(verdict(fix))
+		}
+		wantWords(t, fix, side+" the step")
+	}
+}
+
+// A spoof leaves no residual, so both sides of its step fit.
+func TestSpoofBetweenRoundsStaysInTheRegion(t *testing.T) {
+	w := radioWorld(46)
+	stream := w.round(15)
+	for _, sensor := range w.sensors {
+		w.offsetsS = append(w.offsetsS, (sensor.DistanceM(tdoa.XYZ(2000, 500, 0))-sensor.DistanceM(paperTarget))/w.speedMPerS)
+	}
+	fix := lastFix(t, Options{Method: Correct}, slices.Concat(stream, []tdoa.Measurement{w.target(paperTarget)}, w.round(15))...)
+	wantWithin(t, fix, paperTarget, fix.Error95M)
+}
+
+func TestTrialsInOneStreamAreIndependent(t *testing.T) {
+	w := paperWorld(47)
+	var stream []tdoa.Measurement
+	for range 300 {
+		w.offsetsS = []float64{1e-6 * w.NormFloat64(), 1e-6 * w.NormFloat64(), 1e-6 * w.NormFloat64(), 0}
+		stream = append(append(stream, w.round(15)...), w.target(paperTarget))
+	}
+	var s tally
+	for _, fix := range locateAll(t, Options{Method: Correct}, stream...) {
+		s.add(fix, paperTarget)
+	}
+	if s.wantHeld(t, 0.98); s.meanMissM() > 0.35 {
+		t.Errorf("%v: want a mean miss of at most 0.35 m", &s)
+	}
+}
+
+func TestWanderingClocksWidenTheRegion(t *testing.T) {
+	w := radioWorld(48)
+	w.offsetsS = make([]float64, 4)
+	var stream []tdoa.Measurement
+	for range 300 {
+		for _, next := range []func() []tdoa.Measurement{
+			func() []tdoa.Measurement { return w.round(15) },
+			func() []tdoa.Measurement { return []tdoa.Measurement{w.target(paperTarget)} },
+		} {
+			stream, w.nowS = append(stream, next()...), w.nowS+9
+			for i := range w.offsetsS {
+				w.offsetsS[i] += 10e-9 * w.NormFloat64()
+			}
+		}
+	}
+	var s tally
+	for _, fix := range locateAll(t, Options{Method: Correct}, stream...) {
+		s.add(fix, paperTarget)
+	}
+	t.Log(&s)
+	s.wantHeld(t, 1)
+}
+
 func TestWrongPeaksInCalibration(t *testing.T) {
 	w := radioWorld(43)
 	stream := w.round(15)
@@ -167,6 +234,11 @@ func TestMisplacedSourceIsOutvoted(t *testing.T) {
 	fix := lastFix(t, Options{Method: Correct}, append(stream, w.target(paperTarget))...)
 	wantWithin(t, fix, paperTarget, 2)
 	wantWords(t, fix, "contradict C")
+
+	fix = lastFix(t, Options{}, append(stream, w.target(paperTarget))...)
+	if wantWithin(t, fix, paperTarget, 2); distrusted(fix) != "S1" {
+		t.Errorf("an outvoted source must not fail good clocks:\n%s", verdict(fix))
+	}
 }
 
 func TestSensorsAsSources(t *testing.T) {

@@ -10,6 +10,8 @@ const (
 	// wrongClockDriftOdds set the error bar, not the estimate, of a clock that is
 	// off: whatever moved it may still be moving it.
 	wrongClockDriftOdds = 0.1
+	// wrongClockSigmas is the offset from which a clock counts as off for those odds.
+	wrongClockSigmas = 2.5
 	// bendOdds are those that a drift changes, as it does while a crystal warms.
 	bendOdds = 0.1
 )
@@ -109,13 +111,13 @@ func (m *motion) errorOf(term int, actual, used float64) float64 {
 func (m *motion) addDrift(e *estimate) {
 	offSigmas := math.Abs(e.offsetS) / math.Sqrt(e.noiseVariance+e.slowVariance)
 	feared := m.drift
-	if offSigmas > outlierSigmas {
+	if offSigmas > wrongClockSigmas {
 		feared = max(m.drift, m.belief(1, wrongClockDriftOdds))
 	}
 	e.offsetS += m.drift * m.scores[1] * m.basis[1]
 	variance := max(m.errorOf(1, feared, m.drift), min(m.errorOf(1, 1, m.drift), sq(m.carrier.offset*m.leadS)))
 	// An offset that still leaves a weight may be the start of a ramp.
-	if m.drift > 0.1 || m.carrier.offset != 0 || offSigmas > outlierSigmas && offSigmas < maxZ {
+	if m.drift > 0.1 || m.carrier.offset != 0 || offSigmas > wrongClockSigmas && offSigmas < maxZ {
 		e.extraVariance += variance
 	} else {
 		e.ageVariance, e.hiddenS = variance, significanceZ*math.Sqrt(m.errorOf(1, 1, 1))

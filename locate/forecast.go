@@ -5,11 +5,13 @@ import "slices"
 // forecast predicts a pair's clock difference from all that one source showed
 // of it: in earlier rounds, in the round before the target, and in the one after.
 type forecast struct {
-	source *heardSource
-	track  *track
-	doubtS float64
+	source  *heardSource
+	track   *track
+	doubtS  float64
+	finding finding // of the round before, if there is one
 	// rival is the round after, where no one track suits it and the round before.
 	rival *split
+	walk  walk
 }
 
 // split is what remains of two rounds that cannot be joined.
@@ -19,8 +21,14 @@ type split struct{ after, joined *track }
 func newForecast(earlier []*segment, before, after *segment) forecast {
 	near := slices.DeleteFunc([]*segment{before, after}, func(s *segment) bool { return s == nil })
 	f := forecast{source: near[0].source, doubtS: near[0].doubtS}
+	if before != nil {
+		f.finding = before.finding
+	}
 	for skipped := 0; ; skipped++ {
 		joined, samples, fits := joinTracks(slices.Concat(earlier[skipped:], near))
+		if skipped == 0 && before != nil {
+			f.walk = newWalk(earlier, before, after, fits)
+		}
 		switch {
 		case fits:
 			f.track = joined
@@ -46,7 +54,7 @@ func (f *forecast) at(at instant) estimate {
 		} // else a step, on either side of the target
 		e.extraVariance += sq(gapS)
 	}
-	e.extraVariance += sq(f.doubtS)
+	e.extraVariance += sq(f.doubtS) + f.walk.variance(at)
 	return e
 }
 

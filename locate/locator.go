@@ -105,7 +105,8 @@ func (l *Locator) addCalibration(w *window, m *tdoa.Measurement) (fixes []Fix, e
 	if l.verifiedOnly && !source.Authenticated && l.setAside(w, source.ID) {
 		return nil, nil
 	}
-	if l.open != nil && !l.open.admits(source, response) {
+	// Windows that no challenge ties together must not be outvoted by stale ones.
+	if l.open != nil && (!l.open.admits(source, response) || response == nil && l.open.end.apartS(w.at) > l.opts.MaxAgeS) {
 		fixes = l.closeRound()
 	}
 	if l.open == nil {
@@ -186,7 +187,7 @@ func (l *Locator) fix(w *window) (fix Fix) {
 	if reason := l.whyUncalibrated(w); reason != "" {
 		fix = newTarget(w, nil, &l.opts).refuse(StatusNoFix, reason)
 	} else {
-		fix = newTarget(w, l.calibrationFor(w), &l.opts).localize(&l.seen)
+		fix = newCalibratedTarget(w, l.calibrationFor(w), &l.opts).localize(&l.seen)
 	}
 	if l.opts.Contrast && len(l.past) > 0 {
 		fix.Setting.Naive = newTarget(w, nil, &l.opts).localize(&experience{}).Position

@@ -56,6 +56,20 @@ func TestTheLatestRoundDecides(t *testing.T) {
 	}
 }
 
+func TestStaleResponsesOutvoteNoFreshOnes(t *testing.T) {
+	w := radioWorld(9)
+	stream := w.round(40)
+	w.nowS, w.offsetsS = w.nowS+200, []float64{2.47e-6}
+	stream = append(stream, w.round(20)...)
+	for _, m := range stream {
+		m.Source.Authenticated = true
+	}
+	fix := lastFix(t, Options{}, append(stream, w.target(paperTarget))...)
+	if wantWithin(t, fix, paperTarget, 2); distrusted(fix) != "S1" {
+		t.Error(verdict(fix))
+	}
+}
+
 func TestUnvouchedSensorsAreNotTrusted(t *testing.T) {
 	for _, method := range []Method{Robust, Correct} {
 		w := radioWorld(64)

@@ -16,6 +16,8 @@ func (p *problem) misfitAt(at *place) misfit {
 	// Each sensor's residual and gradient against the root of its group.
 	g := solveGraph(n, edges)
 	covariance, columns := g.covariance(), make([]float64, 3*n)
+	// What calibration measured is taken off the residuals, and brings its own error.
+	variance := func(i int) float64 { return p.sharedVariance(i) + p.errors[i].biasVariance }
 	nearestM := math.Inf(1)
 	for i, root := range g.root {
 		nearestM = min(nearestM, p.paths[i].lengthM)
@@ -23,10 +25,10 @@ func (p *problem) misfitAt(at *place) misfit {
 			continue
 		}
 		row := covariance.row(i)
-		row[i] += p.sharedVariance(i)
+		row[i] += variance(i)
 		for j := range i + 1 {
 			if g.root[j] == root && j != root {
-				row[j] += p.sharedVariance(root)
+				row[j] += variance(root)
 			}
 		}
 		for axis, slope := range p.paths[i].gradient.minus(p.paths[root].gradient) {

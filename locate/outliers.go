@@ -7,13 +7,16 @@ import (
 )
 
 const (
-	// outlierOdds are those of any one arrival being wild.
-	outlierOdds = 0.02
+	// leastOutlierOdds are those of any one arrival being wild, until a stream shows more.
+	leastOutlierOdds = 0.02
 	// outlierDensity times 1/size is the likelihood of an outlier's size in
 	// sigmas, taken as spread evenly over three decades and both signs.
 	outlierDensity = 0.18
 	maxOutliers    = 6
 	maxSuspects    = 8 // tried at each turn
+	// absurdSizes is a path difference, in network sizes, that other clocks as
+	// wrong would hardly hide by chance.
+	absurdSizes = 100
 	// equalFitChi2 is how much worse than the best a position may fit, and be
 	// listed: it is then 20 times less likely.
 	equalFitChi2 = 6
@@ -32,7 +35,8 @@ type account struct {
 }
 
 // accounts returns the ways to explain a window, the likeliest first. Leaving a
-// sensor out is tried only while those that remain can still contradict each other.
+// sensor out is tried only while those that remain can still contradict each
+// other, or if its arrival is absurd.
 func (p *problem) accounts(seen *experience) []*account {
 	all := []*account{p.account(seen)}
 	for last := all[0]; last.solved[0].misfit.significant() && len(last.wild) < maxOutliers; {
@@ -72,16 +76,28 @@ func (p *problem) account(seen *experience) *account {
 func (a *account) withOneMoreOutlier(seen *experience) (tried []*account) {
 	for _, sensor := range a.suspects() {
 		rest := a.without(sensor)
-		if rest.weigh() <= a.dim {
+		spare := rest.weigh() - a.dim
+		if spare < 0 || spare == 0 && (a.wild != nil || !a.absurd(sensor)) {
 			continue
 		}
 		next := rest.account(seen)
+		if spare == 0 && next.solved[0].misfit.dof > 0 {
+			continue // the others fit no place either
+		}
 		size := math.Sqrt(max(a.solved[0].misfit.chi2-next.solved[0].misfit.chi2, 1))
 		next.wild = append(slices.Clone(a.wild), sensor)
-		next.logPrior = a.logPrior + math.Log(outlierOdds*outlierDensity/size)
+		next.logPrior = a.logPrior + math.Log(seen.outlierOdds()*outlierDensity/size)
 		tried = append(tried, next)
 	}
 	return tried
+}
+
+// absurd reports a sensor whose every delay is so far beyond its baseline that
+// it takes no spare sensor to blame it.
+func (a *account) absurd(sensor int) bool {
+	return !slices.ContainsFunc(a.equations, func(e equation) bool {
+		return (e.a == sensor || e.b == sensor) && sq(e.differenceM) < sq(absurdSizes)*(sq(a.sizeM)+a.variance(&e))
+	})
 }
 
 // suspects returns the sensors whose pairs fit worst.

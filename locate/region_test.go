@@ -78,10 +78,14 @@ func TestRegionWithoutFault(t *testing.T) {
 		"nearly on their line": {Options{}, uncalibrated(tdoa.XYZ(500, 100, 0), func(w *world) {
 			w.sigmaS, w.sensors = 30e-9, []tdoa.Position{tdoa.XYZ(-9000, 0, 0), tdoa.XYZ(-2000, 0, 0), tdoa.XYZ(3000, 0, 0), tdoa.XYZ(8000, 0, 0)}
 		})},
-		"robust":              {Options{}, calibrated(15, plain)},
-		"robust, one window":  {Options{}, calibrated(1, plain)},
-		"robust, later":       {Options{}, later(50)},
-		"robust, slow GNSS":   {Options{ClockSigmaS: 30e-9}, slowGNSS},
+		"robust":             {Options{}, calibrated(15, plain)},
+		"robust, one window": {Options{}, calibrated(1, plain)},
+		"robust, later":      {Options{}, later(50)},
+		"robust, slow GNSS":  {Options{ClockSigmaS: 30e-9}, slowGNSS},
+		"robust, slow GNSS, attacked": {Options{ClockSigmaS: 30e-9}, func(w *world) ([]tdoa.Measurement, tdoa.Position) {
+			w.offsetsS = []float64{2.47e-6}
+			return slowGNSS(w)
+		}},
 		"robust, GNSS":        {Options{ClockSigmaS: 30e-9}, calibrated(15, gnss)},
 		"correct":             {Options{Method: Correct}, calibrated(15, plain)},
 		"correct, one window": {Options{Method: Correct}, calibrated(1, plain)},
@@ -155,6 +159,19 @@ func TestRegionUnderFaults(t *testing.T) {
 	} {
 		for _, method := range []Method{Robust, Correct} {
 			t.Run(name+"/"+string(method), func(t *testing.T) { measure(t, Options{Method: method}, 250, run).wantHeld(t, 1) })
+		}
+	}
+}
+
+// The slowest ramp that matters moves a clock by a sigma or two in a round. No
+// radius can hold 95% both of those and of good clocks, so this one holds less.
+func TestRegionUnderARampTooSlowToSee(t *testing.T) {
+	run := calibrated(15, func(w *world) {
+		w.wander = func(sensor int, nowS float64) float64 { return 4e-9 * nowS * float64(max(1-sensor, 0)) }
+	})
+	for method, least := range map[Method]float64{Robust: 0.89, Correct: 0.93} {
+		if s := measure(t, Options{Method: method}, 800, run); s.coverage() < least {
+			t.Errorf("%s: %v; want %g%% held", method, s, 100*least)
 		}
 	}
 }

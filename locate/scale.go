@@ -38,12 +38,26 @@ var (
 	plainRadius = scalePrior.radius(1)
 )
 
-// experience is the sum of what recent windows showed about the factor.
-type experience struct{ sum scales }
+// experience is the sum of what recent windows showed about the factor, and
+// about wild arrivals. Learning only the first would come to take a receiver
+// that is always wild for noise at all of them.
+type experience struct {
+	sum            scales
+	wild, arrivals float64
+}
 
-func (e *experience) learn(posterior *scales) {
+// outlierOdds are those of any one arrival being wild.
+func (e *experience) outlierOdds() float64 {
+	const priorArrivals = 5 * priorWindows
+	return max((priorArrivals*leastOutlierOdds+e.wild)/(priorArrivals+e.arrivals-e.wild), leastOutlierOdds)
+}
+
+// learn takes a window's factor, and how many of its arrivals were likely wild.
+func (e *experience) learn(posterior *scales, wild float64, arrivals int) {
+	const kept = 1 - 1.0/memoryWindows
+	e.wild, e.arrivals = kept*e.wild+wild, kept*e.arrivals+float64(arrivals)
 	for i, p := range posterior {
-		if e.sum[i] = e.sum[i]*(1-1.0/memoryWindows) + p; e.sum[i] < 1e-30 {
+		if e.sum[i] = kept*e.sum[i] + p; e.sum[i] < 1e-30 {
 			e.sum[i] = 0 // subnormal numbers are slow
 		}
 	}

@@ -61,7 +61,6 @@ func withObservedVariance(samples []sample) []sample {
 	for i := range bends {
 		bends[i] = sq(samples[i].errorS - 2*samples[i+1].errorS + samples[i+2].errorS)
 	}
-	const medianOfChi2 = 0.455
 	variance := max(median(bends)/(6*medianOfChi2), 1e-4*samples[0].variance)
 	samples = slices.Clone(samples)
 	for i := range samples {

@@ -27,6 +27,7 @@ func (p *problem) minima() []minimum {
 	s.from(&p.centre, weightedMedian(crossings))
 	s.fromCrossings(crossings)
 	s.fromFarAway(ends)
+	s.fromTwins()
 	s.alongValleys()
 	if !p.flat() || len(crossings) == 0 || s.judge(0).significant() || !p.contains(&s.minima[0].place) {
 		s.fromAllAround()
@@ -107,6 +108,17 @@ func (s *search) fromFarAway(ends []vector) {
 		if at := s.moved(&s.centre, end); s.cost(&at) < 4*s.minima[0].cost+promising {
 			s.from(&at, vector{})
 		}
+	}
+}
+
+// fromTwins starts from the exact solutions, as seen from the best minimum.
+func (s *search) fromTwins() {
+	best := s.minima[0].place
+	if !s.contains(&best) {
+		return
+	}
+	for _, offset := range s.twins(&best) {
+		s.from(&best, offset)
 	}
 }
 

@@ -24,7 +24,9 @@ func (p *problem) solve(seen *experience) *solution {
 	accounts := p.accounts(seen)
 	s := accounts[0].solution()
 	var lesson scales
+	var wild float64
 	for _, a := range accounts {
+		wild += a.probability * float64(len(a.wild))
 		for i, probability := range a.scales {
 			lesson[i] += a.probability * probability
 		}
@@ -35,7 +37,7 @@ func (p *problem) solve(seen *experience) *solution {
 		}
 	}
 	if s.solved[0].misfit.dof > 0 {
-		seen.learn(&lesson)
+		seen.learn(&lesson, wild, len(p.sensors))
 	}
 	return s
 }

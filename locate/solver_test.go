@@ -169,6 +169,44 @@ func TestOutliersAreLeftOut(t *testing.T) {
 	wantWords(t, fix, "pair S1, S3 contradicts")
 }
 
+func TestAbsurdArrivalNeedsNoSpareSensor(t *testing.T) {
+	fix := lastFix(t, Options{}, radioWorld(16).target(paperTarget, 0, 1))
+	wantWithin(t, fix, paperTarget, 2)
+	wantWords(t, fix, "the arrival at S2", "no redundancy")
+	wantRefusal(t, lastFix(t, Options{}, radioWorld(16).target(paperTarget, 0, 1, 2)), StatusNoFix, "no position fits")
+}
+
+func TestConstantOutliersAreNotTakenForNoise(t *testing.T) {
+	w := radioWorld(17).withSensors(tdoa.XYZ(1000, 1500, 0))
+	var stream []tdoa.Measurement
+	var truths []tdoa.Position
+	for range 200 {
+		lateS := make([]float64, len(w.sensors))
+		lateS[w.IntN(len(lateS))] = 100e-9
+		truths = append(truths, w.inside())
+		stream = append(stream, w.target(truths[len(truths)-1], lateS...))
+	}
+	var s tally
+	for i, fix := range locateAll(t, Options{}, stream...) {
+		s.add(fix, truths[i])
+	}
+	if s.wantHeld(t, 1); median(s.missesM) > 1 {
+		t.Errorf("%v: want a median miss under 1 m", &s)
+	}
+}
+
+func TestTwinsBesideASensorAreListed(t *testing.T) {
+	w := radioWorld(18)
+	w.sensors, w.noisiness = w.sensors[:3], 0
+	for i := range 600 {
+		truth := w.near(w.sensors[i%3], 1500)
+		fix := lastFix(t, Options{}, w.target(truth))
+		if missM(fix, truth) > fix.Error95M && !slices.ContainsFunc(fix.Alternatives, func(p tdoa.Position) bool { return p.DistanceM(truth) < 1 }) {
+			t.Errorf("%v is missing:\n%s", truth, verdict(fix))
+		}
+	}
+}
+
 func TestImpossibleDelayIsNamed(t *testing.T) {
 	w := radioWorld(15)
 	w.sensors = w.sensors[:3]

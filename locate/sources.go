@@ -42,7 +42,7 @@ func reconcile(pairs [][]sourced, clocks int) (combined []estimate, disagreement
 // sourced is one source's estimate.
 type sourced struct {
 	estimate
-	source *heardSource
+	from *forecast
 }
 
 // outvote removes the estimates that lie far from a majority of three or more.
@@ -70,7 +70,7 @@ func outvote(pairs [][]sourced) (outvoted map[*heardSource]int) {
 		if kept := slices.DeleteFunc(slices.Clone(votes), far); len(votes) >= 3 && len(kept) > len(votes)/2 {
 			for _, v := range votes {
 				if far(v) {
-					outvoted[v.source]++
+					outvoted[v.from.source]++
 				}
 			}
 			pairs[i] = kept

@@ -9,6 +9,9 @@ import (
 // taken as real: chance passes it once in a thousand.
 const significanceZ = 3.09
 
+// medianOfChi2 is that of one squared normal error.
+const medianOfChi2 = 0.455
+
 func sq(x float64) float64 { return x * x }
 
 // median reorders values, of which there must be some.
