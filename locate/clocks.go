@@ -10,9 +10,9 @@ type clockState struct {
 	// Variances in s², as in an estimate, and of each clock's honest error.
 	noise, slow, extra, age, honest []float64
 
-	hiddenS       float64 // the most that an unseen drift could add to a pair
-	disagreementS float64 // between sources, rms on a pair
-	outvoted      map[*heardSource]int
+	hiddenS       float64   // the most that an unseen drift could add to a pair
+	disagreementS float64   // between sources, rms on a pair
+	outvoted      []string  // ids of sources
 	findings      []finding // by link, pooled over the sources that were not outvoted
 }
 

@@ -103,8 +103,7 @@ func (t *target) impossibleDelay() (text string) {
 		}
 		p := &t.pairs[i]
 		baselineS := t.space.baselineM(p.a, p.b) / t.opts.SpeedMPerS
-		variance := p.variance + t.clockVariance(p) + t.calibrationVariance(p.a) + t.calibrationVariance(p.b)
-		if excessS := math.Abs(d.seconds) - baselineS; excessS > max(worstS, outlierSigmas*math.Sqrt(variance)) {
+		if excessS := math.Abs(d.seconds) - baselineS; excessS > max(worstS, outlierSigmas*t.sigmaS(p)) {
 			worstS = excessS
 			text = fmt.Sprintf("pair %s has a delay of %s, but its sensors are only %s apart: check their positions and --speed, or calibrate their clocks",
 				t.pairName(p), tdoa.FormatDuration(math.Abs(d.seconds)), tdoa.FormatDuration(baselineS))

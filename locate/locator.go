@@ -105,8 +105,9 @@ func (l *Locator) addCalibration(w *window, m *tdoa.Measurement) (fixes []Fix, e
 	if l.verifiedOnly && !source.Authenticated && l.setAside(w, source.ID) {
 		return nil, nil
 	}
-	// Windows that no challenge ties together must not be outvoted by stale ones.
-	if l.open != nil && (!l.open.admits(source, response) || response == nil && l.open.end.apartS(w.at) > l.opts.MaxAgeS) {
+	// A long silence ends a round that no challenge ties together, or stale windows would vote.
+	resumed := l.open != nil && response == nil && l.open.end.apartS(w.at) > l.opts.MaxAgeS
+	if resumed || l.open != nil && !l.open.admits(source, response) {
 		fixes = l.closeRound()
 	}
 	if l.open == nil {

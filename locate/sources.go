@@ -6,10 +6,10 @@ import (
 )
 
 // reconcile combines the estimates that several sources give of each pair. It
-// drops a source that most others contradict, and returns how often it dropped
-// each. What disagreement is left comes from paths, as by multipath: it limits
-// the correction, and the target's own path will suffer it again.
-func reconcile(pairs [][]sourced, clocks int) (combined []estimate, disagreementS float64, outvoted map[*heardSource]int) {
+// drops a source that most others contradict, and returns the ids of those that it
+// dropped. What disagreement is left comes from paths, as by multipath: it
+// limits the correction, and the target's own path will suffer it again.
+func reconcile(pairs [][]sourced, clocks int) (combined []estimate, disagreementS float64, outvoted []string) {
 	outvoted = outvote(pairs)
 	owns := make([]float64, len(pairs))
 	var pooled moments
@@ -46,7 +46,7 @@ type sourced struct {
 }
 
 // outvote removes the estimates that lie far from a majority of three or more.
-func outvote(pairs [][]sourced) (outvoted map[*heardSource]int) {
+func outvote(pairs [][]sourced) (outvoted []string) {
 	var spreadsS []float64
 	centresS := make([]float64, len(pairs))
 	for i, votes := range pairs {
@@ -63,20 +63,20 @@ func outvote(pairs [][]sourced) (outvoted map[*heardSource]int) {
 	if spreadsS == nil {
 		return nil
 	}
-	outvoted = map[*heardSource]int{}
 	usualS := median(spreadsS)
 	for i, votes := range pairs {
 		far := func(v sourced) bool { return sq(v.offsetS-centresS[i]) > 100*max(v.variance(), sq(usualS)) }
 		if kept := slices.DeleteFunc(slices.Clone(votes), far); len(votes) >= 3 && len(kept) > len(votes)/2 {
 			for _, v := range votes {
 				if far(v) {
-					outvoted[v.from.source]++
+					outvoted = append(outvoted, v.from.source.ID)
 				}
 			}
 			pairs[i] = kept
 		}
 	}
-	return outvoted
+	slices.Sort(outvoted)
+	return slices.Compact(outvoted)
 }
 
 // betweenVariance is DerSimonian and Laird's estimate of the variance between

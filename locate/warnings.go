@@ -57,12 +57,8 @@ func (t *target) warnOfUncheckedClocks(warn warner) {
 
 func (t *target) warnOfCalibration(warn warner) {
 	c := t.clocks
-	var outvoted []string
-	for source := range c.outvoted {
-		outvoted = append(outvoted, source.ID)
-	}
-	if slices.Sort(outvoted); outvoted != nil {
-		warn("on some pairs the other calibration sources contradict %s, which was left out there: check its position, and look for echoes", listed(slices.Compact(outvoted)))
+	if c.outvoted != nil {
+		warn("on some pairs the other calibration sources contradict %s, which was left out there: check its position, and look for echoes", listed(c.outvoted))
 	}
 	if c.disagreementS > 0 {
 		warn("the calibration sources disagree by %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(c.disagreementS))
