@@ -17,9 +17,10 @@ type group struct {
 	anchor aligned // whose clock runs the frame's time
 	locks  []lock
 	signal
-	crowded bool    // the band holds another strong signal
-	late    bool    // as for a lock
-	period  float64 // in samples, if the waveform repeats
+	crowded bool     // the band holds another strong signal
+	crowd   interval // from the lowest to the highest of the strong signals
+	late    bool     // as for a lock
+	period  float64  // in samples, if the waveform repeats
 }
 
 // members returns the anchor, and then the locked channels.
@@ -102,7 +103,12 @@ func (f *frame) gather(anchor *prospect, others []prospect, s signal, effort sea
 	if anchor.bare() && f.band == f.common {
 		return nil
 	}
-	g := &group{anchor: aligned{anchor.channel, anchor.nominal}, signal: s, crowded: crowded(anchor.signals)}
+	g := &group{anchor: aligned{anchor.channel, anchor.nominal}, signal: s, crowded: crowded(anchor.signals), crowd: s.core}
+	for _, other := range anchor.signals {
+		if other.disturbs(anchor.signals[0]) {
+			g.crowd = g.crowd.hull(other.core).hull(anchor.signals[0].core)
+		}
+	}
 	f.lockAll(g, anchor, others, effort)
 	if len(g.locks) == 0 {
 		return nil

@@ -14,8 +14,8 @@ func (f *frame) analyze() (*solution, []prospect) {
 	if s := f.quick(); s != nil {
 		return s, nil
 	}
-	s, prospects := f.searched()
-	if s == nil || s.period > 0 || !slices.ContainsFunc(s.fits, func(fit fit) bool { return fit.rippled }) {
+	s, prospects := f.searchedPastImpulses()
+	if s == nil || s.period > 0 || !slices.ContainsFunc(s.fits, func(fit fit) bool { return fit.mixed }) {
 		return s, prospects
 	}
 	// What passed for one signal may be neighbours from different places.
@@ -25,7 +25,7 @@ func (f *frame) analyze() (*solution, []prospect) {
 	}
 	s.release()
 	f.band = signals[0].band
-	if s, prospects = f.searched(); s != nil {
+	if s, prospects = f.searchedPastImpulses(); s != nil {
 		s.crowded = true
 	}
 	return s, prospects
@@ -68,10 +68,17 @@ func (f *frame) examine(g *group) *solution {
 	}
 	s := f.narrow(f.solve(g, f.layout(g, span)))
 	for _, skirt := range g.skirts {
-		s = f.widen(s, skirt)
+		s = f.widen(s, skirt, (*solution).uncrowded)
 	}
-	faults := f.findFaults(s)
-	s = f.zoom(f.zoom(s))
+	if g.crowded {
+		s = f.widen(s, g.crowd.widened(g.crowd.width()/2).within(f.band), (*solution).oneSource)
+		g.crowded = g.crowded && (g.band.within(g.crowd) != g.crowd || !s.oneSource())
+	}
+	faults, whole := f.findFaults(s), s.cube.span
+	if s = f.zoom(f.zoom(s)); s.cube.span != whole {
+		// The spectrum of the whole window hid the skirts of a burst.
+		s = f.widen(s, f.band, (*solution).oneSource)
+	}
 	s.faults = faults
 	return s
 }
@@ -108,9 +115,9 @@ func (f *frame) narrow(s *solution) *solution {
 	return f.solve(s.group, lay)
 }
 
-// widen returns a solution over a skirt of the signal if that agrees with s and is
-// sharper, and otherwise s. It releases the other.
-func (f *frame) widen(s *solution, skirt interval) *solution {
+// widen returns a solution over a skirt of the signal if that agrees with s, is
+// sharper and is pure, and otherwise s. It releases the other.
+func (f *frame) widen(s *solution, skirt interval, pure func(*solution) bool) *solution {
 	if skirt.width() < 1.5*s.band.width() {
 		return s
 	}
@@ -124,7 +131,7 @@ func (f *frame) widen(s *solution, skirt interval) *solution {
 		}
 	}
 	wide := f.solve(&g, lay)
-	better := !crowded(wide.cube.signals())
+	better := pure(wide)
 	for i := range g.locks {
 		before, after := s.anchorFit(i), wide.anchorFit(i)
 		if before.found {
@@ -151,6 +158,10 @@ func (f *frame) zoom(s *solution) *solution {
 	if burst.width() > s.cube.span.width()/2 {
 		return s
 	}
+	near := f.solve(s.group, f.layout(s.group, burst))
+	if near.measured() < s.measured() {
+		s, near = near, s // the shorter blocks cannot resolve a narrow signal
+	}
 	s.release()
-	return f.solve(s.group, f.layout(s.group, burst))
+	return near
 }

@@ -150,9 +150,12 @@ func room(signals []signal, i int) interval {
 }
 
 // crowded reports whether another signal is strong enough to disturb the first.
-// One that lies beneath the first may be its own skirt, and does not count.
 func crowded(signals []signal) bool {
-	return len(signals) > 1 && slices.ContainsFunc(signals[1:], func(s signal) bool {
-		return s.snr > 0.5 && s.prominence() > 0.01*signals[0].prominence() && !s.covers(signals[0])
-	})
+	return slices.ContainsFunc(signals, func(s signal) bool { return s.disturbs(signals[0]) })
+}
+
+// disturbs reports whether s is a strong neighbour of another signal. One that lies
+// beneath the other may be its own skirt, and does not count.
+func (s signal) disturbs(other signal) bool {
+	return s.snr > 0.5 && s.prominence() > 0.01*other.prominence() && !s.covers(other)
 }

@@ -14,6 +14,7 @@ type track struct {
 	offset  float64 // sample number at time 0
 	stretch float64 // extra samples per sample
 	freq    float64 // where the frame's 0 Hz lies, in cycles per sample
+	pinned  bool    // freq is taken as known
 }
 
 func (t track) position(time float64) float64 { return t.offset + (1+t.stretch)*time }
@@ -26,6 +27,7 @@ type channel struct {
 	resampled []complex64 // stands in for a recording of another rate
 	length    int
 	gain      float64 // brings floats of any scale near 1, so that their powers fit a float32
+	blanked   []int   // the first samples of the steps that read as zero, ascending
 	nominal   track   // by the recording's own timestamp, rate and frequency
 }
 
@@ -36,9 +38,12 @@ const chunk = 2048
 func (c *channel) read(dst []complex64, first int) {
 	if c.resampled != nil {
 		copy(dst, c.resampled[first:first+len(dst)])
-		return
+	} else {
+		c.recording.Samples(dst, first)
 	}
-	c.recording.Samples(dst, first)
+	if len(c.blanked) > 0 {
+		c.blank(dst, first)
+	}
 }
 
 // coverage returns the times for which the channel has samples, if it follows t.

@@ -49,6 +49,9 @@ func newLayout(span interval, s signal, minSize int) layout {
 	if float64(largest)*band.width() < 128 {
 		largest *= 2 // too few bins are worse than too few looks
 	}
+	for float64(largest)*band.width() < 48 && float64(largest) <= span.width()/8 {
+		largest *= 2 // or the whole signal would pass for a line
+	}
 	size = clamp(size, smallestBlock, largest)
 	lay := newTaper(size, size/2).layOut(span, band)
 	lay.holes = s.holes

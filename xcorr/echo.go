@@ -30,6 +30,8 @@ type paths struct {
 	misfit float64
 	// rippled says that a single path did not explain the phase.
 	rippled bool
+	// mixed says that echoes do not explain it either: there may be another transmitter.
+	mixed bool
 }
 
 // findPaths explains ripple in the phase by further paths, and works out from
@@ -40,7 +42,7 @@ func (e *estimator) findPaths(out *fit) bool {
 	if score == 0 {
 		return false
 	}
-	out.rippled = true
+	out.rippled, out.mixed = true, true
 	scene := e.newEchoScene()
 	var best *pathFit
 	// The correlation shows all clear paths at once. Those near another show only in what is left.
@@ -72,6 +74,7 @@ func (e *estimator) findPaths(out *fit) bool {
 	if out.misfit = score; best == nil {
 		return false
 	}
+	out.mixed = score > 0 || slices.ContainsFunc(best.paths, func(p path) bool { return p.origin == elsewhere })
 	e.firstArrivals(out, best)
 	return true
 }

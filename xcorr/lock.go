@@ -7,7 +7,8 @@ type lock struct {
 	aligned
 	seen      interval // where in time
 	coherence float64
-	late      bool // the track was moved off a louder echo
+	late      bool    // the track was moved off a louder echo
+	sweepLag  float64 // for a sweep, the samples of delay that one cycle per sample of carrier passes for
 	surroundings
 }
 
@@ -62,7 +63,7 @@ func (f *frame) lock(g *group, a *baseband, p *prospect, effort searchEffort) *l
 		return nil
 	}
 	l := &lock{surroundings: s.choosePeak(), coherence: s.best.coherence}
-	l.channel = p.channel
+	l.channel, l.sweepLag = p.channel, s.sweepLag
 	l.track, l.seen = s.track(s.best)
 	if !f.follow(g, l) {
 		return nil
@@ -119,6 +120,8 @@ func (f *fit) corrected(b aligned) track {
 		t.stretch, drift = b.nominal.stretch, b.excessStretch()
 	}
 	t.offset += position - t.position(f.time)
-	t.freq -= f.carrier + f.centre*drift
+	if !t.pinned {
+		t.freq -= f.carrier + f.centre*drift
+	}
 	return t
 }

@@ -46,6 +46,9 @@ func (e *estimator) equations() normalEquations {
 	}
 	// What is known beforehand keeps a short burst, which shows no drift, solvable.
 	steady := e.noise * square(e.slices[0].time.width())
+	if e.pinned() {
+		steady *= 1e12
+	}
 	system.add(1, 1, steady)
 	if !e.wandering {
 		system.gradient[1] -= steady * 2 * math.Pi * e.carrier
@@ -55,6 +58,9 @@ func (e *estimator) equations() normalEquations {
 	system.gradient[3] -= prior * (e.drift + e.members[e.a].excessStretch() - e.members[e.b].excessStretch())
 	return system
 }
+
+// pinned reports whether the pair's carriers are taken to agree.
+func (e *estimator) pinned() bool { return e.members[e.a].track.pinned || e.members[e.b].track.pinned }
 
 // ownLag returns a part's pull on the lag and its information about it, if its phase is unknown.
 func (p *part) ownLag() (pull, information float64) {

@@ -106,6 +106,18 @@ func (s surroundings) spacing() float64 {
 	return least
 }
 
+// compound reports whether a peak lies at the sum of two taller ones' lags. It is
+// then no path of its own, but the echo of a sidelobe, such as OFDM's cyclic prefix has.
+func (s surroundings) compound(p peak, within float64) bool {
+	taller := s.others[:slices.Index(s.others, p)]
+	for i, q := range taller {
+		if slices.ContainsFunc(taller[:i], func(r peak) bool { return math.Abs(q.lag+r.lag-p.lag) < within }) {
+			return true
+		}
+	}
+	return false
+}
+
 // lengthen takes longer snippets for the best match while they stay as coherent,
 // so that fainter peaks show beside it. It leaves room for a repeat to show too.
 func (s *search) lengthen() {
@@ -124,8 +136,9 @@ func (s *search) lengthen() {
 // choosePeak moves the best match to the peak to follow: the tallest, or of
 // several far apart and as tall, the one that the timestamps favour.
 func (s *search) choosePeak() surroundings {
+	s.settleSweep()
 	around := s.lookAround()
-	if len(around.equals) >= 2 && s.leaveAlias(round(around.spacing()/float64(s.a.step))) {
+	if !s.pinned && len(around.equals) >= 2 && s.leaveAlias(round(around.spacing()/float64(s.a.step))) {
 		return s.lookAround()
 	}
 	return around
@@ -135,17 +148,24 @@ func (s *search) choosePeak() surroundings {
 // better match. A repeating waveform is a comb of lines, and so matches itself a
 // little at any lag when it is off tune by a whole number of them.
 func (s *search) leaveAlias(period int) bool {
+	return period <= shortestSnippet && square(s.best.coherence)*float64(period)*s.a.occupancy <= 25 && s.improveWithin(period/2)
+}
+
+// improveWithin tries every carrier at every lag within reach of the best match,
+// and reports whether it found one that is clearly better.
+func (s *search) improveWithin(reach int) bool {
+	const clearly = 1.15
 	alias := s.best
-	if period > shortestSnippet || square(alias.coherence)*float64(period)*s.a.occupancy > 25 {
+	if clearly*alias.coherence > 1 {
 		return false
 	}
 	best, count := match{}, min(alias.count, 2*shortestSnippet)
-	for lag := int(alias.lag) - period/2; lag <= int(alias.lag)+period/2; lag++ {
+	for lag := int(alias.lag) - reach; lag <= int(alias.lag)+reach; lag++ {
 		if m := s.tone(lag, alias.first+(alias.count-count)/2, count); m.coherence > best.coherence {
 			best = m
 		}
 	}
-	if best.score < searchScore || best.coherence < 1.15*alias.coherence {
+	if best.score < searchScore || best.coherence < clearly*alias.coherence {
 		return false
 	}
 	s.best = best
@@ -153,7 +173,9 @@ func (s *search) leaveAlias(period int) bool {
 }
 
 func (s *search) lookAround() surroundings {
-	s.lengthen()
+	if !s.pinned {
+		s.lengthen()
+	}
 	peaks := s.peaks()
 	if len(peaks) == 0 {
 		return surroundings{}
@@ -195,7 +217,9 @@ func (f *frame) moveToFirstArrivals(g *group) {
 	var anchorLate float64
 	for i := range g.locks {
 		l, late := &g.locks[i], 0.0
-		far := slices.DeleteFunc(slices.Clone(l.others), func(p peak) bool { return math.Abs(p.lag) <= reach })
+		far := slices.DeleteFunc(slices.Clone(l.others), func(p peak) bool {
+			return math.Abs(p.lag) <= reach || l.compound(p, 1/g.core.width())
+		})
 		for _, p := range far[:min(len(far), 3)] {
 			distance := math.Abs(p.lag)
 			own := f.fitApart(g, l.aligned, l.later(distance), distance).score

@@ -143,7 +143,7 @@ func (s *solution) plain() bool {
 			return false
 		}
 	}
-	return s.conclusive() && !crowded(s.cube.signals())
+	return s.conclusive() && s.uncrowded()
 }
 
 // leaky reports whether strong lines or deep stopbands call for smoother blocks.

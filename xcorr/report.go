@@ -122,6 +122,10 @@ func (r *report) describeSensors(sensors []tdoa.Reception) {
 		if late[i] > 0 || i == 0 && s.late || i > 0 && s.locks[i-1].late {
 			sensor.Warnings = append(sensor.Warnings, "an echo is louder than the direct path; the first arrival was used")
 		}
+		if i == 0 && r.sweepVariance() > 0 {
+			sensor.Warnings = append(sensor.Warnings, "hears a frequency sweep, on which a carrier offset passes for delay; "+
+				"sigma allows for --max-ppm, so give 0 if the receivers share a frequency reference")
+		}
 		if i == 0 && s.crowded {
 			sensor.Warnings = append(sensor.Warnings, "hears several signals; the strongest was used, and --band picks another")
 		}

@@ -36,6 +36,9 @@ type search struct {
 	frame *frame
 	a, b  *baseband
 	best  match
+	// For a sweep: the lag that a carrier offset passes for, and whether there is taken to be none.
+	sweepLag float64
+	pinned   bool
 }
 
 func (s *search) found() bool { return s.best.score >= searchScore }
@@ -75,7 +78,8 @@ func (s *search) anyLag() {
 	if peak, ok := promising(correlate(&temp, tuned, b.spectrum)); ok {
 		s.try(s.unwrap(peak, 0, len(a.samples)))
 	}
-	if s.found() && s.best.coherence > clearCoherence {
+	// A match that is off tune was found by luck, and may be a sidelobe.
+	if s.found() && s.best.coherence > clearCoherence && math.Abs(s.best.freq-s.inTune())*float64(s.best.count) < 1 {
 		return
 	}
 	if peak, ok := promising(correlate(&temp, a.products(), b.productSpectrum(&temp, 0, len(b.samples)))); ok {
@@ -198,5 +202,6 @@ func (s *search) track(m match) (track, interval) {
 	t := b.channel.nominal
 	t.offset += float64(b.first) + (middle+m.lag)*step - t.position(time)
 	t.freq += (m.freq - s.inTune()) / step
+	t.pinned = s.pinned
 	return t, around(time, float64(m.count)*step)
 }

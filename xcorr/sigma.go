@@ -16,9 +16,9 @@ func (f *fit) varianceAt(time float64) float64 {
 // variance returns a pair's variance under the chosen model, in samples squared.
 func (r *report) variance(fit *fit) float64 {
 	if r.opts.SigmaModel == SigmaPaper {
-		return paperVariance(r.noise[fit.a], r.noise[fit.b], fit.duration, fit.support.width())
+		return paperVariance(r.noise[fit.a], r.noise[fit.b], fit.duration, fit.support.width()) + r.sweepVariance()
 	}
-	return fit.varianceAt(r.moment) + r.sideOf(fit).misclosure
+	return fit.varianceAt(r.moment) + r.sideOf(fit).misclosure + r.sweepVariance()
 }
 
 // paperVariance is the three formulas of Delcourt and Le Boudec, for a flat band

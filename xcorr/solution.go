@@ -100,6 +100,42 @@ func (s *solution) conclusive() bool {
 	return len(s.faults) == 0 && (s.period > 0 || !s.cube.repeats(s.fits[0].weights))
 }
 
+// uncrowded reports whether no other transmitter's signal shows in the band.
+func (s *solution) uncrowded() bool { return !crowded(s.cube.signals()) || s.oneSource() }
+
+// oneSource reports whether the humps of the spectrum are all one transmitter's,
+// as those of FSK and of pulses are: the band between them is coherent too, and
+// one delay explains the phase across all of it.
+func (s *solution) oneSource() bool {
+	for i := range s.locks {
+		fit := s.anchorFit(i)
+		if !fit.found || fit.mixed {
+			return false
+		}
+		lo, hi := s.cube.grid.indices(fit.support)
+		empty := 0
+		for k := lo; k < hi; k++ {
+			if fit.weights[k] == 0 && s.cube.wholes[fit.a].inverse[k]*s.cube.wholes[fit.b].inverse[k] > 0 {
+				empty++
+			}
+		}
+		if 5*empty > hi-lo {
+			return false
+		}
+	}
+	return true
+}
+
+// measured returns the number of pairs that have a peak.
+func (s *solution) measured() (pairs int) {
+	for i := range s.fits {
+		if s.fits[i].found {
+			pairs++
+		}
+	}
+	return pairs
+}
+
 // live returns the time in which any pair holds the signal.
 func (s *solution) live() interval {
 	live := nowhere

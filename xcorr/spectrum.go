@@ -13,6 +13,10 @@ const (
 	sideBins = farSide - nearSide + 1
 	// More than mostSpurs lines may be the signal's own.
 	mostSpurs = 12
+	// No ripple or roughness stands tallLine times above its surroundings.
+	tallLine = 15
+	// Single precision makes lines of its own, below this share of the highest power.
+	roundingShare = 1e-11
 )
 
 // findLines marks the bins of a power spectrum that hold a spectral line or its
@@ -21,6 +25,7 @@ const (
 // lines, and the spacing in bins of those that form a comb and are left unmarked.
 func findLines(marked []bool, power []float32, looks float64, t *taper) (count, comb int) {
 	threshold := float32(3 + 12/looks)
+	rounding := roundingShare * slices.Max(power)
 	var lines []int
 	for k, p := range power {
 		// Nearly every bin fails the first test, which is cheap.
@@ -28,10 +33,10 @@ func findLines(marked []bool, power []float32, looks float64, t *taper) (count, 
 			continue
 		}
 		isPeak := p >= power[max(k-1, 0)] && p >= power[min(k+1, len(power)-1)]
-		if !isPeak {
+		if !isPeak || p < rounding {
 			continue
 		}
-		if side := surroundingLevel(power, k); side > 0 && p > threshold*side {
+		if side := surroundingLevel(power, k); side > 0 && p > threshold*side && !isCrest(power, k, side) {
 			lines = append(lines, k)
 		}
 	}
@@ -50,11 +55,18 @@ func findLines(marked []bool, power []float32, looks float64, t *taper) (count, 
 	return len(lines), comb
 }
 
+// isCrest reports whether the peak at bin k is too low and too broad for a line.
+// An echo ripples a spectrum so, and cutting out the crests would add false paths.
+func isCrest(power []float32, k int, side float32) bool {
+	shoulder := min(power[max(k-2, 0)], power[min(k+2, len(power)-1)])
+	return power[k] < tallLine*side && shoulder > power[k]/3 && shoulder > 1.5*side
+}
+
 // spursAmong picks the spurs from many lines. The rest are the comb of a
 // waveform that repeats, or the roughness of a spectrum that few blocks made.
 func spursAmong(lines []int, power []float32, isComb bool) []int {
 	if !isComb {
-		return slices.DeleteFunc(lines, func(k int) bool { return power[k] < 15*surroundingLevel(power, k) })
+		return slices.DeleteFunc(lines, func(k int) bool { return power[k] < tallLine*surroundingLevel(power, k) })
 	}
 	slices.SortStableFunc(lines, func(i, j int) int { return cmp.Compare(power[j], power[i]) })
 	comb := power[lines[mostSpurs]]

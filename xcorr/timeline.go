@@ -34,7 +34,9 @@ func (e *estimator) findCarrier() {
 	dsp.NewFFT(len(tones)).Forward(tones, tones)
 	peak, _ := dsp.Peak(tones)
 	sliceWidth := float64(e.blocks*e.taper.hop()) / float64(len(e.slices))
-	e.carrier = vertex(tones, peak) / float64(len(tones)) / sliceWidth
+	if !e.pinned() {
+		e.carrier = vertex(tones, peak) / float64(len(tones)) / sliceWidth
+	}
 
 	var total complex128
 	for i := range e.parts {
@@ -157,19 +159,22 @@ func (e *estimator) describeTime(out *fit) {
 	out.jump = e.findJump()
 }
 
-// loudness returns one sensor's power in the occupied band during some parts, against that in the live ones.
+// loudness returns one sensor's power in the occupied band during some parts,
+// against that in the live ones. No bin counts more than twice, since FM keeps
+// all its power in a pause, but as a bare carrier.
 func (e *estimator) loudness(parts []part, side int) float64 {
-	var during, live, looks float64
+	powers, looks := e.temp.reals(len(e.level)), 0.0
 	for _, p := range parts {
 		looks += p.looks
-		for k, power := range e.power(p.slice, [2]int{e.a, e.b}[side]) {
-			during += float64(e.level[k] * power)
-		}
+		dsp.AddReal(powers, e.power(p.slice, [2]int{e.a, e.b}[side]))
 	}
+	var during, live float64
 	for k, power := range e.spectra[side].power {
-		live += float64(e.level[k] * power)
+		usual := float64(power) / e.looks
+		during += float64(e.level[k]) * min(float64(powers[k])/looks, 2*usual)
+		live += float64(e.level[k]) * usual
 	}
-	return during / looks / (live / e.looks)
+	return during / live
 }
 
 // line holds the sums of a weighted straight-line fit.
