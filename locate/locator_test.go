@@ -15,10 +15,16 @@ import (
 func TestWithoutAnySourceFixesAreUnverified(t *testing.T) {
 	for _, method := range []Method{Robust, Correct, Naive} {
 		fix := lastFix(t, Options{Method: method}, radioWorld(60).target(paperTarget))
-		if wantWithin(t, fix, paperTarget, 2); fix.Trust != TrustUnverified || fix.CFD != nil || fix.Method != method || fix.Warnings != nil {
+		if wantWithin(t, fix, paperTarget, 2); fix.Trust != TrustUnverified || fix.CFD != nil || fix.Method != method || (fix.Warnings != nil) != (method == Correct) {
 			t.Errorf("%+v", fix)
 		}
 	}
+}
+
+func TestCorrectSaysWhenItHasNothingToGoBy(t *testing.T) {
+	w := radioWorld(8)
+	fix := lastFix(t, Options{Method: Correct}, append([]tdoa.Measurement{w.target(paperTarget)}, w.round(15)...)...)
+	wantWords(t, fix, "unverified", "nothing was corrected")
 }
 
 func TestJammingNeverTurnsTheDefenceOff(t *testing.T) {

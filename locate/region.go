@@ -80,7 +80,7 @@ func (p *problem) gradientErrors(inflation float64) (spread matrix, bias vector)
 	// Good clocks also show small offsets, by chance. Those count only as they
 	// become too large for chance, or every region would be too wide.
 	evidence := bias.dot(biasSpread.solve(bias, 0))
-	belief := min(max((evidence-float64(p.dim-1))/3, 0), 1)
+	belief := min(max((evidence-float64(p.dim))/4, 0), 1)
 	spread.add(belief, &biasSpread)
 	return spread, bias.times(math.Sqrt(belief))
 }

@@ -42,6 +42,9 @@ func (t *target) sensorsWith(property func(*sensor) bool) (ids []string) {
 }
 
 func (t *target) warnOfUncheckedClocks(warn warner) {
+	if t.opts.Method == Correct {
+		warn("nothing was corrected: --method correct needs a calibration round before the window")
+	}
 	const remedy = "record a transmitter at a known place too, and use --method correct"
 	if ids := t.sensorsWith(func(s *sensor) bool { return s.timing == tdoa.TimingHost }); ids != nil {
 		warn("the times of %s come from a host clock and no calibration was used: each millisecond of error is %s, which the stated error leaves out: %s",

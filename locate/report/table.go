@@ -38,7 +38,8 @@ func (t *table) Write(fix locate.Fix) error {
 		t.last, t.located = fix, t.located+1
 	}
 	verdict := fix.Verdict()
-	text, indent := "", "    "
+	var text string
+	indent := "    "
 	switch t.rows {
 	case 1:
 		t.first, indent = fix, ""
