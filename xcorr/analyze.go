@@ -118,7 +118,8 @@ func (f *frame) narrow(s *solution) *solution {
 // widen returns a solution over a skirt of the signal if that agrees with s, is
 // sharper and is pure, and otherwise s. It releases the other.
 func (f *frame) widen(s *solution, skirt interval, pure func(*solution) bool) *solution {
-	if skirt.width() < 1.5*s.band.width() {
+	// With no peak there is nothing to agree with, and shorter blocks would blend spurs into one.
+	if skirt.width() < 1.5*s.band.width() || s.measured() == 0 {
 		return s
 	}
 	g := *s.group

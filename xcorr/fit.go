@@ -18,6 +18,8 @@ const (
 	// optimism is the score at which a peak's variance is twice what it seems, by simulation.
 	optimism   = 45
 	mostRounds = 6
+	// leakageError bounds the error of a noiseless peak, as a share of its width, by simulation.
+	leakageError = 1e-4
 )
 
 // fit is what a cube says of one pair: how a lags b beyond what their tracks say.
@@ -299,6 +301,8 @@ func (e *estimator) conclude(out *fit) {
 	noise := e.noise * (1 + optimism*e.impurity/e.score)
 	out.lagVar, out.driftVar = noise*(lagVar+both*best), noise*driftVar
 	out.lagVar += square(e.pull(out)) * (0.25 + 4/e.looks)
+	// Where there is next to no noise, leakage between bins sets the error.
+	out.lagVar += square(leakageError*out.resolution()) / (1 + e.impurity/leakageError)
 	out.carrier = e.carrier - (out.centre-e.pivot)*e.drift
 	out.carrierVar = e.noise * e.covariance.at(1, 1) / square(2*math.Pi)
 	out.found = out.lagVar > 0

@@ -56,7 +56,7 @@ func (s *search) ridge(m match) (slope float64, holds bool) {
 			return 0, false
 		}
 		beside := s.tone(lag, first, count)
-		if beside.coherence < 0.55*m.coherence {
+		if beside.coherence < 0.55*m.coherence || beside.score < 0.7*searchScore { // noise reaches half
 			return 0, false
 		}
 		turns[i] = (beside.freq - m.freq) * float64(m.count)

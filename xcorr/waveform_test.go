@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/sdr/synth"
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr"
 )
@@ -69,8 +70,11 @@ func whiteNoise(length int) []complex64 {
 	return wave
 }
 
-func warnings(m tdoa.Measurement) string {
-	return fmt.Sprint(m.Sensors[0].Warnings, m.Sensors[1].Warnings)
+func warnings(m tdoa.Measurement) (all string) {
+	for _, s := range m.Sensors {
+		all += fmt.Sprint(s.Warnings)
+	}
+	return all
 }
 
 func TestImpulsesAtEachSensorAreBlanked(t *testing.T) {
@@ -210,4 +214,22 @@ func TestNarrowSignalInAShortWindow(t *testing.T) {
 			wantRight(t, p, truth.TDOA(p.A, p.B), 3*bound(20, 20, 0.002, 5e4))
 		}
 	}
+}
+
+func TestFaintSignalIsNoSweep(t *testing.T) {
+	scene{sensors: 4, windows: 13, signal: `snr_db = -13`}.each(t, func(m tdoa.Measurement, _ synth.Truth) {
+		if strings.Contains(warnings(m), "sweep") {
+			t.Errorf("window %s has the warnings %s", m.Event, warnings(m))
+		}
+	})
+}
+
+func TestSigmaHoldsWithoutNoise(t *testing.T) {
+	scene{
+		windows: 10, signal: `kind = "fm", bandwidth = "200k"`, receivers: []string{`noise = false, datatype = "cf32_le", jitter = "1us"`},
+	}.each(t, func(m tdoa.Measurement, truth synth.Truth) {
+		for _, p := range m.Pairs {
+			wantRight(t, p, truth.TDOA(p.A, p.B), 2e-9)
+		}
+	})
 }
