@@ -37,7 +37,7 @@ func (p Propagation) DistanceM(from, to tdoa.Position) float64 {
 	return from.DistanceM(to)
 }
 
-// Selection is the rule that tells the direct responses of an authenticated
+// Selection is the rule that tells the direct responses of a calibration
 // round from replayed ones.
 type Selection string
 

@@ -35,9 +35,19 @@ func screen(s *series, samples []sample, opts *Options) *segment {
 		seg.kept, seg.track = samples, fitTrack(samples, s.clockVariance)
 		if seg.track.misfit.significant() && opts.Select != SelectAll {
 			seg.kept, seg.doubtS = withoutOutliers(samples, s.clockVariance)
+			// Unless the clock stepped, a long round can also outvote replays that
+			// are too near or too tight to stand out one by one.
+			if len(samples) > opts.Keep && len(seg.kept) > len(samples)/2 {
+				if direct, chosen := selectResponses(samples, s.clockVariance, len(samples), opts); direct != nil {
+					seg.kept, tested = direct, chosen
+				}
+			}
 			seg.track = fitTrack(seg.kept, s.clockVariance)
 		}
-		if tested = seg.kept; seg.doubtS != 0 {
+		if tested == nil {
+			tested = seg.kept
+		}
+		if seg.doubtS != 0 {
 			tested = append(slices.Clip(tested), samples[len(samples)-1])
 		}
 	}

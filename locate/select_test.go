@@ -140,6 +140,19 @@ func TestJamAndReplay(t *testing.T) {
 	}
 }
 
+func TestLongPlainRoundOutvotesReplays(t *testing.T) {
+	w := radioWorld(51)
+	w.offsetsS = []float64{15e-9}
+	stream := w.responses("a", 0.45)
+	for i := range stream {
+		stream[i].Source.Authenticated, stream[i].Response = false, nil
+	}
+	fix := lastFix(t, Options{Method: Correct}, append(stream, w.target(paperTarget))...)
+	if fix.Authenticated || math.Abs(fix.Clocks[0].OffsetS-15e-9) > 1.5e-9 {
+		t.Errorf("S1 is 15 ns ahead:\n%s", verdict(fix))
+	}
+}
+
 func TestJamAndReplayOnDriftingClocks(t *testing.T) {
 	w, truth := radioWorld(51), tdoa.XYZ(700, 300, 0)
 	w.offsetsS, w.stepS, w.driftSigma = []float64{2.47e-6}, 0.02, 1.5e-6
