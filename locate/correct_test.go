@@ -3,6 +3,7 @@ package locate
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -36,6 +37,22 @@ func TestDonglesBetweenTwoReferences(t *testing.T) {
 				t.Errorf("clocks: %+v", clocks)
 			}
 		})
+	}
+}
+
+func TestDriftPerAnotherClocksSecondIsNoStep(t *testing.T) {
+	w, truth := radioWorld(41), tdoa.XYZ(700, 300, 0)
+	dongles(w)
+	w.sigmaS, w.driftSigma = 1e-11, 1e-10
+	w.wander = func(sensor int, nowS float64) float64 { return nowS * []float64{0, 35e-6, -20e-6}[sensor] }
+	stream := slices.Concat(w.round(1), []tdoa.Measurement{w.target(truth)}, w.round(1))
+	for _, m := range stream {
+		for i := range m.Pairs {
+			m.Pairs[i].Drift /= 1 + 35e-6
+		}
+	}
+	if said := verdict(lastFix(t, Options{Method: Correct}, stream...)); strings.Contains(said, "between") {
+		t.Error(said)
 	}
 }
 

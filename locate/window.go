@@ -183,7 +183,9 @@ func (w *window) addPair(in *tdoa.Pair, m *tdoa.Measurement) error {
 	})
 	p := &w.pairs[len(w.pairs)-1]
 	if in.DriftSigma > 0 {
-		p.drift = reading{sign * in.Drift, sq(max(in.DriftSigma, 1e-18))}
+		// A drift is per second of some sensor's clock, and their seconds differ by
+		// about the drift again: 1e-9 at 30 ppm, which a wide reference resolves.
+		p.drift = reading{sign * in.Drift, sq(max(in.DriftSigma, 1e-18)) + sq(sq(in.Drift))}
 	}
 	// A window finds frequency as well, for its length, as it finds delay for its bandwidth.
 	if sigma := in.SigmaS * m.BandwidthHz / m.DurationS / m.FreqHz; sigma > 1e-30 && sigma < 1 && math.Abs(in.FDOAHz) < m.FreqHz {

@@ -52,7 +52,9 @@ func TestREADME(t *testing.T) {
 
 // sameButForRounding lets a last digit differ, as it may between processors.
 func sameButForRounding(got, want string) bool {
-	words := func(text string) string { return strings.Join(strings.Fields(decimal.ReplaceAllString(text, "#")), " ") }
+	words := func(text string) string {
+		return strings.Join(strings.Fields(decimal.ReplaceAllString(text, "#")), " ")
+	}
 	if words(got) != words(want) {
 		return false
 	}
