@@ -42,14 +42,15 @@ func (t triangle) variance() float64   { return t[0].variance + t[1].variance + 
 
 // closes applies two rules. Three delays from one wavefront sum to zero. And two
 // sensors that each match a third well must match each other, unless they hear
-// different transmitters.
+// different transmitters. So they do if one match is a mere burst beside the other.
 func (t triangle) closes() bool {
 	if t.whole() {
 		return math.Abs(t.misclosure()) <= 5*math.Sqrt(t.variance())+0.4*t[0].resolution
 	}
 	for i, third := range t {
 		if p, q := t[(i+1)%3], t[(i+2)%3]; third.absent && p.ok && q.ok {
-			return square(p.coherence*q.coherence)*min(p.strength, q.strength) < 6*detectionScore
+			least := min(p.strength, q.strength)
+			return square(p.coherence*q.coherence)*least < 6*detectionScore && 6*least > max(p.strength, q.strength)
 		}
 	}
 	return true

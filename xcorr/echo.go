@@ -146,6 +146,7 @@ type echoScene struct {
 	cross  []complex64    // its transform is the correlation, with a peak of about 1
 	powers [2][]complex64 // less their means; their transforms are the autocorrelations
 	noise  float64        // rms of those transforms
+	skirt  float64        // how far gaps in the band, such as the DC spike leaves, may lift the surroundings of a peak
 }
 
 func (e *estimator) newEchoScene() *echoScene {
@@ -159,10 +160,11 @@ func (e *estimator) newEchoScene() *echoScene {
 	var total, height, variance float64
 	var means [2]float64
 	for k := lo; k < hi; k++ {
+		w := square(math.Sin(math.Pi * (float64(k-lo) + 0.5) / float64(hi-lo)))
 		if e.scale[k] == 0 {
+			s.skirt += 2 * w / float64(hi-lo)
 			continue
 		}
-		w := square(math.Sin(math.Pi * (float64(k-lo) + 0.5) / float64(hi-lo)))
 		taper[k], total = w, total+w
 		height += w * float64(real(e.coherence[k])/e.scale[k])
 		variance += square(w / float64(e.scale[k]))
@@ -200,7 +202,7 @@ func (s *echoScene) clearPaths(resolution float64) multipath {
 	var peaks []path
 	for i := range n {
 		height := norm32(correlation[i])
-		if float64(height) < square(max(5*s.noise, 1.5*faintestPath)) || height < norm32(correlation[(i+1)&(n-1)]) || height < norm32(correlation[(i-1)&(n-1)]) {
+		if float64(height) < square(max(5*s.noise, 1.5*faintestPath+2*s.skirt)) || height < norm32(correlation[(i+1)&(n-1)]) || height < norm32(correlation[(i-1)&(n-1)]) {
 			continue
 		}
 		lag := vertex(correlation, i)*step - model.lag

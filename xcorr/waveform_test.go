@@ -233,3 +233,29 @@ func TestSigmaHoldsWithoutNoise(t *testing.T) {
 		}
 	})
 }
+
+func TestBurstThatOnlyTwoSensorsShareIsNotTheSteadySignal(t *testing.T) {
+	w, _ := scene{window: "60ms", signal: `snr_db_at = {S1 = 5, S2 = 0, S3 = -60}`, receivers: []string{`datatype = "cf32_le"`}}.first(t)
+	for sensor, at := range map[int]int{0: 50000, 2: 61000} {
+		edit(&w.Recordings[sensor], func(x []complex64) {
+			rms := math.Sqrt(real(dsp.Dot(x, x)) / float64(len(x)))
+			dsp.AddScaled(x[at:at+150], whiteNoise(150), complex(float32(2.5*rms), 0))
+		})
+	}
+	pairs := measure(t, w, xcorr.Options{}).Pairs
+	if pairs[0].Status == tdoa.PairOK && pairs[1].Status == tdoa.PairOK {
+		t.Errorf("S1-S2 and S1-S3 are both ok, yet they are of different transmitters")
+	}
+}
+
+func TestGapOfTheDCSpikeIsNoPath(t *testing.T) {
+	scene{
+		window: "60ms", windows: 25, signal: `bandwidth = "1.5M", snr_db = 15`,
+		transmitter: `echo = [{sensors = ["S1"], delay = "8.02us", gain_db = -2.3}]`,
+		receivers:   []string{`dc_db = -3`, `sensors = ["S2"], carrier_ppm = 30`, `sensors = ["S3"], carrier_ppm = -35`},
+	}.each(t, func(m tdoa.Measurement, truth synth.Truth) {
+		for _, p := range m.Pairs {
+			wantRight(t, p, truth.TDOA(p.A, p.B), 2e-9)
+		}
+	})
+}
