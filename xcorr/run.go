@@ -37,7 +37,7 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 	}
 	p := &pipeline{correlator: newCorrelator(opts), room: semaphore.NewWeighted(bytesInFlight)}
 	p.steps.maxDrift = p.opts.maxDrift()
-	p.jobs = make(chan *job, p.opts.Threads+1)
+	p.jobs = make(chan *job, 2*p.opts.Threads+2) // deep enough that no core waits for the reader
 	reading, stopReading := context.WithCancel(ctx)
 	working, stopWorking := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopReading()
