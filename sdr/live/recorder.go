@@ -48,8 +48,8 @@ func Record(ctx context.Context, sensors []Sensor, plan Plan) (*Recorder, error)
 	}
 	if err == nil {
 		for _, s := range r.streams {
-			r.workers.Go(func() { s.watch(running) })
-			r.workers.Go(func() { s.cutter.supply(running) })
+			r.spawn(s, func() { s.watch(running) })
+			r.spawn(s, func() { s.cutter.supply(running) })
 		}
 		err = r.awaitClocks(ctx)
 	}
@@ -57,9 +57,16 @@ func Record(ctx context.Context, sensors []Sensor, plan Plan) (*Recorder, error)
 		return nil, errors.Join(err, r.Close())
 	}
 	for _, s := range r.streams {
-		r.workers.Go(func() { s.retune(running, &r.schedule.segments) })
+		r.spawn(s, func() { s.retune(running, &r.schedule.segments) })
 	}
 	return r, nil
+}
+
+func (r *Recorder) spawn(s *Stream, work func()) {
+	r.workers.Go(func() {
+		defer s.endOnPanic(new(error))
+		work()
+	})
 }
 
 func (r *Recorder) checkSensors() error {

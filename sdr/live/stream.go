@@ -46,7 +46,8 @@ func newStream(sensor Sensor, changed chan<- struct{}) *Stream {
 
 // Write takes bytes that have only just arrived, and keeps no reference to
 // them. They need not be whole samples. It fails once the stream has ended.
-func (s *Stream) Write(data []byte) (int, error) {
+func (s *Stream) Write(data []byte) (n int, err error) {
+	defer s.endOnPanic(&err)
 	now := time.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -117,6 +118,14 @@ func (s *Stream) End(cause error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.end(cause)
+}
+
+// endOnPanic, deferred, makes a bug cost one radio and not the whole recording.
+func (s *Stream) endOnPanic(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("a bug in the recorder, please report it: %v", cause)
+		s.End(*err)
+	}
 }
 
 func (s *Stream) end(cause error) {
