@@ -93,12 +93,17 @@ func (b *bench) sensors(ctx context.Context) error {
 }
 
 func (b *bench) cores(ctx context.Context) error {
-	fmt.Fprintf(b.out, "xcorr, %v\n", b.standard())
-	used, err := b.correlate(ctx, b.standard(), oneCore, twoCores)
-	if err != nil {
-		return err
+	// Starting the process takes one core, and a tenth of the standard run.
+	long := b.standard()
+	long.windows *= 10
+	for _, w := range []workload{b.standard(), long} {
+		fmt.Fprintf(b.out, "xcorr, %v\n", w)
+		used, err := b.correlate(ctx, w, oneCore, twoCores)
+		if err != nil {
+			return err
+		}
+		b.table([]string{"cores\t" + usageHeader, "1\t" + used[0].String(), "2\t" + used[1].String()})
+		b.atLeast("two cores over one", used[0].wallS/used[1].wallS, 1.7)
 	}
-	b.table([]string{"cores\t" + usageHeader, "1\t" + used[0].String(), "2\t" + used[1].String()})
-	b.atLeast("two cores over one", used[0].wallS/used[1].wallS, 1.7)
 	return nil
 }
