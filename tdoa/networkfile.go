@@ -7,14 +7,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 )
 
 // sceneTables are what a scene adds to a network file.
 var sceneTables = []string{"scene", "signal", "transmitter", "calibration", "receiver", "attack"}
 
-var tomlLine = regexp.MustCompile(`(?im)^\s*(\[\[|\[\w+\]\s*$|(version|sensor)\s*=)`)
+var tomlLine = lazyPattern(`(?im)^\s*(\[\[|\[\w+\]\s*$|(version|sensor)\s*=)`)
 
 // LoadNetwork reads a network file: TOML, a scene, or a CSV of sensors.
 func LoadNetwork(path string) (*Network, error) {
@@ -31,7 +30,7 @@ func readNetwork(name string, r io.Reader) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !tomlLine.MatchString(text) && !strings.EqualFold(filepath.Ext(name), ".toml") {
+	if !tomlLine().MatchString(text) && !strings.EqualFold(filepath.Ext(name), ".toml") {
 		return readSensorTable(name, text)
 	}
 	var tables NetworkTables

@@ -2,7 +2,6 @@ package tdoa
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 )
@@ -59,8 +58,8 @@ func (r *row) id(column string) string {
 var (
 	numericColumns = []string{"lat", "lon", "alt", "x", "y", "z", "toa_s", "tdoa_s", "sigma_s", "alt_m", "clock_sigma_s"}
 	// Such as 8,000 or 8.000: thousands to some, a decimal to others.
-	doubtfulNumber = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
-	groupedNumber  = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?|([ ']\d{3})+([.,]\d+)?)$`)
+	doubtfulNumber = lazyPattern(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
+	groupedNumber  = lazyPattern(`^[+-]?[1-9]\d{0,2}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?|([ ']\d{3})+([.,]\d+)?)$`)
 	typography     = strings.NewReplacer("−", "-", "–", "-", "\u00a0", " ", "\u202f", " ", "’", "'")
 )
 
@@ -72,7 +71,7 @@ func (r *row) learnDecimalMark() {
 		cell := typography.Replace(r.text(column))
 		last := strings.LastIndexAny(cell, ".,")
 		if last >= 0 && strings.Count(cell, cell[last:last+1]) == 1 &&
-			(column == "lat" || column == "lon" || !doubtfulNumber.MatchString(cell)) {
+			(column == "lat" || column == "lon" || !doubtfulNumber().MatchString(cell)) {
 			r.table.decimalMark = cell[last]
 		}
 	}
@@ -87,7 +86,7 @@ func (r *row) decimal(column string) string {
 		return ""
 	}
 	last := strings.LastIndexAny(cell, ".,")
-	if len(cell)-last == 4 && doubtfulNumber.MatchString(cell) {
+	if len(cell)-last == 4 && doubtfulNumber().MatchString(cell) {
 		mark := r.table.decimalMark
 		if mark == 0 {
 			mark = '.'
@@ -98,7 +97,7 @@ func (r *row) decimal(column string) string {
 		if cell[last] != mark {
 			r.fail(column, fmt.Errorf("%q could be thousands or a decimal: write it without a thousands separator, or with a fourth decimal", cell))
 		}
-	} else if (strings.Count(cell, ".")+strings.Count(cell, ",") > 1 || strings.ContainsAny(cell, " '")) && groupedNumber.MatchString(cell) {
+	} else if (strings.Count(cell, ".")+strings.Count(cell, ",") > 1 || strings.ContainsAny(cell, " '")) && groupedNumber().MatchString(cell) {
 		separator := cell[strings.IndexAny(cell, ".,' "):][:1]
 		cell = strings.ReplaceAll(cell, separator, "")
 	}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strings"
 )
@@ -59,7 +58,7 @@ func (t *table) findHeader(first string) (err error) {
 	return fmt.Errorf("%s: no header row%s: the table needs the columns %s", t.lines.name, opening, t.schema.example)
 }
 
-var notWord = regexp.MustCompile(`[^\pL\pN]+`)
+var notWord = lazyPattern(`[^\pL\pN]+`)
 
 // parseHeader returns nil if line is not a header under any of the delimiters.
 func (t *table) parseHeader(line, delimiters string) (*header, error) {
@@ -71,7 +70,7 @@ func (t *table) parseHeader(line, delimiters string) (*header, error) {
 		}
 		keys := make([]string, len(names))
 		for i, name := range names {
-			keys[i] = strings.Trim(notWord.ReplaceAllString(strings.ToLower(name), "_"), "_")
+			keys[i] = strings.Trim(notWord().ReplaceAllString(strings.ToLower(name), "_"), "_")
 		}
 		h := &header{delimiter: delimiter, names: names, columns: t.schema.match(keys)}
 		for _, layout := range t.schema.layouts {
@@ -109,7 +108,7 @@ func (s schema) match(keys []string) map[string]int {
 	return columns
 }
 
-var unitSuffix = regexp.MustCompile(`_(m|km|ft|feet|s|ms|us|µs|ns|ps|msl|agl)$`)
+var unitSuffix = lazyPattern(`_(m|km|ft|feet|s|ms|us|µs|ns|ps|msl|agl)$`)
 
 // checkUnused lets notes and the like pass, but not a column that the user
 // plainly meant us to read: one given twice, misspelt, or in another unit.
@@ -127,7 +126,7 @@ func (s schema) checkUnused(h *header, keys []string) error {
 		}
 		for column, aliases := range s.aliases {
 			names := append([]string{column}, aliases...)
-			stem := unitSuffix.ReplaceAllString(key, "")
+			stem := unitSuffix().ReplaceAllString(key, "")
 			misspelt := len(key) > 4 && slices.ContainsFunc(names, func(name string) bool { return editDistance(key[:min(len(key), 64)], name) == 1 })
 			if !h.has(column) && (misspelt || slices.Contains(names, stem)) {
 				return fmt.Errorf("the column %q is not known: name it %s, in metres or seconds, or remove it", h.names[i], column)
@@ -160,14 +159,14 @@ func splitCells(line string, delimiter rune) (cells []string, err error) {
 	return cells, nil
 }
 
-var opensQuote = regexp.MustCompile(`(^|[,;|\s])"([^"]|"")*$`)
+var opensQuote = lazyPattern(`(^|[,;|\s])"([^"]|"")*$`)
 
-var hashCell = regexp.MustCompile(`^#(\d+|N/A|[A-Z/0]+[!?])\s*[,;|\t]`)
+var hashCell = lazyPattern(`^#(\d+|N/A|[A-Z/0]+[!?])\s*[,;|\t]`)
 
 // isComment spares a row whose first cell is like #17, or a spreadsheet's #REF!.
 func isComment(line string) bool {
 	line = strings.TrimSpace(line)
-	return strings.HasPrefix(line, "#") && !hashCell.MatchString(line)
+	return strings.HasPrefix(line, "#") && !hashCell().MatchString(line)
 }
 
 // nextRecord joins the lines of one row.
@@ -183,7 +182,7 @@ func (t *table) nextRecord() (string, error) {
 			continue
 		}
 		record := strings.Join(append(t.open, line), "\n")
-		if strings.Count(record, `"`)%2 == 0 || !opensQuote.MatchString(record) {
+		if strings.Count(record, `"`)%2 == 0 || !opensQuote().MatchString(record) {
 			t.open = nil
 			return record, nil
 		}

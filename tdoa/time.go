@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"math/big"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -84,13 +83,13 @@ func (t *Time) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-var timestampPattern = regexp.MustCompile(
+var timestampPattern = lazyPattern(
 	`^(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d)(:\d\d)?(?:[.,](\d+))? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?$`)
 
 // ParseTime reads an RFC 3339 timestamp and keeps its digits down to the
 // picosecond. A space may stand for the T, and a time with no zone is UTC.
 func ParseTime(text string) (Time, error) {
-	m := timestampPattern.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text)))
+	m := timestampPattern().FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text)))
 	if m == nil || (m[5] == "" && m[6] != "") {
 		return Time{}, fmt.Errorf("%.60q is not a time: write it like 2026-03-01T12:00:00.03Z", text)
 	}
@@ -103,11 +102,11 @@ func ParseTime(text string) (Time, error) {
 	return Time{whole.Unix(), picos}, nil
 }
 
-var decimalPattern = regexp.MustCompile(`^[+-]?(\d{1,40}\.?\d{0,60}|\.\d{1,60})([eE][+-]?\d{1,3})?$`)
+var decimalPattern = lazyPattern(`^[+-]?(\d{1,40}\.?\d{0,60}|\.\d{1,60})([eE][+-]?\d{1,3})?$`)
 
 // parseSeconds reads decimal seconds since any epoch, without passing through a float.
 func parseSeconds(text string) (Time, error) {
-	if !decimalPattern.MatchString(text) {
+	if !decimalPattern().MatchString(text) {
 		return Time{}, fmt.Errorf("%.60q is not a number: write decimal seconds, like 8.605679765", text)
 	}
 	exact, _ := new(big.Rat).SetString(text) // the pattern admits only what Rat reads

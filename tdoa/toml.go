@@ -87,14 +87,14 @@ func checkVersion(found, newest int) error {
 }
 
 var (
-	tomlStringOrComment = regexp.MustCompile(`(?s:""".*?"""|'''.*?''')|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*`)
-	tomlTypeMismatch    = regexp.MustCompile(`incompatible types: TOML value has type (.*); destination has type (.*)`)
+	tomlStringOrComment = lazyPattern(`(?s:""".*?"""|'''.*?''')|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*`)
+	tomlTypeMismatch    = lazyPattern(`incompatible types: TOML value has type (.*); destination has type (.*)`)
 )
 
 // tooDeep guards the parser, whose time and memory grow with the square of the depth.
 func tooDeep(text string) bool {
 	brackets, dots := 0, 0
-	for _, c := range tomlStringOrComment.ReplaceAllString(text, "") {
+	for _, c := range tomlStringOrComment().ReplaceAllString(text, "") {
 		switch c {
 		case '[', '{':
 			brackets++
@@ -122,7 +122,7 @@ func tomlError(name string, err error) error {
 		return fmt.Errorf("%s: line %d: %s%s", name, syntax.Position.Line, syntax.Message, remedy)
 	}
 	text := strings.TrimPrefix(err.Error(), "toml: ")
-	if m := tomlTypeMismatch.FindStringSubmatch(text); m != nil {
+	if m := tomlTypeMismatch().FindStringSubmatch(text); m != nil {
 		wanted, known := map[string]string{
 			"float": "a number without quotes", "integer": "a whole number without quotes",
 			"string": "text in quotes", "boolean": "true or false", "slice": "a list, or [[double brackets]] around the table's name",

@@ -3,18 +3,17 @@ package tdoa
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 )
 
-var numberWithUnit = regexp.MustCompile(`^([+-]?(?:\d[\d_]*\.?[\d_]*|\.\d+))(?:[eE]([+-]?\d{1,3}))?\s*(\S*)$`)
+var numberWithUnit = lazyPattern(`^([+-]?(?:\d[\d_]*\.?[\d_]*|\.\d+))(?:[eE]([+-]?\d{1,3}))?\s*(\S*)$`)
 
 // scaled reads a number and shifts its decimal exponent by what its unit says,
 // so that "2.47us" and "2.47e-6" give the very same float.
 func scaled(text string, exponentOf func(unit string) (int, bool)) (float64, bool) {
-	m := numberWithUnit.FindStringSubmatch(strings.ReplaceAll(strings.TrimSpace(text), "−", "-"))
+	m := numberWithUnit().FindStringSubmatch(strings.ReplaceAll(strings.TrimSpace(text), "−", "-"))
 	if m == nil {
 		return 0, false
 	}

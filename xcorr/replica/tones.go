@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
 )
@@ -14,7 +15,7 @@ const (
 	toneThreshold = 30
 )
 
-var ones = slices.Repeat([]complex64{1}, pieceSamples)
+var ones = sync.OnceValue(func() []complex64 { return slices.Repeat([]complex64{1}, pieceSamples) })
 
 // toneCanceller subtracts DC spikes and spurs. Unlike a notch, that takes next
 // to nothing from the signal, so loud replays still cancel.
@@ -47,10 +48,10 @@ func (c *toneCanceller) strongest(piece []complex64, cell int) (freq float64, ok
 func (c *toneCanceller) subtract(piece []complex64, freq float64) {
 	tone, half := c.buffer[:len(piece)], len(piece)/2
 	for range 2 {
-		dsp.Mix(tone, ones, freq, 0)
+		dsp.Mix(tone, ones(), freq, 0)
 		turn := dsp.Dot(piece[half:2*half], tone[half:]) * cmplx.Conj(dsp.Dot(piece[:half], tone))
 		freq += cmplx.Phase(turn) / (2 * math.Pi * float64(half))
 	}
-	dsp.Mix(tone, ones, freq, 0)
+	dsp.Mix(tone, ones(), freq, 0)
 	dsp.AddScaled(piece, tone, -complex64(dsp.Dot(piece, tone)/complex(float64(len(piece)), 0)))
 }
