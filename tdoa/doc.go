@@ -6,6 +6,3 @@
 // at a minus the arrival at b. A clock offset is what a sensor's clock reads
 // minus true time, so it adds to that sensor's arrivals.
 package tdoa
-
-// SpeedOfLight is the speed of a radio wave in vacuum, in metres per second.
-const SpeedOfLight = 299792458.0

@@ -38,6 +38,8 @@ type Source struct {
 type Network struct {
 	Sensors []Sensor
 	Sources []Source
+	// SpeedMPerS is the signal's speed. Zero is "not given".
+	SpeedMPerS float64
 }
 
 // Sensor finds a sensor by id. A nil network has none.

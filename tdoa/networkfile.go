@@ -33,7 +33,10 @@ func readNetwork(name string, r io.Reader) (*Network, error) {
 	if !tomlLine().MatchString(text) && !strings.EqualFold(filepath.Ext(name), ".toml") {
 		return readSensorTable(name, text)
 	}
-	var tables NetworkTables
+	var tables struct {
+		NetworkTables
+		SpeedMPerS tomlSpeed `toml:"speed_m_per_s"`
+	}
 	if err := decodeTOML(name, text, &tables, sceneTables); err != nil {
 		return nil, err
 	}
@@ -41,6 +44,7 @@ func readNetwork(name string, r io.Reader) (*Network, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	network.SpeedMPerS = float64(tables.SpeedMPerS)
 	return network, nil
 }
 

@@ -1,6 +1,7 @@
 package tdoa
 
 import (
+	"math"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -50,6 +51,17 @@ func TestNetworkTOML(t *testing.T) {
 		Sensors: []Sensor{{"S1", s1, 30e-9, "hackrf:a06063"}, {ID: "2", Position: XYZ(8500.5, 8000, 12)}},
 		Sources: []Source{{"CS", &cs, true}, {"S1", &s1, false}},
 	})
+}
+
+func TestNetworkSpeed(t *testing.T) {
+	for value, want := range map[string]float64{"1484": 1484, "343.2": 343.2, "2.997e8": 2.997e8, `"air"`: 299711536} {
+		got, err := readNetwork("net", strings.NewReader("speed_m_per_s = "+value+"\n"+networkTOML))
+		if err != nil || math.Abs(got.SpeedMPerS-want) > 1e-8*want {
+			t.Errorf("%s gives %+v, %v; want %v m/s", value, got, err, want)
+		}
+	}
+	_, err := readNetwork("net", strings.NewReader("speed_m_per_s = 0\n"+networkTOML))
+	wantError(t, err, "net: line 1", "not a speed")
 }
 
 func TestNetworkCSV(t *testing.T) {

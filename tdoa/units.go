@@ -10,6 +10,9 @@ import (
 
 var numberWithUnit = lazyPattern(`^([+-]?(?:\d[\d_]*\.?[\d_]*|\.\d+))(?:[eE]([+-]?\d{1,3}))?\s*(\S*)$`)
 
+// siPrefixes holds decimal exponents by lower-case prefix.
+var siPrefixes = map[string]int{"": 0, "k": 3, "m": 6, "g": 9}
+
 // scaled reads a number and shifts its decimal exponent by what its unit says,
 // so that "2.47us" and "2.47e-6" give the very same float.
 func scaled(text string, exponentOf func(unit string) (int, bool)) (float64, bool) {
@@ -31,7 +34,7 @@ func ParseQuantity(text string) (float64, error) {
 		for _, name := range []string{"hz", "sps", "s/s"} {
 			unit = strings.TrimSuffix(unit, name)
 		}
-		exponent, known := map[string]int{"": 0, "k": 3, "m": 6, "g": 9}[unit]
+		exponent, known := siPrefixes[unit]
 		return exponent, known
 	})
 	if !ok {

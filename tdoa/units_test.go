@@ -18,6 +18,11 @@ func TestParseUnits(t *testing.T) {
 			map[string]float64{"2.47us": 2.47e-6, "2.47 µs": 2.47e-6, "60ms": 0.06, "2.192ns": 2.192e-9, "30e-9": 30e-9, "-8ms": -8e-3, "5min": 300, "1h30m": 5400},
 			[]string{"", "ms", "1.2M", "soon", "Inf"},
 		},
+		{
+			ParseSpeed,
+			map[string]float64{"343": 343, "343 m/s": 343, "1.484km/s": 1484, "299.7M": 299.7e6, "Air": SpeedInAir, "vacuum": 299792458},
+			[]string{"", "0", "-343", "water", "343Hz", "1200km/h", "1e12"},
+		},
 	} {
 		for text, want := range c.good {
 			if got, err := c.parse(text); err != nil || got != want {
