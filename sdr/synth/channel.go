@@ -65,13 +65,29 @@ func (w *workspace) receive(dst []complex64, r reception, first int64) {
 			w.propagate(raw, r, l, float64(first)*float64(k)-float64(len(l.filter)/2), r.rateHz*float64(k))
 			dsp.Filter(heard, raw, l.filter, k)
 		}
-		dsp.AddScaled(dst, heard, complex(float32(l.amplitude*r.gain), 0))
+		if l.rays == nil {
+			dsp.AddScaled(dst, heard, complex(float32(l.amplitude*r.gain), 0))
+		} else {
+			w.addRays(dst, heard, r, l, first)
+		}
 	}
 	if !math.IsInf(r.dcDB, -1) {
 		w.addTone(dst, r, spur{levelDB: r.dcDB}, first)
 	}
 	for _, spur := range r.spurs {
 		w.addTone(dst, r, spur, first)
+	}
+}
+
+// addRays adds what was heard over a link once for each of its rays.
+func (w *workspace) addRays(dst, heard []complex64, r reception, l *link, first int64) {
+	readingS := float64(first) / r.rateHz
+	trueS := readingS - r.clockOffsetS(readingS)
+	gain := complex(float32(l.amplitude*r.gain/math.Sqrt(float64(len(l.rays)))), 0)
+	shifted := sized(&w.raw, len(dst))
+	for _, ray := range l.rays {
+		dsp.Mix(shifted, heard, ray.dopplerHz/r.rateHz, ray.dopplerHz*trueS+ray.phaseCycles)
+		dsp.AddScaled(dst, shifted, gain)
 	}
 }
 

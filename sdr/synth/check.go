@@ -23,6 +23,9 @@ const (
 	maxLevelDB       = 200.0
 	maxFreqHz        = 1e12
 	maxRateHz        = 1e10
+	maxChannels      = 256  // of a hopper
+	maxCarriers      = 8192 // of OFDM
+	maxDopplerHz     = 1e4
 	maxRatesPerWidth = 16 // how much wider than a receiver's band a signal may be
 )
 

@@ -18,12 +18,13 @@ type emitter struct {
 	always bool // heard during calibration too
 }
 
-// echo is a second, longer path to one sensor.
+// echo is a path to one sensor, against the direct one.
 type echo struct {
 	sensor      int
 	delayS      float64
 	gainDB      float64
 	phaseCycles float64
+	rays        []ray // as in link
 }
 
 // calibration is a source's part in the rounds.
@@ -74,8 +75,7 @@ func (s *Scene) readTransmitters(c *checker, tables []transmitterTable, common s
 		if slices.ContainsFunc(s.transmitters, func(other *emitter) bool { return other.id == e.id }) {
 			c.failf("another transmitter has the id %.40q", e.id)
 		}
-		e.signal = t.over(c, s.network, common)
-		e.check(c, s.receivers)
+		e.signal = s.settle(c, t.over(c, s.network, common))
 		e.track = s.readTrack(c, t.motionTable)
 		e.echoes = s.readEchoes(c, t.Echoes)
 		s.transmitters = append(s.transmitters, e)
@@ -97,8 +97,7 @@ func (s *Scene) readCalibrations(c *checker, tables []calibrationTable, common s
 		cal := &calibration{windows: c.count(t.Windows, 15, 0), windowS: s.windowS, when: []string{before}}
 		cal.id, cal.key = source.ID, fmt.Sprint("calibration ", i)
 		cal.track = track{waypoints: []waypoint{{position: *source.Position}}}
-		cal.signal = t.over(c, s.network, common)
-		cal.check(c, s.receivers)
+		cal.signal = s.settle(c, t.over(c, s.network, common))
 		set(c, &cal.windowS, "window", t.Window, 1e-6, maxSceneS)
 		if t.When != nil {
 			cal.when = nil

@@ -1,11 +1,17 @@
 package synth
 
-import "math"
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+)
 
 // A symbol here is one over the bandwidth, for any kind of signal.
 const (
-	minSymbols       = 16 // in a burst or a period
+	minSymbols       = 16 // in a period or a sweep
 	burstEdgeSymbols = 8  // that a burst takes to rise or fall
+	gmskEdgeSymbols  = 4  // the same for TDMA, and for a hop in symbols of its channel
+	pulseEdgeSymbols = 1
 )
 
 // seamSamples is how long the end of a period fades into its start.
@@ -15,9 +21,9 @@ const seamSamples = 64
 func ramp(x float64) float64 { return (1 - math.Cos(math.Pi*min(max(x, 0), 1))) / 2 }
 
 // repeated plays the first period samples of fill for ever. A cut would
-// splatter out of the band, so the seam is faded at constant power.
-func repeated(fill generator, period int64) generator {
-	seam := make([]complex64, min(period, seamSamples))
+// splatter out of the band, so a seam of some samples is faded at constant power.
+func repeated(fill generator, period, seamLength int64) generator {
+	seam := make([]complex64, min(period, seamLength))
 	sequel := make([]complex64, len(seam))
 	fill(seam, 0)
 	fill(sequel, period)
@@ -37,6 +43,74 @@ func repeated(fill generator, period int64) generator {
 		for done := once; done < int64(len(dst)); done += period {
 			copy(dst[done:], dst[:once])
 		}
+	}
+}
+
+// edgeSymbols returns how long a burst takes to rise or fall.
+func (s signal) edgeSymbols() float64 {
+	switch s.kind {
+	case kindRadar, kindPulse:
+		return pulseEdgeSymbols
+	case kindTDMA:
+		return gmskEdgeSymbols
+	case kindHopper:
+		return gmskEdgeSymbols * s.channels
+	}
+	return burstEdgeSymbols
+}
+
+// inBursts cuts fill, which has this sample rate, into the signal's bursts.
+func (s signal) inBursts(fill generator, key seed, rateHz float64) generator {
+	frames := s.burstFrames(rateHz)
+	share := s.bandwidthHz / rateHz
+	fill = bursts(fill, frames.start, s.burstS*rateHz, frames.length, s.edgeSymbols()/share)
+	if s.burstCount == 0 && !*s.randomPhase {
+		return fill
+	}
+	phases := key.named("burst phase")
+	return frames.shape(fill, func(part []complex64, number int64, _ float64) {
+		switch {
+		case s.burstCount > 0 && (number < 0 || number >= int64(s.burstCount)):
+			clear(part)
+		case *s.randomPhase:
+			dsp.Scale(part, part, phasor(phases.at(number).uniform()))
+		}
+	})
+}
+
+// burstFrames returns frames that each start with a burst.
+func (s signal) burstFrames(rateHz float64) frames {
+	return frames{start: s.burstStartS * rateHz, length: s.burstEveryS * rateHz}
+}
+
+// frames divide time into equal parts, such as symbols or packets. Frame 0
+// begins at start. Both fields are in samples, and need not be whole.
+type frames struct{ start, length float64 }
+
+// painter sets or changes samples that lie within one frame. The first of them
+// is into samples past the start of the frame.
+type painter func(part []complex64, number int64, into float64)
+
+// paint returns the generator that draw makes frame by frame.
+func (f frames) paint(draw painter) generator {
+	return func(dst []complex64, first int64) {
+		for len(dst) > 0 {
+			since := float64(first) - f.start
+			number := math.Floor(since / f.length)
+			into := min(max(since-number*f.length, 0), f.length) // rounding may cross either end
+			n := int64(min(float64(len(dst)), max(1, math.Ceil(f.length-into))))
+			draw(dst[:n], int64(number), into)
+			dst, first = dst[n:], first+n
+		}
+	}
+}
+
+// shape returns fill as change leaves it, frame by frame.
+func (f frames) shape(fill generator, change painter) generator {
+	apply := f.paint(change)
+	return func(dst []complex64, first int64) {
+		fill(dst, first)
+		apply(dst, first)
 	}
 }
 

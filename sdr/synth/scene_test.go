@@ -1,6 +1,7 @@
 package synth_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,7 +15,7 @@ var badScenes = [][2]string{
 	{"version = 2", "newer"},
 	{"[signal]\nband_width = 1e6", `did you mean "bandwidth"`},
 	{atOrigin + "echo = [{delai = 1}]", `did you mean "delay"`},
-	{"[signal]\nkind = \"am\"", `[signal]: kind is "am": choose from noise, fm`},
+	{"[signal]\nkind = \"dab\"", `[signal]: kind is "dab": choose from noise, fm`},
 	{"[signal]\nsnr_db = nan", "snr_db is NaN"},
 	{"[signal]\nsnr_db_at = {C = 1}", `no sensor "C"`},
 	{"[signal]\ndeviation = 5e3", `add kind = "fm"`},
@@ -23,6 +24,31 @@ var badScenes = [][2]string{
 	{atOrigin + `burst = "1s"`, "longer than burst_every"},
 	{atOrigin + `period = "1us"`, "period is too short"},
 	{atOrigin + `bandwidth = "1G"`, "times the sample rate of A"},
+	{atOrigin + "spreading_factor = 9", `add kind = "lora"`},
+	{atOrigin + "depth = 0.5", `add kind = "am" or "ook"`},
+	{atOrigin + "random_phase = true", "burst is missing"},
+	{atOrigin + "similarity = 0.9", "period is missing"},
+	{atOrigin + "kind = \"lora\"\nspreading_factor = 13", "from 7 to 12"},
+	{atOrigin + "kind = \"am\"\naudio = \"music\"", "speech, noise"},
+	{atOrigin + "kind = \"am\"\nbandwidth = 500", "at least 2000 Hz"},
+	{atOrigin + "kind = \"ssb\"\nbandwidth = 1e6", "at most 3700 Hz"},
+	{atOrigin + "kind = \"nfm\"\ndeviation = 6e3", "at least 14000 Hz"},
+	{atOrigin + "kind = \"ook\"\nsymbol_rate = 4e4", "at least 80000 Hz"},
+	{atOrigin + "kind = \"fsk\"\nsymbol_rate = 1e4\ndeviation = 3e4", "at least 70000 Hz"},
+	{atOrigin + "kind = \"fsk\"\nsymbol_rate = 1e5", "at least 150000 Hz"},
+	{atOrigin + "kind = \"hopper\"\nburst = \"100us\"", "at least 160 µs"},
+	{atOrigin + "kind = \"pulse\"\nburst = \"1us\"", "at least 2 µs"},
+	{atOrigin + "kind = \"sweep\"\nsweep_time = \"1us\"", "at least 16000000 Hz"},
+	{atOrigin + "kind = \"timecode\"\nbandwidth = 100", "at least 646 Hz"},
+	{atOrigin + "kind = \"ofdm\"\ncarriers = 51", "even number"},
+	{atOrigin + "kind = \"ofdm\"\nunused = [[5]]", "from -36 to 36"},
+	{atOrigin + "kind = \"ofdm\"\nunused = [[-36, 36]]", "every carrier"},
+	{atOrigin + "fading = {}", "number 1, fading: there are no taps"},
+	{atOrigin + `fading = {profile = "etu"}`, "tdl-d, eva"},
+	{atOrigin + `fading = {profile = "eva", delay_spread = 1e-6}`, "scales only one profile"},
+	{atOrigin + `fading = {profile = "eva", delays = [0]}`, "its own taps"},
+	{atOrigin + "fading = {delays = [0, 1e-6], powers_db = [0]}", "one power for each delay"},
+	{atOrigin + "fading = {delays = [-1], powers_db = [0]}", "one of delays is -1"},
 	{"[[transmitter]]\nx = 1", "[[transmitter]] number 1: the position is incomplete"},
 	{"[[transmitter]]\nlat = 1\nlon = 2", "one frame throughout"},
 	{atOrigin + `id = "T2"` + atOrigin, "another transmitter"},
@@ -66,6 +92,9 @@ func TestBadScenesAreExplained(t *testing.T) {
 func FuzzScene(f *testing.F) {
 	for _, bad := range badScenes[:len(badScenes)-1] {
 		f.Add(twoSensors + bad[0])
+	}
+	for _, kind := range huntedKinds {
+		f.Add(fmt.Sprintf("%s%skind = %q\nfading = {profile = \"eva\", doppler = 70}", twoSensors, atOrigin, kind))
 	}
 	paths, _ := filepath.Glob("../../fixtures/*.toml")
 	for _, path := range paths {

@@ -89,7 +89,7 @@ func (s *Scene) checkSize() error {
 		return fmt.Errorf("one window of all sensors takes %.0f MB, and the limit is %d MB: use more and shorter windows, and not continuous", bytes/(1<<20), maxWindowBytes>>20)
 	}
 	if links := s.countLinks(); links > maxLinks {
-		return fmt.Errorf("the scene has %d paths to its sensors, and the limit is %d: use fewer transmitters, echoes or replays", links, maxLinks)
+		return fmt.Errorf("the scene has %d paths to its sensors, and the limit is %d: use fewer transmitters, taps, echoes or replays", links, maxLinks)
 	}
 	return nil
 }
@@ -97,14 +97,14 @@ func (s *Scene) checkSize() error {
 // countLinks returns at least the number of links in all tunings.
 func (s *Scene) countLinks() (links int) {
 	for _, e := range s.transmitters {
-		paths := len(s.receivers) + len(e.echoes)
+		paths := len(s.receivers)*max(1, len(e.fading.taps)) + len(e.echoes)
 		if e.always {
 			paths *= 1 + len(s.calibrations)
 		}
 		links += paths
 	}
 	for _, cal := range s.calibrations {
-		links += len(s.receivers)*(1+len(s.attack.replays)) + len(cal.echoes)
+		links += len(s.receivers)*(max(1, len(cal.fading.taps))+len(s.attack.replays)) + len(cal.echoes)
 	}
 	return links
 }

@@ -1,65 +1,90 @@
 package synth
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// The kinds of signal.
-const (
-	kindNoise   = "noise"
-	kindFM      = "fm"
-	kindQPSK    = "qpsk"
-	kindCarrier = "carrier"
-	kindNone    = "none"
-)
-
-// signal is what an emitter sends, and how loud each sensor hears it.
+// signal is what an emitter sends, and how loud each sensor hears it. Where
+// the default depends on the kind, a field is zero until [Scene.settle].
 type signal struct {
 	kind        string
 	freqHz      float64
 	bandwidthHz float64
 	snrDB       []float64 // within the bandwidth, by sensor number
-	deviationHz float64   // of FM; 0 for the default
-	rolloff     float64   // of QPSK
-	periodS     float64   // 0 if it never repeats
-	burstS      float64   // 0 if it is always on
+	fading      fading
+
+	deviationHz     float64 // of FM and FSK
+	rolloff         float64 // of QPSK
+	depth           float64 // of AM and OOK
+	audio           string  // of AM
+	symbolRateHz    float64 // of OOK and FSK
+	channels        float64 // of a hopper
+	spreadingFactor float64 // of LoRa
+	sweepS          float64
+	chirp           bool // within a pulse
+	ofdm            ofdmGrid
+
+	periodS     float64 // 0 if it never repeats
+	similarity  float64 // the correlation between periods
+	burstS      float64 // 0 if it is always on
 	burstEveryS float64
 	burstStartS float64 // negative for the middle of each burstEveryS
+	burstCount  float64 // 0 for no end
+	randomPhase *bool   // from burst to burst; nil for the kind's default
 }
 
 // signalTable holds the keys that [signal] gives to all emitters, and that each
 // may override.
 type signalTable struct {
-	Kind       string             `toml:"kind"`
-	Freq       *tdoa.Quantity     `toml:"freq"`
-	Bandwidth  *tdoa.Quantity     `toml:"bandwidth"`
-	SNRDB      *float64           `toml:"snr_db"`
-	SNRDBAt    map[string]float64 `toml:"snr_db_at"`
-	Deviation  *tdoa.Quantity     `toml:"deviation"`
-	Rolloff    *float64           `toml:"rolloff"`
-	Period     *tdoa.Duration     `toml:"period"`
-	Burst      *tdoa.Duration     `toml:"burst"`
-	BurstEvery *tdoa.Duration     `toml:"burst_every"`
-	BurstStart *tdoa.Duration     `toml:"burst_start"`
+	Kind      string             `toml:"kind"`
+	Freq      *tdoa.Quantity     `toml:"freq"`
+	Bandwidth *tdoa.Quantity     `toml:"bandwidth"`
+	SNRDB     *float64           `toml:"snr_db"`
+	SNRDBAt   map[string]float64 `toml:"snr_db_at"`
+	Fading    *fadingTable       `toml:"fading"`
+
+	Deviation       *tdoa.Quantity `toml:"deviation"`
+	Rolloff         *float64       `toml:"rolloff"`
+	Depth           *float64       `toml:"depth"`
+	Audio           string         `toml:"audio"`
+	SymbolRate      *tdoa.Quantity `toml:"symbol_rate"`
+	Channels        *int           `toml:"channels"`
+	SpreadingFactor *int           `toml:"spreading_factor"`
+	SweepTime       *tdoa.Duration `toml:"sweep_time"`
+	Chirp           *bool          `toml:"chirp"`
+	ofdmTable
+
+	Period      *tdoa.Duration `toml:"period"`
+	Similarity  *float64       `toml:"similarity"`
+	Burst       *tdoa.Duration `toml:"burst"`
+	BurstEvery  *tdoa.Duration `toml:"burst_every"`
+	BurstStart  *tdoa.Duration `toml:"burst_start"`
+	BurstCount  *int           `toml:"burst_count"`
+	RandomPhase *bool          `toml:"random_phase"`
 }
 
 func (s *Scene) defaultSignal() signal {
 	return signal{
-		kind:        kindNoise,
-		freqHz:      433.92e6,
-		bandwidthHz: s.receivers[0].rateHz / 2,
-		snrDB:       slices.Repeat([]float64{10}, len(s.receivers)),
-		rolloff:     0.35,
-		burstEveryS: s.windowS,
-		burstStartS: -1,
+		kind:            kindNoise,
+		freqHz:          433.92e6,
+		snrDB:           slices.Repeat([]float64{10}, len(s.receivers)),
+		rolloff:         0.35,
+		audio:           audioSpeech,
+		channels:        20,
+		spreadingFactor: 7,
+		ofdm:            ofdmGrid{carriers: 72, prefix: 0.25, load: 1},
+		similarity:      1,
+		burstStartS:     -1,
 	}
 }
 
 // over returns s with the table's keys laid over it.
 func (t signalTable) over(c *checker, network *tdoa.Network, s signal) signal {
-	s.kind = c.choice("kind", t.Kind, s.kind, kindNoise, kindFM, kindQPSK, kindCarrier, kindNone)
+	s.kind = c.choice("kind", t.Kind, s.kind, kindNames...)
 	set(c, &s.freqHz, "freq", t.Freq, 0, maxFreqHz)
 	set(c, &s.bandwidthHz, "bandwidth", t.Bandwidth, 0.1, maxRateHz)
 	s.snrDB = slices.Clone(s.snrDB)
@@ -67,36 +92,94 @@ func (t signalTable) over(c *checker, network *tdoa.Network, s signal) signal {
 		set(c, &s.snrDB[i], "snr_db", t.SNRDB, -maxLevelDB, maxLevelDB)
 	}
 	setEach(c, network, s.snrDB, "snr_db_at", t.SNRDBAt, -maxLevelDB, maxLevelDB)
-	set(c, &s.deviationHz, "deviation", t.Deviation, 0.01, maxRateHz)
-	set(c, &s.rolloff, "rolloff", t.Rolloff, 0.05, 1)
-	set(c, &s.periodS, "period", t.Period, 0, maxSceneS)
-	set(c, &s.burstS, "burst", t.Burst, 0, maxSceneS)
-	set(c, &s.burstEveryS, "burst_every", t.BurstEvery, 1e-6, maxSceneS)
-	set(c, &s.burstStartS, "burst_start", t.BurstStart, 0, maxSceneS)
-	switch {
-	case t.Deviation != nil && s.kind != kindFM:
-		c.failf(`deviation has no meaning for %s: add kind = "fm"`, s.kind)
-	case t.Rolloff != nil && s.kind != kindQPSK:
-		c.failf(`rolloff has no meaning for %s: add kind = "qpsk"`, s.kind)
-	case (t.BurstEvery != nil || t.BurstStart != nil) && s.burstS == 0:
-		c.failf("burst is missing: give the length of each burst")
+	if t.Fading != nil {
+		s.fading = t.Fading.read(c, network)
 	}
+	t.readModulation(c, &s)
+	t.readTiming(c, &s)
+	t.checkMeaning(c, s)
 	return s
 }
 
-// check reports keys that are each in range, and do not fit together.
-func (s signal) check(c *checker, receivers []receiver) {
-	shortestS := minSymbols / s.bandwidthHz
+func (t signalTable) readModulation(c *checker, s *signal) {
+	set(c, &s.deviationHz, "deviation", t.Deviation, 0.01, maxRateHz)
+	set(c, &s.rolloff, "rolloff", t.Rolloff, 0.05, 1)
+	set(c, &s.depth, "depth", t.Depth, 0.001, 1)
+	s.audio = c.choice("audio", t.Audio, s.audio, audioSpeech, audioNoise)
+	set(c, &s.symbolRateHz, "symbol_rate", t.SymbolRate, 0.01, maxRateHz)
+	set(c, &s.channels, "channels", t.Channels, 2, maxChannels)
+	set(c, &s.spreadingFactor, "spreading_factor", t.SpreadingFactor, 7, 12)
+	set(c, &s.sweepS, "sweep_time", t.SweepTime, 1e-9, maxSceneS)
+	s.chirp = *cmp.Or(t.Chirp, &s.chirp)
+	t.readGrid(c, &s.ofdm)
+}
+
+func (t signalTable) readTiming(c *checker, s *signal) {
+	set(c, &s.periodS, "period", t.Period, 0, maxSceneS)
+	set(c, &s.similarity, "similarity", t.Similarity, 0, 1)
+	set(c, &s.burstS, "burst", t.Burst, 0, maxSceneS)
+	set(c, &s.burstEveryS, "burst_every", t.BurstEvery, 1e-6, maxSceneS)
+	set(c, &s.burstStartS, "burst_start", t.BurstStart, 0, maxSceneS)
+	set(c, &s.burstCount, "burst_count", t.BurstCount, 0, 1e9)
+	s.randomPhase = cmp.Or(t.RandomPhase, s.randomPhase)
+}
+
+// checkMeaning reports a key that would have no effect on s.
+func (t signalTable) checkMeaning(c *checker, s signal) {
+	only := func(key string, given bool, names ...string) {
+		if given && !slices.Contains(names, s.kind) {
+			c.failf(`%s has no meaning for %s: add kind = "%s"`, key, s.kind, strings.Join(names, `" or "`))
+		}
+	}
+	only("deviation", t.Deviation != nil, kindFM, kindNFM, kindFSK)
+	only("rolloff", t.Rolloff != nil, kindQPSK)
+	only("depth", t.Depth != nil, kindAM, kindOOK)
+	only("audio", t.Audio != "", kindAM)
+	only("symbol_rate", t.SymbolRate != nil, kindOOK, kindFSK)
+	only("channels", t.Channels != nil, kindHopper)
+	only("spreading_factor", t.SpreadingFactor != nil, kindLoRa)
+	only("sweep_time", t.SweepTime != nil, kindSweep)
+	only("chirp", t.Chirp != nil, kindRadar, kindPulse)
+	only("carriers", t.Carriers != nil, kindOFDM)
+	only("cyclic_prefix", t.CyclicPrefix != nil, kindOFDM)
+	only("unused", t.Unused != nil, kindOFDM)
+	only("load", t.Load != nil, kindOFDM)
+	only("similarity", t.Similarity != nil, kindNoise)
+
+	timesBursts := t.BurstEvery != nil || t.BurstStart != nil || t.BurstCount != nil || t.RandomPhase != nil
 	switch {
-	case s.kind == kindFM && s.deviationHz > 0.45*s.bandwidthHz:
-		c.failf("a deviation of %g Hz needs a bandwidth of at least %.0f Hz", s.deviationHz, s.deviationHz/0.45)
+	case timesBursts && s.burstS == 0 && !slices.Contains(burstKinds, s.kind):
+		c.failf("burst is missing: give the length of each burst")
+	case t.Similarity != nil && s.periodS == 0:
+		c.failf("period is missing: give the time after which the signal nearly repeats")
+	}
+}
+
+// settle fills in the defaults of an emitter's signal, and checks it.
+func (s *Scene) settle(c *checker, given signal) signal {
+	settled := given.withDefaults(s.receivers[0].rateHz, s.windowS)
+	settled.checkModulation(c)
+	settled.checkTiming(c)
+	settled.checkReceivers(c, s.receivers)
+	return settled
+}
+
+// checkTiming reports times that are each in range, and do not fit together.
+func (s signal) checkTiming(c *checker) {
+	shortestS, shortestBurstS := minSymbols/s.bandwidthHz, 2*s.edgeSymbols()/s.bandwidthHz
+	switch {
 	case s.periodS > 0 && s.periodS < shortestS:
 		c.failf("period is too short for the bandwidth: give at least %s", tdoa.FormatDuration(shortestS))
-	case s.burstS > 0 && s.burstS < shortestS:
-		c.failf("burst is too short for the bandwidth: give at least %s", tdoa.FormatDuration(shortestS))
+	case s.burstS > 0 && s.burstS < shortestBurstS:
+		c.failf("burst is too short for the bandwidth: give at least %s", tdoa.FormatDuration(shortestBurstS))
 	case s.burstS > s.burstEveryS:
-		c.failf("burst is longer than burst_every, which is %s", tdoa.FormatDuration(s.burstEveryS))
+		c.failf("burst, which is %s, is longer than burst_every, which is %s: change either",
+			tdoa.FormatDuration(s.burstS), tdoa.FormatDuration(s.burstEveryS))
 	}
+}
+
+// checkReceivers reports a signal that a receiver cannot record.
+func (s signal) checkReceivers(c *checker, receivers []receiver) {
 	for _, r := range receivers {
 		switch {
 		case s.bandwidthHz > maxRatesPerWidth*r.rateHz:

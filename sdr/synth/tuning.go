@@ -23,6 +23,7 @@ type link struct {
 	amplitude   float64
 	phaseCycles float64                     // beyond what the path's length gives
 	flightS     func(trueS float64) float64 // for what arrives then
+	rays        []ray                       // into which a path with Doppler spread splits; nil for a steady one
 
 	// A signal that spills over the receiver's band is made at a multiple of
 	// the sample rate, and passed through the receiver's filter.
@@ -66,16 +67,16 @@ func (s *Source) forAll(wave *waveform) []*waveform {
 	return slices.Repeat([]*waveform{wave}, len(s.receivers))
 }
 
-// addEmitter adds the direct paths and the echoes. Waves go by sensor number.
+// addEmitter adds the direct paths, or their fading taps, and the echoes. Waves go by sensor number.
 func (s *Source) addEmitter(tunings []tuning, e *emitter, waves []*waveform) {
-	paths := make([]echo, len(s.receivers))
-	for i := range paths {
-		paths[i].sensor = i
+	var paths []echo
+	for i, r := range s.receivers {
+		paths = append(paths, e.fading.paths(i, s.key.named("fading").named(e.key).named(r.ID))...)
 	}
 	for _, path := range append(paths, e.echoes...) {
 		r := &s.receivers[path.sensor]
 		tunings[path.sensor].add(r, e.snrDB[path.sensor]+path.gainDB, link{
-			wave: waves[path.sensor], freqHz: e.freqHz, phaseCycles: path.phaseCycles,
+			wave: waves[path.sensor], freqHz: e.freqHz, phaseCycles: path.phaseCycles, rays: path.rays,
 			flightS: func(trueS float64) float64 {
 				return s.scene.medium.flightS(e.track, r.Position, trueS-path.delayS) + path.delayS
 			},
@@ -141,15 +142,16 @@ func (s *Source) addReplay(tunings []tuning, e *emitter, wave *waveform, attacke
 func (t *tuning) add(r *receiver, snrDB float64, l link) {
 	offset := math.Abs(l.freqHz-t.freqHz) / r.rateHz
 	halfWidth := l.wave.bandwidthHz / 2 / r.rateHz
-	if offset-halfWidth >= 0.5 {
+	reach := halfWidth + l.wave.skirtHz/r.rateHz
+	if offset-reach >= 0.5 {
 		return
 	}
 	l.amplitude = amplitudeOf(snrDB) * math.Sqrt(2*halfWidth)
 	if r.datatype.IsReal() {
 		l.amplitude *= math.Sqrt2 // half its power goes to the mirror image
 	}
-	if offset+halfWidth > 0.5 {
-		l.oversampling = int(math.Ceil(offset + halfWidth + 0.5))
+	if offset+reach > 0.5 {
+		l.oversampling = int(math.Ceil(offset + reach + 0.5))
 		l.filter = dsp.LowPass(0.45/float64(l.oversampling), 0.5/float64(l.oversampling))
 	}
 	t.links = append(t.links, l)

@@ -1,7 +1,6 @@
 package synth
 
 import (
-	"cmp"
 	"math"
 
 	"github.com/hyperfix/hyperfix/dsp"
@@ -11,6 +10,7 @@ import (
 type waveform struct {
 	rateHz      float64
 	bandwidthHz float64
+	skirtHz     float64 // how far a filtered signal reaches past each edge of its band
 	originS     float64 // the true time of sample 0
 	resampler   *dsp.Resampler
 	fill        generator
@@ -20,44 +20,84 @@ type waveform struct {
 // first on. Any number of goroutines may call it, for any stretch.
 type generator func(dst []complex64, first int64)
 
+// A signal with steps in amplitude, phase or frequency has endless skirts. It
+// passes through a transmit filter, so that no receiver aliases them. These
+// are multiples of its bandwidth.
+const (
+	filterPassWidth = 1.2
+	filterStopWidth = 1.5
+	filteredRate    = 3
+)
+
 // newWaveform builds a signal for receivers that sample at about receiverHz.
 func newWaveform(s signal, key seed, receiverHz float64) *waveform {
-	w := &waveform{rateHz: 2 * s.bandwidthHz, bandwidthHz: s.bandwidthHz}
-	switch share := s.bandwidthHz / receiverHz; {
-	case s.kind == kindFM:
-		w.rateHz = 3 * s.bandwidthHz // room for the skirts beyond Carson's bandwidth
-	case s.kind == kindQPSK:
-		w.rateHz = samplesPerSymbol * s.bandwidthHz / (1 + s.rolloff)
-	case 0.25 <= share && share <= 0.8:
-		w.rateHz = receiverHz // the resampler is fastest between equal rates
-	}
+	w := &waveform{rateHz: s.waveformRateHz(receiverHz), bandwidthHz: s.bandwidthHz}
 	period := int64(math.Round(s.periodS*w.rateHz/samplesPerSymbol)) * samplesPerSymbol
 	if period > 0 {
 		w.rateHz = float64(period) / s.periodS
 	}
-
 	share := s.bandwidthHz / w.rateHz
-	switch s.kind {
-	case kindFM:
-		w.fill = fm(key, share, cmp.Or(s.deviationHz, 0.375*s.bandwidthHz)/w.rateHz)
-	case kindQPSK:
-		w.fill = qpsk(key, s.rolloff)
-	case kindCarrier:
-		w.fill = carrier
+	w.fill, w.resampler = s.modulate(key, w.rateHz), interpolator(share)
+	switch {
+	case period == 0 || s.kind == kindCarrier || s.kind == kindTimecode:
+	case s.filtered():
+		w.fill = repeated(w.fill, period, 0) // fading a carrier into itself would raise its level
+	case s.kind == kindNoise && s.similarity < 1:
+		w.fill = blended(repeated(w.fill, period, seamSamples), s.modulate(key.named("fresh"), w.rateHz), s.similarity)
 	default:
-		w.fill = flatNoise(key, share)
-	}
-	if period > 0 && s.kind != kindCarrier {
-		w.fill = repeated(w.fill, period)
+		w.fill = repeated(w.fill, period, seamSamples)
 	}
 	if s.burstS > 0 {
-		if s.burstStartS < 0 {
-			s.burstStartS = (s.burstEveryS - s.burstS) / 2
-		}
-		w.fill = bursts(w.fill, s.burstStartS*w.rateHz, s.burstS*w.rateHz, s.burstEveryS*w.rateHz, burstEdgeSymbols/share)
+		w.fill = s.inBursts(w.fill, key, w.rateHz)
 	}
-	w.resampler = interpolator(share)
+	if s.filtered() {
+		w.skirtHz = (filterStopWidth - 1) / 2 * s.bandwidthHz
+		w.fill = convolved(w.fill, dsp.LowPass(filterPassWidth*share/2, filterStopWidth*share/2))
+	}
 	return w
+}
+
+// waveformRateHz returns the sample rate at which the signal is best made.
+func (s signal) waveformRateHz(receiverHz float64) float64 {
+	switch share := s.bandwidthHz / receiverHz; {
+	case s.kind == kindOFDM:
+		return s.bandwidthHz / (s.ofdm.carriers + 1) * float64(s.ofdm.fftSize())
+	case s.filtered():
+		return filteredRate * s.bandwidthHz
+	case s.kind == kindFM:
+		return 3 * s.bandwidthHz // room for the skirts beyond Carson's bandwidth
+	case s.kind == kindQPSK:
+		return samplesPerSymbol * s.bandwidthHz / (1 + s.rolloff)
+	case 0.25 <= share && share <= 0.8:
+		return receiverHz // the resampler is fastest between equal rates
+	}
+	return 2 * s.bandwidthHz
+}
+
+// convolved passes fill through symmetric taps, with no delay.
+func convolved(fill generator, taps []float32) generator {
+	return func(dst []complex64, first int64) {
+		raw := make([]complex64, len(dst)+len(taps)-1)
+		fill(raw, first-int64(len(taps)/2))
+		dsp.Filter(dst, raw, taps, 1)
+	}
+}
+
+// blended gives a share of the power to a, and the rest to an independent b.
+func blended(a, b generator, share float64) generator {
+	return func(dst []complex64, first int64) {
+		other := make([]complex64, len(dst))
+		a(dst, first)
+		b(other, first)
+		dsp.Scale(dst, dst, complex(float32(math.Sqrt(share)), 0))
+		dsp.AddScaled(dst, other, complex(float32(math.Sqrt(1-share)), 0))
+	}
+}
+
+// phasor returns exp(2πi·cycles).
+func phasor(cycles float64) complex64 {
+	sin, cos := math.Sincos(2 * math.Pi * (cycles - math.Round(cycles)))
+	return complex(float32(cos), float32(sin))
 }
 
 // interpolator returns a resampler for a signal that fills this share of its
