@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 	"slices"
 
@@ -56,6 +57,8 @@ type capture struct {
 
 var outputFlags = []string{"output", "force", "windows", "quiet"}
 
+var errSwapRadio = cli.Usagef("--swap-iq is for recordings, and radios are recorded as they are: name a recording (- for stdin), or give the flag to xcorr")
+
 func (c *capture) register() {
 	c.output.Register(c.flags)
 	c.scene.register(c.flags)
@@ -99,12 +102,16 @@ func (c *capture) open(ctx context.Context, args []string) (sdr.Source, error) {
 		return nil, cli.Usagef("--scene takes no recordings, but %q was given", args[0])
 	case isScene:
 		return c.scene.open(ctx)
+	case len(args) == 0 && len(c.input.SwapIQ) > 0:
+		return nil, errSwapRadio
 	case len(args) == 0:
 		return c.radios.Open(ctx, &c.input)
 	}
 	switch recorder, err := c.radios.OpenStdin(ctx, &c.input, args); {
 	case err != nil:
 		return nil, err
+	case recorder != nil && len(c.input.SwapIQ) > 0:
+		return nil, errors.Join(errSwapRadio, recorder.Close())
 	case recorder != nil:
 		return recorder, nil
 	case len(c.radios.Given()) > 0:

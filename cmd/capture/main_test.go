@@ -36,6 +36,7 @@ func TestUsageErrorsSayWhatToChange(t *testing.T) {
 		radio + "--device S2=hackrf":            "a radio of its own",
 		radio + "--device S2=hackrf:b,ppm=3":    `no option "ppm"`,
 		radio + "--device S2=hackrf:b,lna-gain": "steps of 8",
+		radio + "--swap-iq S1":                  "give the flag to xcorr",
 		radio + "--gain 20":                     "--gain is not a setting",
 		radio + "--datatype cf32":               "their own type",
 		radio + "--segments CS@1G:1M":           "drop --freq",
@@ -46,6 +47,14 @@ func TestUsageErrorsSayWhatToChange(t *testing.T) {
 		if output := captureCommand(t, words).output(2, want); len(output) > 0 {
 			t.Errorf("%q wrote to stdout", words)
 		}
+	}
+}
+
+func TestSwapIQIsWrittenToTheStream(t *testing.T) {
+	raw := writeFile(t, "B_1k.cu8", bytes.Repeat([]byte{100, 150}, 50))
+	windows := windowsOf(t, captureCommand(t, "--swap-iq B", "B="+raw).output(0))
+	if got := windows[0].Recordings[0].Data; !bytes.Equal(got, bytes.Repeat([]byte{150, 100}, 50)) {
+		t.Errorf("the samples are %v, want 150, 100 throughout", got)
 	}
 }
 

@@ -25,7 +25,8 @@ type Flags struct {
 	FreqHz      float64
 	Calibration string
 	Segments    []sdr.Segment
-	PatienceS   float64 // how long to wait for a live site; zero is for ever
+	SwapIQ      []string // the sensors whose I and Q are to be exchanged
+	PatienceS   float64  // how long to wait for a live site; zero is for ever
 
 	// The fields below have no flag.
 
@@ -41,7 +42,7 @@ type Flags struct {
 }
 
 // Register declares --network, --window, --datatype, --rate, --freq,
-// --calibration, --segments, --guard and --patience.
+// --calibration, --segments, --guard, --swap-iq and --patience.
 func (f *Flags) Register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.NetworkPath, "network", "", "sensors and calibration sources, as a TOML or CSV `FILE`; overrides positions in recordings")
 	cli.DurationVar(flags, &f.WindowS, "window", "length of each window, such as 60ms")
@@ -64,6 +65,7 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 		f.guardS = &seconds
 		return err
 	})
+	flags.Func("swap-iq", "exchange I and Q of sensor `ID`, whose spectrum is mirrored; repeat it, or write B,C", f.addSwapIQ)
 	f.PatienceS = defaultPatienceS
 	cli.DurationVar(flags, &f.PatienceS, "patience", "how long to wait for a late site among several pipes; 0 is for ever")
 }

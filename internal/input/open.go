@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -28,7 +29,7 @@ func Open(f *Flags, args []string) (sdr.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &opener{flags: f, labels: labels, unsaid: unsaidIn(arguments), sniffed: make(chan *pipe, len(arguments))}
+	o := &opener{flags: f, labels: labels, swaps: swapper{flags: f}, unsaid: unsaidIn(arguments), sniffed: make(chan *pipe, len(arguments))}
 	for _, a := range arguments {
 		if err := o.add(a); err != nil {
 			return nil, errors.Join(err, o.Close())
@@ -46,6 +47,7 @@ func Open(f *Flags, args []string) (sdr.Source, error) {
 type opener struct {
 	flags  *Flags
 	labels *labeller
+	swaps  swapper
 	unsaid unsaid
 	found  contents
 
@@ -86,8 +88,14 @@ func (o *opener) Next(ctx context.Context) (*sdr.Window, error) {
 		return nil, o.err
 	}
 	w, err := o.source.Next(ctx)
+	if errors.Is(err, io.EOF) {
+		return nil, cmp.Or(o.swaps.finish(), err)
+	}
 	if err != nil {
 		return nil, err
+	}
+	if o.err = o.swaps.apply(w); o.err != nil {
+		return nil, o.err
 	}
 	o.labels.apply(w)
 	return w, nil
@@ -143,6 +151,9 @@ func (o *opener) assemble() error {
 		sites = append(sites, &site{name: "the unpacked stream", source: source})
 	}
 	count := len(sites)
+	if err := o.swaps.expect(o.found.tracks, count); err != nil {
+		return err
+	}
 	sites, err := chainRepeats(sites)
 	if err != nil {
 		return err
