@@ -9,8 +9,12 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
 GOLANGCI_LINT ?= golangci-lint
 MYPY ?= mypy
+APIDIFF ?= apidiff
 
-.PHONY: build demo demo-auth test lint bench paper install dist clean help
+# The last release, whose exported names must keep working.
+RELEASED ?= 5b6a532c82c76faa587907dd019d24747791fee4
+
+.PHONY: build demo demo-auth test lint api bench paper install dist clean help
 
 build: ## build the four commands into bin/
 	CGO_ENABLED=0 go build -o bin/ ./cmd/...
@@ -32,6 +36,9 @@ lint: ## gofmt, go vet, golangci-lint and mypy
 	@set -e; for module in $$(find . -name go.mod -not -path './out/*'); do \
 		echo "vet and lint $$module"; (cd "$${module%/go.mod}" && go vet ./... && $(GOLANGCI_LINT) run ./...); done
 	$(MYPY) --strict --cache-dir out/mypy $$(find internal -name '*.py')
+
+api: ## fail if the exported Go API breaks that of the last release
+	@APIDIFF="$(APIDIFF)" sh scripts/api.sh $(RELEASED)
 
 bench: build ## speed and memory beside SciPy, FFTW, gonum and go-dsp
 	go run ./internal/bench
