@@ -27,7 +27,7 @@ module=$(go list -m)
 
 # apidiff exits with 0 whatever it finds, and names each internal package that it skips.
 "$apidiff" -m -incompatible "$work/released.api" "$module" >"$work/breaks" 2>"$work/log" || {
-	cat "$work/log" >&2
+	sed '/^Ignoring internal/d' "$work/log" >&2
 	exit 1
 }
 if [ -s "$work/breaks" ]; then

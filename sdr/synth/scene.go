@@ -1,6 +1,7 @@
 package synth
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -91,6 +92,9 @@ func (f *sceneFile) check(name string) (*Scene, error) {
 	network, err := f.Network()
 	if err != nil {
 		return nil, err
+	}
+	if len(network.Sensors) == 0 { // a network may hold only sources, and a scene may not
+		return nil, errors.New("no sensors: add a [[sensor]] table with an id and a position for each")
 	}
 	c, s := &checker{}, &Scene{name: name, network: network}
 	s.readSettings(c, f.Scene)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr/synth"
 )
 
@@ -86,6 +87,11 @@ func TestBadScenesAreExplained(t *testing.T) {
 			t.Errorf("%.80q: got %v, want the file's name and %q", bad[0], err, bad[1])
 		}
 	}
+}
+
+func TestASceneNeedsSensors(t *testing.T) {
+	_, err := synth.Parse("scene.toml", strings.NewReader(sourceAtA))
+	testkit.WantWords(t, err, "scene.toml: no sensors")
 }
 
 // FuzzScene holds that a scene which is accepted can also be played.
