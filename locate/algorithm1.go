@@ -49,15 +49,6 @@ func (f finding) logP() float64 {
 // weight is p^(1/v).
 func weight(logP, exponent float64) float64 { return math.Exp(logP / exponent) }
 
-// meanError averages samples by their precision.
-func meanError(samples []sample, clockVariance float64) finding {
-	var m moments
-	for _, s := range samples {
-		m.add(1/s.variance, s.errorS-samples[0].errorS)
-	}
-	return finding{samples[0].errorS + m.sum/m.weight, 1 / m.weight, clockVariance}
-}
-
 // normalize makes weights sum to 1, unless all are 0.
 func normalize(weights []float64) {
 	sum := 0.0

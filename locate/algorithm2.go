@@ -1,66 +1,42 @@
 package locate
 
-import "slices"
+import (
+	"github.com/hyperfix/hyperfix/locate/internal/raim"
+	"github.com/hyperfix/hyperfix/locate/internal/region"
+	"github.com/hyperfix/hyperfix/locate/internal/solve"
+)
+
+// outcome is what became of a target.
+type outcome struct {
+	status Status
+	reason string
+
+	wrongPeaks []solve.Equation
+	hypotheses []raim.Hypothesis // the most probable first
+	region     region.Region
+}
 
 // localize is the paper's Algorithm 2: weighted least squares over the pairs
 // that Algorithm 1 left a weight, if enough of them are independent.
-func (t *target) localize(seen *experience) Fix {
-	if !t.enough(func(d *delay) bool { return d.measured }) {
-		return t.refuse(StatusNoFix, t.whyUnmeasured())
+func localize(t *target, prior *raim.Prior) outcome {
+	switch {
+	case !t.enough(measured):
+		return outcome{status: StatusNoFix, reason: whyUnmeasured(t)}
+	case !t.enough(trusted):
+		status, reason := whyDistrusted(t)
+		return outcome{status: status, reason: reason}
+	case !t.enough(usable):
+		return outcome{status: StatusNoFix, reason: whyUnmeasured(t)}
 	}
-	if !t.enough(func(d *delay) bool { return d.trust > 0 }) {
-		return t.refuse(t.whyDistrusted())
+	p, wrongPeaks := raim.Close(t.problem())
+	if p.Spare() < 0 {
+		return outcome{status: StatusNoFix, reason: whyDegenerate(t, p)}
+	} else if p.Spare() == 0 && t.contested() {
+		return outcome{status: StatusNoFix, reason: whyContested(t)}
 	}
-	t.resolveRepeats()
-	if !t.enough((*delay).usable) {
-		return t.refuse(StatusNoFix, t.whyUnmeasured())
+	o := outcome{status: StatusOK, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, t.multipathM())}
+	if o.region = region.Of(o.hypotheses); o.region.Kind >= region.OutOfRange {
+		o.status, o.reason = StatusNoFix, whyOutOfRange(t, &o.region)
 	}
-	p := t.problem()
-	t.unclosed = p.dropUnclosed()
-	if independent := p.weigh(); independent < t.opts.Dim {
-		return t.refuse(StatusNoFix, t.whyDegenerate(p))
-	} else if independent == t.opts.Dim && t.contested() {
-		return t.refuse(StatusNoFix, t.whyContested())
-	}
-	s := p.solve(seen)
-	if s.outOfRange {
-		return t.refuse(StatusNoFix, t.whyOutOfRange(s))
-	}
-	return t.accept(s)
-}
-
-// enough reports that the delays that pass hold as many independent ones as
-// there are dimensions. Counting them will not do: three pairs among three
-// sensors are two equations.
-func (t *target) enough(passes func(*delay) bool) bool {
-	return t.independent(passes) >= t.opts.Dim
-}
-
-func (t *target) independent(passes func(*delay) bool) (count int) {
-	linked := newGroups(len(t.sensors))
-	for i := range t.delays {
-		if passes(&t.delays[i]) && linked.link(t.pairs[i].a, t.pairs[i].b) {
-			count++
-		}
-	}
-	return count
-}
-
-// contested reports pairs with rival peaks that no one sensor is to blame for.
-// The other pairs may then each have heard a different transmitter or echo.
-func (t *target) contested() bool {
-	blame, count := make([]int, len(t.sensors)), 0
-	for i, p := range t.pairs {
-		if d := &t.delays[i]; p.contested && (!d.measured || d.ambiguous && d.trust > 0) {
-			blame[p.a]++
-			blame[p.b]++
-			count++
-		}
-	}
-	for i, p := range t.pairs {
-		if t.delays[i].usable() {
-			blame[p.a], blame[p.b] = 0, 0 // a sensor in the fix cannot take the blame away
-		}
-	}
-	return count > 0 && !slices.Contains(blame, count)
+	return o
 }

@@ -40,15 +40,23 @@ type Fix struct {
 	Reason   string    `json:"reason,omitempty"` // why there is no position, and what to try
 	Method   Method    `json:"method"`
 
-	// Position and the three fields after it are set only with StatusOK.
+	// Position and the four fields after it are set only with StatusOK.
 	Position *tdoa.Position `json:"position,omitempty"`
 	// Error95M is the horizontal radius around Position that holds the truth 95
 	// times in 100, unless the transmitter is at one of the Alternatives.
 	Error95M float64 `json:"error95_m,omitempty"`
 	// CovarianceM2 has the axes east and north, and up in three dimensions.
 	CovarianceM2 [][]float64 `json:"covariance_m2,omitempty"`
-	// Alternatives fit as well as Position, which is the nearest to the network.
+	// Alternatives fit as well as Position, which is the most plausible: near the
+	// network, and above the ground.
 	Alternatives []tdoa.Position `json:"alternatives"`
+	// LayerHeightM is that of the ionosphere under Sky, as far as the delays show it.
+	LayerHeightM float64 `json:"layer_height_m,omitempty"`
+
+	// BearingDeg is the direction from the sensors' centre, clockwise from north or
+	// from y. It is set when the range is poorly known, even with StatusNoFix.
+	BearingDeg        *float64 `json:"bearing_deg,omitempty"`
+	BearingError95Deg float64  `json:"bearing_error95_deg,omitempty"`
 
 	// CFD is the paper's confidence metric for the clocks as they were found.
 	// It is nil without calibration.
@@ -94,11 +102,12 @@ type Clock struct {
 
 // Setting is what a map needs beside the fix. It has no JSON form.
 type Setting struct {
-	Sensors     []tdoa.Sensor // those of this window
-	Sources     []tdoa.Source // those of the calibration used
-	Propagation Propagation
-	SpeedMPerS  float64
-	HeightM     float64 // of the plane of a two-dimensional fix
+	Sensors      []tdoa.Sensor // those of this window
+	Sources      []tdoa.Source // those of the calibration used
+	Propagation  Propagation
+	SpeedMPerS   float64
+	HeightM      float64 // of the plane of a two-dimensional fix
+	LayerHeightM float64 // under Sky
 	// Naive is where trusting every clock puts the transmitter. It is set only
 	// under Options.Contrast, when calibration was used.
 	Naive *tdoa.Position

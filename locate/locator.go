@@ -6,18 +6,24 @@
 // known place test the clocks (algorithm1.go), and the other windows are solved
 // with the weights that result (algorithm2.go). [Correct] goes further, and
 // subtracts what the clocks were found to be off by.
+//
+// The stages are internal packages. Every window is resolved by obs. Calibration
+// goes on through vote and clock, and a target through solve, raim and region.
 package locate
 
 import (
 	"fmt"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/locate/internal/clock"
+	"github.com/hyperfix/hyperfix/locate/internal/obs"
+	"github.com/hyperfix/hyperfix/locate/internal/raim"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 const (
-	// keptRounds is how many past rounds help to fit drift.
-	keptRounds = 4
+	// keptRounds is how many past rounds help to follow the clocks.
+	keptRounds = 8
 	// maxWaitingPairs bounds the memory of windows that wait for a round.
 	maxWaitingPairs = 1 << 15
 )
@@ -26,19 +32,19 @@ const (
 // unknown transmitter, in order. It is not safe for concurrent use.
 type Locator struct {
 	opts     Options
-	timeline timeline
-	seen     experience
-	scratch  window // for calibration, which leaves only samples behind
+	timeline obs.Timeline
+	prior    raim.Prior // what earlier fixes have taught
+	scratch  obs.Window // for calibration, which leaves only samples behind
 
 	expected     bool // a calibration source has been shown, so fixes need a round
 	verifiedOnly bool // one is authenticated, so no other calibration counts
 	warnedOfRest bool
 
-	past []*round     // the latest is last
-	open *round       // the one that calibration windows are joining; or nil
-	used *calibration // the last that was built, since most targets share one
+	past []*countedRound // the latest is last
+	open *countedRound   // the one that calibration windows are joining; or nil
+	used *calibration    // the last that was built, since most targets share one
 
-	waiting      []*window // for the round that follows them
+	waiting      []*obs.Window // for the round that follows them
 	waitingPairs int
 }
 
@@ -67,11 +73,11 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 	}
 	w := &l.scratch
 	if m.Source == nil {
-		w = new(window) // it may have to wait
+		w = new(obs.Window) // it may have to wait
 	}
-	err := w.load(&m, &l.opts)
+	err := obs.Load(w, &m, obs.Defaults{Network: l.opts.Network, SpeedMPerS: l.opts.SpeedMPerS, SigmaS: l.opts.SigmaS, ClockSigmaS: l.opts.ClockSigmaS})
 	if err == nil {
-		err = l.timeline.place(w, &m)
+		err = l.timeline.Place(w, &m)
 	}
 	var fixes []Fix
 	if err == nil && m.Source != nil {
@@ -92,7 +98,7 @@ func (l *Locator) Waiting() bool { return len(l.waiting) > 0 }
 // far. Call it at the end of the stream, and when a live one has waited enough.
 func (l *Locator) Flush() []Fix { return l.release(len(l.waiting)) }
 
-func (l *Locator) addCalibration(w *window, m *tdoa.Measurement) (fixes []Fix, err error) {
+func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fix, err error) {
 	source, err := l.sourceOf(w, m)
 	if err != nil {
 		return nil, err
@@ -106,42 +112,43 @@ func (l *Locator) addCalibration(w *window, m *tdoa.Measurement) (fixes []Fix, e
 		return nil, nil
 	}
 	// A long silence ends a round that no challenge ties together, or stale windows would vote.
-	resumed := l.open != nil && response == nil && l.open.end.apartS(w.at) > l.opts.MaxAgeS
-	if resumed || l.open != nil && !l.open.admits(source, response) {
+	resumed := l.open != nil && response == nil && l.open.round.End.ApartS(w.At) > l.opts.MaxAgeS
+	if resumed || l.open != nil && !l.open.round.Admits(source, response) {
 		fixes = l.closeRound()
 	}
 	if l.open == nil {
-		l.open = &round{start: w.at}
-		if n := len(l.past); n > 0 && l.past[n-1].continues(source, response) {
+		l.open = &countedRound{}
+		if n := len(l.past); n > 0 && l.past[n-1].round.Continues(source, response) {
 			fixes = append(fixes, l.Flush()...)
 			l.open, l.past = l.past[n-1], l.past[:n-1]
 		}
 	}
-	l.used = nil
-	return fixes, l.open.add(w, source, response, &l.opts)
+	flightsS := make([]float64, 0, 8)
+	for i := range w.Sensors {
+		flightsS = append(flightsS, l.opts.Propagation.DistanceM(*source.Position, w.Sensors[i].Site.Position)/l.opts.SpeedMPerS)
+	}
+	l.used, l.open.tally = nil, nil
+	return fixes, l.open.round.Add(w, source, response, flightsS)
 }
 
 // sourceOf returns the source that m heard, authenticated only if m is.
-func (l *Locator) sourceOf(w *window, m *tdoa.Measurement) (tdoa.Source, error) {
+func (l *Locator) sourceOf(w *obs.Window, m *tdoa.Measurement) (tdoa.Source, error) {
 	source := *m.Source
 	if known, listed := l.opts.Network.Source(source.ID); listed {
 		source.Position = known.Position
-	} else if i := w.find(source.ID); i >= 0 && source.Position == nil {
-		source.Position = &w.sensors[i].Position
+	} else if i := w.Find(source.ID); i >= 0 && source.Position == nil {
+		source.Position = &w.Sensors[i].Site.Position
 	}
 	if source.Position == nil {
 		return source, fmt.Errorf("calibration source %q has no position: list it in the file given by --network", source.ID)
 	}
-	if len(w.sensors) == 0 {
-		return source, nil
-	}
-	return source, w.checkFrame(source.ID, *source.Position)
+	return source, w.CheckFrame(source.ID, *source.Position)
 }
 
 // setAside reports that an unverified window must be ignored. One that heard
 // nothing is not, if it opens a round: that round's silence has to count.
-func (l *Locator) setAside(w *window, source string) bool {
-	if !slices.ContainsFunc(w.pairs, func(p pair) bool { return p.measured }) {
+func (l *Locator) setAside(w *obs.Window, source string) bool {
+	if !slices.ContainsFunc(w.Pairs, func(p obs.Pair) bool { return p.Measured }) {
 		return l.open != nil
 	}
 	if !l.warnedOfRest && l.opts.Warn != nil {
@@ -160,15 +167,15 @@ func (l *Locator) closeRound() []Fix {
 	return fixes
 }
 
-func (l *Locator) addTarget(w *window) (fixes []Fix) {
+func (l *Locator) addTarget(w *obs.Window) (fixes []Fix) {
 	if l.open != nil {
 		fixes = l.closeRound()
 	}
-	l.waiting, l.waitingPairs = append(l.waiting, w), l.waitingPairs+len(w.pairs)+1
+	l.waiting, l.waitingPairs = append(l.waiting, w), l.waitingPairs+len(w.Pairs)+1
 	if l.opts.Method != Correct || l.whyUncalibrated(w) != "" || !l.expected {
 		return append(fixes, l.Flush()...)
 	}
-	for l.waitingPairs > maxWaitingPairs || l.waiting[0].at.apartS(w.at) > l.opts.MaxAgeS {
+	for l.waitingPairs > maxWaitingPairs || l.waiting[0].At.ApartS(w.At) > l.opts.MaxAgeS {
 		fixes = append(fixes, l.release(1)...)
 	}
 	return fixes
@@ -177,28 +184,39 @@ func (l *Locator) addTarget(w *window) (fixes []Fix) {
 // release returns the fixes of the oldest waiting windows.
 func (l *Locator) release(count int) (fixes []Fix) {
 	for _, w := range l.waiting[:count] {
-		fixes, l.waitingPairs = append(fixes, l.fix(w)), l.waitingPairs-len(w.pairs)-1
+		fixes, l.waitingPairs = append(fixes, l.fix(w)), l.waitingPairs-len(w.Pairs)-1
 	}
 	clear(l.waiting[:count])
 	l.waiting = l.waiting[count:]
 	return fixes
 }
 
-func (l *Locator) fix(w *window) (fix Fix) {
+func (l *Locator) fix(w *obs.Window) Fix {
+	var t *target
+	var o outcome
 	if reason := l.whyUncalibrated(w); reason != "" {
-		fix = newTarget(w, nil, &l.opts).refuse(StatusNoFix, reason)
+		t, o = newTarget(w, nil, clock.Either, &l.opts), outcome{status: StatusNoFix, reason: reason}
+	} else if c := l.calibrationFor(w); c != nil && c.clocks.Stepped() {
+		t, o = localizeAcrossStep(w, c, &l.opts, &l.prior)
 	} else {
-		fix = newCalibratedTarget(w, l.calibrationFor(w), &l.opts).localize(&l.seen)
+		t = newTarget(w, c, clock.Either, &l.opts)
+		o = localize(t, &l.prior)
 	}
+	if o.status == StatusOK {
+		l.prior = l.prior.Learn(o.hypotheses)
+	}
+	fix := record(t, &o)
 	if l.opts.Contrast && len(l.past) > 0 {
-		fix.Setting.Naive = newTarget(w, nil, &l.opts).localize(&experience{}).Position
+		if naive := localize(newTarget(w, nil, clock.Either, &l.opts), &raim.Prior{}); naive.status == StatusOK {
+			fix.Setting.Naive = new(naive.region.Place.Position)
+		}
 	}
 	return fix
 }
 
 // whyUncalibrated says why a window that needs a round has none. Jamming the
 // calibration must stop the fixes, not turn the defence off.
-func (l *Locator) whyUncalibrated(w *window) string {
+func (l *Locator) whyUncalibrated(w *obs.Window) string {
 	switch {
 	case !l.expected:
 		return ""
@@ -207,7 +225,7 @@ func (l *Locator) whyUncalibrated(w *window) string {
 	case len(l.past) == 0:
 		return "no calibration round came before this window: give the calibration first, or use --method naive to believe the clocks unchecked"
 	}
-	if ageS := l.past[len(l.past)-1].end.apartS(w.at); ageS > l.opts.MaxAgeS {
+	if ageS := l.past[len(l.past)-1].round.End.ApartS(w.At); ageS > l.opts.MaxAgeS {
 		return fmt.Sprintf("the latest calibration round is stale, %s away against a limit of %s: check that the source is on the air and not jammed, or raise --max-age",
 			tdoa.FormatDuration(ageS), tdoa.FormatDuration(l.opts.MaxAgeS))
 	}
@@ -215,16 +233,16 @@ func (l *Locator) whyUncalibrated(w *window) string {
 }
 
 // calibrationFor returns what the rounds near w say, or nil if there are none.
-func (l *Locator) calibrationFor(w *window) *calibration {
+func (l *Locator) calibrationFor(w *obs.Window) *calibration {
 	if len(l.past) == 0 {
 		return nil
 	}
 	first := len(l.past) - 1
-	for first > 0 && w.at.epoch != 0 && l.past[first-1].end.epoch == w.at.epoch && l.past[first-1].end.apartS(w.at) <= l.opts.MaxAgeS {
+	for first > 0 && l.past[first-1].round.End.Comparable(w.At) && l.past[first-1].round.End.ApartS(w.At) <= l.opts.MaxAgeS {
 		first--
 	}
 	after := l.open
-	if after != nil && after.start.apartS(w.at) > l.opts.MaxAgeS {
+	if after != nil && after.round.Start.ApartS(w.At) > l.opts.MaxAgeS {
 		after = nil
 	}
 	if l.used == nil || l.used.after != after || l.used.rounds != len(l.past)-first {

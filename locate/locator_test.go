@@ -211,7 +211,7 @@ func TestBadMeasurements(t *testing.T) {
 
 func TestBadOptions(t *testing.T) {
 	for _, opts := range []Options{
-		{Method: "best"}, {Propagation: "sky"}, {Select: "some"}, {Dim: 4}, {Dim: 3, Propagation: Ground},
+		{Method: "best"}, {Propagation: "duct"}, {Dim: 3, Propagation: Sky}, {Select: "some"}, {Dim: 4}, {Dim: 3, Propagation: Ground},
 		{SpeedMPerS: -1}, {SigmaS: math.NaN()}, {Keep: -1}, {Exponent: 0.5},
 	} {
 		if _, err := New(opts); err == nil {

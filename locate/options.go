@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
+	"github.com/hyperfix/hyperfix/locate/internal/vote"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -26,15 +28,23 @@ type Propagation string
 const (
 	Line   Propagation = "line"
 	Ground Propagation = "ground" // the WGS84 geodesic
+	Sky    Propagation = "sky"    // hops off the ionosphere
 )
 
 // DistanceM returns the length of the path between two positions of one frame.
+// For Sky, the layer is at its usual height.
 func (p Propagation) DistanceM(from, to tdoa.Position) float64 {
-	if p == Ground {
-		distanceM, _ := from.GroundPath(to)
-		return distanceM
+	return p.path().LengthM(from, to)
+}
+
+func (p Propagation) path() geo.Propagation {
+	switch p {
+	case Ground:
+		return geo.Ground
+	case Sky:
+		return geo.Sky
 	}
-	return from.DistanceM(to)
+	return geo.Line
 }
 
 // Selection is the rule that tells the direct responses of a calibration
@@ -63,9 +73,13 @@ type Options struct {
 
 	Method      Method      // Robust
 	Dim         int         // 2, or 3 to solve for height too
-	AltitudeM   float64     // height in two dimensions, where a measurement gives none
-	SpeedMPerS  float64     // tdoa.SpeedOfLight
+	SpeedMPerS  float64     // the Network's, or else tdoa.SpeedOfLight
 	Propagation Propagation // Line
+
+	// AltitudeM is the height in two dimensions, where a measurement gives none. If it
+	// is 0 and AltitudeKnown is false, the height is estimated from the sensors'.
+	AltitudeM     float64
+	AltitudeKnown bool
 
 	SigmaS      float64 // error of an arrival or pair that states none
 	ClockSigmaS float64 // honest error of a clock that states none
@@ -84,6 +98,10 @@ type Options struct {
 func (o Options) withDefaults() Options {
 	o.Method = cmp.Or(o.Method, Robust)
 	o.Dim = cmp.Or(o.Dim, 2)
+	o.AltitudeKnown = o.AltitudeKnown || o.AltitudeM != 0
+	if o.Network != nil {
+		o.SpeedMPerS = cmp.Or(o.SpeedMPerS, o.Network.SpeedMPerS)
+	}
 	o.SpeedMPerS = cmp.Or(o.SpeedMPerS, tdoa.SpeedOfLight)
 	o.Propagation = cmp.Or(o.Propagation, Line)
 	o.MaxAgeS = cmp.Or(o.MaxAgeS, DefaultMaxAgeS)
@@ -93,18 +111,29 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
+func (o *Options) rules() vote.Rules {
+	rules := vote.Rules{Select: vote.Majority, Keep: o.Keep, MaxAgeS: o.MaxAgeS}
+	switch o.Select {
+	case SelectPeak:
+		rules.Select = vote.Peak
+	case SelectAll:
+		rules.Select = vote.All
+	}
+	return rules
+}
+
 func (o Options) validate() error {
 	switch {
 	case !slices.Contains([]Method{Robust, Correct, Naive}, o.Method):
 		return fmt.Errorf("unknown method %q: use robust, correct or naive", o.Method)
-	case !slices.Contains([]Propagation{Line, Ground}, o.Propagation):
-		return fmt.Errorf("unknown propagation %q: use line or ground", o.Propagation)
+	case !slices.Contains([]Propagation{Line, Ground, Sky}, o.Propagation):
+		return fmt.Errorf("unknown propagation %q: use line, ground or sky", o.Propagation)
 	case !slices.Contains([]Selection{SelectMajority, SelectPeak, SelectAll}, o.Select):
 		return fmt.Errorf("unknown selection %q: use majority, peak or all", o.Select)
 	case o.Dim != 2 && o.Dim != 3:
 		return fmt.Errorf("cannot locate in %d dimensions: use 2 or 3", o.Dim)
-	case o.Dim == 3 && o.Propagation == Ground:
-		return fmt.Errorf("a ground wave says nothing about height: use 2 dimensions, or line propagation")
+	case o.Dim == 3 && o.Propagation != Line:
+		return fmt.Errorf("a %s wave says nothing about height: use 2 dimensions, or line propagation", o.Propagation)
 	}
 	for _, limit := range []struct {
 		name               string

@@ -1,99 +1,138 @@
 package locate
 
 import (
+	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/locate/internal/clock"
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
+	"github.com/hyperfix/hyperfix/locate/internal/obs"
 )
 
-// refuse returns a fix without a position.
-func (t *target) refuse(status Status, reason string) Fix {
-	weights := make([]float64, len(t.delays))
-	for i, d := range t.delays {
-		weights[i] = d.trust
+// record returns the fix that tells of an outcome.
+func record(t *target, o *outcome) Fix {
+	w := t.window
+	fix := Fix{
+		Event: w.Event, Time: w.Time, ElapsedS: w.ElapsedS, Status: o.status, Reason: o.reason, Method: t.opts.Method, Trust: TrustUnverified,
+		Warnings: inputWarnings(t),
+		Setting:  Setting{Propagation: t.opts.Propagation, SpeedMPerS: t.opts.SpeedMPerS, HeightM: t.opts.AltitudeM},
 	}
-	fix := t.record(weights, nil)
-	fix.Status, fix.Reason, fix.Warnings = status, reason, t.inputWarnings()
-	if fix.Trust != TrustUnverified && t.method == Correct {
-		fix.Trust = TrustLow // nothing was corrected
+	fix.Setting.Sensors = slices.Grow(fix.Setting.Sensors, len(w.Sensors))
+	for i := range w.Sensors {
+		fix.Setting.Sensors = append(fix.Setting.Sensors, w.Sensors[i].Site)
+		fix.Setting.HeightM, fix.Setting.LayerHeightM = t.space.Centre.Position.HeightM(), t.space.Centre.LayerM
+	}
+	if b := o.region.Bearing; b != nil {
+		fix.BearingDeg, fix.BearingError95Deg = new(compassDeg(b.Rad)), b.Error95Rad*180/math.Pi
+	}
+	fix.Pairs = recordPairs(t, o)
+	if o.status == StatusOK {
+		recordRegion(&fix, t, o)
+		fix.Warnings = append(fix.Warnings, solutionWarnings(t, o, fix.Pairs)...)
+	}
+	if t.calibration != nil {
+		fix.CFD, fix.Trust, fix.Clocks = new(t.cfd), trustBand(t.cfd), recordClocks(t)
+		fix.Authenticated, fix.Setting.Sources = t.calibration.authenticated(), t.calibration.before.round.Sources()
+		if t.method == Correct {
+			if fix.Trust = TrustCorrected; o.status != StatusOK {
+				fix.Trust = TrustLow // nothing was corrected
+			}
+		}
 	}
 	return fix
 }
 
-// accept returns the fix that a solution gives.
-func (t *target) accept(s *solution) Fix {
-	weights := make([]float64, len(t.delays))
-	for _, e := range s.equations {
-		weights[e.pair] = e.trust
-	}
-	s.trace(&s.place, s.paths)
-	fix := t.record(weights, s.paths)
-	position := s.position
-	fix.Status, fix.Position, fix.Error95M = StatusOK, &position, s.radiusM
+func compassDeg(bearingRad float64) float64 { return math.Mod(bearingRad*180/math.Pi+360, 360) }
+
+func recordRegion(fix *Fix, t *target, o *outcome) {
+	r := &o.region
+	fix.Position, fix.Error95M = new(r.Place.Position), r.RadiusM
+	fix.LayerHeightM, fix.Setting.LayerHeightM = r.Place.LayerM, r.Place.LayerM
 	for i := range t.opts.Dim {
 		row := make([]float64, t.opts.Dim)
 		for j := range row {
-			row[j] = s.covariance[max(i, j)][min(i, j)]
+			row[j] = r.Covariance[max(i, j)][min(i, j)]
 		}
 		fix.CovarianceM2 = append(fix.CovarianceM2, row)
 	}
-	for _, other := range s.alternatives {
-		fix.Alternatives = append(fix.Alternatives, other.position)
+	for _, other := range r.Alternatives {
+		fix.Alternatives = append(fix.Alternatives, other.Position)
 	}
-	fix.Warnings = slices.Concat(t.inputWarnings(), t.solutionWarnings(s, fix.Pairs))
-	return fix
 }
 
-// record fills in what every fix has. paths lead from the position, if there is one.
-func (t *target) record(weights []float64, paths []path) Fix {
-	fix := Fix{
-		Event: t.event, Time: t.time, ElapsedS: t.elapsedS, Method: t.opts.Method, Trust: TrustUnverified,
-		Pairs: make([]Pair, len(t.pairs)),
-		Setting: Setting{
-			Sensors:     make([]tdoa.Sensor, len(t.sensors)),
-			Propagation: t.opts.Propagation, SpeedMPerS: t.opts.SpeedMPerS, HeightM: t.heightM,
-		},
-	}
-	for i := range t.sensors {
-		fix.Setting.Sensors[i] = t.sensors[i].Sensor
-	}
-	normalize(weights)
-	for i := range t.pairs {
-		fix.Pairs[t.pairs[i].slot] = t.recordPair(i, weights[i], paths)
-	}
-	if t.clocks == nil {
-		return fix
-	}
-	cfd := t.cfd
-	fix.CFD, fix.Trust, fix.Clocks = &cfd, trustBand(cfd), t.clocks.report(t.window)
-	if t.method == Correct {
-		fix.Trust = TrustCorrected
-	}
-	fix.Authenticated = t.clocks.before.authenticated() && (t.clocks.after == nil || len(t.clocks.after.series) == 0 || t.clocks.after.authenticated())
-	for _, source := range t.clocks.before.sources {
-		fix.Setting.Sources = append(fix.Setting.Sources, source.Source)
-	}
-	return fix
-}
-
-// recordPair describes a pair the way round that its measurement had it.
-func (t *target) recordPair(i int, weight float64, paths []path) Pair {
-	p, d := &t.pairs[i], &t.delays[i]
-	a, b, seconds := p.a, p.b, d.seconds
-	if p.flipped {
-		a, b, seconds = b, a, -seconds
-	}
-	out := Pair{A: t.sensors[a].ID, B: t.sensors[b].ID, Weight: weight}
-	values := &[3]float64{d.pValue, seconds}
-	if d.tested {
-		out.PValue = &values[0]
-	}
-	if d.measured && !d.ambiguous {
-		out.TDOAS = &values[1]
-		if paths != nil {
-			values[2] = seconds - (paths[a].lengthM-paths[b].lengthM)/t.opts.SpeedMPerS
-			out.ResidualS = &values[2]
+// recordPairs describes each pair the way round, and in the order, that its measurement had it.
+func recordPairs(t *target, o *outcome) []Pair {
+	w := t.window
+	weights := make([]float64, len(t.delays))
+	var paths []geo.Path
+	if o.status == StatusOK {
+		for _, e := range o.hypotheses[0].Candidates[0].Problem.Equations {
+			weights[e.Pair] = e.Trust
+		}
+		paths = make([]geo.Path, len(w.Sensors))
+		t.space.Trace(paths, &o.region.Place)
+	} else {
+		for i, d := range t.delays {
+			weights[i] = d.trust
 		}
 	}
-	return out
+	normalize(weights)
+	pairs, values := make([]Pair, len(t.delays)), make([][3]float64, len(t.delays))
+	for i, d := range t.delays {
+		p, v := &w.Pairs[i], &values[i]
+		a, b, seconds := p.A, p.B, d.seconds
+		if p.Flipped {
+			a, b, seconds = b, a, -seconds
+		}
+		out := &pairs[p.Slot]
+		*out, *v = Pair{A: w.Sensors[a].Site.ID, B: w.Sensors[b].Site.ID, Weight: weights[i]}, [3]float64{d.pValue, seconds}
+		if d.tested {
+			out.PValue = &v[0]
+		}
+		if d.measured && !d.ambiguous {
+			if out.TDOAS = &v[1]; paths != nil {
+				v[2], out.ResidualS = seconds-(paths[a].LengthM-paths[b].LengthM)/t.opts.SpeedMPerS, &v[2]
+			}
+		}
+	}
+	return pairs
+}
+
+// recordClocks describes the clocks of a window, and then any other that calibration heard.
+func recordClocks(t *target) []Clock {
+	w, ensemble := t.window, t.calibration.clocks
+	clocks, indices := make([]Clock, len(w.Sensors)), slices.Clone(t.clockOf)
+	for i := range w.Sensors {
+		clocks[i].ID = w.Sensors[i].Site.ID
+	}
+	for i, id := range ensemble.IDs {
+		superseded := i+1 < len(ensemble.IDs) && ensemble.IDs[i+1].Sensor == id.Sensor
+		if w.Find(id.Sensor) < 0 && !superseded {
+			clocks, indices = append(clocks, Clock{ID: id.Sensor}), append(indices, i)
+		}
+	}
+	known := slices.DeleteFunc(slices.Clone(indices), func(i int) bool { return !ensemble.Linked(i, i) })
+	inStep := clock.InStep(ensemble, t.clocks, known)
+	for i, index := range indices {
+		c := &clocks[i]
+		if inStep == nil || !ensemble.Linked(index, inStep[0]) {
+			c.Reason = whyUnknown(ensemble, c.ID, index)
+			continue
+		}
+		e := clock.Against(t.clocks, index, inStep)
+		c.OffsetS, c.SigmaS, c.Drift, c.Trusted = e.OffsetS, math.Sqrt(e.Variance), e.Drift, len(inStep) > 1 && slices.Contains(inStep, index)
+	}
+	return clocks
+}
+
+func whyUnknown(ensemble *clock.Ensemble, sensor string, index int) string {
+	switch {
+	case index < 0 && slices.ContainsFunc(ensemble.IDs, func(id obs.ClockID) bool { return id.Sensor == sensor }):
+		return "its clock has stepped since the calibration, as when samples are lost"
+	case index < 0:
+		return "it did not hear the calibration source"
+	case ensemble.Groups[index] < 0:
+		return "no majority of the calibration responses agree at it"
+	}
+	return "no calibration source was heard by both it and the others"
 }

@@ -2,8 +2,6 @@ package locate
 
 import (
 	"math"
-	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -170,7 +168,7 @@ func TestRegionUnderARampTooSlowToSee(t *testing.T) {
 		w.wander = func(sensor int, nowS float64) float64 { return 4e-9 * nowS * float64(max(1-sensor, 0)) }
 	})
 	for method, least := range map[Method]float64{Robust: 0.89, Correct: 0.93} {
-		if s := measure(t, Options{Method: method}, 800, run); s.coverage() < least {
+		if s := measure(t, Options{Method: method}, 4000, run); s.coverage() < least {
 			t.Errorf("%s: %v; want %g%% held", method, s, 100*least)
 		}
 	}
@@ -189,7 +187,7 @@ func TestRegionLearnsFromResiduals(t *testing.T) {
 		for _, w := range []*world{radioWorld(30), radioWorld(31).withSensors(tdoa.XYZ(1000, 1500, 0), tdoa.XYZ(-2000, -9000, 0))} {
 			var stream []tdoa.Measurement
 			var truths []tdoa.Position
-			for range 300 * *moreTrials {
+			for range 3000 * *moreTrials {
 				truths = append(truths, w.inside())
 				stream = append(stream, w.target(truths[len(truths)-1], late(w)...))
 			}
@@ -199,21 +197,6 @@ func TestRegionLearnsFromResiduals(t *testing.T) {
 			}
 			t.Logf("%s, %d sensors: %v", name, len(w.sensors), &s)
 			s.wantHeld(t, 1)
-		}
-	}
-}
-
-func TestRadius95(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	for _, c := range []struct{ east, north, shift float64 }{{1, 1, 0}, {1, 0, 0}, {3, 1, 0}, {1, 1, 3}, {0.2, 2, 2}, {1, 1, 100}} {
-		distances := make([]float64, 40000)
-		for i := range distances {
-			distances[i] = math.Hypot(c.shift+c.east*random.NormFloat64(), c.north*random.NormFloat64())
-		}
-		slices.Sort(distances)
-		want := distances[len(distances)*95/100]
-		if got := radius95(&matrix{{sq(c.east)}, {0, sq(c.north)}}, vector{c.shift}); math.Abs(got/want-1) > 0.02 {
-			t.Errorf("%+v: radius %g, but 95%% of draws lie within %g", c, got, want)
 		}
 	}
 }

@@ -50,7 +50,7 @@ func TestEverySolutionIsFound(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := radioWorld(5)
 			w.noisiness, w.sigmaS, w.propagation = 0, 1e-10, c.propagation
-			opts := Options{Dim: c.dim, Propagation: c.propagation, AltitudeM: c.heightM}
+			opts := Options{Dim: c.dim, Propagation: c.propagation, AltitudeM: c.heightM, AltitudeKnown: true}
 			for range 100 * *moreTrials {
 				w.scatter(c.centre, c.sensors, c.reliefM)
 				truth := w.near(c.centre, 30e3).AtHeight(c.heightM)
@@ -131,8 +131,8 @@ func TestGroundWaveHasAnAntipode(t *testing.T) {
 	for i := range m.Sensors {
 		m.Sensors[i].Timing = tdoa.TimingGNSS
 	}
-	if fix = lastFix(t, Options{Propagation: Ground}, m); fix.Error95M < 1000 || fix.Error95M > 4000 {
-		t.Errorf("a real ground wave is uncertain by 0.3%% of some 400 km:\n%s", verdict(fix))
+	if fix = lastFix(t, Options{Propagation: Ground}, m); fix.Error95M < 5e3 || fix.Error95M > 20e3 {
+		t.Errorf("a real ground wave is uncertain by 1.5%% of some 400 km:\n%s", verdict(fix))
 	}
 	if fix = lastFix(t, Options{}, m); len(fix.Alternatives) > 0 {
 		t.Errorf("no straight path leads through the Earth:\n%s", verdict(fix))

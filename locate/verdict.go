@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -18,11 +20,12 @@ func (f Fix) Verdict() []string {
 	switch {
 	case f.Position != nil:
 		lines = append(lines, fmt.Sprintf("The transmitter is at %s, within %s (95%%).", formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M)))
-		lines = slices.Concat(lines, f.heightVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
+		lines = slices.Concat(lines, f.heightVerdict(), f.bearingVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
 	case f.Status == StatusCorrupt:
 		lines = append(lines, "No position: the clocks cannot be trusted.", sentence(f.Reason))
 	default:
 		lines = append(lines, "No position.", sentence(f.Reason))
+		lines = append(lines, f.bearingVerdict()...)
 	}
 	lines = append(lines, f.clockVerdicts()...)
 	for _, warning := range f.Warnings {
@@ -32,10 +35,20 @@ func (f Fix) Verdict() []string {
 }
 
 func (f Fix) heightVerdict() []string {
+	if f.LayerHeightM > 0 {
+		return []string{fmt.Sprintf("The signal was taken to hop off a layer %s high.", formatDistance(f.LayerHeightM))}
+	}
 	if len(f.CovarianceM2) < 3 {
 		return nil
 	}
-	return []string{fmt.Sprintf("Its height is good to %s (95%%).", formatDistance(z95*math.Sqrt(f.CovarianceM2[2][2])))}
+	return []string{fmt.Sprintf("Its height is good to %s (95%%).", formatDistance(stats.Z95*math.Sqrt(f.CovarianceM2[2][2])))}
+}
+
+func (f Fix) bearingVerdict() []string {
+	if f.BearingDeg == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("Seen from the sensors' centre, its bearing is %.1f°, within %s° (95%%).", *f.BearingDeg, strconv.FormatFloat(twoDigits(f.BearingError95Deg), 'f', -1, 64))}
 }
 
 func (f Fix) alternativesVerdict() []string {
@@ -130,7 +143,7 @@ func formatPosition(p tdoa.Position, radiusM float64) string {
 	decimals := func(unitM float64) int { return int(min(max(math.Ceil(math.Log10(5*unitM/radiusM)), 0), 9)) }
 	text, height := fmt.Sprintf("x %.*f, y %.*f", decimals(1), p.X, decimals(1), p.Y), "z"
 	if p.Frame == tdoa.WGS84 {
-		degree := decimals(earthRadiusM * math.Pi / 180)
+		degree := decimals(geo.EarthRadiusM * math.Pi / 180)
 		text, height = fmt.Sprintf("lat %.*f, lon %.*f", degree, p.LatDeg, degree, p.LonDeg), "alt"
 	}
 	if p.HeightM() != 0 {
@@ -139,9 +152,14 @@ func formatPosition(p tdoa.Position, radiusM float64) string {
 	return text
 }
 
-// formatDistance keeps the two digits that an uncertainty is good for.
+// twoDigits keeps those that an uncertainty is good for.
+func twoDigits(value float64) float64 {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', 2, 64), 64) // it reads what it writes
+	return rounded
+}
+
 func formatDistance(metres float64) string {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(metres, 'g', 2, 64), 64) // it reads what it writes
+	rounded := twoDigits(metres)
 	if rounded >= 1000 {
 		return strconv.FormatFloat(rounded/1000, 'f', -1, 64) + " km"
 	}

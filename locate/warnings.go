@@ -5,116 +5,161 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/locate/internal/obs"
+	"github.com/hyperfix/hyperfix/locate/internal/region"
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
+const (
+	// Short waves reach a sensor by the ionosphere once it is groundWaveM away.
+	minShortWaveHz, maxShortWaveHz, groundWaveM = 2e6, 30e6, 100e3
+	// unseenSigmas is the bound on an unseen drift that is worth a warning.
+	unseenSigmas = 20
+	// notableWidening is a factor on the sigmas that is worth a warning.
+	notableWidening = 2
+)
+
+// warnings collects what a fix's radius cannot account for.
+type warnings []string
+
+func (w *warnings) add(format string, args ...any) {
+	if text := fmt.Sprintf(format, args...); !slices.Contains(*w, text) {
+		*w = append(*w, text)
+	}
+}
+
 // inputWarnings concern the measurements and the calibration, whatever came of them.
-func (t *target) inputWarnings() []string {
-	warnings := slices.Concat(t.warnings, t.notes)
-	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
-	assumedS := t.assumedS
-	if t.clocks == nil {
-		t.warnOfUncheckedClocks(warn)
+func inputWarnings(t *target) []string {
+	w := t.window
+	all, assumedS := warnings(slices.Concat(w.Warnings, t.notes)), w.AssumedS
+	if t.calibration == nil {
+		warnOfUncheckedClocks(&all, t)
 	} else {
-		for _, text := range t.clocks.before.warnings {
-			if !slices.Contains(warnings, text) {
-				warnings = append(warnings, text)
-			}
-		}
-		t.warnOfCalibration(warn)
-		assumedS = max(assumedS, t.clocks.before.assumedS)
+		warnOfCalibration(&all, t)
+		assumedS = max(assumedS, t.calibration.before.round.AssumedS)
 	}
 	if assumedS > 0 {
-		warn("the measurements state no sigma, so %s was assumed, and the error is a guess: give --sigma, or a sigma_s column", tdoa.FormatDuration(assumedS))
+		all.add("the measurements state no sigma, so %s was assumed, and the error is a guess: give --sigma, or a sigma_s column", tdoa.FormatDuration(assumedS))
 	}
-	return warnings
+	if w.FreqHz >= minShortWaveHz && w.FreqHz <= maxShortWaveHz && t.opts.Propagation != Sky && !w.Synthetic && t.space != nil && t.space.SizeM > groundWaveM {
+		all.add("short waves, as at %s, travel this far by the ionosphere, which can move the fix by hundreds of kilometres: use --propagation sky", tdoa.FormatQuantity(w.FreqHz, "Hz"))
+	}
+	return all
 }
 
-type warner func(format string, args ...any)
-
-func (t *target) sensorsWith(property func(*sensor) bool) (ids []string) {
-	for i := range t.sensors {
-		if property(&t.sensors[i]) {
-			ids = append(ids, t.sensors[i].ID)
+func warnOfUncheckedClocks(all *warnings, t *target) {
+	sensorsWith := func(property func(*obs.Sensor) bool) (ids []string) {
+		for i, p := range t.window.Pairs {
+			for _, s := range [2]*obs.Sensor{&t.window.Sensors[p.A], &t.window.Sensors[p.B]} {
+				if t.delays[i].measured && property(s) && !slices.Contains(ids, s.Site.ID) {
+					ids = append(ids, s.Site.ID)
+				}
+			}
 		}
+		return ids
 	}
-	return ids
-}
-
-func (t *target) warnOfUncheckedClocks(warn warner) {
 	if t.opts.Method == Correct {
-		warn("nothing was corrected: --method correct needs a calibration round before the window")
+		all.add("nothing was corrected: --method correct needs a calibration round before the window")
 	}
 	const remedy = "record a transmitter at a known place too, and use --method correct"
-	if ids := t.sensorsWith(func(s *sensor) bool { return s.timing == tdoa.TimingHost }); ids != nil {
-		warn("the times of %s come from a host clock and no calibration was used: each millisecond of error is %s, which the stated error leaves out: %s",
+	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Timing == tdoa.TimingHost }); ids != nil {
+		all.add("the times of %s come from a host clock and no calibration was used: each millisecond of error is %s, which the stated error leaves out: %s",
 			listed(ids), formatDistance(t.opts.SpeedMPerS/1000), remedy)
 	}
-	if ids := t.sensorsWith(func(s *sensor) bool { return s.timing == tdoa.TimingNone }); ids != nil {
-		warn("the recordings of %s have no timestamps and no calibration was used: the fix holds only if they started on the same sample; otherwise %s", listed(ids), remedy)
+	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Timing == tdoa.TimingNone }); ids != nil {
+		all.add("the recordings of %s have no timestamps and no calibration was used: the fix holds only if they started on the same sample; otherwise %s", listed(ids), remedy)
 	}
-	if ids := t.sensorsWith(func(s *sensor) bool { return s.steps > 0 }); ids != nil {
-		warn("the clock of %s has stepped, as when samples are lost, which shifts every later delay, and no calibration was used: %s", listed(ids), remedy)
+	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Steps > 0 }); ids != nil {
+		all.add("the clock of %s has stepped, as when samples are lost, which shifts every later delay, and no calibration was used: %s", listed(ids), remedy)
 	}
 }
 
-func (t *target) warnOfCalibration(warn warner) {
-	c := t.clocks
-	if c.outvoted != nil {
-		warn("on some pairs the other calibration sources contradict %s, which was left out there: check its position, and look for echoes", listed(c.outvoted))
+func warnOfCalibration(all *warnings, t *target) {
+	before := t.calibration.before
+	for _, text := range before.round.Warnings {
+		all.add("%s", text)
 	}
-	if c.disagreementS > 0 {
-		warn("the calibration sources disagree by %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(c.disagreementS))
+	if outvoted := before.count(t.opts).Outvoted; outvoted != nil {
+		all.add("on some pairs the other calibration sources contradict %s, which was left out there: check its position, and look for echoes", listed(outvoted))
 	}
-	sigmaS := 0.0
-	for i := range t.pairs {
-		sigmaS = max(sigmaS, math.Sqrt(t.pairs[i].variance+t.clockVariance(&t.pairs[i])))
+	var disagreementS, unseenS, variance float64
+	for _, c := range t.clocks {
+		disagreementS, unseenS = max(disagreementS, c.DisagreementS), max(unseenS, c.UnseenS)
+	}
+	for i := range t.window.Pairs {
+		variance = max(variance, t.window.Pairs[i].Variance+t.window.ClockVariance(&t.window.Pairs[i]))
+	}
+	if disagreementS > 0 && len(before.round.Sources()) > 1 {
+		all.add("the calibration sources disagree by up to %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(disagreementS))
 	}
 	switch {
-	case math.IsInf(c.hiddenS, 1):
-		warn("the clocks drift, but the time since the calibration is not known: record the calibration source and the target in one run, with --segments")
-	case sigmaS > 0 && c.hiddenS > 20*sigmaS:
-		warn("the calibration was too short or too long ago to rule out a slow drift, of up to %s by now, which the stated error mostly leaves out: calibrate more often",
-			tdoa.FormatDuration(c.hiddenS))
+	case math.IsInf(unseenS, 1):
+		all.add("the clocks drift, but the time since the calibration is not known: record the calibration source and the target in one run, with --segments")
+	case variance > 0 && unseenS > unseenSigmas*math.Sqrt(variance):
+		all.add("the calibration was too short or too long ago to rule out a slow drift, of up to %s by now, which the stated error mostly leaves out: calibrate more often",
+			tdoa.FormatDuration(unseenS))
 	}
 }
 
-// solutionWarnings say what was left out of a solution, and what it cannot know.
-func (t *target) solutionWarnings(s *solution, pairs []Pair) (warnings []string) {
-	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
-	if t.failure != "" {
-		warn("not every pair was measured: %s", t.failure)
+// solutionWarnings say what was left out of a fix, and what it cannot know.
+func solutionWarnings(t *target, o *outcome, pairs []Pair) (all warnings) {
+	w, r, best := t.window, &o.region, &o.hypotheses[0]
+	c := &best.Candidates[0]
+	if w.Failure != "" {
+		all.add("not every pair was measured: %s", w.Failure)
 	}
-	for _, e := range t.unclosed {
-		warn("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", t.pairName(&t.pairs[e.pair]))
+	for _, e := range o.wrongPeaks {
+		all.add("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", w.PairName(&w.Pairs[e.Pair]))
 	}
-	for _, sensor := range s.wild {
-		id := t.sensors[sensor].ID
-		warn("the arrival at %s is %s away from what the others give, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
+	for _, sensor := range best.Excluded {
+		id := w.Sensors[sensor].Site.ID
+		all.add("the arrival at %s is %s away from what the others give, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
 	}
-	if m := s.solved[0].misfit; m.significant() {
-		if impossible := t.impossibleDelay(); impossible != "" && s.wild == nil {
-			warn("%s", impossible)
+	if m := (stats.Misfit{Chi2: c.Misfit.Chi2, DOF: max(c.Misfit.DOF, 1)}); m.Significant() {
+		if impossible := impossibleDelay(t); impossible != "" && best.Excluded == nil {
+			all.add("%s", impossible)
 		}
-		warn("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.chi2/float64(m.dof)))
-	} else if s.widening > 2 {
-		warn("residuals, here or in recent windows, exceed their sigmas, so the region was widened %.0f times", s.widening)
+		all.add("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.Chi2/float64(m.DOF)))
+	} else if r.Widening > notableWidening {
+		all.add("the region was widened %.0f times, for multipath that these sensors cannot rule out or that recent windows showed", r.Widening)
 	}
-	if s.weigh() == t.opts.Dim {
-		warn("no redundancy: with no sensor to spare, multipath would go unnoticed")
+	if c.Problem.Spare() == 0 {
+		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed")
 	}
-	if s.shiftM > s.radiusM/2 {
-		warn("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(s.shiftM))
+	if r.ShiftM > r.RadiusM/2 {
+		all.add("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
+	}
+	warnOfPlace(&all, t, r)
+	return all
+}
+
+func warnOfPlace(all *warnings, t *target, r *region.Region) {
+	space := t.space
+	if third := space.Third; t.opts.Propagation == Line && third.Variance > 0 {
+		all.add("no height was given, so it was taken from the sensors' heights, as %.0f m give or take %s, which the stated error allows for: give --altitude if you know it",
+			third.Value, formatDistance(stats.Z95*math.Sqrt(third.Variance)))
+	}
+	if space.DepthM(&r.Place) > 0 {
+		all.add("the fix lies %s below the lowest sensor: check the sensors' heights, or give --altitude in two dimensions", formatDistance(space.DepthM(&r.Place)))
 	}
 	switch {
-	case s.blurred:
-		warn("the errors are so large for a network this small that it can hardly tell near from far: the region assumes a transmitter within a few times its size")
-	case s.unbounded:
-		warn("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
-	case s.radiusM > s.sizeM/2 && s.widening == 1:
-		warn("nearly degenerate geometry: the region is as large as the network: spread the sensors around the transmitter")
+	case r.Kind == region.Blurred:
+		all.add("the errors are so large for a network this small that it can hardly tell near from far: the region assumes a transmitter within a few times its size")
+	case r.Kind == region.Unbounded:
+		all.add("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
+	case r.RadiusM > space.SizeM/2 && r.Widening == 1:
+		all.add("nearly degenerate geometry: the region is as large as the network: spread the sensors around the transmitter")
 	}
-	return warnings
+	if t.calibration == nil {
+		return
+	}
+	// The same paths cancel, so then only noise parts the fix from the source.
+	for _, source := range t.calibration.before.round.Sources() {
+		if Ground.DistanceM(*source.Position, r.Place.Position) < 2*r.RadiusM/r.Widening && r.RadiusM/r.Widening < space.SizeM/10 {
+			all.add("the fix lies on the calibration source %s: if the transmitter is elsewhere, the radios were still tuned to that source", source.ID)
+		}
+	}
 }
 
 // typicalResidualS is the median size of the residuals of a sensor's pairs.
@@ -125,5 +170,5 @@ func typicalResidualS(pairs []Pair, id string) float64 {
 			sizesS = append(sizesS, math.Abs(*p.ResidualS))
 		}
 	}
-	return median(sizesS)
+	return stats.Median(sizesS)
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -30,6 +31,7 @@ type world struct {
 	sensors     []tdoa.Position
 	propagation Propagation
 	speedMPerS  float64
+	timing      tdoa.Timing // anything but simulated makes the world a real one
 
 	offsetsS []float64
 	wander   func(sensor int, nowS float64) float64 // adds to a clock's offset
@@ -48,7 +50,7 @@ func paperWorld(seed uint64) *world {
 	return &world{
 		Rand:       rand.New(rand.NewPCG(seed, 1)),
 		sensors:    []tdoa.Position{tdoa.XYZ(-8000, 7000, 0), tdoa.XYZ(8500, 8000, 0), tdoa.XYZ(9000, -7500, 0), tdoa.XYZ(-7000, -8500, 0)},
-		speedMPerS: tdoa.SpeedOfLight, sigmaS: paperSigmaS, noisiness: 1, independent: true,
+		speedMPerS: tdoa.SpeedOfLight, timing: tdoa.TimingSimulated, sigmaS: paperSigmaS, noisiness: 1, independent: true,
 	}
 }
 
@@ -87,7 +89,7 @@ func (w *world) target(from tdoa.Position, lateS ...float64) tdoa.Measurement {
 	carriersHz := make([]float64, len(w.sensors))
 	arrivalsS, drifts := make([]float64, len(w.sensors)), make([]float64, len(w.sensors))
 	for i, p := range w.sensors {
-		m.Sensors = append(m.Sensors, tdoa.Reception{ID: sensorID(i), Position: &p})
+		m.Sensors = append(m.Sensors, tdoa.Reception{ID: sensorID(i), Position: &p, Timing: w.timing})
 		arrivalsS[i] = w.propagation.DistanceM(from, p)/w.speedMPerS + w.clockS(i, w.nowS)
 		if i < len(lateS) {
 			arrivalsS[i] += lateS[i]
@@ -165,6 +167,8 @@ func lastFix(t testing.TB, opts Options, stream ...tdoa.Measurement) Fix {
 	fixes := locateAll(t, opts, stream...)
 	return fixes[len(fixes)-1]
 }
+
+func median(values []float64) float64 { return stats.Median(values) }
 
 func missM(fix Fix, truth tdoa.Position) float64 {
 	if fix.Position == nil {

@@ -12,6 +12,7 @@ type event struct {
 	Measurement
 	source   string
 	arrivals []arrival // parallel to Sensors
+	stepsS   []float64 // of every time or delay
 }
 
 type arrival struct {
@@ -79,7 +80,7 @@ func (e *event) addArrival(r *row, sigmaS float64) {
 	if text := r.decimal("toa_s"); text != "" {
 		t, err := parseSeconds(text)
 		r.fail("toa_s", err)
-		a = arrival{t, true}
+		a, e.stepsS = arrival{t, true}, append(e.stepsS, stepOf(text))
 	}
 	e.Sensors, e.arrivals = append(e.Sensors, Reception{ID: id, SigmaS: sigmaS}), append(e.arrivals, a)
 }
@@ -88,6 +89,7 @@ func (e *event) addPair(r *row, sigmaS float64) {
 	p := Pair{A: r.id("a"), B: r.id("b"), Status: PairNoData, Reason: "tdoa_s is empty"}
 	if delay := r.number("tdoa_s"); delay != nil {
 		p.Status, p.Reason, p.TDOAS, p.SigmaS = PairOK, "", *delay, sigmaS
+		e.stepsS = append(e.stepsS, stepOf(r.decimal("tdoa_s")))
 	}
 	r.fail("pair", p.validate())
 	if slices.ContainsFunc(e.Pairs, func(q Pair) bool { return q.key() == p.key() }) {
@@ -104,6 +106,10 @@ func (e *event) addPair(r *row, sigmaS float64) {
 // measurement turns arrivals into all their pairs.
 func (e *event) measurement() Measurement {
 	m := e.Measurement
+	m.ResolutionS = resolutionS(e.stepsS)
+	if m.Time.IsZero() {
+		e.timeByArrival(&m)
+	}
 	for i, a := range e.arrivals {
 		for j := i + 1; j < len(e.arrivals); j++ {
 			b, first, second := e.arrivals[j], m.Sensors[i], m.Sensors[j]
@@ -118,4 +124,20 @@ func (e *event) measurement() Measurement {
 		}
 	}
 	return m
+}
+
+// earliestDate parts dates from seconds since some other epoch: it is in 1985.
+const earliestDate = 5e8
+
+// timeByArrival lets the first row's arrival stand in for a time, unless the
+// arrivals are counted from one of themselves.
+func (e *event) timeByArrival(m *Measurement) {
+	first := slices.IndexFunc(e.arrivals, func(a arrival) bool { return a.heard })
+	if first < 0 || slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a.heard && a.time.Compare(Time{}) <= 0 }) {
+		return
+	}
+	m.TimeBy, m.Time = m.Sensors[first].ID, e.arrivals[first].time
+	if seconds := m.Time.Sub(Time{}); seconds < earliestDate {
+		m.Time, m.ElapsedS = Time{}, seconds
+	}
 }

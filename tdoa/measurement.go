@@ -27,6 +27,9 @@ type Measurement struct {
 	// IndependentPairs says that each pair has an error of its own, as in the
 	// paper's simulations. Otherwise pairs share the errors of their sensors.
 	IndependentPairs bool `json:"independent_pairs,omitempty"`
+	// ResolutionS is the step that the arrivals, or independent pairs, were rounded
+	// to. No sigma includes it.
+	ResolutionS float64 `json:"resolution_s,omitempty"`
 
 	Sensors []Reception `json:"sensors"`
 	Pairs   []Pair      `json:"pairs"`

@@ -21,6 +21,8 @@ type Sensor struct {
 	Position    Position
 	ClockSigmaS float64 // the clock's honest error, such as 30e-9 for GNSS
 	Device      string  // the radio, such as "hackrf:a06063"; may be empty
+	DelayS      float64 // its known delay, as of a cable, which is subtracted from its arrivals
+	SigmaS      float64 // the error of an arrival that states none; zero is "not known"
 }
 
 // Source is a calibration source: a transmitter at a known place.

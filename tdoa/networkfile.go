@@ -1,10 +1,12 @@
 package tdoa
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -60,6 +62,8 @@ type sensorEntry struct {
 	Coordinates
 	ClockSigmaS Duration `toml:"clock_sigma_s"`
 	Device      string   `toml:"device"`
+	DelayS      Duration `toml:"delay_s"`
+	SigmaS      Duration `toml:"sigma_s"`
 }
 
 type sourceEntry struct {
@@ -138,8 +142,14 @@ func (b *networkBuilder) addSensor(e sensorEntry) error {
 	if e.ClockSigmaS < 0 || e.ClockSigmaS > 1 {
 		return fmt.Errorf("%s: clock_sigma_s is %v, outside 0 to 1: give seconds, such as 30e-9", id, e.ClockSigmaS)
 	}
+	if err := checkSigma("sigma_s", float64(e.SigmaS)); err != nil {
+		return fmt.Errorf("%s: %w", id, err)
+	}
+	if math.Abs(float64(e.DelayS)) > maxDelayS {
+		return fmt.Errorf("%s: delay_s %v is no delay: give seconds, such as 250e-9", id, e.DelayS)
+	}
 	b.sensors[id] = p
-	b.network.Sensors = append(b.network.Sensors, Sensor{id, p, float64(e.ClockSigmaS), e.Device})
+	b.network.Sensors = append(b.network.Sensors, Sensor{id, p, float64(e.ClockSigmaS), e.Device, float64(e.DelayS), float64(e.SigmaS)})
 	return nil
 }
 
@@ -180,6 +190,8 @@ var sensorColumns = schema{
 		"z":             {"z_m", "up", "up_m"},
 		"clock_sigma_s": {"clock_sigma"},
 		"device":        nil,
+		"delay_s":       nil,
+		"sigma_s":       nil,
 	},
 }
 
@@ -226,8 +238,7 @@ func sensorRow(r *row) sensorEntry {
 	} else if !r.header.has("x") && e.Alt == nil {
 		e.Z, e.Alt = nil, e.Z
 	}
-	if sigma := r.number("clock_sigma_s"); sigma != nil {
-		e.ClockSigmaS = Duration(*sigma)
-	}
+	seconds := func(column string) Duration { return Duration(*cmp.Or(r.number(column), new(0.0))) }
+	e.ClockSigmaS, e.DelayS, e.SigmaS = seconds("clock_sigma_s"), seconds("delay_s"), seconds("sigma_s")
 	return e
 }

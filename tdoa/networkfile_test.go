@@ -16,6 +16,8 @@ x = -8000.0
 y = 7000
 clock_sigma_s = "30ns"
 device = "hackrf:a06063"
+delay_s = "120ns"
+sigma_s = 5e-9
 [[sensor]]
 id = 2
 x = 8500.5
@@ -48,7 +50,7 @@ func TestNetworkTOML(t *testing.T) {
 	forms["scene"] = networkTOML + "[signal]\nkind = 'fm'\n[[transmitter]]\nx = 1\n[attack.delay]\nS1 = '1us'\n"
 	s1, cs := XYZ(-8000, 7000, 0), XYZ(0, -4000, 0)
 	checkNetworks(t, forms, &Network{
-		Sensors: []Sensor{{"S1", s1, 30e-9, "hackrf:a06063"}, {ID: "2", Position: XYZ(8500.5, 8000, 12)}},
+		Sensors: []Sensor{{"S1", s1, 30e-9, "hackrf:a06063", 120e-9, 5e-9}, {ID: "2", Position: XYZ(8500.5, 8000, 12)}},
 		Sources: []Source{{"CS", &cs, true}, {"S1", &s1, false}},
 	})
 }
@@ -93,7 +95,7 @@ func TestBadNetworks(t *testing.T) {
 		"no y":               {edit("y = 7000", ""), "incomplete"},
 		"not a number":       {edit("y = 7000", "y = nan"), "not a usable length"},
 		"quoted number":      {edit("y = 7000", `y = "7000"`), "a number without quotes"},
-		"decimal comma":      {edit("8500.5", "8500,5"), "line 10"},
+		"decimal comma":      {edit("8500.5", "8500,5"), "line 12"},
 		"both cases":         {edit("z = 12", "z = 12\nZ = 13"), "letter case"},
 		"deep":               {"version = " + strings.Repeat("[", 1e5), "nest deeper"},
 		"huge":               {strings.Repeat("# remark\n", 2e5), "larger than"},

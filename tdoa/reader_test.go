@@ -63,18 +63,45 @@ func TestArrivalsCSV(t *testing.T) {
 	forms["sorted by sensor"] = rows[0] + rows[1] + rows[3] + rows[2] + rows[4]
 	checkMeasurements(t, forms, []Measurement{
 		{
-			Event: "a", AltM: new(10.5), Sensors: []Reception{{ID: "S1", SigmaS: 3e-9}, {ID: "S2", SigmaS: 4e-9}},
+			Event: "a", Time: Unix(1772366400, 1000), TimeBy: "S1", ResolutionS: 1e-9, AltM: new(10.5), Sensors: []Reception{{ID: "S1", SigmaS: 3e-9}, {ID: "S2", SigmaS: 4e-9}},
 			Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -3e-9, SigmaS: 5e-9}},
 		},
-		{Event: "b", Sensors: []Reception{{ID: "S1"}, {ID: "S2"}}, Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -0.75}}},
+		{Event: "b", ResolutionS: 0.01, Sensors: []Reception{{ID: "S1"}, {ID: "S2"}}, Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -0.75}}},
 	})
+}
+
+func TestTimesHaveTheResolutionOfTheirDigits(t *testing.T) {
+	for times, wantS := range map[string]float64{
+		"1772366400.12347 1772366400.1235 1772366400.12346":              1e-5,
+		"1772366400.123470000 1772366400.123450000 1772366400.123460000": 1e-5,    // padded by a spreadsheet
+		"1772366400.123456955 1772366400.123457193 1772366400.123480082": 0x1p-22, // float64, printed with nine decimals
+		"1772366400.123456001 1772366400.123457102 1772366400.123480003": 1e-9,
+		"0 1.25e-5 -3E-6":            1e-7,
+		"0 0 0":                      0,
+		"0.1234567890123456 0.2 0.3": 0, // finer than a time is kept
+	} {
+		text := "event,sensor,toa_s\n"
+		for i, toa := range strings.Fields(times) {
+			text += fmt.Sprintf("1,S%d,%s\n", i, toa)
+		}
+		if got, err := readAll(text); err != nil || got[0].ResolutionS != wantS {
+			t.Errorf("%s gives %+v, %v; want a step of %g s", times, got, err, wantS)
+		}
+	}
+}
+
+func TestArrivalsStandInForATime(t *testing.T) {
+	got, err := readAll("event,sensor,toa_s,time\n1,A,,\n1,B,4.5,\n1,C,1.25,\n2,A,0,\n2,B,1e-6,\n3,A,7,9\n3,B,8,9\n")
+	if err != nil || got[0].ElapsedS != 4.5 || got[0].TimeBy != "B" || got[1].ElapsedS != 0 || got[2].Time != Unix(9, 0) || got[2].TimeBy != "" {
+		t.Errorf("got %+v, %v; want B's arrival, no time for arrivals counted from the first, and the stated time", got, err)
+	}
 }
 
 func TestPairsCSV(t *testing.T) {
 	text := "event,a,b,tdoa_s,source,time\n1,S1,S2,-3.7e-6,CS,1970-01-01T00:00:02Z\n2,S2,S1,,,3.5\n"
 	checkMeasurements(t, spreadsheetForms(t, text), []Measurement{
 		{
-			Event: "1", Time: Unix(2, 0), Source: &Source{ID: "CS"}, IndependentPairs: true, Sensors: []Reception{{ID: "S1"}, {ID: "S2"}},
+			Event: "1", Time: Unix(2, 0), ResolutionS: 1e-7, Source: &Source{ID: "CS"}, IndependentPairs: true, Sensors: []Reception{{ID: "S1"}, {ID: "S2"}},
 			Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK, TDOAS: -3.7e-6}},
 		},
 		{

@@ -56,7 +56,7 @@ func (r *row) id(column string) string {
 }
 
 var (
-	numericColumns = []string{"lat", "lon", "alt", "x", "y", "z", "toa_s", "tdoa_s", "sigma_s", "alt_m", "clock_sigma_s"}
+	numericColumns = []string{"lat", "lon", "alt", "x", "y", "z", "toa_s", "tdoa_s", "sigma_s", "alt_m", "clock_sigma_s", "delay_s"}
 	// Such as 8,000 or 8.000: thousands to some, a decimal to others.
 	doubtfulNumber = lazyPattern(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
 	groupedNumber  = lazyPattern(`^[+-]?[1-9]\d{0,2}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?|([ ']\d{3})+([.,]\d+)?)$`)

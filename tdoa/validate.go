@@ -23,7 +23,7 @@ func (m *Measurement) complete() error {
 			return fmt.Errorf("event: %w", err)
 		}
 	}
-	if err := m.validateSource(); err != nil {
+	if err := cmp.Or(m.validateSource(), checkSigma("resolution_s", m.ResolutionS)); err != nil {
 		return err
 	}
 	listed := make(map[string]bool, len(m.Sensors))

@@ -50,14 +50,17 @@ func main() {
 func setup(flags *pflag.FlagSet) cli.Runner {
 	s := settings{waitS: 5, Options: locate.Options{
 		Method: locate.Robust, Propagation: locate.Line, Select: locate.SelectMajority,
-		SpeedMPerS: tdoa.SpeedOfLight, MaxAgeS: locate.DefaultMaxAgeS,
+		MaxAgeS: locate.DefaultMaxAgeS,
 	}}
 	flags.StringVar(&s.network, "network", "", "TOML or CSV `FILE` of sensors and calibration sources; overrides positions in the input")
 	cli.ChoiceVar(flags, &s.Method, "method", "robust distrusts wrong clocks, correct subtracts their offsets, naive ignores calibration", locate.Robust, locate.Correct, locate.Naive)
 	flags.IntVar(&s.Dim, "dim", 2, "solve in `N` dimensions: 2, or 3 for height too")
-	cli.NumberVar(flags, &s.AltitudeM, "altitude", "the transmitter's height in 2 dimensions, in `METRES`, where the input has no alt_m")
-	cli.QuantityVar(flags, &s.SpeedMPerS, "speed", "speed of the signal in `M/S`: 343 for sound in air")
-	cli.ChoiceVar(flags, &s.Propagation, "propagation", "the signal's path: line, or ground to follow the Earth's surface", locate.Line, locate.Ground)
+	cli.NumberVar(flags, &s.AltitudeM, "altitude", "the transmitter's height in 2 dimensions, in `METRES`, where the input has no alt_m (default: estimated from the sensors' heights)")
+	flags.Func("speed", "speed of the signal in `M/S`: 343 for sound, or air for radio waves in air (default: the network file's, or that of light)", func(text string) (err error) {
+		s.SpeedMPerS, err = tdoa.ParseSpeed(text)
+		return err
+	})
+	cli.ChoiceVar(flags, &s.Propagation, "propagation", "the signal's path: line, ground to follow the Earth's surface, or sky for short waves off the ionosphere", locate.Line, locate.Ground, locate.Sky)
 	cli.DurationVar(flags, &s.SigmaS, "sigma", "error of an arrival or a pair that states none, such as 250ns")
 	cli.DurationVar(flags, &s.ClockSigmaS, "clock-sigma", "honest error of every clock, such as 30ns for GNSS")
 	cli.DurationVar(flags, &s.MaxAgeS, "max-age", "how long a calibration round stays valid")
@@ -67,5 +70,8 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	cli.ChoiceVar(flags, &s.format, "format", "table, jsonl, csv or geojson (default table on a terminal, else jsonl)", "table", "jsonl", "csv", "geojson")
 	flags.StringVar(&s.report, "report", "", "also write a self-contained page with a map to `FILE.html`")
 	flags.StringVar(&s.tiles, "tiles", "", "map tiles for the page, from a `URL` such as https://host/{z}/{x}/{y}.png")
-	return func(ctx context.Context, args []string) error { return run(ctx, s, args) }
+	return func(ctx context.Context, args []string) error {
+		s.AltitudeKnown = flags.Changed("altitude")
+		return run(ctx, s, args)
+	}
 }

@@ -56,8 +56,8 @@ func (s settings) check(paths []string) error {
 	switch {
 	case len(paths) == 0 && cli.IsTerminal(os.Stdin):
 		return cli.Usagef("%s", whatThisIs)
-	case s.SpeedMPerS == 0 || s.MaxAgeS == 0 || s.Dim == 0 || s.Keep == 0: // which the package takes for "default"
-		return cli.Usagef("--speed, --max-age, --dim and --keep cannot be 0")
+	case s.MaxAgeS == 0 || s.Dim == 0 || s.Keep == 0: // which the package takes for "default"
+		return cli.Usagef("--max-age, --dim and --keep cannot be 0")
 	case s.tiles != "" && s.report == "":
 		return cli.Usagef("--tiles is for the page: give --report FILE.html too")
 	}

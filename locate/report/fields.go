@@ -29,7 +29,10 @@ func windowFields(fix locate.Fix) []field {
 
 // qualityFields say how far a fix can be relied on.
 func qualityFields(fix locate.Fix) []field {
-	var cfd any
+	var cfd, bearing any
+	if fix.BearingDeg != nil {
+		bearing = significant(*fix.BearingDeg)
+	}
 	if fix.CFD != nil {
 		cfd = significant(*fix.CFD)
 	}
@@ -52,6 +55,8 @@ func qualityFields(fix locate.Fix) []field {
 		{"distrusted", when(distrusted != "", distrusted)},
 		{"reason", when(fix.Reason != "", fix.Reason)},
 		{"warnings", when(len(fix.Warnings) > 0, strings.Join(fix.Warnings, " | "))},
+		{"bearing_deg", bearing},
+		{"bearing_error95_deg", when(bearing != nil, significant(fix.BearingError95Deg))},
 	}
 }
 

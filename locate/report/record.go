@@ -50,8 +50,9 @@ type pageFix struct {
 	Covariance   []float64    `json:"covariance,omitempty"` // east, north, between them[, up]
 	Alternatives [][3]float64 `json:"alternatives,omitempty"`
 	Naive        *[3]float64  `json:"naive,omitempty"`
-	HeightM      float64      `json:"heightM"` // where the hyperboloids are cut
-	Ground       bool         `json:"ground,omitempty"`
+	HeightM      float64      `json:"heightM"`          // where the hyperboloids are cut
+	Ground       bool         `json:"ground,omitempty"` // paths are measured over the ground
+	LayerM       float64      `json:"layerM,omitempty"` // and hop off the ionosphere
 
 	// These make up most of a page, so they are rows and not objects. Each names
 	// its sensors by their index in the window.
@@ -124,7 +125,8 @@ func newPageFix(fix locate.Fix) pageFix {
 		Method: fix.Method, Trust: fix.Trust, CFD: brief(fix.CFD),
 		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Tone: toneOf(fix), Verdict: fix.Verdict(),
 		Position: place(fix.Position), Error95M: significant(fix.Error95M), Naive: place(fix.Setting.Naive),
-		HeightM: fix.Setting.HeightM, Ground: fix.Setting.Propagation == locate.Ground,
+		HeightM: fix.Setting.HeightM, Ground: fix.Setting.Propagation == locate.Ground || fix.Setting.Propagation == locate.Sky,
+		LayerM: significant(fix.Setting.LayerHeightM),
 	}
 	if fix.Position != nil {
 		p.HeightM = p.Position[2]

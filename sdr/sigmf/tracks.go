@@ -83,6 +83,7 @@ func (r *Recording) describeParts(rateHz float64) ([]part, error) {
 		offset = 0 // it counts from the start of this file after all
 	}
 	var parts []part
+	roundingS := r.roundingS()
 	for i := range captures {
 		head, err := r.meta.Global.recording(&captures[i])
 		if err != nil {
@@ -91,7 +92,7 @@ func (r *Recording) describeParts(rateHz float64) ([]part, error) {
 		if head.RateHz = cmp.Or(head.RateHz, rateHz); head.RateHz == 0 {
 			return nil, errors.New("the metadata has no core:sample_rate: pass --rate")
 		}
-		head.Sensor = r.base
+		head.Sensor, head.ClockSigmaS = r.base, cmp.Or(head.ClockSigmaS, roundingS/math.Sqrt(12))
 		if err := head.Validate(); err != nil {
 			return nil, err
 		}
@@ -159,7 +160,27 @@ func (r *Recording) doubts() []string {
 		doubts = append(doubts, fmt.Sprintf("its core:datetime is given to %s: too coarse for TDOA, unless a trigger started it at that very instant or it is calibrated",
 			tdoa.FormatDuration(math.Pow10(-digits))))
 	}
+	if roundingS := r.roundingS(); roundingS > 0 {
+		doubts = append(doubts, fmt.Sprintf("its core:datetime is rounded to %s, which is taken for its clock's error: write nine decimals, if the clock is that good",
+			tdoa.FormatDuration(roundingS)))
+	}
 	return doubts
+}
+
+// roundingS returns the step that another program rounded the timestamps to, as
+// Python does to six decimals, or 0. Whole milliseconds may be a trigger's, and exact.
+func (r *Recording) roundingS() float64 {
+	const wholeDigits, exactDigits = 3, 9
+	digits, odd := 0, false
+	for _, c := range r.meta.Captures {
+		digits = max(digits, decimals(c.Datetime))
+		t, err := tdoa.ParseTime(c.Datetime)
+		odd = odd || err == nil && t.UTC().Nanosecond()%1e6 != 0
+	}
+	if g := r.meta.Global; !odd || digits <= wholeDigits || digits >= exactDigits || g.Timing != "" || g.ClockSigmaS > 0 || g.Sensor != "" {
+		return 0
+	}
+	return math.Pow10(-digits)
 }
 
 // decimals counts the digits of a timestamp's fraction of a second.

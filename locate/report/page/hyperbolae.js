@@ -5,6 +5,15 @@
 // All those of ten sensors. More are slow, and blot out the map.
 const MOST_HYPERBOLAE = 45;
 
+// skyPathM is the length of the hops off a layer, of at most 3000 km each, as
+// the locator has it. Without a layer it is the distance over the ground.
+function skyPathM(groundM, layerM) {
+  if (!layerM) return groundM;
+  const hops = Math.max(groundM / 3000e3, 1);
+  const sin = Math.sin(groundM / (4 * hops * MEAN_RADIUS_M));
+  return 2 * hops * Math.sqrt(layerM ** 2 + 4 * MEAN_RADIUS_M * (MEAN_RADIUS_M + layerM) * sin ** 2);
+}
+
 // RangeGrid holds the range from each sensor to the nodes of a grid over a view.
 class RangeGrid {
   constructor(view, fix) {
@@ -13,7 +22,8 @@ class RangeGrid {
     this.columns = Math.ceil(view.width / this.step) + 1;
     this.rows = Math.ceil(view.height / this.step) + 1;
     const locus = (position, heightM) => frame.locus(position, fix.ground ? 0 : heightM);
-    const distance = fix.ground ? frame.groundDistance : chord;
+    const overGround = (a, b) => skyPathM(frame.groundDistance(a, b), fix.layerM);
+    const distance = fix.ground ? overGround : chord;
     const nodes = Array.from({ length: this.columns * this.rows },
       (_, node) => locus(view.positionAt(this.pixel(node)), fix.heightM));
     this.ranges = fix.sensors.map(({ position }) => {

@@ -55,7 +55,7 @@ function placeFacts(frame, fix) {
   if (!fix.position) return [["Position", "none"], ...naive];
   const { majorM, minorM, bearingRad } = fix.ellipse;
   const upM2 = fix.covariance?.[3];
-  const heightError = upM2 === undefined ? ", as given" : ` ± ${formatLength(1.96 * Math.sqrt(upM2), 2)} (95%)`;
+  const heightError = upM2 === undefined ? "" : ` ± ${formatLength(1.96 * Math.sqrt(upM2), 2)} (95%)`;
   return [
     ["Position", place(fix.position)],
     ...(frame instanceof EarthFrame ? [["", openStreetMapLink(fix)]] : []),
@@ -69,7 +69,7 @@ function placeFacts(frame, fix) {
 
 function trustFacts(fix) {
   const trust = badge(fix.trust, { high: "good", corrected: "good", fair: "warn", low: "bad" }[fix.trust] ?? "muted");
-  const method = ["Method", fix.method + (fix.ground ? ", ground wave" : "")];
+  const method = ["Method", fix.method + (fix.layerM ? ", sky wave" : fix.ground ? ", ground wave" : "")];
   if (fix.cfd === undefined) return [["Trust", trust], method];
   return [
     ["Trust", trust, ` cfd ${formatProbability(fix.cfd)}`],

@@ -1,0 +1,133 @@
+package clock
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
+)
+
+// The states of the three-state clock model (Zucca and Tavella, 2005), and a copy
+// of the offset at one instant, which later readings improve: a fixed-point smoother.
+const (
+	offset = iota // s
+	drift         // s/s
+	rate          // of the drift, 1/s
+	held
+	states
+)
+
+// diffuseSigmas makes a state unknown beside the reading that follows.
+const diffuseSigmas = 1e3
+
+// filter is a Kalman filter in square-root form, P = S·Sᵀ. A drift of 100 ppm beside
+// picoseconds of noise would leave a plain covariance no digits.
+type filter struct {
+	x [states]float64
+	s [states][2 * states]float64 // the second half is room for process noise
+}
+
+// The kinds of noise. The first noiseKinds are learnt from the data.
+const (
+	white      = iota // s², on every point and on the target: paths, or jitter
+	offsetWalk        // the density of a state's random walk, in its unit squared per second
+	driftWalk
+	rateWalk
+	noiseKinds = rateWalk
+)
+
+type noise [rateWalk + 1]float64
+
+func (f *filter) variance(state int) (sum float64) {
+	for _, v := range f.s[state][:states] {
+		sum += v * v
+	}
+	return sum
+}
+
+// predict moves the state by dt seconds, either way, and adds a variance to the offset.
+func (f *filter) predict(dt float64, q noise, offsetVariance float64) {
+	f.x[offset] += dt * (f.x[drift] + dt/2*f.x[rate])
+	f.x[drift] += dt * f.x[rate]
+	for j := range states {
+		f.s[offset][j] += dt * (f.s[drift][j] + dt/2*f.s[rate][j])
+		f.s[drift][j] += dt * f.s[rate][j]
+	}
+	span := math.Abs(dt)
+	if offsetVariance += span * (q[offsetWalk] + q[driftWalk]*sq(dt)/12 + q[rateWalk]*sq(sq(dt))/720); offsetVariance == 0 {
+		return
+	}
+	// The Cholesky factor of the model's Q, column by column.
+	r, d := math.Sqrt(q[rateWalk]*span), math.Sqrt(span*(q[driftWalk]+q[rateWalk]*sq(dt)/12))
+	f.s[offset][states], f.s[drift][states], f.s[rate][states] = r*sq(dt)/6, r*dt/2, r
+	f.s[offset][states+1], f.s[drift][states+1] = d*dt/2, d
+	f.s[offset][states+2] = math.Sqrt(offsetVariance)
+	f.triangularize()
+}
+
+// triangularize folds S back into a square, by modified Gram-Schmidt on its rows.
+func (f *filter) triangularize() {
+	rows := f.s
+	f.s = [states][2 * states]float64{}
+	for i := range rows {
+		norm := math.Sqrt(dot(&rows[i], &rows[i]))
+		f.s[i][i] = norm
+		for k := i + 1; k < states && norm > 0; k++ {
+			f.s[k][i] = dot(&rows[k], &rows[i]) / norm
+			for j, v := range &rows[i] {
+				rows[k][j] -= f.s[k][i] / norm * v
+			}
+		}
+	}
+}
+
+func dot(a, b *[2 * states]float64) (sum float64) {
+	for i, v := range a {
+		sum += v * b[i]
+	}
+	return sum
+}
+
+// innovation compares a reading of state + coupling·rate with the prediction.
+func (f *filter) innovation(state int, coupling float64, z stats.Reading) stats.Reading {
+	z.Value -= f.x[state] + coupling*f.x[rate]
+	for j := range states {
+		z.Variance += sq(f.s[state][j] + coupling*f.s[rate][j])
+	}
+	return z
+}
+
+// update is Potter's: with φ = Sᵀh and α = φᵀφ + R, x += Sφ·e/α and S −= Sφφᵀ/(α + √(αR)).
+func (f *filter) update(state int, coupling float64, z stats.Reading) {
+	e := f.innovation(state, coupling, z)
+	var phi [states]float64
+	for j := range phi {
+		phi[j] = f.s[state][j] + coupling*f.s[rate][j]
+	}
+	shrink := 1 / (e.Variance + math.Sqrt(e.Variance*z.Variance))
+	for i := range states {
+		gain := 0.0
+		for j, v := range phi {
+			gain += f.s[i][j] * v
+		}
+		f.x[i] += gain * e.Value / e.Variance
+		for j, v := range phi {
+			f.s[i][j] -= shrink * gain * v
+		}
+	}
+}
+
+// step moves the offset by an innovation, and forgets what was known of it.
+func (f *filter) step(e stats.Reading) {
+	f.x[offset] += e.Value
+	f.predict(0, noise{}, sq(diffuseSigmas)*e.Variance)
+}
+
+// hold copies the offset, so that it stays at this instant.
+func (f *filter) hold() { f.x[held], f.s[held] = f.x[offset], f.s[offset] }
+
+// logDensity is that of a normal innovation.
+func logDensity(e stats.Reading) float64 {
+	return -(sq(e.Value)/e.Variance + math.Log(2*math.Pi*e.Variance)) / 2
+}
+
+func sq(x float64) float64 { return x * x }

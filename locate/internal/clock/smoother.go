@@ -1,0 +1,259 @@
+package clock
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/hyperfix/hyperfix/locate/internal/obs"
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
+	"github.com/hyperfix/hyperfix/locate/internal/vote"
+)
+
+const (
+	// surpriseSigmas is an innovation that calls for models with noise.
+	surpriseSigmas = 3
+	// negligibleProbability is that of a model which is dropped.
+	negligibleProbability = 1e-3
+	// unknownLeadS is taken to pass between recordings that have no timestamps.
+	unknownLeadS = 1
+	// boundSigmas make the bound on a drift of which there is no sign.
+	boundSigmas = 3
+)
+
+// Side is the side of a step, between the rounds around it, that an instant is taken to be on.
+type Side int
+
+// The sides.
+const (
+	Either Side = iota // the offset is that before the step, and its error holds the step
+	Before
+	After
+)
+
+// history is one clock's points against its reference, in order of time.
+type history struct {
+	points  []vote.Point
+	opens   []bool // by point: it is the first of its round
+	before  int    // how many come before the targets
+	periodS float64
+}
+
+func (h *history) severalSources() bool {
+	return slices.ContainsFunc(h.points, func(p vote.Point) bool { return p.Source != h.points[0].Source })
+}
+
+// run is a model, filtered through a history.
+type run struct {
+	model       model
+	filter      filter  // after the points before the targets
+	stepS       float64 // at the point after those; or 0
+	probability float64 // first its logarithm
+	surprised   bool    // by some innovation, if those were asked for
+}
+
+// smoother is a bank of Kalman smoothers for one clock: a multiple-model estimator.
+type smoother struct {
+	history        history
+	runs           []run // the plausible ones
+	steady, freest run
+	slack          float64 // of its bounds
+}
+
+func byProbability(a, b run) int { return cmp.Compare(a.probability, b.probability) }
+
+// newSmoother weighs the models for a clock. usual is the noise that other clocks show.
+func newSmoother(h history, steadyDrift float64, usual []belief) smoother {
+	if h.before == 0 {
+		h.before = len(h.points) // and predict backward
+	}
+	s, odds := smoother{history: h, slack: stats.RareFaults}, inStepOdds
+	if slices.ContainsFunc(h.points, func(p vote.Point) bool { return sq(p.Offset.Value) > sq(offSigmas)*p.Offset.Variance }) {
+		s.slack, odds = 0, outOfStepOdds
+	}
+	models := trends(h.points, steadyDrift, odds)
+	s.runs = make([]run, len(models))
+	for i, m := range models {
+		s.runs[i] = h.filter(m, nil)
+	}
+	s.steady, s.freest = s.runs[0], s.runs[len(models)-1]
+	whiteOdds := wanderOdds
+	if usual == nil && h.severalSources() {
+		whiteOdds = pathOdds
+	}
+	// Noise may explain what the best trend cannot, or stand in for a trend.
+	for _, trend := range slices.Compact([]model{models[0], slices.MaxFunc(s.runs, byProbability).model}) {
+		beliefs := slices.Clip(usual)
+		var surprises []surprise
+		if len(h.points) > 1 && h.filter(trend, &surprises).surprised {
+			beliefs = append(beliefs, ownNoise(surprises, whiteOdds)...)
+		}
+		for _, b := range beliefs {
+			s.runs = append(s.runs, h.filter(trend.with(b, &h), nil))
+		}
+	}
+	best, total := slices.MaxFunc(s.runs, byProbability).probability, 0.0
+	for i := range s.runs {
+		s.runs[i].probability = math.Exp(s.runs[i].probability - best)
+		total += s.runs[i].probability
+	}
+	s.runs = slices.DeleteFunc(s.runs, func(r run) bool { return !(r.probability > negligibleProbability*total/float64(len(s.runs))) })
+	for i := range s.runs {
+		s.runs[i].probability /= total
+	}
+	if len(s.runs) == 0 { // the numbers were beyond any model
+		s.runs = []run{s.steady}
+		s.runs[0].probability = 1
+	}
+	return s
+}
+
+// filter runs a model through every point, for its likelihood.
+func (h *history) filter(m model, surprises *[]surprise) run {
+	r, f := run{model: m, probability: m.logPrior}, filter{}
+	f.s[drift][drift], f.s[rate][rate] = m.driftSigma, m.rateSigma
+	for i := range h.points {
+		p := &h.points[i]
+		if i > 0 {
+			advance(&f, &m, h.points[i-1].At, p.At, h.points[i-1].SpanS)
+		}
+		r.probability += readTrend(&f, &m, p)
+		z := h.offsetReading(&f, &m, p)
+		e := f.innovation(offset, p.Bend, z)
+		logSmooth, logStep := logDensity(e), math.Log(stepOdds/(2*stepDecades*math.Ln10)/math.Sqrt(sq(e.Value)+e.Variance))
+		switch {
+		case i == 0:
+			f.step(e)
+		case h.opens[i] && logStep > logSmooth:
+			f.step(e)
+			if r.probability += logStep; i == h.before {
+				r.stepS = e.Value
+			}
+		default:
+			r.probability += logSmooth
+		}
+		if i > 0 && surprises != nil {
+			*surprises = append(*surprises, surprise{e.Value, p.At.ApartS(h.points[i-1].At)})
+			r.surprised = r.surprised || sq(e.Value) > sq(surpriseSigmas)*e.Variance
+		}
+		if f.update(offset, p.Bend, z); i == h.before-1 {
+			r.filter = f
+		}
+	}
+	return r
+}
+
+// advance predicts from one instant to another. Where only their order is known, a drift blurs the offset.
+func advance(f *filter, m *model, from, to obs.Instant, spanS float64) {
+	if from.Comparable(to) {
+		f.predict(to.Sub(from), m.noise, 0)
+	} else {
+		f.predict(0, m.noise, sq(stats.Reading{Value: f.x[drift], Variance: f.variance(drift)}.Certain()*(unknownLeadS+spanS)))
+	}
+}
+
+// readTrend updates by a point's drift and rate, and returns their log-likelihood.
+// A walk within the point adds to their errors.
+func readTrend(f *filter, m *model, p *vote.Point) (logLikelihood float64) {
+	spanS := max(p.SpanS, 1e-3)
+	if z := p.Drift; z.Variance > 0 {
+		z.Variance += m.noise[offsetWalk]/spanS + m.noise[driftWalk]*spanS/12
+		logLikelihood += logDensity(f.innovation(drift, p.Skew, z))
+		f.update(drift, p.Skew, z)
+	}
+	if z := p.Rate; z.Variance > 0 {
+		z.Variance += (17*m.noise[offsetWalk]/sq(spanS)+m.noise[driftWalk])/spanS + m.noise[rateWalk]*spanS/12
+		logLikelihood += logDensity(f.innovation(rate, 0, z))
+		f.update(rate, 0, z)
+	}
+	return logLikelihood
+}
+
+func (h *history) offsetReading(f *filter, m *model, p *vote.Point) stats.Reading {
+	return stats.Reading{Value: stats.NearestRepeat(p.Offset.Value, h.periodS, f.x[offset]), Variance: p.Offset.Variance + m.noise[white]}
+}
+
+// smooth returns what one model says of an instant, from the points on both sides of it.
+func (h *history) smooth(r *run, at obs.Instant, side Side) (offsetS, driftAt stats.Reading) {
+	f, m, last := r.filter, &r.model, &h.points[h.before-1]
+	advance(&f, m, last.At, at, last.SpanS)
+	stepAt := func() {
+		next := &h.points[h.before]
+		f.step(stats.Reading{Value: r.stepS, Variance: f.variance(offset) + next.Offset.Variance + sq(next.At.Sub(at))*f.variance(drift)})
+	}
+	if r.stepS != 0 && side == After {
+		stepAt()
+	}
+	f.hold()
+	if r.stepS != 0 && side != After {
+		stepAt()
+	}
+	now := at
+	for i := h.before; i < len(h.points); i++ {
+		p := &h.points[i]
+		advance(&f, m, now, p.At, p.SpanS)
+		readTrend(&f, m, p)
+		f.update(offset, p.Bend, h.offsetReading(&f, m, p))
+		now = p.At
+	}
+	offsetS = stats.Reading{Value: f.x[held], Variance: f.variance(held) + m.noise[white]}
+	if side == Either {
+		offsetS.Variance += sq(r.stepS)
+	}
+	return offsetS, stats.Reading{Value: f.x[drift] + f.x[rate]*at.Sub(now), Variance: f.variance(drift)}
+}
+
+// at returns the median of the models' offsets, and the variance of the normal
+// law that has the 95% bound of their mixture about it.
+func (s *smoother) at(at obs.Instant, side Side) Estimate {
+	type component struct {
+		offset, drift stats.Reading
+		run           *run
+	}
+	h, components := &s.history, make([]component, len(s.runs))
+	for i := range s.runs {
+		components[i].run = &s.runs[i]
+		components[i].offset, components[i].drift = h.smooth(&s.runs[i], at, side)
+	}
+	slices.SortFunc(components, func(a, b component) int { return cmp.Compare(a.offset.Value, b.offset.Value) })
+	middle, narrowest := &components[0], math.Inf(1)
+	for i, below := 0, 0.0; i < len(components); i++ {
+		if narrowest = min(narrowest, components[i].offset.Variance); below < 0.5 {
+			middle, below = &components[i], below+components[i].run.probability
+		}
+	}
+	e := Estimate{OffsetS: middle.offset.Value, Drift: middle.drift.Certain(), DisagreementS: math.Sqrt(middle.run.model.noise[white])}
+	widening := stats.Widening(s.slack, func(factor float64) (outside float64) {
+		boundS := factor * stats.Z95 * math.Sqrt(narrowest)
+		for _, c := range components {
+			law := distuv.Normal{Mu: c.offset.Value - e.OffsetS, Sigma: math.Sqrt(c.offset.Variance)}
+			outside += c.run.probability * (law.CDF(-boundS) + law.CDF(2*law.Mu-boundS))
+		}
+		return outside
+	})
+	last := &h.points[h.before-1]
+	e.Variance = sq(widening)*narrowest + last.Unsettled
+	steady, _ := h.smooth(&s.steady, at, Before)
+	e.SteadyVariance = min(steady.Variance, e.Variance)
+
+	if !at.Comparable(last.At) && e.Drift != 0 {
+		e.UnseenS = math.Inf(1)
+	} else if at.Comparable(last.At) && e.Drift == 0 && (last.Drift.Variance > 0 || len(h.points) > 1) {
+		freest, _ := h.smooth(&s.freest, at, Before)
+		e.UnseenS = boundSigmas * math.Sqrt(max(freest.Variance-e.Variance, 0))
+	}
+	return e
+}
+
+// stepped reports a likely step between the rounds around the targets.
+func (s *smoother) stepped() bool {
+	probability := 0.0
+	for _, r := range s.runs {
+		if r.stepS != 0 {
+			probability += r.probability
+		}
+	}
+	return probability > 0.5
+}

@@ -1,0 +1,110 @@
+package raim
+
+import "math"
+
+// Real errors are often many times the stated sigmas, and one spare sensor says
+// little about how many times. So every arrival of a window is taken to have a
+// further error, the excess, whose sigma is a distribution over fixed levels.
+const (
+	levels       = 112
+	lowestLevelM = 1e-6 // each is √2 times the one before
+
+	// multipathShare of real windows have an excess from echoes too close to resolve.
+	// It is log-uniform over multipathLevels, three decades, up to 1/bandwidth; for a
+	// narrow signal, up to maxEchoShare of the network's size.
+	multipathShare, multipathLevels, maxEchoShare = 0.4, 20, 0.3
+	// understatedShare of any windows have one for other reasons. The n-th level
+	// above the stated sigma has a weight of 1/((n+tailOffset)(n+tailOffset+1)).
+	understatedShare, tailOffset = 0.02, 3.5
+	// outlierOdds are those of any one arrival being an outlier.
+	outlierOdds = 0.02
+
+	// priorWindows is how many windows of a stream those beliefs are worth.
+	priorWindows = 4
+	// memoryWindows is how long a window is remembered.
+	memoryWindows = 100
+	// trimmedWindows with the largest excess, and so many outliers, are ignored where
+	// no residual can overrule them: a few bad packets must not spoil later fixes.
+	trimmedWindows = 2
+)
+
+// levelVariance returns the excess of a level, in m².
+func levelVariance(level int) float64 { return math.Ldexp(lowestLevelM*lowestLevelM, level) }
+
+// levelOf returns the lowest level that has at least a variance.
+func levelOf(variance float64) int {
+	return int(min(max(math.Ceil(math.Log2(variance/levelVariance(0))), 0), levels-1))
+}
+
+// Prior is what a stream has taught about the excess and about outliers. Learning
+// only the first would come to take one bad receiver for noise at all of them.
+// The zero value has seen nothing.
+type Prior struct {
+	clean              float64         // windows without an excess
+	excess             [levels]float64 // and with one
+	outliers, arrivals float64
+}
+
+// Learn returns the prior after a window. One without a spare sensor teaches nothing.
+func (p Prior) Learn(hypotheses []Hypothesis) Prior {
+	best := &hypotheses[0]
+	if best.Candidates[0].Problem.Spare() == 0 {
+		return p
+	}
+	const kept, negligible = 1 - 1.0/memoryWindows, 1e-30 // subnormal numbers are slow
+	p.clean, p.outliers = kept*p.clean+negligible, kept*p.outliers+negligible
+	p.arrivals = kept*p.arrivals + float64(best.Candidates[0].Problem.Arrivals.Rank+1+len(best.Excluded))
+	for i, count := range p.excess {
+		p.excess[i] = kept*count + negligible
+	}
+	for _, h := range hypotheses {
+		p.outliers += h.Probability * float64(len(h.Excluded))
+		for _, level := range h.Candidates[0].Excess {
+			if level.Variance == 0 {
+				p.clean += h.Probability * level.Probability
+			} else {
+				p.excess[levelOf(level.Variance*0.75)] += h.Probability * level.Probability
+			}
+		}
+	}
+	return p
+}
+
+// odds are those of any one arrival being an outlier.
+func (p *Prior) odds() float64 {
+	const priorArrivals = 5 * priorWindows
+	outliers := max(p.outliers-trimmedWindows, 0)
+	return max((priorArrivals*outlierOdds+outliers)/(priorArrivals+p.arrivals-outliers), outlierOdds)
+}
+
+// weights fills in the probability of each level from first up, for a window
+// whose echoes reach multipathM, less the toTrim worst windows. It returns that of no excess.
+func (p *Prior) weights(excess *[levels]float64, first int, multipathM, toTrim float64) (clean float64) {
+	clean = p.clean + priorWindows*(1-understatedShare)
+	echoes := 0
+	if multipathM > 0 {
+		echoes = max(levelOf(sq(multipathM))+1-first, 0)
+	}
+	perEcho := priorWindows * multipathShare / float64(max(echoes, multipathLevels))
+	clean -= perEcho * float64(echoes)
+	total := 0.0
+	for i := levels - 1; i >= 0; i-- {
+		trimmed := min(p.excess[i], toTrim)
+		weight, n := p.excess[i]-trimmed, float64(i-first)+tailOffset
+		toTrim -= trimmed
+		if i < first {
+			clean += weight // too small to tell from none
+			continue
+		}
+		weight += priorWindows * understatedShare * tailOffset / (n * (n + 1))
+		if i < first+echoes {
+			weight += perEcho
+		}
+		excess[i], total = weight, total+weight
+	}
+	total += clean
+	for i := first; i < levels; i++ {
+		excess[i] /= total
+	}
+	return clean / total
+}

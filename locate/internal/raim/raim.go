@@ -1,0 +1,163 @@
+// Package raim is receiver autonomous integrity monitoring, as in GNSS. It weighs
+// the ways to explain a window: which arrivals are outliers, how much larger than
+// stated the other errors are, and at which minimum the transmitter is.
+package raim
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/locate/internal/solve"
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
+)
+
+const (
+	maxOutliers = 6
+	// maxExclusions is how many sensors are tried for each further outlier.
+	maxExclusions = 8
+	// fitOdds is how many times less likely than the chosen place another may make
+	// the delays, and still be said to fit.
+	fitOdds = 20
+)
+
+// Hypothesis explains a window: these sensors are outliers, and the rest point here.
+type Hypothesis struct {
+	Excluded    []int
+	Candidates  []Candidate // the most probable, and then the others that fit
+	Probability float64
+
+	logPrior float64 // of having such outliers
+}
+
+// Candidate is one minimum, and what its residuals say.
+type Candidate struct {
+	Problem *solve.Problem // without the outliers, and weighted for this place
+	Minimum solve.Minimum
+	Misfit  stats.Misfit // against the stated sigmas
+	Excess  []Level      // the posterior, ascending from none
+	Slack   float64      // of its tail, that a bound may leave out where no excess is expected
+
+	logEvidence, pathPenalty, logPrior float64
+}
+
+func (c *Candidate) logLikelihood() float64 { return c.logEvidence - c.pathPenalty }
+
+func (h *Hypothesis) logPosterior() float64 {
+	return h.logPrior + h.Candidates[0].logEvidence + h.Candidates[0].logPrior
+}
+
+func byPosterior(a, b Hypothesis) int { return cmp.Compare(b.logPosterior(), a.logPosterior()) }
+
+// Explain returns the hypotheses for a problem, the most probable first.
+// multipathM is the path difference that the signal cannot resolve, or 0 where
+// there are no echoes or that is not known.
+func Explain(p *solve.Problem, prior *Prior, multipathM float64) []Hypothesis {
+	// Paths round the Earth have errors of their own, which echoes are part of.
+	if multipathM = min(multipathM, maxEchoShare*p.Space.SizeM); p.Space.RoundsTheEarth() {
+		multipathM = 0
+	}
+	dead := deadSensors(p)
+	if dead != nil {
+		p = p.Without(dead...)
+	}
+	all := []Hypothesis{{Excluded: dead, Candidates: candidates(p, prior, multipathM)}}
+	for last := all[0]; last.Candidates[0].Misfit.Significant() && len(last.Excluded) < len(dead)+maxOutliers; {
+		tried := withOneMoreOutlier(&last, prior, multipathM)
+		if len(tried) == 0 {
+			break
+		}
+		last, all = slices.MinFunc(tried, byPosterior), append(all, tried...)
+	}
+	slices.SortStableFunc(all, byPosterior)
+	total := 0.0
+	for i := range all {
+		all[i].Probability = math.Exp(all[i].logPosterior() - all[0].logPosterior())
+		total += all[i].Probability
+	}
+	for i := range all {
+		all[i].Probability /= total
+	}
+	return all
+}
+
+// candidates judges every minimum, and keeps the most probable and those that fit about as well.
+func candidates(p *solve.Problem, prior *Prior, multipathM float64) []Candidate {
+	minima := solve.Minima(p)
+	all := make([]Candidate, len(minima))
+	for i, m := range minima {
+		all[i] = judge(p, m, prior, multipathM)
+	}
+	slices.SortStableFunc(all, func(c, d Candidate) int {
+		return cmp.Compare(d.logLikelihood()+d.logPrior, c.logLikelihood()+c.logPrior)
+	})
+	least := all[0].logLikelihood() - math.Log(fitOdds)
+	all = slices.DeleteFunc(all, func(c Candidate) bool { return c.logLikelihood() < least })
+	for i := range all {
+		c := &all[i]
+		if excess := medianVariance(c.Excess); excess > 0 || !p.Space.PathsAreExact() {
+			c.Problem = p.Reweighted(&c.Minimum.Place, excess)
+			c.Minimum = solve.Refine(c.Problem, c.Minimum)
+		}
+	}
+	return all
+}
+
+func medianVariance(excess []Level) float64 {
+	below := 0.0
+	for _, level := range excess {
+		if below += level.Probability; below >= 0.5 {
+			return level.Variance
+		}
+	}
+	return 0
+}
+
+// withOneMoreOutlier leaves out each of the sensors that fit worst, as long as
+// those that remain can still contradict each other.
+func withOneMoreOutlier(h *Hypothesis, prior *Prior, multipathM float64) (tried []Hypothesis) {
+	c := &h.Candidates[0]
+	if c.Problem.Spare() < 1 {
+		return nil
+	}
+	for _, sensor := range worstFitting(c) {
+		rest := c.Problem.Without(sensor)
+		if rest.Spare() < 1 {
+			continue
+		}
+		next := Hypothesis{Excluded: append(slices.Clone(h.Excluded), sensor), Candidates: candidates(rest, prior, multipathM)}
+		sigmas := math.Sqrt(max(c.Misfit.Chi2-next.Candidates[0].Misfit.Chi2, 1))
+		next.logPrior = h.logPrior + math.Log(prior.odds()*outlierLikelihood(sigmas))
+		tried = append(tried, next)
+	}
+	return tried
+}
+
+// outlierLikelihood is the density of an outlier's size in sigmas, over the peak of
+// a normal error's. Half are echoes just past the noise, with a tail of 1/size² from
+// OutlierSigmas. The others spread evenly over three decades. Both have either sign.
+func outlierLikelihood(sigmas float64) float64 {
+	return math.Sqrt(2*math.Pi) / 4 * (stats.OutlierSigmas/sq(max(sigmas, stats.OutlierSigmas)) + 1/(3*math.Ln10*sigmas))
+}
+
+// worstFitting returns the sensors whose residuals lie farthest from the median.
+func worstFitting(c *Candidate) (sensors []int) {
+	residuals := solve.ResidualsAt(c.Problem, &c.Minimum.Place)
+	valuesM := make([]float64, len(residuals))
+	for i, r := range residuals {
+		valuesM[i] = r.ValueM
+	}
+	middleM := stats.Median(valuesM)
+	slices.SortStableFunc(residuals, func(r, s solve.Residual) int {
+		return cmp.Compare(sq(s.ValueM-middleM)/s.Variance, sq(r.ValueM-middleM)/r.Variance)
+	})
+	for _, r := range residuals[:min(len(residuals), maxExclusions)] {
+		sensors = append(sensors, r.Sensor)
+	}
+	return sensors
+}
+
+// Complete returns the best candidate of the hypothesis that leaves out the fewest sensors.
+func Complete(hypotheses []Hypothesis) *Candidate {
+	return &slices.MinFunc(hypotheses, func(a, b Hypothesis) int { return len(a.Excluded) - len(b.Excluded) }).Candidates[0]
+}

@@ -1,0 +1,171 @@
+package solve
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
+	"github.com/hyperfix/hyperfix/locate/internal/linalg"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+const (
+	maxMinima       = 12
+	maxSensorStarts = 8
+	ringStarts      = 6
+	// maxCrossings is the most times that two hyperbolae can cross.
+	maxCrossings = 4
+	// sameShare of the network's size is the distance within which minima are one.
+	sameShare = 1e-6
+	// poorShare of the network's size is a residual that suggests a false minimum.
+	poorShare = 0.01
+	// narrowRatio is that of the eigenvalues where hyperbolae nearly touch.
+	narrowRatio = 50
+	// nearCost is how much more than the deepest a minimum may cost, and be searched around.
+	nearCost = 10
+)
+
+// Minima returns every minimum that can be found, the deepest first. It tries
+// the closed form, and searches more widely only where that cannot be relied on.
+func Minima(p *Problem) []Minimum {
+	s, space := search{problem: p}, p.Space
+	s.from(&space.Centre, closedForm(p, &space.Centre)...)
+	if len(s.minima) > 0 && space.Contains(&s.minima[0].Place) && !s.level() {
+		best := s.minima[0].Place // seen from there, the Earth's curve matters least
+		s.from(&best, closedForm(p, &best)...)
+	}
+	if s.doubtful() {
+		s.from(&space.Centre, scanHyperbola(p, &p.Equations[0])...)
+		if len(p.Equations) == 2 { // a narrow hyperbola can pass between two steps
+			s.from(&space.Centre, scanHyperbola(p, &p.Equations[1])...)
+		}
+	}
+	if s.poor() || space.RoundsTheEarth() {
+		s.fromAllAround()
+	}
+	s.alongValleys()
+	if space.Model.Dim == 3 {
+		s.fromOtherHeights()
+	}
+	found := s.minima[:1]
+	for _, m := range s.minima[1:] {
+		if len(found) < maxMinima && (m.converged || !space.Contains(&m.Place)) {
+			found = append(found, m)
+		}
+	}
+	return withSurface(p, found)
+}
+
+// withSurface adds the best place at the lowest sensor's height, if every
+// minimum is under the ground.
+func withSurface(p *Problem, minima []Minimum) []Minimum {
+	if slices.ContainsFunc(minima, func(m Minimum) bool { return p.Space.DepthM(&m.Place) == 0 }) {
+		return minima
+	}
+	deepest, up := &minima[0].Place, linalg.Vec{2: 1}
+	return append(minima, DescendAcross(p, p.Space.Moved(deepest, up.Scale(p.Space.DepthM(deepest))), up, p.Space.SizeM))
+}
+
+// search collects the distinct minima of a problem, the deepest first.
+type search struct {
+	problem *Problem
+	minima  []Minimum
+}
+
+// level reports a flat frame with a known height, in which the closed form is exact.
+func (s *search) level() bool {
+	return s.problem.Space.Unknowns() == 2 && s.problem.Space.Centre.Position.Frame == tdoa.Local
+}
+
+// doubtful reports that the closed form may have missed a solution: it left out
+// some sensors, or its roots fit badly.
+func (s *search) doubtful() bool {
+	groups := s.problem.Arrivals.Groups
+	apart := func(e Equation) bool { return groups[e.A] != groups[s.problem.Equations[0].A] }
+	return s.poor() || slices.ContainsFunc(s.problem.Equations, apart) || s.problem.Spare() == 0 && !s.level()
+}
+
+// poor reports that no minimum in range leaves small residuals.
+func (s *search) poor() bool {
+	p := s.problem
+	if len(s.minima) == 0 || !p.Space.Contains(&s.minima[0].Place) {
+		return true
+	}
+	p.Space.Trace(p.paths, &s.minima[0].Place)
+	return slices.ContainsFunc(p.Equations, func(e Equation) bool { return math.Abs(p.residualM(&e)) > poorShare*p.Space.SizeM })
+}
+
+// from descends from offsets on the axes of origin.
+func (s *search) from(origin *geo.Place, offsets ...linalg.Vec) {
+	for _, offset := range offsets {
+		if found, isNew := descend(s.problem, s.problem.Space.Moved(origin, offset), s.minima); isNew {
+			s.add(found)
+		}
+	}
+}
+
+func (s *search) add(found Minimum) {
+	for i, known := range s.minima {
+		if known.Place.DistanceM(&found.Place) < sameShare*s.problem.Space.SizeM {
+			if known.Cost <= found.Cost {
+				return
+			}
+			s.minima = slices.Delete(s.minima, i, i+1)
+			break
+		}
+	}
+	i, _ := slices.BinarySearchFunc(s.minima, found.Cost, func(m Minimum, cost float64) int { return cmp.Compare(m.Cost, cost) })
+	s.minima = slices.Insert(s.minima, i, found)
+}
+
+// alongValleys finds the second crossing where hyperbolae nearly touch.
+func (s *search) alongValleys() {
+	p, dim := s.problem, s.problem.Space.Model.Dim
+	deepest := s.minima[0].Cost
+	for _, m := range slices.Clone(s.minima[:min(len(s.minima), maxCrossings)]) {
+		if m.Cost > deepest+nearCost || !p.Space.Contains(&m.Place) {
+			continue
+		}
+		p.Space.Trace(p.paths, &m.Place)
+		normal, _ := p.linearize(&m.Place)
+		if values, axes := normal.Eigen(dim); values[0] < values[dim-1]/narrowRatio {
+			stepM := (p.Space.SizeM + p.Space.Centre.DistanceM(&m.Place)) / 4
+			s.from(&m.Place, axes[0].Scale(stepM), axes[0].Scale(-stepM))
+		}
+	}
+}
+
+// fromAllAround starts from the centre, from behind sensors, where second
+// solutions hide, and from rings that reach the far side of the Earth if need be.
+func (s *search) fromAllAround() {
+	space := s.problem.Space
+	centre, lift := &space.Centre, linalg.Vec{2: float64(space.Model.Dim-2) * space.SizeM / 4}
+	s.from(centre, lift)
+	for i := range space.Sensors[:min(len(space.Sensors), maxSensorStarts)] {
+		s.from(centre, centre.OffsetTo(&space.Sensors[i]).Horizontal().Scale(1.2).Add(lift.Scale(0.1)))
+	}
+	for spoke := range ringStarts {
+		sin, cos := math.Sincos(2 * math.Pi * (float64(spoke) + 0.3) / ringStarts)
+		lift = lift.Scale(-1)
+		s.from(centre, linalg.Vec{sin, cos}.Scale(4*space.SizeM).Add(lift))
+		if !space.RoundsTheEarth() {
+			continue
+		}
+		for _, halfTurns := range []float64{0.3, 0.6, 0.95} {
+			arcM := halfTurns * math.Pi * geo.EarthRadiusM
+			far := geo.At(centre.Position.Moved(sin*arcM, cos*arcM))
+			far.LayerM = centre.LayerM
+			s.from(&far, linalg.Vec{})
+		}
+	}
+}
+
+// fromOtherHeights finds the mirror image that sensors near one plane allow.
+func (s *search) fromOtherHeights() {
+	best, sizeM := s.minima[0].Place, s.problem.Space.SizeM
+	aboveM := s.problem.Space.Centre.OffsetTo(&best)[2]
+	for _, upM := range []float64{-2 * aboveM, sizeM / 10, -sizeM / 10, 2 * sizeM, -2 * sizeM} {
+		s.from(&best, linalg.Vec{2: upM})
+	}
+}
