@@ -1,6 +1,9 @@
 package locate
 
 import (
+	"slices"
+
+	"github.com/hyperfix/hyperfix/locate/internal/obs"
 	"github.com/hyperfix/hyperfix/locate/internal/raim"
 	"github.com/hyperfix/hyperfix/locate/internal/region"
 	"github.com/hyperfix/hyperfix/locate/internal/solve"
@@ -34,7 +37,13 @@ func localize(t *target, prior *raim.Prior) outcome {
 	} else if p.Spare() == 0 && t.contested() {
 		return outcome{status: StatusNoFix, reason: whyContested(t)}
 	}
-	o := outcome{status: StatusOK, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, t.multipathM())}
+	// With no spare sensor and no rival peak, nothing speaks for multipath or against it.
+	// The prior alone would then set the radius, so it goes into a warning instead.
+	multipathM := t.multipathM()
+	if p.Spare() == 0 && wrongPeaks == nil && !slices.ContainsFunc(t.window.Pairs, func(p obs.Pair) bool { return p.Contested }) {
+		multipathM = 0
+	}
+	o := outcome{status: StatusOK, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, multipathM)}
 	if o.region = region.Of(o.hypotheses); o.region.Kind >= region.OutOfRange {
 		o.status, o.reason = StatusNoFix, whyOutOfRange(t, &o.region)
 	}

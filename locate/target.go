@@ -20,6 +20,8 @@ const (
 	hostErrorS = 1e-3
 	// Signals between these speeds, in m/s, are sound in water or rock.
 	minSubmergedSpeed, maxSubmergedSpeed = 1e3, 1e5
+	// maxEchoShare of the network's size bounds the echoes of a narrow signal.
+	maxEchoShare = 0.3
 	// nearLimitZ is how close to maxZ an offset is likely to have been measured too small.
 	nearLimitZ = 2
 )
@@ -220,13 +222,16 @@ func (t *target) problem() *solve.Problem {
 	return solve.New(t.space, equations, errors)
 }
 
-// multipathM is the longest echo that may hide in the arrivals. Correct brings in the calibration's.
+// multipathM is the longest echo that may hide in the arrivals, or under Correct in the calibration.
 func (t *target) multipathM() float64 {
+	if t.space.RoundsTheEarth() {
+		return 0 // those paths have errors of their own, which echoes are part of
+	}
 	multipathS := t.window.MultipathS
 	if t.method == Correct {
 		multipathS = max(multipathS, t.calibration.before.round.MultipathS)
 	}
-	return multipathS * t.opts.SpeedMPerS
+	return min(multipathS*t.opts.SpeedMPerS, maxEchoShare*t.space.SizeM)
 }
 
 // enough reports that the delays that pass hold as many independent ones as

@@ -160,10 +160,6 @@ func (r *Recording) doubts() []string {
 		doubts = append(doubts, fmt.Sprintf("its core:datetime is given to %s: too coarse for TDOA, unless a trigger started it at that very instant or it is calibrated",
 			tdoa.FormatDuration(math.Pow10(-digits))))
 	}
-	if roundingS := r.roundingS(); roundingS > 0 {
-		doubts = append(doubts, fmt.Sprintf("its core:datetime is rounded to %s, which is taken for its clock's error: write nine decimals, if the clock is that good",
-			tdoa.FormatDuration(roundingS)))
-	}
 	return doubts
 }
 

@@ -10,9 +10,8 @@ const (
 	lowestLevelM = 1e-6 // each is √2 times the one before
 
 	// multipathShare of real windows have an excess from echoes too close to resolve.
-	// It is log-uniform over multipathLevels, three decades, up to 1/bandwidth; for a
-	// narrow signal, up to maxEchoShare of the network's size.
-	multipathShare, multipathLevels, maxEchoShare = 0.4, 20, 0.3
+	// It is log-uniform over multipathLevels, three decades, up to the longest one.
+	multipathShare, multipathLevels = 0.4, 20
 	// understatedShare of any windows have one for other reasons. The n-th level
 	// above the stated sigma has a weight of 1/((n+tailOffset)(n+tailOffset+1)).
 	understatedShare, tailOffset = 0.02, 3.5

@@ -50,13 +50,8 @@ func (h *Hypothesis) logPosterior() float64 {
 func byPosterior(a, b Hypothesis) int { return cmp.Compare(b.logPosterior(), a.logPosterior()) }
 
 // Explain returns the hypotheses for a problem, the most probable first.
-// multipathM is the path difference that the signal cannot resolve, or 0 where
-// there are no echoes or that is not known.
+// multipathM is the longest echo that may hide in the arrivals, or 0 for none.
 func Explain(p *solve.Problem, prior *Prior, multipathM float64) []Hypothesis {
-	// Paths round the Earth have errors of their own, which echoes are part of.
-	if multipathM = min(multipathM, maxEchoShare*p.Space.SizeM); p.Space.RoundsTheEarth() {
-		multipathM = 0
-	}
 	dead := deadSensors(p)
 	if dead != nil {
 		p = p.Without(dead...)
