@@ -39,11 +39,11 @@ func localize(t *target, prior *raim.Prior) outcome {
 	}
 	// With no spare sensor and no rival peak, nothing speaks for multipath or against it.
 	// The prior alone would then set the radius, so it goes into a warning instead.
-	multipathM := t.multipathM()
+	echoes := t.echoes()
 	if p.Spare() == 0 && wrongPeaks == nil && !slices.ContainsFunc(t.window.Pairs, func(p obs.Pair) bool { return p.Contested }) {
-		multipathM = 0
+		echoes = raim.Echoes{}
 	}
-	o := outcome{status: StatusOK, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, multipathM)}
+	o := outcome{status: StatusOK, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, echoes)}
 	if o.region = region.Of(o.hypotheses); o.region.Kind >= region.OutOfRange {
 		o.status, o.reason = StatusNoFix, whyOutOfRange(t, &o.region)
 	}

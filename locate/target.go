@@ -10,6 +10,7 @@ import (
 	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/graph"
 	"github.com/hyperfix/hyperfix/locate/internal/obs"
+	"github.com/hyperfix/hyperfix/locate/internal/raim"
 	"github.com/hyperfix/hyperfix/locate/internal/solve"
 	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -20,8 +21,6 @@ const (
 	hostErrorS = 1e-3
 	// Signals between these speeds, in m/s, are sound in water or rock.
 	minSubmergedSpeed, maxSubmergedSpeed = 1e3, 1e5
-	// maxEchoShare of the network's size bounds the echoes of a narrow signal.
-	maxEchoShare = 0.3
 	// nearLimitZ is how close to maxZ an offset is likely to have been measured too small.
 	nearLimitZ = 2
 )
@@ -222,16 +221,16 @@ func (t *target) problem() *solve.Problem {
 	return solve.New(t.space, equations, errors)
 }
 
-// multipathM is the longest echo that may hide in the arrivals, or under Correct in the calibration.
-func (t *target) multipathM() float64 {
+// echoes are those that the signal cannot resolve, up to the network's size.
+func (t *target) echoes() raim.Echoes {
 	if t.space.RoundsTheEarth() {
-		return 0 // those paths have errors of their own, which echoes are part of
+		return raim.Echoes{} // those paths have errors of their own, which echoes are part of
 	}
-	multipathS := t.window.MultipathS
+	longestS, channels := t.window.MultipathS, 1
 	if t.method == Correct {
-		multipathS = max(multipathS, t.calibration.before.round.MultipathS)
+		longestS, channels = max(longestS, t.calibration.before.round.MultipathS), 2
 	}
-	return min(multipathS*t.opts.SpeedMPerS, maxEchoShare*t.space.SizeM)
+	return raim.Echoes{LongestM: min(longestS*t.opts.SpeedMPerS, t.space.SizeM), Channels: channels}
 }
 
 // enough reports that the delays that pass hold as many independent ones as

@@ -124,7 +124,7 @@ func solutionWarnings(t *target, o *outcome, pairs []Pair) (all warnings) {
 	} else if r.Widening > notableWidening {
 		all.add("the region was widened %.0f times, for multipath that these sensors cannot rule out or that recent windows showed", r.Widening)
 	}
-	if multipathM := t.multipathM(); c.Problem.Spare() == 0 && multipathM > r.RadiusM {
+	if multipathM := t.echoes().LongestM; c.Problem.Spare() == 0 && multipathM > r.RadiusM {
 		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed, and at this bandwidth it can add up to %s to a path", formatDistance(multipathM))
 	} else if c.Problem.Spare() == 0 {
 		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed")

@@ -79,7 +79,7 @@ func (t *parity) fit(excessVariance float64) (chi2, logDet float64) {
 }
 
 // judge weighs every level of the excess at one minimum.
-func judge(p *solve.Problem, m solve.Minimum, prior *Prior, multipathM float64) Candidate {
+func judge(p *solve.Problem, m solve.Minimum, prior *Prior, echoes Echoes) Candidate {
 	t := newParity(p, &m.Place)
 	c := Candidate{Problem: p, Minimum: m, logPrior: p.Space.LogPrior(&m.Place)}
 	chi2, cleanLogDet := t.fit(0)
@@ -98,14 +98,14 @@ func judge(p *solve.Problem, m solve.Minimum, prior *Prior, multipathM float64) 
 
 	var weights, logs [levels]float64
 	first := levelOf(1 / precision / 2)
-	if multipathM == 0 {
+	if echoes.LongestM == 0 {
 		c.Slack = stats.RareFaults
 	}
 	toTrim := 0.0
 	if c.Misfit.DOF == 0 {
 		toTrim = trimmedWindows
 	}
-	clean := prior.weights(&weights, first, multipathM, toTrim)
+	clean := prior.weights(&weights, first, echoes, toTrim)
 	best, end := -chi2/2, levels
 	for i := first; i < end && informative; i++ {
 		levelChi2, logDet := t.fit(levelVariance(i))

@@ -27,6 +27,12 @@ const (
 	trimmedWindows = 2
 )
 
+// Echoes is the multipath that may hide in a window's arrivals.
+type Echoes struct {
+	LongestM float64 // 0 for none
+	Channels int     // that may each have it: the target's, and that of a calibration which was subtracted
+}
+
 // levelVariance returns the excess of a level, in m².
 func levelVariance(level int) float64 { return math.Ldexp(lowestLevelM*lowestLevelM, level) }
 
@@ -77,15 +83,15 @@ func (p *Prior) odds() float64 {
 }
 
 // weights fills in the probability of each level from first up, for a window
-// whose echoes reach multipathM, less the toTrim worst windows. It returns that of no excess.
-func (p *Prior) weights(excess *[levels]float64, first int, multipathM, toTrim float64) (clean float64) {
+// with such echoes, less the toTrim worst windows. It returns that of no excess.
+func (p *Prior) weights(excess *[levels]float64, first int, echoes Echoes, toTrim float64) (clean float64) {
 	clean = p.clean + priorWindows*(1-understatedShare)
-	echoes := 0
-	if multipathM > 0 {
-		echoes = max(levelOf(sq(multipathM))+1-first, 0)
+	reached := 0 // levels
+	if echoes.LongestM > 0 {
+		reached = max(levelOf(sq(echoes.LongestM))+1-first, 0)
 	}
-	perEcho := priorWindows * multipathShare / float64(max(echoes, multipathLevels))
-	clean -= perEcho * float64(echoes)
+	perEcho := priorWindows * (1 - math.Pow(1-multipathShare, float64(echoes.Channels))) * (1 - understatedShare) / float64(max(reached, multipathLevels))
+	clean -= perEcho * float64(reached)
 	total := 0.0
 	for i := levels - 1; i >= 0; i-- {
 		trimmed := min(p.excess[i], toTrim)
@@ -96,7 +102,7 @@ func (p *Prior) weights(excess *[levels]float64, first int, multipathM, toTrim f
 			continue
 		}
 		weight += priorWindows * understatedShare * tailOffset / (n * (n + 1))
-		if i < first+echoes {
+		if i < first+reached {
 			weight += perEcho
 		}
 		excess[i], total = weight, total+weight

@@ -49,20 +49,27 @@ func (h *Hypothesis) logPosterior() float64 {
 
 func byPosterior(a, b Hypothesis) int { return cmp.Compare(b.logPosterior(), a.logPosterior()) }
 
+func byMisfit(a, b Hypothesis) int {
+	return cmp.Compare(a.Candidates[0].Misfit.Chi2, b.Candidates[0].Misfit.Chi2)
+}
+
 // Explain returns the hypotheses for a problem, the most probable first.
-// multipathM is the longest echo that may hide in the arrivals, or 0 for none.
-func Explain(p *solve.Problem, prior *Prior, multipathM float64) []Hypothesis {
+func Explain(p *solve.Problem, prior *Prior, echoes Echoes) []Hypothesis {
 	dead := deadSensors(p)
 	if dead != nil {
 		p = p.Without(dead...)
 	}
-	all := []Hypothesis{{Excluded: dead, Candidates: candidates(p, prior, multipathM)}}
+	all := []Hypothesis{{Excluded: dead, Candidates: candidates(p, prior, echoes)}}
 	for last := all[0]; last.Candidates[0].Misfit.Significant() && len(last.Excluded) < len(dead)+maxOutliers; {
-		tried := withOneMoreOutlier(&last, prior, multipathM)
+		tried := withOneMoreOutlier(&last, prior, echoes)
 		if len(tried) == 0 {
 			break
 		}
-		last, all = slices.MinFunc(tried, byPosterior), append(all, tried...)
+		last, all = slices.MinFunc(tried, byMisfit), append(all, tried...)
+		if len(last.Excluded) > len(slices.MinFunc(all, byPosterior).Excluded)+max(p.Spare()/2, 1) {
+			// Outliers hide each other, so leaving out a few may gain nothing yet. But not so many.
+			break
+		}
 	}
 	slices.SortStableFunc(all, byPosterior)
 	total := 0.0
@@ -77,11 +84,11 @@ func Explain(p *solve.Problem, prior *Prior, multipathM float64) []Hypothesis {
 }
 
 // candidates judges every minimum, and keeps the most probable and those that fit about as well.
-func candidates(p *solve.Problem, prior *Prior, multipathM float64) []Candidate {
+func candidates(p *solve.Problem, prior *Prior, echoes Echoes) []Candidate {
 	minima := solve.Minima(p)
 	all := make([]Candidate, len(minima))
 	for i, m := range minima {
-		all[i] = judge(p, m, prior, multipathM)
+		all[i] = judge(p, m, prior, echoes)
 	}
 	slices.SortStableFunc(all, func(c, d Candidate) int {
 		return cmp.Compare(d.logLikelihood()+d.logPrior, c.logLikelihood()+c.logPrior)
@@ -110,7 +117,7 @@ func medianVariance(excess []Level) float64 {
 
 // withOneMoreOutlier leaves out each of the sensors that fit worst, as long as
 // those that remain can still contradict each other.
-func withOneMoreOutlier(h *Hypothesis, prior *Prior, multipathM float64) (tried []Hypothesis) {
+func withOneMoreOutlier(h *Hypothesis, prior *Prior, echoes Echoes) (tried []Hypothesis) {
 	c := &h.Candidates[0]
 	if c.Problem.Spare() < 1 {
 		return nil
@@ -120,8 +127,11 @@ func withOneMoreOutlier(h *Hypothesis, prior *Prior, multipathM float64) (tried 
 		if rest.Spare() < 1 {
 			continue
 		}
-		next := Hypothesis{Excluded: append(slices.Clone(h.Excluded), sensor), Candidates: candidates(rest, prior, multipathM)}
-		sigmas := math.Sqrt(max(c.Misfit.Chi2-next.Candidates[0].Misfit.Chi2, 1))
+		next := Hypothesis{Excluded: append(slices.Clone(h.Excluded), sensor)}
+		// An echo that stands out makes smaller ones at the other sensors likelier.
+		next.Candidates = candidates(rest, prior, Echoes{echoes.LongestM, echoes.Channels + len(next.Excluded)})
+		left := next.Candidates[0].Misfit // an outlier is at least as large as the errors around it
+		sigmas := math.Sqrt(max(c.Misfit.Chi2-left.Chi2, left.Chi2/float64(left.DOF), 1))
 		next.logPrior = h.logPrior + math.Log(prior.odds()*outlierLikelihood(sigmas))
 		tried = append(tried, next)
 	}

@@ -61,7 +61,7 @@ func sq(x float64) float64 { return x * x }
 // Of returns the region of the most probable hypothesis, widened to hold the others.
 func Of(hypotheses []raim.Hypothesis) Region {
 	r := ofHypothesis(&hypotheses[0])
-	if r.Kind >= OutOfRange {
+	if r.Kind >= OutOfRange || r.Kind == Blurred { // whose bound is the prior's, under any hypothesis
 		return r
 	}
 	regions := []Region{r}

@@ -20,6 +20,10 @@ const (
 	sameShare = 1e-6
 	// poorShare of the network's size is a residual that suggests a false minimum.
 	poorShare = 0.01
+	// With more than fewSpare sensors, the closed form and one hyperbola find the deepest minimum.
+	fewSpare = 2
+	// thinRatio is that of the eigenvalues of sensors near a line, or a plane.
+	thinRatio = 10
 	// narrowRatio is that of the eigenvalues where hyperbolae nearly touch.
 	narrowRatio = 50
 	// nearCost is how much more than the deepest a minimum may cost, and be searched around.
@@ -31,7 +35,7 @@ const (
 func Minima(p *Problem) []Minimum {
 	s, space := search{problem: p}, p.Space
 	s.from(&space.Centre, closedForm(p, &space.Centre)...)
-	if len(s.minima) > 0 && space.Contains(&s.minima[0].Place) && !s.level() {
+	if !s.lost() && !s.level() {
 		best := s.minima[0].Place // seen from there, the Earth's curve matters least
 		s.from(&best, closedForm(p, &best)...)
 	}
@@ -41,9 +45,10 @@ func Minima(p *Problem) []Minimum {
 			s.from(&space.Centre, scanHyperbola(p, &p.Equations[1])...)
 		}
 	}
-	if s.poor() || space.RoundsTheEarth() {
+	if s.lost() || s.poor() && p.Spare() <= fewSpare || space.RoundsTheEarth() {
 		s.fromAllAround()
 	}
+	s.fromMirrorImage()
 	s.alongValleys()
 	if space.Model.Dim == 3 {
 		s.fromOtherHeights()
@@ -86,10 +91,15 @@ func (s *search) doubtful() bool {
 	return s.poor() || slices.ContainsFunc(s.problem.Equations, apart) || s.problem.Spare() == 0 && !s.level()
 }
 
+// lost reports that the deepest minimum is out of range, or that there is none.
+func (s *search) lost() bool {
+	return len(s.minima) == 0 || !s.problem.Space.Contains(&s.minima[0].Place)
+}
+
 // poor reports that no minimum in range leaves small residuals.
 func (s *search) poor() bool {
 	p := s.problem
-	if len(s.minima) == 0 || !p.Space.Contains(&s.minima[0].Place) {
+	if s.lost() {
 		return true
 	}
 	p.Space.Trace(p.paths, &s.minima[0].Place)
@@ -117,6 +127,22 @@ func (s *search) add(found Minimum) {
 	}
 	i, _ := slices.BinarySearchFunc(s.minima, found.Cost, func(m Minimum, cost float64) int { return cmp.Compare(m.Cost, cost) })
 	s.minima = slices.Insert(s.minima, i, found)
+}
+
+// fromMirrorImage reflects the deepest minimum in the line, or the plane, that the sensors lie near.
+func (s *search) fromMirrorImage() {
+	p, dim := s.problem, s.problem.Space.Model.Dim
+	centre, best := &p.Space.Centre, s.minima[0].Place
+	var scatter linalg.Mat
+	var middle linalg.Vec
+	for _, e := range p.Equations {
+		a, b := centre.OffsetTo(&p.Space.Sensors[e.A]), centre.OffsetTo(&p.Space.Sensors[e.B])
+		scatter.AddOuter(1, a.Sub(b))
+		middle = middle.Add(a.Add(b).Scale(0.5 / float64(len(p.Equations))))
+	}
+	if values, axes := scatter.Eigen(dim); values[0] < values[dim-1]/thinRatio {
+		s.from(&best, axes[0].Scale(-2*axes[0].Dot(centre.OffsetTo(&best).Sub(middle))))
+	}
 }
 
 // alongValleys finds the second crossing where hyperbolae nearly touch.
@@ -161,11 +187,10 @@ func (s *search) fromAllAround() {
 	}
 }
 
-// fromOtherHeights finds the mirror image that sensors near one plane allow.
+// fromOtherHeights finds the minima that a weak height allows above and below the best.
 func (s *search) fromOtherHeights() {
 	best, sizeM := s.minima[0].Place, s.problem.Space.SizeM
-	aboveM := s.problem.Space.Centre.OffsetTo(&best)[2]
-	for _, upM := range []float64{-2 * aboveM, sizeM / 10, -sizeM / 10, 2 * sizeM, -2 * sizeM} {
+	for _, upM := range []float64{sizeM / 10, -sizeM / 10, 2 * sizeM, -2 * sizeM} {
 		s.from(&best, linalg.Vec{2: upM})
 	}
 }
