@@ -1,6 +1,10 @@
 package locate
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+)
 
 // BenchmarkTrial is one of the paper's trials: 15 calibration windows and a fix.
 func BenchmarkTrial(b *testing.B) {
@@ -18,17 +22,27 @@ func BenchmarkTrial(b *testing.B) {
 }
 
 func BenchmarkFix(b *testing.B) {
-	w := paperWorld(1)
-	w.independent = false
-	m := w.target(paperTarget)
-	locator, err := New(Options{})
-	if err != nil {
-		b.Fatal(err)
-	}
-	b.ReportAllocs()
-	for b.Loop() {
-		if fixes, err := locator.Add(m); err != nil || fixes[0].Status != StatusOK {
-			b.Fatal(fixes, err)
-		}
+	for name, c := range map[string]struct {
+		timing tdoa.Timing
+		method Method
+		rounds int // windows before each target
+	}{
+		"synthetic":   {tdoa.TimingSimulated, Robust, 0},
+		"real":        {tdoa.TimingGNSS, Robust, 0},
+		"interleaved": {tdoa.TimingSimulated, Correct, 1},
+	} {
+		b.Run(name, func(b *testing.B) {
+			w := radioWorld(1)
+			w.timing, w.offsetsS = c.timing, []float64{2.47e-6 * float64(c.rounds)}
+			var stream []tdoa.Measurement
+			for range 1000 {
+				stream = append(append(stream, w.round(c.rounds)...), w.target(paperTarget))
+			}
+			b.ReportAllocs()
+			for b.Loop() {
+				locateAll(b, Options{Method: c.method}, stream...)
+			}
+			b.ReportMetric(1000*float64(b.N)/b.Elapsed().Seconds(), "fixes/s")
+		})
 	}
 }

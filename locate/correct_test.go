@@ -309,3 +309,12 @@ func TestDriftBetweenUntimedRecordings(t *testing.T) {
 		t.Errorf("confidently wrong:\n%s", verdict(fix))
 	}
 }
+
+func TestOneWindowCannotRuleOutADrift(t *testing.T) {
+	w := radioWorld(49)
+	w.offsetsS = []float64{1e-3, 2e-3, 3e-3}
+	fix := lastFix(t, Options{Method: Correct}, append(w.round(1), w.target(paperTarget))...)
+	if wantWords(t, fix, "rule out a drift"); fix.Error95M > 2 || missM(fix, paperTarget) > 2 {
+		t.Error(verdict(fix))
+	}
+}

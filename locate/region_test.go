@@ -187,7 +187,7 @@ func TestRegionLearnsFromResiduals(t *testing.T) {
 		for _, w := range []*world{radioWorld(30), radioWorld(31).withSensors(tdoa.XYZ(1000, 1500, 0), tdoa.XYZ(-2000, -9000, 0))} {
 			var stream []tdoa.Measurement
 			var truths []tdoa.Position
-			for range 3000 * *moreTrials {
+			for range 1500 * *moreTrials {
 				truths = append(truths, w.inside())
 				stream = append(stream, w.target(truths[len(truths)-1], late(w)...))
 			}

@@ -84,11 +84,12 @@ func warnOfCalibration(all *warnings, t *target) {
 		all.add("on some pairs the other calibration sources contradict %s, which was left out there: check its position, and look for echoes", listed(outvoted))
 	}
 	var disagreementS, unseenS, variance float64
-	for _, c := range t.clocks {
-		disagreementS, unseenS = max(disagreementS, c.DisagreementS), max(unseenS, c.UnseenS)
-	}
-	for i := range t.window.Pairs {
-		variance = max(variance, t.window.Pairs[i].Variance+t.window.ClockVariance(&t.window.Pairs[i]))
+	for i := range t.delays {
+		if p := &t.window.Pairs[i]; trusted(&t.delays[i]) && t.delays[i].tested {
+			a, b := &t.clocks[t.clockOf[p.A]], &t.clocks[t.clockOf[p.B]]
+			disagreementS, unseenS = max(disagreementS, a.DisagreementS, b.DisagreementS), max(unseenS, a.UnseenS, b.UnseenS)
+			variance = max(variance, p.Variance+t.window.ClockVariance(p))
+		}
 	}
 	if disagreementS > 0 && len(before.round.Sources()) > 1 {
 		all.add("the calibration sources disagree by up to %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(disagreementS))
@@ -97,7 +98,7 @@ func warnOfCalibration(all *warnings, t *target) {
 	case math.IsInf(unseenS, 1):
 		all.add("the clocks drift, but the time since the calibration is not known: record the calibration source and the target in one run, with --segments")
 	case variance > 0 && unseenS > unseenSigmas*math.Sqrt(variance):
-		all.add("the calibration was too short or too long ago to rule out a slow drift, of up to %s by now, which the stated error mostly leaves out: calibrate more often",
+		all.add("the calibration was too short or too long ago to rule out a drift, of up to %s by now, which the stated error mostly leaves out: calibrate more often",
 			tdoa.FormatDuration(unseenS))
 	}
 }

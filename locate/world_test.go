@@ -216,6 +216,7 @@ func distrusted(fix Fix) string {
 // tally counts how often regions hold the truth.
 type tally struct {
 	trials, held    int
+	atAlternative   int // these are not among the trials
 	missesM, radiiM []float64
 	cfd             float64
 }
@@ -231,7 +232,7 @@ func (s *tally) add(fix Fix, truth tdoa.Position) {
 	miss := missM(fix, truth)
 	for _, other := range fix.Alternatives {
 		if d := Ground.DistanceM(other, truth); (d < miss || Ground.DistanceM(other, *fix.Position) > 100e3 && miss > 30e3) && miss > fix.Error95M {
-			s.trials-- // it is at an alternative, of which the radius says nothing
+			s.trials, s.atAlternative = s.trials-1, s.atAlternative+1 // the radius says nothing of it
 			return
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"math"
 	"os"
 	"path/filepath"
@@ -16,11 +17,13 @@ import (
 // score compares fixes with the truth.
 type score struct {
 	missesM []float64 // sorted
+	radiiM  []float64
 	held    int
 }
 
 func (s *score) add(fix locate.Fix, truth tdoa.Position) {
 	miss := missM(fix, truth)
+	s.radiiM = append(s.radiiM, cmp.Or(fix.Error95M, math.Inf(1)))
 	i, _ := slices.BinarySearch(s.missesM, miss)
 	if s.missesM = slices.Insert(s.missesM, i, miss); miss <= fix.Error95M {
 		s.held++
@@ -28,6 +31,29 @@ func (s *score) add(fix locate.Fix, truth tdoa.Position) {
 }
 
 func (s *score) medianM() float64 { return s.missesM[len(s.missesM)/2] }
+
+// want counts a window without a fix as one that is not held.
+func (s *score) want(t *testing.T, name string, leastHeld, mostRadiusM float64) {
+	t.Helper()
+	count := len(s.missesM)
+	radiusM := slices.Sorted(slices.Values(s.radiiM))[count/2]
+	t.Logf("%s: %d of %d held, median error %.0f m, median radius %.0f m", name, s.held, count, s.medianM(), radiusM)
+	if float64(s.held) < leastHeld*float64(count) || radiusM > mostRadiusM {
+		t.Errorf("%s: want %g%% held, and a median radius of at most %g m", name, 100*leastHeld, mostRadiusM)
+	}
+}
+
+// locateAlone returns the one fix of a stream, which may have no position.
+func locateAlone(t *testing.T, stream string, args ...string) locate.Fix {
+	t.Helper()
+	cmd := command(t, "locate", args...)
+	cmd.Stdin = strings.NewReader(stream)
+	stdout, err := cmd.Output()
+	if len(stdout) == 0 {
+		t.Fatal(err)
+	}
+	return parseFixes(t, string(stdout))[0]
+}
 
 func loadNetwork(t *testing.T, path string) *tdoa.Network {
 	t.Helper()
@@ -80,8 +106,9 @@ func TestPOWDER(t *testing.T) {
 	measure := func(node, repeat string, args ...string) string {
 		return correlate(t, filepath.Join(folder, "tx-"+node, repeat, "*.cf32"), append(args, "--network", networkPath, "--rate", "250k")...)
 	}
-	calibrations := map[string]string{}
+	calibrations, targets := map[string]string{}, map[string]string{}
 	for _, node := range nodes {
+		targets[node.ID] = measure(node.ID, "rep0")
 		for _, repeat := range []string{"rep0", "rep1", "rep2", "rep3"} {
 			calibrations[node.ID] += measure(node.ID, repeat, "--calibration", node.ID)
 		}
@@ -94,7 +121,7 @@ func TestPOWDER(t *testing.T) {
 				stream += calibrations[node.ID]
 			}
 		}
-		stdout, _ := runOn(t, command(t, "locate", "--method", "correct"), stream+measure(target.ID, "rep0"), 0)
+		stdout, _ := runOn(t, command(t, "locate", "--method", "correct"), stream+targets[target.ID], 0)
 		fix := parseFixes(t, stdout)[0]
 		s.add(fix, target.Position)
 		t.Logf("%s: %.0f m off, radius %.0f m", target.ID, missM(fix, target.Position), fix.Error95M)
@@ -114,6 +141,16 @@ func TestPOWDER(t *testing.T) {
 	if s.medianM() > 400 || s.held < 6 {
 		t.Errorf("median %.0f m, %d of 7 held; want at most 400 m, and 6", s.medianM(), s.held)
 	}
+
+	var single score
+	for _, target := range nodes {
+		for _, source := range nodes {
+			if source.ID != target.ID {
+				single.add(locateAlone(t, calibrations[source.ID]+targets[target.ID], "--method", "correct"), target.Position)
+			}
+		}
+	}
+	single.want(t, "one source", 0.9, 10e3)
 }
 
 // Three receivers leave nothing to check the sky wave by, and the fix must say so.
@@ -126,5 +163,21 @@ func TestDCF77IsHonest(t *testing.T) {
 	t.Logf("%.0f m off, radius %.0f m", miss, fix.Error95M)
 	if miss > min(3000, fix.Error95M) || len(fix.Alternatives) != 1 || !strings.Contains(stderr, "no redundancy") {
 		t.Errorf("%s%s", stdout, stderr)
+	}
+}
+
+func TestDCF77WindowByWindow(t *testing.T) {
+	for _, name := range []string{"dcf77", "dcf77-2017"} {
+		folder := testkit.Data(t, name)
+		var s score
+		for line := range strings.Lines(correlate(t, filepath.Join(folder, "*.wav"), "--network", filepath.Join(folder, "sensors.csv"), "--window", "2s")) {
+			if fix := locateAlone(t, line, "--propagation", "ground"); fix.Position != nil {
+				s.add(fix, tdoa.LatLonAlt(50.0152, 9.0112, 0))
+			}
+		}
+		if len(s.missesM) < 10 {
+			t.Fatalf("%s: only %d of its 15 windows gave a fix", name, len(s.missesM))
+		}
+		s.want(t, name, 0.85, 50e3)
 	}
 }

@@ -113,6 +113,8 @@ func TestExitStatusAndMessages(t *testing.T) {
 		"geojson of x, y":     {"--format geojson", good, 1, "", "lat"},
 		"taken for mlocate":   {"passwd", "", 1, "", "/usr/bin/locate"},
 		"dimensions":          {"--dim 4", good, 2, "", "2 or 3"},
+		"speed":               {"--speed fast", good, 2, "", "not a speed"},
+		"sky in space":        {"--propagation sky --dim 3", good, 2, "", "height"},
 		"zero age":            {"--max-age 0", good, 2, "", "--max-age"},
 		"tiles alone":         {"--tiles http://127.0.0.1/{z}/{x}/{y}.png", good, 2, "", "--report"},
 		"report over input":   {"--report " + precious, good, 2, "", "overwrite"},
@@ -124,6 +126,19 @@ func TestExitStatusAndMessages(t *testing.T) {
 				t.Errorf("stdout %q, want %q in it\nstderr %q, want %q in it", stdout, c.stdout, stderr, c.stderr)
 			}
 		})
+	}
+}
+
+func TestSpeedAndHeight(t *testing.T) {
+	network := writeFile(t, "network.toml", "speed_m_per_s = 343\nsensor = [{id='A',x=0,y=0,z=2},{id='B',x=400,y=0,z=2},{id='C',x=0,y=300,z=2}]\n")
+	table := func(speed float64) string {
+		return fmt.Sprintf("event,sensor,toa_s\n1,A,%.15f\n1,B,%.15f\n1,C,%.15f\n", math.Hypot(50, 2)/speed, math.Sqrt(370*370+40*40+4)/speed, math.Sqrt(30*30+260*260+4)/speed)
+	}
+	for args, speed := range map[string]float64{"": 343, "--speed air": 299711536, "--speed 1.5km/s": 1500} {
+		stdout, _ := runOn(t, command(t, "locate", strings.Fields("--altitude 0 --sigma 1ns --network "+network+" "+args)...), table(speed), 0)
+		if fix := parseFixes(t, stdout)[0]; fix.Position.DistanceM(tdoa.XYZ(30, 40, 0)) > 0.005 {
+			t.Errorf("%q: %s", args, stdout)
+		}
 	}
 }
 

@@ -101,6 +101,17 @@ func TestLayouts(t *testing.T) {
 	}
 }
 
+// An error spread evenly over a step has a sigma of step/√12.
+func TestRoundedStampsAreAClockError(t *testing.T) {
+	for fraction, wantS := range map[string]float64{"250137": 288.7e-9, "2501370": 28.87e-9, "250137000": 0, "250000": 0} {
+		text := meta(`"ci8"`, `{"core:sample_start": 0, "core:datetime": "2026-03-01T12:00:00.`+fraction+`Z"}`)
+		tracks := testkit.Must(tracksOf(sigmf.Open(folderOf(t, file{"x.sigmf-meta", text}, file{"x.sigmf-data", "aa"}))))
+		if got := tracks[0].Runs[0].Head.ClockSigmaS; got < wantS*0.999 || got > wantS*1.001 {
+			t.Errorf("a fraction of .%s gives %g s, want %g", fraction, got, wantS)
+		}
+	}
+}
+
 func TestGeolocationHasLongitudeFirst(t *testing.T) {
 	text := meta(`"ci8", "core:geolocation": {"type": "Point", "coordinates": [14.5, -22.9]}`,
 		`{"core:sample_start": 0}, {"core:sample_start": 1, "core:geolocation": {"type": "Point", "coordinates": [1, "2", 3], "hdop": 1}}`)

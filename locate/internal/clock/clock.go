@@ -90,6 +90,7 @@ func find(t *vote.Tally, a, b obs.ClockID) *vote.Link {
 }
 
 func historyOf(past []*vote.Tally, after *vote.Tally, a, b obs.ClockID) (h history) {
+	h.points, h.opens = make([]vote.Point, 0, len(past)+1), make([]bool, 0, len(past)+1)
 	for _, t := range append(slices.Clip(past), after) {
 		h.before = len(h.points)
 		if l := find(t, a, b); l != nil {

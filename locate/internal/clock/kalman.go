@@ -14,6 +14,7 @@ const (
 	rate          // of the drift, 1/s
 	held
 	states
+	columns = states + 3
 )
 
 // diffuseSigmas makes a state unknown beside the reading that follows.
@@ -23,7 +24,7 @@ const diffuseSigmas = 1e3
 // picoseconds of noise would leave a plain covariance no digits.
 type filter struct {
 	x [states]float64
-	s [states][2 * states]float64 // the second half is room for process noise
+	s [states][columns]float64 // the last three columns are room for process noise
 }
 
 // The kinds of noise. The first noiseKinds are learnt from the data.
@@ -67,20 +68,26 @@ func (f *filter) predict(dt float64, q noise, offsetVariance float64) {
 // triangularize folds S back into a square, by modified Gram-Schmidt on its rows.
 func (f *filter) triangularize() {
 	rows := f.s
-	f.s = [states][2 * states]float64{}
+	f.s = [states][columns]float64{}
 	for i := range rows {
-		norm := math.Sqrt(dot(&rows[i], &rows[i]))
-		f.s[i][i] = norm
-		for k := i + 1; k < states && norm > 0; k++ {
-			f.s[k][i] = dot(&rows[k], &rows[i]) / norm
-			for j, v := range &rows[i] {
-				rows[k][j] -= f.s[k][i] / norm * v
+		row := &rows[i]
+		square := dot(row, row)
+		if square == 0 {
+			continue
+		}
+		f.s[i][i] = math.Sqrt(square)
+		for k := i + 1; k < states; k++ {
+			if share := dot(&rows[k], row) / square; share != 0 {
+				f.s[k][i] = share * f.s[i][i]
+				for j, v := range row {
+					rows[k][j] -= share * v
+				}
 			}
 		}
 	}
 }
 
-func dot(a, b *[2 * states]float64) (sum float64) {
+func dot(a, b *[columns]float64) (sum float64) {
 	for i, v := range a {
 		sum += v * b[i]
 	}

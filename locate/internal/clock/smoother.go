@@ -41,6 +41,11 @@ type history struct {
 	periodS float64
 }
 
+// showsDrift reports that the points could show a drift, were there one.
+func (h *history) showsDrift() bool {
+	return slices.ContainsFunc(h.points, func(p vote.Point) bool { return p.Drift.Variance > 0 || p.At.ApartS(h.points[len(h.points)-1].At) > 0 })
+}
+
 func (h *history) severalSources() bool {
 	return slices.ContainsFunc(h.points, func(p vote.Point) bool { return p.Source != h.points[0].Source })
 }
@@ -59,7 +64,7 @@ type smoother struct {
 	history        history
 	runs           []run // the plausible ones
 	steady, freest run
-	slack          float64 // of its bounds
+	outOfStep      bool
 }
 
 func byProbability(a, b run) int { return cmp.Compare(a.probability, b.probability) }
@@ -69,9 +74,12 @@ func newSmoother(h history, steadyDrift float64, usual []belief) smoother {
 	if h.before == 0 {
 		h.before = len(h.points) // and predict backward
 	}
-	s, odds := smoother{history: h, slack: stats.RareFaults}, inStepOdds
+	s, odds := smoother{history: h}, inStepOdds
 	if slices.ContainsFunc(h.points, func(p vote.Point) bool { return sq(p.Offset.Value) > sq(offSigmas)*p.Offset.Variance }) {
-		s.slack, odds = 0, outOfStepOdds
+		s.outOfStep, odds = true, outOfStepOdds
+	}
+	if !h.showsDrift() { // the prior alone would set the bound, so it goes into UnseenS instead
+		odds = 0
 	}
 	models := trends(h.points, steadyDrift, odds)
 	s.runs = make([]run, len(models))
@@ -99,7 +107,7 @@ func newSmoother(h history, steadyDrift float64, usual []belief) smoother {
 		s.runs[i].probability = math.Exp(s.runs[i].probability - best)
 		total += s.runs[i].probability
 	}
-	s.runs = slices.DeleteFunc(s.runs, func(r run) bool { return !(r.probability > negligibleProbability*total/float64(len(s.runs))) })
+	s.runs = slices.DeleteFunc(s.runs, func(r run) bool { return !(r.probability > negligibleProbability*total) })
 	for i := range s.runs {
 		s.runs[i].probability /= total
 	}
@@ -225,11 +233,18 @@ func (s *smoother) at(at obs.Instant, side Side) Estimate {
 		}
 	}
 	e := Estimate{OffsetS: middle.offset.Value, Drift: middle.drift.Certain(), DisagreementS: math.Sqrt(middle.run.model.noise[white])}
-	widening := stats.Widening(s.slack, func(factor float64) (outside float64) {
+	slack := stats.RareFaults
+	if s.outOfStep {
+		slack = 0
+	}
+	widening := stats.Widening(slack, func(factor float64) (outside float64) {
 		boundS := factor * stats.Z95 * math.Sqrt(narrowest)
 		for _, c := range components {
-			law := distuv.Normal{Mu: c.offset.Value - e.OffsetS, Sigma: math.Sqrt(c.offset.Variance)}
-			outside += c.run.probability * (law.CDF(-boundS) + law.CDF(2*law.Mu-boundS))
+			// The two tails of a normal law, unless they are too thin to matter.
+			awayS, sigmaS := math.Abs(c.offset.Value-e.OffsetS), math.Sqrt(c.offset.Variance)
+			if boundS-awayS < stats.OutlierSigmas*sigmaS {
+				outside += c.run.probability * (distuv.UnitNormal.CDF((awayS-boundS)/sigmaS) + distuv.UnitNormal.CDF(-(awayS+boundS)/sigmaS))
+			}
 		}
 		return outside
 	})
@@ -240,7 +255,7 @@ func (s *smoother) at(at obs.Instant, side Side) Estimate {
 
 	if !at.Comparable(last.At) && e.Drift != 0 {
 		e.UnseenS = math.Inf(1)
-	} else if at.Comparable(last.At) && e.Drift == 0 && (last.Drift.Variance > 0 || len(h.points) > 1) {
+	} else if at.Comparable(last.At) && e.Drift == 0 && (h.showsDrift() || s.outOfStep) {
 		freest, _ := h.smooth(&s.freest, at, Before)
 		e.UnseenS = boundSigmas * math.Sqrt(max(freest.Variance-e.Variance, 0))
 	}

@@ -40,9 +40,10 @@ func Minima(p *Problem) []Minimum {
 		s.from(&best, closedForm(p, &best)...)
 	}
 	if s.doubtful() {
-		s.from(&space.Centre, scanHyperbola(p, &p.Equations[0])...)
+		first, last := &p.Equations[0], &p.Equations[len(p.Equations)-1]
+		s.from(&space.Centre, scanHyperbola(p, first, last)...)
 		if len(p.Equations) == 2 { // a narrow hyperbola can pass between two steps
-			s.from(&space.Centre, scanHyperbola(p, &p.Equations[1])...)
+			s.from(&space.Centre, scanHyperbola(p, last, first)...)
 		}
 	}
 	if s.lost() || s.poor() && p.Spare() <= fewSpare || space.RoundsTheEarth() {

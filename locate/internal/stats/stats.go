@@ -17,9 +17,10 @@ const (
 	OutlierSigmas = 5
 	// Miss is how often a stated bound may fail to hold the truth.
 	Miss = 0.05
-	// Z95 bounds a normal error along a line, and Radius95 a circular one in a
-	// plane, in sigmas.
-	Z95, Radius95 = 1.959964, 2.447747
+	// Z95 bounds a normal error along a line, in sigmas.
+	Z95 = 1.959964
+	// Radius95 bounds a circular one in a plane.
+	Radius95 = 2.447747
 	// RareFaults is the probability that may be left outside a bound where faults are
 	// not expected. Without it, their mere prior would widen every bound.
 	RareFaults = 0.025

@@ -114,7 +114,7 @@ func outvote(links []Link) (outvoted []string) {
 		// A drift that the round does not rule out may part the sources too.
 		drift := math.Abs(first.Drift.Certain())
 		if first.Drift.Variance == 0 {
-			drift = spreadsS[i] / (l.Points[1].At.ApartS(first.At) + 1e-9) / outvoteSpreads
+			drift = spreadsS[i] / (l.Points[1].At.ApartS(first.At) + minSpanS)
 		}
 		limitS := outvoteSpreads*max(usualS, spreadsS[i]) + 2*drift*last.At.ApartS(first.At)
 		far := func(p Point) bool {
