@@ -14,6 +14,7 @@ type outcome struct {
 	status Status
 	reason string
 
+	dead       []int // sensors
 	wrongPeaks []solve.Equation
 	hypotheses []raim.Hypothesis // the most probable first
 	region     region.Region
@@ -31,7 +32,8 @@ func localize(t *target, prior *raim.Prior) outcome {
 	case !t.enough(usable):
 		return outcome{status: StatusNoFix, reason: whyUnmeasured(t)}
 	}
-	p, wrongPeaks := raim.Close(t.problem())
+	p, dead := raim.DropDead(t.problem())
+	p, wrongPeaks := raim.Close(p)
 	if p.Spare() < 0 {
 		return outcome{status: StatusNoFix, reason: whyDegenerate(t, p)}
 	} else if p.Spare() == 0 && t.contested() {
@@ -43,7 +45,7 @@ func localize(t *target, prior *raim.Prior) outcome {
 	if p.Spare() == 0 && wrongPeaks == nil && !slices.ContainsFunc(t.window.Pairs, func(p obs.Pair) bool { return p.Contested }) {
 		echoes = raim.Echoes{}
 	}
-	o := outcome{status: StatusOK, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, echoes)}
+	o := outcome{status: StatusOK, dead: dead, wrongPeaks: wrongPeaks, hypotheses: raim.Explain(p, prior, echoes)}
 	if o.region = region.Of(o.hypotheses); o.region.Kind >= region.OutOfRange {
 		o.status, o.reason = StatusNoFix, whyOutOfRange(t, &o.region)
 	}

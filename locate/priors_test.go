@@ -333,11 +333,17 @@ func TestDeadStampsAreLeftOut(t *testing.T) {
 		w.ring(tdoa.XYZ(0, 0, 0), 5, 5e3)
 		w.sensors[1], w.sensors[2] = w.sensors[2], w.sensors[1]
 		truth := w.near(tdoa.XYZ(0, 0, 0), 1e3)
-		stuck := lastFix(t, Options{}, w.target(truth, -1e5, -1e5)) // both read 0
+		m := w.target(truth)
+		for i, p := range m.Pairs {
+			if p.A <= "S2" && p.B > "S2" { // both read 0, and the others count from 1970
+				m.Pairs[i].TDOAS -= 1.77e9
+			}
+		}
+		stuck := lastFix(t, Options{}, m)
 		wantWithin(t, stuck, truth, 5)
 		wantWords(t, stuck, "arrival at S1", "arrival at S2")
 
-		m := deaf("S1", w.target(truth, 0, 5e-6))[0]
+		m = deaf("S1", w.target(truth, 0, 5e-6))[0]
 		m.Sensors[1].Timing = tdoa.TimingHost
 		unlocked := lastFix(t, Options{}, m)
 		wantWithin(t, unlocked, truth, 5)

@@ -113,12 +113,12 @@ func solutionWarnings(t *target, o *outcome, pairs []Pair) (all warnings) {
 	for _, e := range o.wrongPeaks {
 		all.add("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", w.PairName(&w.Pairs[e.Pair]))
 	}
-	for _, sensor := range best.Excluded {
+	for _, sensor := range slices.Concat(o.dead, best.Excluded) {
 		id := w.Sensors[sensor].Site.ID
 		all.add("the arrival at %s is %s away from what the others give, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
 	}
 	if m := (stats.Misfit{Chi2: c.Misfit.Chi2, DOF: max(c.Misfit.DOF, 1)}); m.Significant() {
-		if impossible := impossibleDelay(t); impossible != "" && best.Excluded == nil {
+		if impossible := impossibleDelay(t); impossible != "" && best.Excluded == nil && o.dead == nil {
 			all.add("%s", impossible)
 		}
 		all.add("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.Chi2/float64(m.DOF)))

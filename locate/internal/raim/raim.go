@@ -55,12 +55,8 @@ func byMisfit(a, b Hypothesis) int {
 
 // Explain returns the hypotheses for a problem, the most probable first.
 func Explain(p *solve.Problem, prior *Prior, echoes Echoes) []Hypothesis {
-	dead := deadSensors(p)
-	if dead != nil {
-		p = p.Without(dead...)
-	}
-	all := []Hypothesis{{Excluded: dead, Candidates: candidates(p, prior, echoes)}}
-	for last := all[0]; last.Candidates[0].Misfit.Significant() && len(last.Excluded) < len(dead)+maxOutliers; {
+	all := []Hypothesis{{Candidates: candidates(p, prior, echoes)}}
+	for last := all[0]; last.Candidates[0].Misfit.Significant() && len(last.Excluded) < maxOutliers; {
 		tried := withOneMoreOutlier(&last, prior, echoes)
 		if len(tried) == 0 {
 			break

@@ -17,9 +17,10 @@ const (
 	maxWrongPeaks = 24
 )
 
-// deadSensors returns those whose arrivals lie so far from a majority's that it
-// takes no spare sensor to blame them, as when their timestamps are zero or stuck.
-func deadSensors(p *solve.Problem) (dead []int) {
+// DropDead returns the problem without the sensors whose arrivals lie so far from a
+// majority's that it takes no spare one to blame them, as when their timestamps are
+// zero or stuck; and those sensors.
+func DropDead(p *solve.Problem) (rest *solve.Problem, dead []int) {
 	heard, far := make([]int, len(p.Errors)), make([]int, len(p.Errors))
 	for i := range p.Equations {
 		e := &p.Equations[i]
@@ -36,19 +37,18 @@ func deadSensors(p *solve.Problem) (dead []int) {
 		}
 	}
 	if dead == nil {
-		return nil
+		return p, nil
 	}
 	// Those that remain must be enough for a fix, and agree on one.
-	rest := p.Without(dead...)
-	if rest.Spare() < 0 {
-		return nil
-	}
-	if t := newParity(rest, &solve.Minima(rest)[0].Place); rest.Spare() == 0 {
+	if rest = p.Without(dead...); rest.Spare() < 0 {
+		return p, nil
+	} else if rest.Spare() == 0 {
+		t := newParity(rest, &solve.Minima(rest)[0].Place)
 		if chi2, _ := t.fit(0); (stats.Misfit{Chi2: chi2, DOF: 1}).Significant() {
-			return nil
+			return p, nil
 		}
 	}
-	return dead
+	return rest, dead
 }
 
 // Close returns the problem without the pairs whose delays disagree with what
