@@ -1,5 +1,7 @@
 package dsp
 
+import "unsafe"
+
 // Multiply sets dst = a·b, element by element.
 func Multiply(dst, a, b []complex64) {
 	done := inBlocks(len(dst), min(len(a), len(b)))
@@ -150,3 +152,27 @@ func mul(a, b complex64) complex64 {
 func conj(a complex64) complex64 { return complex(real(a), -imag(a)) }
 
 func power(a complex64) float32 { return real(a)*real(a) + imag(a)*imag(a) }
+
+// DotReal returns the inner product Σ a·b over all of a.
+func DotReal(a, b []float32) float64 {
+	b = b[:len(a)]
+	sum := real(Dot(inPairs(a), inPairs(b)))
+	if last := len(a) - 1; last%2 == 0 {
+		sum += float64(a[last] * b[last])
+	}
+	return sum
+}
+
+// AddScaledReal adds gain·a to dst.
+func AddScaledReal(dst, a []float32, gain float32) {
+	a = a[:len(dst)]
+	AddScaled(inPairs(dst), inPairs(a), complex(gain, 0))
+	if last := len(dst) - 1; last%2 == 0 {
+		dst[last] += gain * a[last]
+	}
+}
+
+// inPairs views real values as complex ones, so that the same kernels serve both.
+func inPairs(values []float32) []complex64 {
+	return unsafe.Slice((*complex64)(unsafe.Pointer(unsafe.SliceData(values))), len(values)/2)
+}

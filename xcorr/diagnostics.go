@@ -5,6 +5,13 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
@@ -33,7 +40,7 @@ type Diagnostics struct {
 // noise's rms, against delay as in tdoa.Pair.TDOAS. Both traces are empty when
 // nothing could be correlated.
 type Correlation struct {
-	Wide Trace // all delays that were searched; each point is the highest of its stretch
+	Wide Trace // all delays that were searched; each point is the highest of those that it stands for
 	Near Trace // around the chosen peak, or else the tallest
 }
 
@@ -45,95 +52,81 @@ type Trace struct {
 
 // diagnose fills d, whose slices already have their lengths.
 func (r *report) diagnose(d *Diagnostics) {
-	r.measurement()
-	d.CentreHz, d.Threshold = r.centreHz, math.Sqrt(detectionScore)
-	if r.common.width() == 0 {
+	f := r.frame
+	d.CentreHz, d.Threshold = f.CentreHz, math.Sqrt(num.Threshold(2*float64(f.Longest()), num.FalseAlarm))
+	if len(f.Channels) == 0 {
 		return
 	}
-	r.searchSize = r.fullSearchSize()
-	centre, band := r.middle(), r.band
-	if r.solution != nil {
-		centre, band = r.moment, r.solution.core.within(r.solution.strongest().support)
+	for _, c := range f.Channels {
+		d.Spectra[c.Index] = spectrumTrace(f, c)
 	}
-	for _, c := range r.channels {
-		d.Spectra[c.index] = r.spectrumTrace(c, centre)
+	band := f.Band
+	if r.Arrivals.Band.Width() > 0 {
+		band = r.Arrivals.Band
 	}
-	if band.width() == 0 {
-		band = r.band
-	}
-	if band.width() == 0 {
-		return
-	}
-	d.Band = r.hertz(band)
+	d.Band = Band{band.Lo * f.RateHz, band.Hi * f.RateHz}
 	sensors := len(d.Spectra)
-	for _, a := range r.channels {
-		r.workers.each(len(r.channels), func(i int) {
-			if b := r.channels[i]; a.index < b.index {
-				pair := a.index*(2*sensors-a.index-1)/2 + b.index - a.index - 1
-				d.Correlations[pair] = r.correlation(r.alignedOf(a), r.alignedOf(b), centre, band)
+	for _, a := range f.Channels {
+		f.Workers.Each(len(f.Channels), func(i int) {
+			if b := f.Channels[i]; a.Index < b.Index {
+				d.Correlations[a.Index*(2*sensors-a.Index-1)/2+b.Index-a.Index-1] = r.correlation(a, b, band)
 			}
 		})
 	}
 }
 
-// alignedOf returns a channel on the best track known for it.
-func (r *report) alignedOf(c *channel) aligned {
-	if member, locked := r.member[c.index]; locked {
-		return r.solution.cube.members[member]
-	}
-	return aligned{c, c.nominal}
-}
-
-func (r *report) spectrumTrace(c *channel, centre float64) Trace {
-	v := r.newSurvey(c, r.excerpt(c, centre))
-	group := (len(v.power) + tracePoints - 1) / tracePoints
-	t := Trace{Start: v.grid.freq(float64(group-1)/2) * r.rateHz, Step: float64(group) / float64(v.grid.size) * r.rateHz}
-	t.Values = make([]float32, len(v.power)/group)
-	for k, p := range v.power[:len(t.Values)*group] {
-		t.Values[k/group] += float32(float64(p) / (float64(group) * square(c.gain) * r.rateHz))
+func spectrumTrace(f *align.Frame, c *align.Channel) Trace {
+	psd := detect.Welch(f, c)
+	group := (len(psd.Power) + tracePoints - 1) / tracePoints
+	t := Trace{Start: psd.Grid.Freq(float64(group-1)/2) * f.RateHz, Step: float64(group) / float64(psd.Grid.Size) * f.RateHz}
+	t.Values = make([]float32, len(psd.Power)/group)
+	for k, p := range psd.Power[:len(t.Values)*group] {
+		t.Values[k/group] += float32(float64(p) / (float64(group) * num.Square(c.Gain) * f.RateHz))
 	}
 	return t
 }
 
-// correlation correlates two channels as the search does, at their carriers.
-func (r *report) correlation(a, b aligned, centre float64, band interval) Correlation {
-	var temp scratch
-	defer temp.release()
-	baseband := func(m aligned) *baseband {
-		when := r.excerpt(m.channel, m.nominal.time(m.track.position(centre)))
-		return r.newBaseband(&temp, m.channel, when, signal{core: band}, m.track.freq-m.nominal.freq)
+// correlation correlates two channels as the search does, at the carriers that were found.
+func (r *report) correlation(first, second *align.Channel, band num.Interval) Correlation {
+	var temp pool.Scratch
+	defer temp.Release()
+	f := r.frame
+	signal := func(c *align.Channel) (s *baseband.Signal, drift float64) {
+		heard := detect.Reception{Channel: c}
+		if m, found := r.member[c.Index]; found {
+			heard.Offset, drift = r.Members[m].CarrierOffset(0)+r.Arrivals.Sensors[m].Carrier, r.Members[m].RateOffset()
+		}
+		return acquire.Baseband(&temp, f, band, heard, acquire.MostSamples), drift
 	}
-	s := search{frame: r.frame, a: baseband(b), b: baseband(a)}
-	step := float64(s.a.step)
+	late, lateDrift := signal(first)
+	early, earlyDrift := signal(second)
 	// Drift smears a longer snippet than this.
-	count := int(min(float64(len(s.a.samples)), 0.5/(s.a.occupancy*math.Abs(a.track.stretch-b.track.stretch))))
-	first := clamp(round((b.track.position(centre)-float64(s.a.first))/step)-count/2, 0, len(s.a.samples)-count)
-	freq := s.inTune() + (a.track.freq-a.nominal.freq-b.track.freq+b.nominal.freq)*step
-	circular := correlate(&temp, s.a.snippetSpectrum(&temp, first, count, freq), s.b.spectrum)
+	count := int(min(float64(len(early.Samples)), 0.5/(early.Occupancy*math.Abs(lateDrift-earlyDrift))))
+	snippet := early.Loudest(baseband.Span{Hi: len(early.Samples)}, count)
+	circular := temp.Complexes(len(early.Spectrum))
+	baseband.Correlate(circular, early.SnippetSpectrum(&temp, snippet, 0), late.Spectrum)
 
-	lowest := -first - count/2
-	lags := temp.complexes(len(s.b.samples))
-	copyCircular(lags, circular, lowest)
+	middle := (snippet.Lo + snippet.Hi) / 2
+	lags := temp.Complexes(len(late.Samples)) // by the sample of the first channel that the snippet's middle meets
 	if len(lags) == 0 {
 		return Correlation{}
 	}
-	rms := noiseLevel(lags)
-	delayS := func(index float64) float64 { return (index + float64(lowest) - s.onTime()) * step / r.rateHz }
+	num.CopyCircular(lags, circular, -middle)
+	rms, stepS := noiseLevel(lags), float64(late.Step)/f.RateHz
+	delayS := func(index float64) float64 { return (late.Time(index) - early.Time(float64(middle))) / f.RateHz }
 	peak, _ := dsp.Peak(lags)
-	middle := float64(peak)
-	if _, locked := r.member[a.index]; locked {
-		if _, locked := r.member[b.index]; locked {
-			middle = (a.clock(a.track, centre)-b.clock(b.track, centre))/step + s.onTime() - float64(lowest)
-		}
+	centre := float64(peak)
+	if pair := r.pair(first.Index, second.Index); pair.Status == tdoa.PairOK {
+		centre = late.Index(early.Time(float64(middle)) + pair.TDOAS*f.RateHz)
 	}
 
-	near, spacing := temp.complexes(nearPoints), 2*nearWidths/s.a.occupancy/(nearPoints-1)
-	from := middle - nearWidths/s.a.occupancy
+	near, spacing := temp.Complexes(nearPoints), 2*nearWidths/early.Occupancy/(nearPoints-1)
+	from := centre - nearWidths/early.Occupancy
 	dsp.NewResampler(0.45, 0.55).Resample(near, lags, from, spacing)
 	group := (len(lags) + tracePoints - 1) / tracePoints
 	return Correlation{
-		Wide: Trace{delayS(float64(group-1) / 2), float64(group) * step / r.rateHz, heights(lags, group, rms)},
-		Near: Trace{delayS(from), spacing * step / r.rateHz, heights(near, 1, rms)},
+		Wide: Trace{delayS(float64(group-1) / 2), float64(group) * stepS, heights(lags, group, rms)},
+		Near: Trace{delayS(from), spacing * stepS, heights(near, 1, rms)},
 	}
 }
 
@@ -142,10 +135,9 @@ func (r *report) correlation(a, b aligned, centre float64, band interval) Correl
 func noiseLevel(lags []complex64) float64 {
 	var powers []float32
 	for i := len(lags) * 3 / 8; i <= len(lags)*5/8; i += len(lags)/(4*tracePoints) + 1 {
-		powers = append(powers, norm32(lags[i]))
+		powers = append(powers, num.Norm32(lags[i]))
 	}
-	slices.Sort(powers)
-	return math.Sqrt(float64(powers[len(powers)/2])/math.Ln2 + math.SmallestNonzeroFloat32)
+	return math.Sqrt(float64(num.Quantile(powers, 0.5))/math.Ln2 + math.SmallestNonzeroFloat32)
 }
 
 // heights returns the highest magnitude of each group of values, in some unit.

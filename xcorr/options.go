@@ -8,6 +8,9 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // Weighting is how much each frequency counts in the generalized
@@ -22,13 +25,17 @@ const (
 	WeightingSCOT  Weighting = "scot"  // the coherence
 )
 
+var weightings = map[Weighting]gcc.Weighting{
+	"": gcc.ML, WeightingML: gcc.ML, WeightingPlain: gcc.Plain, WeightingPHAT: gcc.PHAT, WeightingSCOT: gcc.SCOT,
+}
+
 // SigmaModel is how a pair's standard deviation is worked out.
 type SigmaModel string
 
 // The sigma models.
 const (
-	// SigmaMeasured follows from the measured coherence at each frequency. Under
-	// WeightingML it is the Cramér-Rao bound.
+	// SigmaMeasured follows from the measured coherence at each frequency. Under WeightingML
+	// it is the Cramér-Rao bound, unless parts of the window or of the band disagree by more.
 	SigmaMeasured SigmaModel = "measured"
 	// SigmaPaper is the flat-band formulas of Delcourt and Le Boudec.
 	SigmaPaper SigmaModel = "paper"
@@ -50,13 +57,16 @@ type Band struct {
 // Options steer the correlator. The zero value suits most recordings.
 type Options struct {
 	// Band picks one signal among several, by radio frequency or by offset from
-	// the centre of the recordings. The zero Band picks the strongest.
+	// the centre of the recordings. All of it is used. The zero Band picks the strongest.
 	Band       Band
 	Weighting  Weighting  // WeightingML if empty
 	SigmaModel SigmaModel // SigmaMeasured if empty
 	// MaxPPM is how far each receiver's carrier, and separately its sample clock,
 	// may be off. Zero means DefaultMaxPPM, and a negative value means not at all.
 	MaxPPM float64
+	// SpeedMPerS is the speed of the signal, which sets how far lags and echoes can
+	// reach. Zero means that of light.
+	SpeedMPerS float64
 	// Threads is the number of cores to use, or zero for all. It never changes a result.
 	Threads int
 	// Inspect, if set, is shown each measurement just before it is handed over.
@@ -67,31 +77,30 @@ type Options struct {
 
 // Validate returns an error that names the first option out of range.
 func (o Options) Validate() error {
-	switch {
-	case !slices.Contains([]Weighting{"", WeightingML, WeightingPlain, WeightingPHAT, WeightingSCOT}, o.Weighting):
+	switch _, known := weightings[o.Weighting]; {
+	case !known:
 		return fmt.Errorf("unknown weighting %q: use ml, plain, phat or scot", o.Weighting)
 	case !slices.Contains([]SigmaModel{"", SigmaMeasured, SigmaPaper}, o.SigmaModel):
 		return fmt.Errorf("unknown sigma model %q: use measured or paper", o.SigmaModel)
 	case !(o.MaxPPM <= largestPPM):
 		return fmt.Errorf("a search over %g ppm is past the limit of %d: correct the recording's rate or frequency instead",
 			o.MaxPPM, largestPPM)
+	case !(o.SpeedMPerS >= 0) || math.IsInf(o.SpeedMPerS, 0):
+		return fmt.Errorf("a signal cannot travel at %g m/s: give its speed, such as 343 for sound in air", o.SpeedMPerS)
 	case o.Threads < 0 || o.Threads > mostThreads:
 		return fmt.Errorf("cannot use %d threads: give 1 to %d, or 0 for all cores", o.Threads, mostThreads)
-	case o.Band != Band{} && (!(o.Band.LowHz < o.Band.HighHz) || math.IsInf(o.Band.widthHz(), 0)):
+	case o.Band != Band{} && (!(o.Band.LowHz < o.Band.HighHz) || math.IsInf(o.Band.HighHz-o.Band.LowHz, 0)):
 		return fmt.Errorf("the band from %g to %g Hz is empty: give the lower edge first", o.Band.LowHz, o.Band.HighHz)
 	}
 	return nil
 }
 
 func (o Options) withDefaults() Options {
-	o.Weighting = cmp.Or(o.Weighting, WeightingML)
 	o.MaxPPM = max(cmp.Or(o.MaxPPM, DefaultMaxPPM), 0)
 	o.Threads = cmp.Or(o.Threads, runtime.GOMAXPROCS(0))
 	return o
 }
 
-// maxDrift returns how far two sensors' clocks, or carriers, may be apart, as a ratio.
-func (o Options) maxDrift() float64 { return max(2e-6*o.MaxPPM, motion) }
-
-func (b Band) widthHz() float64  { return b.HighHz - b.LowHz }
-func (b Band) centreHz() float64 { return (b.LowHz + b.HighHz) / 2 }
+func (o Options) limits() align.Limits {
+	return align.Limits{BandHz: num.Interval{Lo: o.Band.LowHz, Hi: o.Band.HighHz}, MaxPPM: o.MaxPPM, SpeedMPerS: o.SpeedMPerS}
+}

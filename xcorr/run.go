@@ -10,6 +10,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/integrity"
 )
 
 // bytesInFlight bounds the samples of the windows being worked on. A larger
@@ -35,8 +36,8 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 	if err := opts.Validate(); err != nil {
 		return err
 	}
-	p := &pipeline{correlator: newCorrelator(opts), room: semaphore.NewWeighted(bytesInFlight)}
-	p.steps.maxDrift = p.opts.maxDrift()
+	p := &runner{correlator: newCorrelator(opts), room: semaphore.NewWeighted(bytesInFlight)}
+	p.steps.Limits = p.opts.limits()
 	p.jobs = make(chan *job, 2*p.opts.Threads+2) // deep enough that no core waits for the reader
 	reading, stopReading := context.WithCancel(ctx)
 	working, stopWorking := context.WithCancel(context.WithoutCancel(ctx))
@@ -62,16 +63,16 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 	return err
 }
 
-type pipeline struct {
+type runner struct {
 	correlator
 	room    *semaphore.Weighted
 	jobs    chan *job
-	steps   stepWatch
+	steps   integrity.Watch
 	readErr error // set before jobs is closed
 }
 
 // read starts a job for each window of src, as fast as there is room.
-func (p *pipeline) read(reading, working context.Context, src sdr.Source) {
+func (p *runner) read(reading, working context.Context, src sdr.Source) {
 	defer close(p.jobs)
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -100,11 +101,11 @@ func (p *pipeline) read(reading, working context.Context, src sdr.Source) {
 	}
 }
 
-func (p *pipeline) deliver(ctx context.Context, j *job, emit func(tdoa.Measurement) error) error {
+func (p *runner) deliver(ctx context.Context, j *job, emit func(tdoa.Measurement) error) error {
 	if j.err != nil {
 		return j.err
 	}
-	p.steps.check(&j.measurement)
+	p.steps.Check(&j.measurement)
 	p.inspect(ctx, j.window, j.measurement)
 	return emit(j.measurement)
 }

@@ -1,11 +1,11 @@
 // Package xcorr measures the delays between sensors that heard the same signal.
 //
-// It is an FX correlator, as in radio astronomy. A search finds where each
-// sensor holds the signal of one of them, in lag, carrier and drift. Each is then
-// transformed once, in short blocks that follow that track, and the
-// cross-spectra of all pairs are summed. Their coherence gives the occupied
-// band, the maximum-likelihood weights and the sigma, and the slope of their
-// phase gives the delay.
+// Each window goes through the same stages, which are the packages under internal:
+// align puts the recordings on common axes, detect finds the occupied bands, and
+// acquire finds each sensor's lag and carrier roughly. fx is an FX correlator, as
+// in radio astronomy, and gcc turns its cross-spectra into one arrival for each
+// sensor; pullin repeats the two over ever longer spans. multipath looks for first
+// arrivals, and integrity decides what to report.
 //
 // A window's delays depend on no other window, nor on the order or names of the
 // sensors, nor on the number of threads.
@@ -17,6 +17,8 @@ import (
 
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // Measure correlates every pair of sensors in one window, which it leaves
@@ -35,12 +37,12 @@ func Measure(ctx context.Context, w *sdr.Window, opts Options) (tdoa.Measurement
 
 type correlator struct {
 	opts    Options
-	workers workers
+	workers pool.Workers
 }
 
 func newCorrelator(opts Options) correlator {
 	opts = opts.withDefaults()
-	return correlator{opts, make(workers, opts.Threads)}
+	return correlator{opts, make(pool.Workers, opts.Threads)}
 }
 
 func (c correlator) measure(ctx context.Context, w *sdr.Window) (m tdoa.Measurement, err error) {
@@ -62,22 +64,20 @@ func (c correlator) inspect(ctx context.Context, w *sdr.Window, m tdoa.Measureme
 
 // withReport analyzes a window, and lends the findings to use.
 func (c correlator) withReport(ctx context.Context, w *sdr.Window, use func(*report)) (err error) {
-	c.workers.acquire()
-	defer c.workers.release()
+	c.workers.Acquire()
+	defer c.workers.Release()
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("window %s: a bug in the correlator, please report it: %v", w.Event, cause)
 		}
 	}()
-	f, err := newFrame(ctx, w, c.opts, c.workers)
-	defer f.memory.release()
+	f, err := align.New(w, c.opts.limits(), c.workers)
+	defer f.Release()
 	if err != nil {
 		return fmt.Errorf("window %s: %w", w.Event, err)
 	}
-	r := &report{frame: f, window: w}
-	if r.solution, r.prospects = f.analyze(); r.solution != nil {
-		defer r.solution.release()
-	}
+	best, spectra := analyze(ctx, f, weightings[c.opts.Weighting])
+	r := newReport(ctx, w, f, c.opts, best, spectra)
 	if err := ctx.Err(); err != nil {
 		return err
 	}

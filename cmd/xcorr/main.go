@@ -24,6 +24,7 @@ Exit status: 0 done; 1 bad input; 2 usage.`
 const examples = `capture --scene fixtures/weak-attack.toml | xcorr | locate
 xcorr --network sensors.csv kiwi/*.wav | locate --propagation ground
 xcorr --datatype cu8 --rate 2M --freq 433.92M --plot why.png A=a.iq B=b.iq C=c.iq
+xcorr --network recorders.csv --speed 343 --band 2k:6.5k *.wav | locate --speed 343
 xcorr --network net.toml --rate 2M --segments CS@227.36M:1.2M,target@96.9M:1.2M,CS@227.36M:1.2M *.cu8
 xcorr <(ssh north capture ...) <(ssh south capture ...) <(ssh east capture ...)`
 
@@ -50,8 +51,13 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 		Weighting: xcorr.WeightingML, SigmaModel: xcorr.SigmaMeasured, MaxPPM: xcorr.DefaultMaxPPM,
 	}}
 	s.input.Register(flags)
-	flags.Var((*bandFlag)(&s.Band), "band", "use only `LO:HI`, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
+	flags.Var((*bandFlag)(&s.Band), "band", "use all of `LO:HI` and nothing else, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
 	cli.QuantityVar(flags, &s.MaxPPM, "max-ppm", "search carriers and sample clocks that are up to `N` ppm off")
+	flags.Func("speed", "the signal travels at `M/S`, such as 343 for sound; it sets how far lags and echoes can reach (default: the network's, or that of light)",
+		func(text string) (err error) {
+			s.SpeedMPerS, err = tdoa.ParseSpeed(text)
+			return err
+		})
 	cli.ChoiceVar(flags, &s.Weighting, "weighting", "how much each frequency counts; ml is the most accurate",
 		xcorr.WeightingML, xcorr.WeightingPlain, xcorr.WeightingPHAT, xcorr.WeightingSCOT)
 	cli.ChoiceVar(flags, &s.SigmaModel, "sigma-model", "sigma from the measured spectrum, or by the paper's flat-band formulas",

@@ -34,6 +34,13 @@ func run(ctx context.Context, s *settings, args []string) error {
 		}
 		s.Inspect = picture.Inspect
 	}
+	network, err := s.input.Network()
+	if err != nil {
+		return err
+	}
+	if network != nil {
+		s.SpeedMPerS = cmp.Or(s.SpeedMPerS, network.SpeedMPerS)
+	}
 	src, err := input.Open(&s.input, args)
 	if err != nil {
 		return err

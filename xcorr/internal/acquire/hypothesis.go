@@ -1,0 +1,65 @@
+package acquire
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+)
+
+// sureLikelihood is four times the threshold of a large search. Another band would not add much to such a match.
+const sureLikelihood = 120
+
+// Member is a channel that holds the signal.
+type Member struct {
+	Aligned   align.Aligned
+	Seen      num.Interval // the time over which its delay model is known to hold
+	Coherence float64      // with the reference, over that time
+	// Early says that its model was moved from a louder echo, far behind, to the first arrival.
+	Early bool
+	// Rivals are the arrivals of other transmitters that are as strong, against the model's.
+	Rivals []float64
+	// Variance is that of its lag, from other peaks far off that may be the right one.
+	Variance float64
+}
+
+// Hypothesis is a guess at one transmitter.
+type Hypothesis struct {
+	Members    []Member // the first is the reference, which keeps its nominal model
+	Band       num.Interval
+	Neighbours []num.Interval
+	Bursts     []num.Interval // if any, the signal is on only then
+	Period     float64        // 0 unless the waveform repeats
+	Sweep      bool           // it is one sweep, so the delays depend on the carriers
+	Coupling   float64        // the variance that range-Doppler coupling adds to each pair's delay
+	Likelihood float64        // of the weakest match
+	// Short says that only a few thousand samples were looked at, and Fast that
+	// their spectrum is level enough for the correlator's fast blocks.
+	Short, Fast bool
+}
+
+// Aligned returns the members' channels and models.
+func (h Hypothesis) Aligned() []align.Aligned {
+	all := make([]align.Aligned, len(h.Members))
+	for i, m := range h.Members {
+		all[i] = m.Aligned
+	}
+	return all
+}
+
+// Beats reports whether h has more members than another, or as many and a better weakest match.
+func (h Hypothesis) Beats(other Hypothesis) bool {
+	return cmp.Or(cmp.Compare(len(h.Members), len(other.Members)), cmp.Compare(h.Likelihood, other.Likelihood)) > 0
+}
+
+// Enough reports whether the frame's other detections need not be tried. Where there
+// are several signals, the strongest that enough sensors hear for a fix is the one.
+func (h Hypothesis) Enough(f *align.Frame) bool {
+	return h.Likelihood > sureLikelihood && (len(h.Members) == len(f.Channels) || len(h.Members) >= 3 && len(h.Neighbours) > 0)
+}
+
+// Clear reports whether every channel has the signal, with most of its power.
+func (h Hypothesis) Clear(f *align.Frame) bool {
+	return len(h.Members) == len(f.Channels) && !slices.ContainsFunc(h.Members, func(m Member) bool { return m.Coherence < clearCoherence })
+}

@@ -1,0 +1,176 @@
+package acquire
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	// A match is refined from so many blocks of time, at the lags within refineReach of it.
+	refineBlocks = 16
+	refineReach  = 9
+	// interpolationBeta shapes the window of the sinc, which is then true to 1e-4 up to a third of the rate.
+	interpolationBeta = 9
+	// shortestSnippet is the fewest samples that are compared.
+	shortestSnippet = 4 * refineBlocks
+	// Whitened spurs are all equally strong, and match far better by chance than
+	// noise does. So a coherence counts as evidence only up to this square.
+	trustedCoherence2 = 0.9
+	// Rounding and leakage keep even the same samples under this square.
+	highestCoherence2 = 0.9999
+)
+
+// match is a peak of the cross-ambiguity function of two basebands, a and b.
+type match struct {
+	lag       float64       // b's sample number minus a's
+	freq      float64       // b's minus a's, in cycles per sample
+	snippet   baseband.Span // a's samples that show it
+	coherence float64
+	// cells is the number of independent values that were compared. Power that
+	// is bunched in time lowers it: any two impulses match, but they are one value.
+	cells float64
+}
+
+// likelihood returns the log-likelihood ratio against signals that share nothing.
+// For those, it is exponentially distributed: P(ρ² > x) = (1-x)^cells.
+func (m match) likelihood() float64 { return m.cells * perCell(m.coherence, highestCoherence2) }
+
+// evidence is the likelihood as far as it can be trusted.
+func (m match) evidence() float64 { return m.cells * perCell(m.coherence, trustedCoherence2) }
+
+func perCell(coherence, most float64) float64 { return -math.Log1p(-min(coherence*coherence, most)) }
+
+func (m match) samples() int    { return m.snippet.Hi - m.snippet.Lo }
+func (m match) centre() float64 { return float64(m.snippet.Lo+m.snippet.Hi) / 2 }
+
+// pair is two basebands of one band.
+type pair struct{ a, b *baseband.Signal }
+
+// cell returns the number of samples that make one independent value of their product.
+func (p pair) cell() float64 { return math.Sqrt(p.a.Cell * p.b.Cell) }
+
+// width returns that of their correlation's peak, in samples.
+func (p pair) width() float64 { return 1 / p.a.Occupancy }
+
+func (p pair) whole() baseband.Span { return baseband.Span{Hi: len(p.a.Samples)} }
+
+// overlap returns the part of a's snippet that meets b at a lag and around it.
+func (p pair) overlap(snippet baseband.Span, lag int) baseband.Span {
+	return baseband.Span{Lo: max(snippet.Lo, refineReach-lag), Hi: min(snippet.Hi, len(p.b.Samples)-lag-refineReach)}
+}
+
+// tone returns the carrier offset at which a snippet matches best at a lag, and the peak's power.
+func (p pair) tone(snippet baseband.Span, lag int, reach float64) (freq, power float64) {
+	if snippet = p.overlap(snippet, lag); snippet.Hi-snippet.Lo < shortestSnippet {
+		return 0, 0
+	}
+	return baseband.Tone(p.b.Samples[snippet.Lo+lag:], p.a.Samples[snippet.Lo:snippet.Hi], reach)
+}
+
+// refine returns the top of the peak near a lag and a carrier offset. Its height
+// does not depend on where the samples fell, so that peaks can be compared.
+func (p pair) refine(snippet baseband.Span, lag int, freq float64) match {
+	const mostMoves = 3
+	var m match
+	for range mostMoves {
+		m = match{freq: freq, snippet: p.overlap(snippet, lag)}
+		if m.samples() < shortestSnippet {
+			return match{}
+		}
+		s := p.surface(m.snippet, lag, freq)
+		offset, cycles, height := s.top()
+		m.lag, m.freq = float64(lag)+offset, freq+cycles/float64(m.samples())
+		if energy, bunched := p.energies(m.snippet, num.Round(m.lag)); bunched > 0 {
+			m.coherence, m.cells = height/math.Sqrt(energy), energy/bunched/p.cell()
+		}
+		if math.Abs(offset) < 1 {
+			break
+		}
+		lag, freq = num.Round(m.lag), m.freq
+	}
+	return m
+}
+
+// energies returns Σ|a|²·Σ|b|² and Σ|a·b|² over what a's gates let through.
+func (p pair) energies(snippet baseband.Span, lag int) (product, bunched float64) {
+	var temp pool.Scratch
+	defer temp.Release()
+	var energyA, energyB float64
+	work := temp.Complexes(2048)
+	for _, part := range p.a.Open(snippet) {
+		for lo := part.Lo; lo < part.Hi; lo += len(work) {
+			n := min(len(work), part.Hi-lo)
+			a, b := p.a.Samples[lo:][:n], p.b.Samples[lo+lag:][:n]
+			dsp.Multiply(work[:n], a, b)
+			energyA, energyB, bunched = energyA+real(dsp.Dot(a, a)), energyB+real(dsp.Dot(b, b)), bunched+real(dsp.Dot(work[:n], work))
+		}
+	}
+	return energyA * energyB, bunched
+}
+
+// surface is a correlation by block of time and by lag.
+type surface [refineBlocks][2*refineReach + 1]complex128
+
+func (p pair) surface(snippet baseband.Span, lag int, freq float64) *surface {
+	var temp pool.Scratch
+	defer temp.Release()
+	var s surface
+	count, work := snippet.Hi-snippet.Lo, temp.Complexes(2048)
+	for block := range s {
+		span := baseband.Span{Lo: snippet.Lo + block*count/refineBlocks, Hi: snippet.Lo + (block+1)*count/refineBlocks}
+		for _, part := range p.a.Open(span) {
+			for lo := part.Lo; lo < part.Hi; lo += len(work) {
+				mixed := work[:min(len(work), part.Hi-lo)]
+				dsp.Mix(mixed, p.a.Samples[lo:], freq, freq*float64(lo))
+				for i := range s[block] {
+					s[block][i] += dsp.Dot(p.b.Samples[lo+lag+i-refineReach:][:len(mixed)], mixed)
+				}
+			}
+		}
+	}
+	return &s
+}
+
+// height returns the correlation at a fraction of a lag, and at a carrier that
+// turns by so many cycles over all blocks.
+func (s *surface) height(offset, cycles float64) float64 {
+	var taps [2*refineReach + 1]float64
+	sin := math.Sin(math.Pi*offset) / math.Pi
+	for i := range taps {
+		switch x := offset - float64(i-refineReach); {
+		case math.Abs(x) < 1e-9:
+			taps[i] = 1
+		case math.Abs(x) < refineReach-1:
+			window := math.Exp(interpolationBeta * (math.Sqrt(1-num.Square(x/(refineReach-1))) - 1))
+			taps[i] = window * sin / x * float64(1-2*((i+refineReach)&1))
+		}
+	}
+	var total complex128
+	step := num.Phasor(cycles / refineBlocks)
+	for block := range s {
+		total *= step
+		for i, tap := range taps {
+			total += complex(tap*real(s[block][i]), tap*imag(s[block][i]))
+		}
+	}
+	return num.Abs(total)
+}
+
+// top climbs to the nearest peak by ever finer parabolas.
+func (s *surface) top() (offset, cycles, height float64) {
+	step := func(left, middle, right float64) float64 {
+		if max(left, right) > middle {
+			return math.Copysign(1, right-left)
+		}
+		return num.Parabola(left, middle, right)
+	}
+	for _, h := range []float64{0.5, 0.5, 0.25, 0.1} {
+		offset += h * step(s.height(offset-h, cycles), s.height(offset, cycles), s.height(offset+h, cycles))
+		cycles += h / 2 * step(s.height(offset, cycles-h/2), s.height(offset, cycles), s.height(offset, cycles+h/2))
+	}
+	return offset, cycles, s.height(offset, cycles)
+}

@@ -1,0 +1,261 @@
+package acquire
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	// leastOverlap of a snippet must meet the other recording.
+	leastOverlap = 1.0 / 16
+	// A snippet starts at firstSnippetCells, where FM is no longer just a tone, and grows by snippetGrowth.
+	firstSnippetCells = 1024
+	snippetGrowth     = 4
+	// productCells is short enough for the fastest drift to smear a peak over only three.
+	productCells = 16384
+	// A peak of a search is looked into if noise has one as high with less than this probability.
+	worthTrying = 0.02
+	// A match with clearCoherence of what the spectra promise has half of the signal's power, so no other has more.
+	clearCoherence = 0.7
+	// A lag that good clocks do not allow must be likelyBias times as likely, in
+	// logarithms. Echoes and repeats do not follow the statistics of noise.
+	likelyBias = 1.5
+	// Between the samples of lag and carrier, a peak shows at least roughShare of its coherence, mostly.
+	roughShare = 0.75
+	// A lone pulse must match with loneCoherence.
+	loneCoherence = 0.5
+)
+
+// search looks for the signal of baseband a in baseband b.
+type search struct {
+	pair
+	frame    *align.Frame
+	offset   float64 // the carrier offset that was taken out of b, in cycles per sample of the baseband
+	share    float64 // of the power that the spectra show as signal, over all time; 0 if they show nothing
+	promised float64 // the coherence to be expected from that, or 0 if a is gated
+	products *products
+
+	tried []place
+	best  match // the zero match until one is significant
+	tuned match // the best with carriers that agree
+}
+
+// place is a lag, and the span of a within which it was seen.
+type place struct {
+	lag  int
+	seen baseband.Span
+}
+
+// run tries the searches, cheapest first, until one leaves no room for a better match.
+func (s *search) run(effort Effort) {
+	for _, step := range []struct {
+		effort Effort
+		run    func()
+	}{
+		{Cheap, s.gcc},
+		{Cheap, s.delayProduct},
+		{Thorough, s.cafNear},
+		{Exhaustive, s.cafFar},
+	} {
+		if step.effort > effort || s.clear() {
+			break
+		}
+		if step.run(); s.carrierReach()*float64(len(s.a.Samples)) < 1 {
+			break // there is no other carrier to try
+		}
+	}
+	if s.found() && !s.inTune(s.best) {
+		s.tryPeaks(s.correlation, s.best.snippet, s.best.freq) // a search without the carrier may have found a sidelobe
+	}
+}
+
+func (s *search) found() bool { return s.best.cells > 0 }
+
+func (s *search) clear() bool {
+	return s.best.coherence > clearCoherence || s.promised > 0 && s.best.coherence > clearCoherence*s.promised
+}
+
+// carrierReach returns how far from 0 Hz the carrier may lie, in cycles per sample.
+func (s *search) carrierReach() float64 {
+	return min(s.frame.MaxCarrier*float64(s.a.Step)+math.Abs(s.offset), 0.5)
+}
+
+func (s *search) inTune(m match) bool { return math.Abs(m.freq+s.offset)*float64(m.samples()) < 1 }
+
+// likelyLags returns the lags that geometry and good clocks allow around one of a's samples.
+func (s *search) likelyLags(index float64) num.Interval {
+	reach := s.frame.LikelyLag(s.a.Channel, s.b.Channel)/float64(s.a.Step) + 2*s.width()
+	return num.Around(s.b.Index(s.a.Time(index))-index, 2*reach)
+}
+
+// judge returns a match's log-odds against others, and whether noise can be ruled out.
+// Both allow for the number of cells in which such a match might have been found.
+func (s *search) judge(m match) (odds float64, significant bool) {
+	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.evidence()
+	if likely := s.likelyLags(m.centre()); likely.Holds(m.lag) {
+		lags, bias, evidence = min(lags, likely.Width()), likelyBias, max(evidence, s.lonePulse(m))
+	}
+	cells := lags / s.width()
+	if !s.inTune(m) {
+		cells *= 1 + 2*s.carrierReach()*float64(m.samples())
+	}
+	return bias*m.likelihood() - math.Log(cells), evidence > num.Threshold(cells, num.FalseAlarm)
+}
+
+// lonePulse returns the evidence of a match between the one outstanding pulse
+// of each baseband. Its shape proves little, but that both lie within what
+// geometry allows does. So its samples count as if their power were even.
+func (s *search) lonePulse(m match) float64 {
+	if len(s.a.Gates) != 1 || !s.frame.Located || m.coherence < loneCoherence {
+		return 0
+	}
+	gate := s.a.Gates[0]
+	samples := gate.Hi - gate.Lo
+	if loudest := s.b.Loudest(baseband.Span{Hi: len(s.b.Samples)}, 2*samples); math.Abs(float64(loudest.Lo-gate.Lo)-m.lag) > 2*float64(samples) {
+		return 0
+	}
+	return float64(samples) / s.cell() * perCell(m.coherence, highestCoherence2)
+}
+
+// keep remembers a match if it is the best so far.
+func (s *search) keep(m match) {
+	odds, significant := s.judge(m)
+	if !significant {
+		return
+	}
+	better := func(than match) bool {
+		before, _ := s.judge(than)
+		return than.cells == 0 || odds > before
+	}
+	if better(s.best) {
+		s.best = m
+	}
+	if s.inTune(m) && better(s.tuned) {
+		s.tuned = m
+	}
+}
+
+// try looks for a carrier at a lag that was seen within a span. It tries all of
+// the overlap, and then shorter snippets, which drift and wander smear less.
+func (s *search) try(lag int, seen baseband.Span) {
+	if slices.Contains(s.tried, place{lag, seen}) || s.found() && math.Abs(s.best.lag-float64(lag)) < s.width()/2 {
+		return
+	}
+	s.tried = append(s.tried, place{lag, seen})
+	all := s.overlap(s.whole(), lag)
+	centre := s.a.Loudest(s.overlap(seen, lag), int(firstSnippetCells*s.width()))
+	var best match
+	for count := all.Hi - all.Lo; count >= shortestSnippet; count /= snippetGrowth {
+		lo := num.Clamp((centre.Lo+centre.Hi-count)/2, all.Lo, all.Hi-count)
+		m := s.rough(baseband.Span{Lo: lo, Hi: lo + count}, lag)
+		if m.likelihood() > best.likelihood() {
+			best = m
+		}
+		// A shorter snippet has fewer cells, so it can win only by a far higher coherence.
+		if best.coherence > max(clearCoherence, 0.9*s.promised)*roughShare || m.cells < 2*firstSnippetCells*s.width()/s.cell() {
+			break
+		}
+	}
+	hoped := best
+	if hoped.coherence /= roughShare; hoped.likelihood()*likelyBias > s.best.likelihood() {
+		if _, significant := s.judge(hoped); significant {
+			s.keep(s.refine(best.snippet, lag, best.freq))
+		}
+	}
+}
+
+// rough returns the match at a whole lag. It looks at carriers near 0 Hz first, which is far cheaper.
+func (s *search) rough(snippet baseband.Span, lag int) (m match) {
+	const nearCycles = 8
+	energy, bunched := s.energies(snippet, lag)
+	if !(bunched > 0) {
+		return m
+	}
+	m = match{lag: float64(lag), snippet: snippet, cells: energy / bunched / s.cell()}
+	for _, reach := range [2]float64{min(nearCycles/float64(m.samples()), s.carrierReach()), s.carrierReach()} {
+		freq, power := s.tone(snippet, lag, reach)
+		if m.freq, m.coherence = freq, math.Sqrt(power/energy); m.coherence > clearCoherence*roughShare || reach == s.carrierReach() {
+			break
+		}
+	}
+	return m
+}
+
+// correlation returns that of a snippet with all of b at one carrier, circularly.
+func (s *search) correlation(memory *pool.Scratch, snippet baseband.Span, freq float64) []complex64 {
+	r := memory.Complexes(len(s.b.Spectrum))
+	baseband.Correlate(r, s.a.SnippetSpectrum(memory, snippet, freq), s.b.Spectrum)
+	return r
+}
+
+// gcc tries every lag at the carrier that the tuning or the spectra give.
+func (s *search) gcc() { s.tryPeaks(s.correlation, s.whole(), 0) }
+
+// delayProduct tries every lag at any carrier, for a signal of about 0 dB or more.
+// If the loudest part of a does not meet b, one of its ends must.
+func (s *search) delayProduct() {
+	var temp pool.Scratch
+	defer temp.Release()
+	theirs := s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)})
+	for i, snippet := range s.products.snippets {
+		if i > 0 && s.found() {
+			return
+		}
+		s.tryPeaks(func(memory *pool.Scratch, _ baseband.Span, _ float64) []complex64 {
+			r := memory.Complexes(len(theirs))
+			baseband.Correlate(r, s.products.spectra[i](), theirs)
+			return r
+		}, snippet, 0)
+	}
+}
+
+// lagRange returns the lags at which enough of a snippet meets b.
+func (s *search) lagRange(snippet baseband.Span) (lo, hi int) {
+	least := max(int(leastOverlap*float64(snippet.Hi-snippet.Lo)), shortestSnippet+2*refineReach)
+	return least - snippet.Hi, len(s.b.Samples) - snippet.Lo - least
+}
+
+// overlapShare returns the share of a snippet's energy that meets b at a lag.
+func (s *search) overlapShare(snippet baseband.Span, lag int) float64 {
+	return s.a.Energy(s.overlap(snippet, lag)) / s.a.Energy(snippet)
+}
+
+// tryPeaks tries a correlation's highest peak among the likely lags, and its highest on each side of them.
+func (s *search) tryPeaks(correlate func(*pool.Scratch, baseband.Span, float64) []complex64, snippet baseband.Span, freq float64) {
+	var temp pool.Scratch
+	defer temp.Release()
+	r := correlate(&temp, snippet, freq)
+	noise := real(dsp.Dot(r, r)) / float64(len(s.b.Samples)) // at full overlap
+	lo, hi := s.lagRange(snippet)
+	likely := s.likelyLags(float64(snippet.Lo+snippet.Hi) / 2)
+	from, to := int(num.Clamp(likely.Lo, float64(lo), float64(hi))), int(num.Clamp(likely.Hi+1, float64(lo), float64(hi)))
+	highest := 0.0
+	for _, zone := range [][2]int{{from, to}, {lo, from}, {to, hi}} {
+		lag, power := s.peakIn(r, snippet, zone[0], zone[1])
+		// A peak that falls between two samples loses up to half of its power.
+		if power > noise*num.Threshold(float64(zone[1]-zone[0]), worthTrying) && power > highest/2 {
+			highest = max(highest, power)
+			s.try(lag, snippet)
+		}
+	}
+}
+
+// peakIn returns the highest peak from lag lo up to hi, with its power over the share of the snippet that overlaps.
+func (s *search) peakIn(r []complex64, snippet baseband.Span, lo, hi int) (lag int, power float64) {
+	for step := max(len(r)/256, 16); lo < hi; {
+		at := lo & (len(r) - 1)
+		n := min(step, hi-lo, len(r)-at)
+		i, peak := dsp.Peak(r[at : at+n])
+		if share := s.overlapShare(snippet, lo+i); share > leastOverlap/2 && float64(peak)/share > power {
+			lag, power = lo+i, float64(peak)/share
+		}
+		lo += n
+	}
+	return lag, power
+}

@@ -1,0 +1,166 @@
+package acquire
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+// A secondary peak of the correlation is a repeat of the waveform, an echo or
+// another transmitter. Each sensor's autocorrelation tells them apart: a repeat
+// shows in both, an echo in one, and another transmitter in neither.
+
+const (
+	// A peak with repeatShare of the main one's coherence is as good as that.
+	repeatShare = 0.9
+	// mostLooked peaks are looked into, for a period and again for paths.
+	mostLooked = 3
+	// FaintestFirstPath is the least amplitude, against the strongest path, that may be the direct one:
+	// 16 dB down. Crosstalk between channels, and the ripple of filters, reach 20.
+	FaintestFirstPath = 0.15
+	// RivalGain makes another transmitter's peak as good a candidate as the strongest.
+	RivalGain = 0.7
+)
+
+// peak is a secondary peak.
+type peak struct {
+	lag      int
+	distance float64 // from the main one
+	gain     float64 // its amplitude over the main one's, for the same overlap
+}
+
+// secondaryPeaks returns those that stand above the noise and FaintestFirstPath, the nearest first.
+func (s *search) secondaryPeaks() (peaks []peak) {
+	var temp pool.Scratch
+	defer temp.Release()
+	m := s.best
+	r := s.correlation(&temp, m.snippet, m.freq)
+	power := func(lag int) float64 { return float64(num.Norm32(r[lag&(len(r)-1)])) }
+	// The power of three samples hardly depends on where the peak falls between them.
+	height := func(lag int) float64 {
+		return math.Sqrt(power(lag-1)+power(lag)+power(lag+1)) / s.overlapShare(m.snippet, lag)
+	}
+	main := num.Round(m.lag)
+	lo, hi := s.lagRange(m.snippet)
+	least := power(main) * max(num.Square(FaintestFirstPath)/2, num.Threshold(float64(hi-lo), worthTrying)/(m.cells*num.Square(m.coherence)))
+	const chunk = 64
+	for from := lo &^ (chunk - 1); from < hi; from += chunk {
+		if _, highest := dsp.Peak(r[from&(len(r)-1):][:chunk]); float64(highest) < least {
+			continue
+		}
+		for lag := max(from, lo); lag < min(from+chunk, hi); lag++ {
+			p, distance := power(lag), float64(lag)-m.lag
+			if p > least && p > power(lag-1) && p >= power(lag+1) && math.Abs(distance) > 2*s.width() && s.overlapShare(m.snippet, lag) > 2*leastOverlap {
+				peaks = append(peaks, peak{lag, distance, height(lag) / height(main)})
+			}
+		}
+	}
+	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(math.Abs(p.distance), math.Abs(q.distance)) })
+	return peaks
+}
+
+// autocorrelation returns how a baseband matches itself some samples later.
+func autocorrelation(s *baseband.Signal, distance float64) match {
+	self := pair{s, s}
+	return self.refine(self.whole(), num.Round(math.Abs(distance)), 0)
+}
+
+// period returns the distance at which the waveform repeats, or 0. ungated is a without its gates.
+func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
+	const sigmas = 3
+	m := s.best
+	least := max(repeatShare-sigmas/math.Sqrt(m.likelihood()), clearCoherence)
+	looked := 0
+	for _, p := range peaks {
+		if p.gain < least*repeatShare {
+			continue
+		}
+		if looked++; looked > mostLooked {
+			break
+		}
+		if s.refine(m.snippet, p.lag, m.freq).coherence < least*m.coherence {
+			continue
+		}
+		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
+		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
+		own := autocorrelation(ungated, p.distance)
+		if own.coherence*autocorrelation(s.b, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
+			if period := exactPeriod(ungated, own); period > 0 {
+				return period
+			}
+		}
+	}
+	return 0
+}
+
+// ungated returns the best match as it is without a's gates.
+func (s *search) ungated(a *baseband.Signal) match {
+	return pair{a, s.b}.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
+}
+
+// exactPeriod measures a baseband against itself at ever larger multiples of its period.
+// It returns 0 if the match soon fades, as the beat of two narrow bands does.
+func exactPeriod(s *baseband.Signal, first match) float64 {
+	const growth = 8
+	period := first.lag
+	most := math.Floor(float64(len(s.Samples)) * 2 / 3 / period) // where the product of lever and overlap is largest
+	for multiple := 1.0; multiple < most; {
+		multiple = min(growth*multiple, most)
+		m := autocorrelation(s, multiple*period)
+		if m.coherence < clearCoherence*first.coherence {
+			if multiple <= growth {
+				return 0
+			}
+			break
+		}
+		period = m.lag / multiple
+	}
+	return period
+}
+
+// farPeaks is what the peaks mean that lie too far off for the correlator's blocks to hold them.
+type farPeaks struct {
+	echoAtA, echoAtB bool      // the best match was moved from an echo there to the first arrival
+	rivals           []float64 // the distances of other transmitters, in samples of the frame
+	variance         float64   // of the lag, from peaks that may be the right one instead
+}
+
+// farPaths looks into the highest of those peaks.
+func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks) {
+	step, m := float64(s.a.Step), s.best
+	peaks = slices.DeleteFunc(slices.Clone(peaks), func(p peak) bool {
+		return math.Abs(p.distance) < baseband.WhitenedCells*s.width() || math.Abs(p.distance)*step > s.frame.EchoReach
+	})
+	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(q.gain, p.gain) })
+	var earlyA, earlyB float64 // how far each one's first arrival moves the lag
+	for _, p := range peaks[:min(len(peaks), mostLooked)] {
+		other := s.refine(m.snippet, p.lag, m.freq)
+		gain, distance := other.coherence/m.coherence, other.lag-m.lag
+		atA, atB := autocorrelation(ungated, distance), autocorrelation(s.b, distance)
+		// An echo gives its sensor gain/(1+gain²) of the signal's share, which is at least the coherence squared.
+		least := gain / (1 + gain*gain) * num.Square(m.coherence) / 2
+		shows := func(at match) bool { return at.coherence > least && at.likelihood() > num.Threshold(1, num.FalseAlarm) }
+		only := func(at, not match) bool {
+			return shows(at) && not.coherence < at.coherence/3 && gain > FaintestFirstPath
+		}
+		switch {
+		case only(atA, atB):
+			earlyA = max(earlyA, distance)
+		case only(atB, atA):
+			earlyB = min(earlyB, distance)
+		case gain < RivalGain || math.Abs(distance)*step > 2*s.frame.Reach:
+		case !shows(atA) && !shows(atB) && m.coherence+other.coherence > s.share/2:
+			far.rivals = append(far.rivals, distance*step)
+		default: // the two hold little of the signal, as in reverberation, so the higher may be the wrong one
+			far.variance += num.Square(distance*step) / (1 + math.Exp((m.likelihood()-other.likelihood())/2))
+		}
+	}
+	s.best.lag += earlyA + earlyB
+	far.echoAtA, far.echoAtB = earlyA != 0, earlyB != 0
+	return far
+}

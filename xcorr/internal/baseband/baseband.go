@@ -1,0 +1,145 @@
+// Package baseband is the front end of the searches: it cuts a channel to a
+// band, whitens it and finds its bursts. It also holds the correlations that the
+// searches for unknown and for known waveforms share.
+package baseband
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
+)
+
+const (
+	// padding leaves room for a correlation not to wrap onto itself, and for a peak to be interpolated.
+	padding = 1.5
+	// fewestBins keep a transform worth its name.
+	fewestBins = 64
+	// energyStep is the number of samples in each point of the energy profile.
+	energyStep = 16
+)
+
+// Cut is the part of a channel to take.
+type Cut struct {
+	When  num.Interval // by the channel's timestamps
+	Size  int          // of the transform, from Size
+	Band  num.Interval
+	Noise float64 // the density of the channel's noise, or 0 if unknown
+}
+
+// Size returns the transform's length for so many samples.
+func Size(samples int) int { return max(num.CeilPow2(int(padding*float64(samples))), fewestBins) }
+
+// Span is the samples from Lo up to Hi.
+type Span struct{ Lo, Hi int }
+
+// Signal is an excerpt of a channel, moved to 0 Hz, whitened and decimated.
+type Signal struct {
+	Channel *align.Channel
+	First   int // the channel's sample at Samples[0]
+	Step    int // the channel's samples for each of these
+	// Cell is the number of samples that make one independent value: 1/bandwidth.
+	// Spectral lines raise it, since each is only one value however long it lasts.
+	Cell float64
+	// Occupancy is the share of the spectrum that the band fills.
+	Occupancy float64
+
+	Samples  []complex64
+	Spectrum []complex64 // of the samples, padded with zeros; its scale is arbitrary
+	Gates    []Span      // if any, the samples are zero outside these
+
+	energy []float64 // running total, every energyStep samples
+}
+
+// New returns a part of a channel. Its slices are lent by memory.
+func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
+	var temp pool.Scratch
+	defer temp.Release()
+	bounded := func(time float64) int { return num.Round(num.Clamp(c.Nominal.Position(time), 0, float64(c.Length))) }
+	first := bounded(cut.When.Lo)
+	count := num.Clamp(bounded(cut.When.Hi)-first, 0, cut.Size)
+	whole := temp.Complexes(cut.Size)
+	c.Read(whole[:count], first)
+	fade(whole[:count])
+	if centre := cut.Band.Centre() + c.Nominal.Freq; centre != 0 {
+		dsp.Mix(whole[:count], whole, -centre, 0)
+	}
+	dsp.NewFFT(cut.Size).Forward(whole, whole)
+
+	bins := num.Clamp(num.Round(cut.Band.Width()*float64(cut.Size))&^1, fewestBins, cut.Size)
+	kept := min(Size(bins), cut.Size)
+	band := temp.Complexes(bins)
+	num.CopyCircular(band, whole, -bins/2)
+	Whiten(band, cut.Noise*float64(count))
+	dsp.Scale(band, band, complex(float32(1/math.Sqrt(float64(bins))), 0))
+
+	s := &Signal{Channel: c, First: first, Step: cut.Size / kept, Occupancy: float64(bins) / float64(kept)}
+	s.Spectrum, s.Samples = memory.Complexes(kept), memory.Complexes(kept)
+	copy(s.Spectrum, band[bins/2:])
+	copy(s.Spectrum[kept-bins/2:], band)
+	dsp.NewFFT(kept).Inverse(s.Samples, s.Spectrum)
+	s.Samples = s.Samples[:count/s.Step]
+	s.profile()
+
+	// Σ|X|⁴/(Σ|X|²)² is 2/bins for Gaussian noise.
+	power := temp.Reals(bins)
+	dsp.Power(power, band)
+	s.Cell = 1 / s.Occupancy
+	if total := real(dsp.Dot(band, band)); total > 0 {
+		s.Cell = max(s.Cell, float64(kept)*dsp.DotReal(power, power)/(2*total*total))
+	}
+	return s
+}
+
+// fade tapers the ends of a record, whose sharp edges would otherwise match another record's.
+func fade(samples []complex64) {
+	slope := min(len(samples)/64, 1024)
+	for i := range slope {
+		w := complex(float32(spectrum.Vorbis((float64(i)+0.5)/float64(slope))), 0)
+		samples[i] *= w
+		samples[len(samples)-1-i] *= w
+	}
+}
+
+func (s *Signal) profile() {
+	s.energy = make([]float64, len(s.Samples)/energyStep+1)
+	for i := range s.energy[1:] {
+		part := s.Samples[i*energyStep:][:energyStep]
+		s.energy[i+1] = s.energy[i] + real(dsp.Dot(part, part))
+	}
+}
+
+// Time returns the frame's time of a sample, by the channel's timestamps.
+func (s *Signal) Time(index float64) float64 {
+	return s.Channel.Nominal.Time(float64(s.First) + index*float64(s.Step))
+}
+
+// Index undoes Time.
+func (s *Signal) Index(time float64) float64 {
+	return (s.Channel.Nominal.Position(time) - float64(s.First)) / float64(s.Step)
+}
+
+// Energy returns about the energy of a span, which may reach past the ends.
+func (s *Signal) Energy(span Span) float64 {
+	at := func(index int) float64 {
+		return s.energy[num.Clamp((index+energyStep/2)/energyStep, 0, len(s.energy)-1)]
+	}
+	return max(at(span.Hi)-at(span.Lo), 0)
+}
+
+// Loudest returns the count samples within a span that have most energy. A steady signal gets the middle.
+func (s *Signal) Loudest(within Span, count int) Span {
+	const sigmas = 5
+	count = min(count, within.Hi-within.Lo)
+	best := (within.Lo + within.Hi - count) / 2
+	most := s.Energy(Span{best, best + count}) * (1 + sigmas*math.Sqrt(s.Cell/float64(count)))
+	for lo := within.Lo; lo+count <= within.Hi; lo += max(count/8, energyStep) {
+		if energy := s.Energy(Span{lo, lo + count}); energy > most {
+			best, most = lo, energy
+		}
+	}
+	return Span{best, best + count}
+}

@@ -1,0 +1,111 @@
+package baseband
+
+import (
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	// falseBurst is the probability that noise alone has a burst of some one length.
+	falseBurst = 0.01
+	// The shortest burst is shortestBurstCells long, and each length that is tried is lengthRatio times the last.
+	shortestBurstCells = 4
+	lengthRatio        = 4
+	// A burst has at least leastContrast times the floor's power: less may be a change of gain, or fading.
+	leastContrast = 1.5
+	// A signal that is on for more than highestDuty of the time gains little from gating.
+	highestDuty = 0.5
+	// floorSamples is enough values to find their median to a few percent.
+	floorSamples = 1024
+)
+
+// Bursts returns the spans in which the power stands above its median, by a CFAR
+// test at several lengths. It returns nil for a signal that is on most of the time.
+func (s *Signal) Bursts() (bursts []Span) {
+	unit := num.Round(shortestBurstCells / s.Occupancy)
+	energies := s.energies(unit)
+	if len(energies) < lengthRatio*lengthRatio {
+		return nil
+	}
+	var some []float32
+	for i := 0; i < len(energies); i += len(energies)/floorSamples + 1 {
+		some = append(some, energies[i])
+	}
+	floor := float64(num.Quantile(some, 0.5)) / num.ChiSquared(2*shortestBurstCells, 0)
+	on := make([]bool, len(energies))
+	for length := 1; length*lengthRatio <= len(energies); length *= lengthRatio {
+		sigmas := num.Sigmas(falseBurst * float64(length) / float64(len(energies)))
+		limit := floor * float64(length) * max(num.ChiSquared(2*shortestBurstCells*float64(length), sigmas), leastContrast)
+		// What a shorter length has found is left out, or a strong pulse would open a long gate.
+		found, hop := slices.Clone(on), (length+1)/2
+		for lo := 0; lo+length <= len(energies); lo += hop {
+			sum := 0.0
+			for i := lo; i < lo+length; i++ {
+				if sum += float64(energies[i]); found[i] {
+					sum += floor - float64(energies[i])
+				}
+			}
+			for i := max(lo-hop, 0); sum > limit && i < min(lo+length+hop, len(on)); i++ {
+				on[i] = true
+			}
+		}
+	}
+	total := 0
+	for i := range on {
+		if !on[i] {
+			continue
+		}
+		if len(bursts) == 0 || bursts[len(bursts)-1].Hi < i*unit {
+			bursts = append(bursts, Span{Lo: i * unit})
+		}
+		bursts[len(bursts)-1].Hi, total = (i+1)*unit, total+1
+	}
+	if float64(total) > highestDuty*float64(len(on)) {
+		return nil
+	}
+	return bursts
+}
+
+// energies returns the energy of each run of so many samples.
+func (s *Signal) energies(unit int) []float32 {
+	var temp pool.Scratch
+	defer temp.Release()
+	power, energies := temp.Reals(len(s.Samples)), make([]float32, len(s.Samples)/unit)
+	dsp.Power(power, s.Samples)
+	for i := range energies {
+		for _, p := range power[i*unit:][:unit] {
+			energies[i] += p
+		}
+	}
+	return energies
+}
+
+// Gated returns the signal with zeros outside some ascending spans.
+func (s *Signal) Gated(memory *pool.Scratch, gates []Span) *Signal {
+	gated := *s
+	gated.Gates, gated.Samples, gated.Spectrum = gates, memory.Complexes(len(s.Spectrum)), memory.Complexes(len(s.Spectrum))
+	for _, gate := range gates {
+		copy(gated.Samples[gate.Lo:gate.Hi], s.Samples[gate.Lo:])
+	}
+	dsp.NewFFT(len(s.Spectrum)).Forward(gated.Spectrum, gated.Samples)
+	dsp.Scale(gated.Spectrum, gated.Spectrum, complex(1/float32(len(s.Spectrum)), 0))
+	gated.Samples = gated.Samples[:len(s.Samples)]
+	gated.profile()
+	return &gated
+}
+
+// Open returns the parts of a span that the gates let through.
+func (s *Signal) Open(span Span) (parts []Span) {
+	if s.Gates == nil {
+		return []Span{span}
+	}
+	for _, gate := range s.Gates {
+		if part := (Span{max(gate.Lo, span.Lo), min(gate.Hi, span.Hi)}); part.Lo < part.Hi {
+			parts = append(parts, part)
+		}
+	}
+	return parts
+}

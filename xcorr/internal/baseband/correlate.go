@@ -1,0 +1,102 @@
+package baseband
+
+import (
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+// Correlate sets dst[lag] = Σ b[i+lag]·conj(a[i]), circularly, from the two spectra. It does not scale.
+func Correlate(dst, a, b []complex64) {
+	dsp.MultiplyConj(dst, b, a)
+	dsp.NewFFT(len(dst)).Inverse(dst, dst)
+}
+
+// DelayProduct sets dst[i] = src[i]·conj(src[i+gap]). A carrier offset turns that
+// product by a constant, so two of them correlate whatever the offset, at the
+// price of squaring the SNR.
+func DelayProduct(dst, src []complex64, gap int) { dsp.MultiplyConj(dst, src, src[gap:]) }
+
+// Tones returns the spectrum of x·conj(y) after it was summed in blocks, so that
+// element k lies at k/(len·block) cycles per sample. If y is aligned with x, its
+// peak is their carrier offset.
+func Tones(memory *pool.Scratch, x, y []complex64, block int) []complex64 {
+	blocks := len(y) / block
+	tones := memory.Complexes(num.CeilPow2(2 * blocks))
+	if block == 1 {
+		dsp.MultiplyConj(tones[:blocks], x, y)
+	}
+	for i := 0; block > 1 && i < blocks; i++ {
+		tones[i] = complex64(dsp.Dot(x[i*block:][:block], y[i*block:]))
+	}
+	dsp.NewFFT(len(tones)).Forward(tones, tones)
+	return tones
+}
+
+// ToneBlock returns the longest block for Tones that loses under 1 dB within a reach of 0 Hz.
+func ToneBlock(reach float64, samples int) int {
+	const fewestBlocks, worthwhile = 32, 8
+	if block := int(min(0.25/reach, float64(samples/fewestBlocks))); block >= worthwhile {
+		return block
+	}
+	return 1
+}
+
+// Tone returns the frequency and power of the strongest tone in x·conj(y) within a reach of 0 Hz.
+func Tone(x, y []complex64, reach float64) (freq, power float64) {
+	var temp pool.Scratch
+	defer temp.Release()
+	block := ToneBlock(reach, len(y))
+	tones := Tones(&temp, x, y, block)
+	n := len(tones)
+	if bins := int(reach*float64(n*block)) + 1; 2*bins < n-1 {
+		// The bin just beyond stays, for the parabola.
+		above, high := dsp.Peak(tones[:bins+1])
+		below, low := dsp.Peak(tones[n-bins:])
+		if low > high {
+			above, high = n-bins+below, low
+		}
+		return num.Vertex(tones, above) / float64(n*block), float64(high)
+	}
+	peak, highest := dsp.Peak(tones)
+	return num.Vertex(tones, peak) / float64(n*block), float64(highest)
+}
+
+// SnippetSpectrum returns the spectrum of a span of the samples, left in place among zeros and mixed up by freq.
+func (s *Signal) SnippetSpectrum(memory *pool.Scratch, span Span, freq float64) []complex64 {
+	if freq == 0 && span == (Span{0, len(s.Samples)}) {
+		return s.Spectrum
+	}
+	spectrum := memory.Complexes(len(s.Spectrum))
+	dsp.Mix(spectrum[span.Lo:span.Hi], s.Samples[span.Lo:], freq, 0)
+	dsp.NewFFT(len(spectrum)).Forward(spectrum, spectrum)
+	dsp.Scale(spectrum, spectrum, complex(1/float32(len(spectrum)), 0))
+	return spectrum
+}
+
+// ProductSpectrum returns the whitened spectrum of the delay product over a span, left in place among zeros.
+func (s *Signal) ProductSpectrum(memory *pool.Scratch, span Span) []complex64 {
+	const gapCells = 0.6 // near enough for the product to follow the envelope, far enough for it to follow the phase
+	spectrum := memory.Complexes(len(s.Spectrum))
+	gap := max(num.Round(gapCells/s.Occupancy), 1)
+	if span.Hi-span.Lo <= gap {
+		return spectrum
+	}
+	product := spectrum[span.Lo : span.Hi-gap]
+	DelayProduct(product, s.Samples[span.Lo:], gap)
+	var total complex128
+	for _, z := range product {
+		total += complex128(z)
+	}
+	mean := complex64(total / complex(float64(len(product)), 0))
+	for i := range product {
+		product[i] -= mean
+	}
+	dsp.NewFFT(len(spectrum)).Forward(spectrum, spectrum)
+	// Beyond the signal's own width the product has next to no power, and whitening would lift rounding errors.
+	edge := min(num.Round(s.Occupancy*float64(len(spectrum))*0.75), len(spectrum)/2)
+	clear(spectrum[edge : len(spectrum)-edge])
+	Whiten(spectrum, 0)
+	dsp.Scale(spectrum, spectrum, complex(float32(1/float64(edge)), 0))
+	return spectrum
+}

@@ -1,0 +1,169 @@
+// Package detect finds the bands that hold a signal, from each sensor's power spectrum.
+package detect
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
+)
+
+const (
+	// mostTried bands are searched one by one, before all of them together.
+	mostTried = 3
+	// A band of under lineBins is what is left of a spectral line. Among many, one
+	// of under toothBins is a tooth of a comb, which can only be timed as a whole.
+	lineBins  = 3
+	toothBins = 16
+	// Two bands are apart if the power between them falls by valleyRatio, or to the floor.
+	valleyRatio = 10
+	// A band that has wholeShare of all frequencies is as good as all of them.
+	wholeShare = 0.8
+)
+
+// Reception is how one channel hears a band.
+type Reception struct {
+	Channel *align.Channel
+	Offset  float64 // its carrier offset as far as its spectrum shows it, against that of the band
+	Noise   float64 // the density of its noise; 0 if unknown
+	Share   float64 // the signal's part of its power; 0 if unknown
+}
+
+// Detection is a region of time and frequency in which to look for one transmitter.
+type Detection struct {
+	Band       num.Interval
+	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
+	Receptions []Reception    // the clearest first
+	When       num.Interval   // if not empty, only this time of the first reception counts
+}
+
+// Result is what the spectra of a frame show.
+type Result struct {
+	// Detections holds the occupied bands, the strongest first. The last is
+	// the whole band, for a signal that is too faint or too wide to stand out.
+	Detections []Detection
+	Spectra    []PSD // by channel
+	Occupied   bool  // something stands above the noise at two sensors or more
+}
+
+// Signals looks at a frame of two or more channels.
+func Signals(f *align.Frame) Result {
+	r := Result{Spectra: make([]PSD, len(f.Channels))}
+	f.Workers.Each(len(f.Channels), func(i int) { r.Spectra[i] = Welch(f, f.Channels[i]) })
+	if len(slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.Bare })) < 2 {
+		return r
+	}
+	shifts := r.shifts(f)
+	runs := r.occupied(f.Band, shifts)
+	r.Occupied = len(runs) > 0
+
+	grid, hull := r.Spectra[0].Grid, num.Nowhere()
+	bands := make([]num.Interval, len(runs))
+	for i, run := range runs {
+		bands[i] = grid.Band(run.Lo, run.Hi)
+		hull = hull.Hull(bands[i])
+	}
+	for i := 0; i < min(len(runs), mostTried) && !f.BandGiven && len(runs) > 1; i++ {
+		if len(runs) <= spectrum.MostSpurs || runs[i].Hi-runs[i].Lo >= toothBins {
+			r.Detections = append(r.Detections, r.detection(f, bands[i], slices.Delete(slices.Clone(bands), i, i+1), shifts))
+		}
+	}
+	if r.Occupied {
+		r.Detections = append(r.Detections, r.detection(f, hull, nil, shifts))
+	}
+	if hull.Width() < wholeShare*f.Band.Width() || slices.ContainsFunc(shifts, func(s int) bool { return s != 0 }) {
+		whole := r.detection(f, f.Band, nil, make([]int, len(shifts)))
+		for i := range whole.Receptions {
+			whole.Receptions[i].Noise, whole.Receptions[i].Share = 0, 0
+		}
+		r.Detections = append(r.Detections, whole)
+	}
+	return r
+}
+
+// shifts returns each spectrum's carrier offset in bins. The second most prominent
+// spectrum is the pattern, since the first may be of interference at one site.
+func (r *Result) shifts(f *align.Frame) []int {
+	shifts, order, prominence := make([]int, len(r.Spectra)), make([]int, len(r.Spectra)), make([]float64, len(r.Spectra))
+	for i := range order {
+		order[i], prominence[i] = i, r.Spectra[i].prominence()
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(prominence[j], prominence[i]) })
+	pattern := &r.Spectra[order[1]]
+	reach := int(f.MaxCarrier * float64(pattern.Grid.Size))
+	for i := range shifts {
+		if i != order[1] && reach > 0 && min(prominence[i], prominence[order[1]]) > 0 {
+			shifts[i] = r.Spectra[i].shiftFrom(pattern, reach)
+		}
+	}
+	return shifts
+}
+
+// occupied returns the runs of bins in which at least two sensors hear more than
+// noise, the strongest first. Faint ones count only if there is no clear one.
+func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segment) {
+	grid := r.Spectra[0].Grid
+	second := make([]float32, grid.Bins)
+	lo, hi := grid.Indices(band)
+	for k := lo; k < hi; k++ {
+		highest := float32(0)
+		for i, shift := range shifts {
+			over := r.Spectra[i].Over[num.Clamp(k+shift, 0, grid.Bins-1)]
+			second[k], highest = max(second[k], min(over, highest)), max(highest, over)
+		}
+	}
+	for _, level := range []float32{spectrum.Clear, 1} {
+		if runs = separate(second, spectrum.Runs(second, level)); len(runs) <= spectrum.MostSpurs {
+			runs = slices.DeleteFunc(runs, func(s spectrum.Segment) bool { return s.Hi-s.Lo < lineBins })
+		}
+		if len(runs) > 0 {
+			break
+		}
+	}
+	slices.SortStableFunc(runs, func(a, b spectrum.Segment) int { return cmp.Compare(b.Weight, a.Weight) })
+	return runs
+}
+
+// separate joins the runs whose skirts meet above the noise, unless a deep valley
+// parts them, and then trims each to its passband.
+func separate(over []float32, runs []spectrum.Segment) (parted []spectrum.Segment) {
+	peak := func(s spectrum.Segment) float32 { return slices.Max(over[s.Lo:s.Hi]) }
+	for _, run := range runs {
+		if last := len(parted) - 1; last >= 0 {
+			if valley := slices.Min(over[parted[last].Hi:run.Lo]); valley > 1 && valley*valleyRatio > min(peak(run), peak(parted[last])) {
+				parted[last].Hi, parted[last].Weight = run.Hi, parted[last].Weight+run.Weight
+				continue
+			}
+		}
+		parted = append(parted, run)
+	}
+	for i := range parted {
+		run, least := &parted[i], spectrum.Stopband*peak(parted[i])
+		for over[run.Lo] < least {
+			run.Lo++
+		}
+		for over[run.Hi-1] < least {
+			run.Hi--
+		}
+	}
+	return parted
+}
+
+func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.Interval, shifts []int) Detection {
+	d := Detection{Band: band, Neighbours: neighbours}
+	for i, c := range f.Channels {
+		p := &r.Spectra[i]
+		heard := Reception{Channel: c, Offset: float64(shifts[i]) / float64(p.Grid.Size), Noise: p.Floor}
+		lo, hi := p.Grid.Indices(band.Moved(heard.Offset))
+		for k := lo; k < hi; k++ {
+			heard.Share += float64(p.share(k)) / float64(hi-lo)
+		}
+		if !p.Bare {
+			d.Receptions = append(d.Receptions, heard)
+		}
+	}
+	slices.SortStableFunc(d.Receptions, func(a, b Reception) int { return cmp.Compare(b.Share, a.Share) })
+	return d
+}

@@ -1,0 +1,124 @@
+// Package gcc estimates each sensor's arrival from the cross-spectra, by the
+// generalized cross-correlation of Knapp and Carter (1976).
+//
+// Each pair's peak is found by Newton's method on the weighted cross-spectrum.
+// The sensors' arrivals are the least-squares solution of all pairs. Their
+// variance is the Cramér-Rao bound, unless a jackknife exceeds that by more than chance.
+package gcc
+
+import (
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
+)
+
+const (
+	// mostRounds bounds the turns of weighing and fitting.
+	mostRounds = 7
+	// stopband is the share of the highest power below which a bin may hold mostly leakage.
+	stopband = 1e-5
+)
+
+// Weighting is how much each frequency of the occupied band counts.
+type Weighting int
+
+// The weightings.
+const (
+	ML    Weighting = iota // maximum likelihood (Hannan and Thomson)
+	Plain                  // the cross-spectrum as it is
+	PHAT                   // its phase alone
+	SCOT                   // the coherence
+)
+
+// Settings is what is known beforehand.
+type Settings struct {
+	Weighting  Weighting
+	Signal     num.Interval   // the band in which the members were found to match
+	Neighbours []num.Interval // other bands, which count only if the same delays explain them
+	MaxDrift   float64
+	Period     float64 // 0 unless the waveform repeats
+	Without    []int   // members to leave out
+}
+
+type estimator struct {
+	csd      *fx.CSD
+	settings Settings
+	workers  pool.Workers
+	memory   pool.Scratch
+
+	totals  [][]float32 // each member's power over all slices, and 0 in bins that are of no use
+	comb    bool        // the signal consists of lines
+	allowed []bool      // the bins that may hold this transmitter
+	level   []float32   // the pairs' mean coherence, smoothed; 0 outside the occupied band
+	runs    []spectrum.Segment
+	fits    []fit
+}
+
+// Estimate returns the arrivals of a CSD's members.
+func Estimate(workers pool.Workers, csd *fx.CSD, settings Settings) Arrivals {
+	e := &estimator{csd: csd, settings: settings, workers: workers}
+	defer e.memory.Release()
+	if len(csd.Slices) == 0 {
+		return Arrivals{Sensors: make([]Arrival, len(csd.Members))}
+	}
+	e.sumPowers()
+	e.newFits()
+	e.each((*fit).start)
+	e.choosePeaks()
+	crowded := e.convergeWithNeighbours()
+	e.each((*fit).conclude)
+	arrivals := e.adjust()
+	arrivals.Crowded = crowded
+	return arrivals
+}
+
+// each works on every pair that has samples in common.
+func (e *estimator) each(do func(*fit)) {
+	e.workers.Each(len(e.fits), func(i int) {
+		if len(e.fits[i].slices) > 0 {
+			do(&e.fits[i])
+		}
+	})
+}
+
+func (e *estimator) sumPowers() {
+	c := e.csd
+	lo, hi := c.Grid.Indices(c.Band)
+	lines := make([]bool, c.Grid.Bins)
+	for member := range c.Members {
+		total, looks := e.memory.Reals(c.Grid.Bins), 0.0
+		for i, s := range c.Slices {
+			dsp.AddReal(total, c.Power(i, member))
+			looks += s.Looks
+		}
+		clear(lines)
+		e.comb = spectrum.Lines(lines, total, looks, c.Taper.Leakage) > spectrum.MostSpurs || e.comb
+		for k := range total {
+			if lines[k] || k < lo || k >= hi {
+				total[k] = 0
+			}
+		}
+		least := stopband * slices.Max(total)
+		for k, p := range total {
+			if p < least {
+				total[k] = 0
+			}
+		}
+		e.totals = append(e.totals, total)
+	}
+}
+
+// converge alternates between weighing and fitting, until the weights would no longer change.
+func (e *estimator) converge() {
+	for round := 1; round <= mostRounds; round++ {
+		e.findLevel()
+		e.each(func(f *fit) { f.improve(round >= mostRounds-1) })
+		if !slices.ContainsFunc(e.fits, func(f fit) bool { return f.moved }) {
+			return
+		}
+	}
+}

@@ -1,0 +1,149 @@
+package gcc
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	subBands = 6
+	// A jackknife counts if the parts disagree by jackknifeSigmas more than noise explains.
+	jackknifeSigmas = 3
+	// falseRipple is how often noise may pass for ripple in the phase. It only costs a search for echoes.
+	falseRipple = 1e-4
+	// A part with mostLeverage of the information is all there is, and cannot be left out.
+	mostLeverage = 0.9
+)
+
+// jackknifeSlices returns the variance of the lag at a time, from leaving out one
+// slice after another, and how many times that of the drift exceeds its bound.
+// They are 0 and 1 unless the slices disagree by more than chance.
+func (f *fit) jackknifeSlices(time float64) (variance, driftRatio float64) {
+	row := func(j int) float64 { return f.inverse.At(2, j) + time*f.inverse.At(3, j) }
+	expected := row(2) + time*row(3)
+	var plain, squares, drift float64
+	for i := range f.slices {
+		t, _ := f.linearize(&f.slices[i]).marginal(f.scatter)
+		byPhase, byLag := row(0)+row(1)*t.time, row(2)+row(3)*t.time
+		influence := byPhase*t.m0 - byLag*t.m1
+		leverage := num.Clamp((t.i0*byPhase*byPhase-2*t.i1*byPhase*byLag+t.i2*byLag*byLag)/expected, 0, mostLeverage)
+		plain, variance, squares = plain+influence*influence/(1-leverage), variance+num.Square(influence/(1-leverage)), squares+leverage*leverage
+		drift += num.Square((f.inverse.At(3, 0)+f.inverse.At(3, 1)*t.time)*t.m0 - (f.inverse.At(3, 2)+f.inverse.At(3, 3)*t.time)*t.m1)
+	}
+	if plain < f.bound.noise*expected*num.ChiSquared(max(1/squares-1, 1), jackknifeSigmas) {
+		return 0, 1
+	}
+	return variance, max(drift/(f.bound.noise*f.inverse.At(3, 3)), 1)
+}
+
+// line holds the sums of a weighted straight-line fit to the phase across bins.
+type line struct {
+	info   [3]float64 // Σ weight·coherence·xⁿ
+	misfit [2]float64 // Σ weight·Im·xⁿ
+	noise  [3]float64 // Σ weight²·variance·xⁿ
+}
+
+func (l line) plus(m line, sign float64) line {
+	for n := range 3 {
+		l.info[n], l.noise[n] = l.info[n]+sign*m.info[n], l.noise[n]+sign*m.noise[n]
+	}
+	l.misfit[0], l.misfit[1] = l.misfit[0]+sign*m.misfit[0], l.misfit[1]+sign*m.misfit[1]
+	return l
+}
+
+// slope returns the line's slope and its variance from noise.
+func (l line) slope() (slope, variance float64) {
+	centre := l.info[1] / l.info[0]
+	sharpness := l.info[2] - centre*l.info[1]
+	if !(l.info[0] > 0 && sharpness > 0) {
+		return 0, math.Inf(1)
+	}
+	return (l.misfit[1] - centre*l.misfit[0]) / sharpness, (l.noise[2] - 2*centre*l.noise[1] + centre*centre*l.noise[0]) / (sharpness * sharpness)
+}
+
+// subBands divides the band into parts that count alike, for the phase and the slope together.
+func (f *fit) subBands() (parts [subBands]line) {
+	grid := f.e.csd.Grid
+	centre, spread := (f.bound.centre-grid.Freq(0))*float64(grid.Size), f.bound.spread*float64(grid.Size)
+	importance := func(k int) float64 {
+		return float64(f.weights[k]*f.e.level[k]) * (1 + num.Square((float64(k)-centre)/spread))
+	}
+	total, done := 0.0, 0.0
+	for k := range f.weights {
+		total += importance(k)
+	}
+	for k, w := range f.weights {
+		if w == 0 {
+			continue
+		}
+		l, x := &parts[min(int(done/total*subBands), subBands-1)], float64(k)-centre
+		done += importance(k)
+		info, misfit, noise := float64(w*real(f.coherence[k])), float64(w*imag(f.coherence[k])), float64(w)*float64(w)*float64(f.variance[k])
+		l.info = [3]float64{l.info[0] + info, l.info[1] + info*x, l.info[2] + info*x*x}
+		l.misfit = [2]float64{l.misfit[0] + misfit, l.misfit[1] + misfit*x}
+		l.noise = [3]float64{l.noise[0] + noise, l.noise[1] + noise*x, l.noise[2] + noise*x*x}
+	}
+	return parts
+}
+
+// jackknifeBands returns the variance of the lag from leaving out one sub-band after
+// another, or 0 unless their phases or slopes disagree by more than chance.
+// Unresolved echoes and unequal filters bend the phase about as much as they tilt it.
+func (f *fit) jackknifeBands(formal float64) float64 {
+	parts, whole := f.subBands(), line{}
+	for _, part := range parts {
+		whole = whole.plus(part, 1)
+	}
+	slope, expected := whole.slope()
+	var chi2, degrees, variance float64
+	for _, part := range parts {
+		own, ownVariance := part.slope()
+		without, restVariance := whole.plus(part, -1).slope()
+		if math.IsInf(ownVariance+restVariance, 0) {
+			continue
+		}
+		phase := part.misfit[0] - slope*part.info[1] - (whole.misfit[0]-slope*whole.info[1])/whole.info[0]*part.info[0]
+		chi2, degrees = chi2+phase*phase/part.noise[0]+num.Square(own-slope)/ownVariance, degrees+2
+		variance += num.Square(without - slope)
+	}
+	if degrees -= 2; degrees < 1 || chi2 < degrees*num.ChiSquared(degrees, jackknifeSigmas) {
+		return 0
+	}
+	return formal * variance / expected
+}
+
+// otherPeaks returns the variance that the correlation's other peaks add, each as
+// likely as its height makes it. Near the threshold, or between two tones, the
+// highest need not be the right one. It also notes whether the phase ripples.
+func (f *fit) otherPeaks() float64 {
+	var temp pool.Scratch
+	defer temp.Release()
+	grid := f.e.csd.Grid
+	weighted, r := temp.Complexes(grid.Bins), temp.Complexes(num.CeilPow2(2*grid.Bins))
+	dsp.MultiplyReal(weighted, f.coherence, f.weights)
+	step, n := grid.ToLags(r, weighted), len(r)
+	noise := 0.0
+	for k, w := range f.weights {
+		noise += num.Square(float64(w)) * float64(f.variance[k])
+	}
+	// The likelihood of a lag is exp(height/perNat).
+	top, reach := num.Abs(complex128(r[0])), min(int(f.e.lagReach()/step), n/2-1)
+	perNat := noise / top
+	least, ripple := float32(num.Square(max(top-perNat*num.Threshold(1, falseRipple), 0))), float32(0)
+	var odds, variance float64
+	for i := -reach; i <= reach; i++ {
+		z, mirror := r[i&(n-1)], r[-i&(n-1)]
+		ripple = max(ripple, num.Norm32(z-complex(real(mirror), -imag(mirror)))/4) // the transform of the imaginary part
+		power := num.Norm32(z)
+		if power < least || i*i <= 1 || power < num.Norm32(r[(i-1)&(n-1)]) || power < num.Norm32(r[(i+1)&(n-1)]) {
+			continue
+		}
+		likelihood := math.Exp(min(math.Sqrt(float64(power))-top, 0) / perNat)
+		odds, variance = odds+likelihood, variance+likelihood*num.Square(float64(i)*step)
+	}
+	f.result.Rippled = float64(ripple) > noise*num.Threshold(float64(reach), falseRipple)
+	return variance / (1 + odds)
+}

@@ -1,0 +1,152 @@
+package gcc
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	// falseMove is how often noise may move a start off the delay models.
+	falseMove = 1e-3
+	// Slices that sum to under steadyShare of their magnitudes have phases of their own.
+	steadyShare = 0.7
+)
+
+// start finds the carrier and the phase at the lag of the delay models, with all
+// bins of the signal counting alike, and takes the correlation around that lag.
+func (f *fit) start() {
+	var temp pool.Scratch
+	defer temp.Release()
+	grid := f.e.csd.Grid
+	lo, hi := grid.Indices(f.e.settings.Signal)
+	f.normalize()
+	work, steering, bins := temp.Complexes(grid.Bins), temp.Complexes(grid.Bins), 0.0
+	for k := lo; k < hi; k++ {
+		if steering[k] = complex(f.scale[k], 0); f.scale[k] > 0 {
+			bins++
+		}
+	}
+	for i := range f.slices {
+		f.unwind(work, &f.slices[i])
+		f.slices[i].moments[0] = dsp.Dot(work, steering)
+	}
+	noise := max(bins, 1) / f.looks
+	f.findCarrier(noise)
+	f.sum()
+
+	correlation := temp.Complexes(len(f.profile))
+	grid.ToLags(correlation, f.coherence[lo:hi])
+	dsp.Scale(correlation, correlation, complex(float32(1/math.Sqrt(noise)), 0))
+	dsp.Power(f.profile, correlation)
+}
+
+// findCarrier sets the carrier and the phase from the slices' first moments, whose sum has a variance of noise.
+func (f *fit) findCarrier(noise float64) {
+	const perCycle = 4 // carriers for each cycle over the span
+	sum := func(carrier float64) (total complex128) {
+		for _, s := range f.slices {
+			total += s.moments[0] * num.Phasor(-carrier*s.time)
+		}
+		return total
+	}
+	total, magnitudes := sum(0), 0.0
+	for _, s := range f.slices {
+		magnitudes += num.Abs(s.moments[0])
+	}
+	if reach := perCycle * len(f.slices) / 2; num.Abs(total) < steadyShare*magnitudes && !f.pinned() {
+		least := num.Norm(total)/steadyShare + noise*num.Threshold(float64(len(f.slices)), falseMove)
+		for i := -reach; i <= reach; i++ {
+			carrier := float64(i) / perCycle / f.span
+			if z := sum(carrier); num.Norm(z) > max(least, num.Norm(total)) {
+				f.carrier, total = carrier, z
+			}
+		}
+	}
+	f.phase = num.Cycles(total)
+	// Noise alone gives magnitudes² of about slices·noise.
+	if num.Abs(total) < steadyShare*magnitudes && num.Square(magnitudes) > leastSliceStatistic/2*float64(len(f.slices))*noise {
+		f.scatter.phase = 1 // far more than any slice's own error, until it is measured
+		for i := range f.slices {
+			s := &f.slices[i]
+			s.wander = 2 * math.Pi * num.Cycles(s.moments[0]*num.Phasor(-f.phase-f.carrier*s.time))
+		}
+	}
+}
+
+// profileLength gives a correlation at least two points for each cell.
+func (e *estimator) profileLength() int {
+	lo, hi := e.csd.Grid.Indices(e.settings.Signal)
+	return num.CeilPow2(max(2*(hi-lo), 8))
+}
+
+// lagReach returns how far from the delay models the blocks still hold a peak, in samples.
+func (e *estimator) lagReach() float64 {
+	reach := float64(e.csd.Grid.Size) / 4
+	if e.settings.Period > 0 {
+		reach = min(reach, e.settings.Period/2)
+	}
+	return reach
+}
+
+// choosePeaks moves each member to where its pairs together are highest. The
+// search knew only the reference's pairs, and may have matched two members to
+// different paths of that sensor.
+func (e *estimator) choosePeaks() {
+	const sweeps = 3
+	members, n := len(e.csd.Members), e.profileLength()
+	step := float64(e.csd.Grid.Size) / float64(n)
+	reach, moves := min(int(e.lagReach()/step), n/2-1), make([]int, members)
+	heights := make([]float32, 2*reach+1)
+	for sweep, moved := 0, true; sweep < sweeps && moved; sweep++ {
+		moved = false
+		for m := members - 1; m >= 0; m-- {
+			clear(heights)
+			for other := range members {
+				if other == m {
+					continue
+				}
+				profile, sign := e.fits[fx.PairIndex(min(m, other), max(m, other))].profile, 1
+				if other < m {
+					sign = -1
+				}
+				for i := range heights {
+					heights[i] += profile[sign*(i-reach-moves[other])&(n-1)]
+				}
+			}
+			best := slices.Index(heights, slices.Max(heights))
+			if best >= 0 && float64(heights[best]-heights[moves[m]+reach]) > num.Threshold(float64(len(heights)), falseMove) {
+				moves[m], moved = best-reach, true
+			}
+		}
+	}
+	e.each(func(f *fit) {
+		at := moves[f.a] - moves[f.b]
+		highest := at & (n - 1)
+		for i := -reach; i <= reach; i++ {
+			if f.profile[i&(n-1)] > f.profile[highest] {
+				highest = i & (n - 1)
+			}
+		}
+		f.result.Highest = float64(f.profile[highest])
+		if at != 0 {
+			height := func(i int) float64 { return math.Sqrt(float64(f.profile[i&(n-1)])) }
+			f.model = model{lag: f.lag + (float64(at)+num.Parabola(height(at-1), height(at), height(at+1)))*step}
+			f.restart()
+		}
+	})
+}
+
+// restart forgets what was learnt of the slices, and starts again at the model's lag.
+func (f *fit) restart() {
+	for i := range f.slices {
+		s := &f.slices[i]
+		s.weight, s.share, s.wander = 1, 1, 0
+	}
+	f.scatter = scatter{}
+	f.start()
+}

@@ -1,0 +1,148 @@
+// Package integrity decides what is reported of a transmitter's arrivals. It is
+// the only stage that refuses a delay which was measured.
+package integrity
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/multipath"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+)
+
+// mostCandidates bounds the delays listed for a waveform that repeats.
+const mostCandidates = 33
+
+// Evidence is what the other stages found.
+type Evidence struct {
+	Hypothesis acquire.Hypothesis
+	Members    []align.Aligned // as they were correlated
+	Arrivals   gcc.Arrivals
+	Proposal   multipath.Proposal
+	Faults     []Fault // by member
+}
+
+// Verdict is what to report. Times are in samples.
+type Verdict struct {
+	Sensors []Sensor // by member
+	Pairs   []Pair   // by fx.PairIndex
+}
+
+// Sensor is a member's arrival.
+type Sensor struct {
+	Heard    bool
+	Clock    float64 // its reading at Arrivals.Time, less that time
+	Variance float64
+	Fault
+	Early bool // an echo is louder than the path that was used
+}
+
+// Pair is the difference of two arrivals.
+type Pair struct {
+	Delay      float64
+	Failure    align.Failure
+	Candidates []float64 // of an ambiguous pair, ascending
+}
+
+// Judge weighs the evidence.
+func Judge(f *align.Frame, e Evidence) Verdict {
+	v := Verdict{Sensors: e.sensors(), Pairs: make([]Pair, len(e.Arrivals.Pairs))}
+	rivals := e.rivals(v.Sensors)
+	hearsTwo := make([]bool, len(v.Sensors))
+	for i, p := range e.Arrivals.Pairs {
+		if len(rivals[i]) > 0 {
+			hearsTwo[p.A], hearsTwo[p.B] = true, true
+		}
+	}
+	for i, p := range e.Arrivals.Pairs {
+		a, b, out := v.Sensors[p.A], v.Sensors[p.B], &v.Pairs[i]
+		out.Delay, out.Failure = a.Clock-b.Clock, cmp.Or(a.Failure, b.Failure)
+		switch period := e.Hypothesis.Period; {
+		case out.Failure.Failed() || !a.Heard || !b.Heard:
+		case len(rivals[i]) > 0:
+			out.ambiguous(rivals[i], "two peaks %s apart are alike, and neither is an echo: "+
+				"there may be two transmitters; try --band or a shorter --window", f.Duration(math.Abs(rivals[i][0])))
+		case hearsTwo[p.A] || hearsTwo[p.B]:
+			out.Failure = align.Failf(tdoa.PairInconsistent, "one of them hears two transmitters alike, "+
+				"so the delay may be of either: try --band or a shorter --window")
+		case period > 0:
+			// A period too long for geometry to allow twice leaves one natural choice.
+			if out.Delay = math.Remainder(out.Delay, period); period <= 2*f.Reach {
+				out.ambiguous(repeats(period, f.Reach), "the waveform repeats every %s, which geometry allows more than once: "+
+					"calibration or more sensors must choose", f.Duration(period))
+			}
+		}
+	}
+	return v
+}
+
+func (p *Pair) ambiguous(others []float64, format string, args ...any) {
+	p.Failure, p.Candidates = align.Failf(tdoa.PairAmbiguous, format, args...), []float64{p.Delay}
+	for _, other := range others {
+		p.Candidates = append(p.Candidates, p.Delay+other)
+	}
+	slices.Sort(p.Candidates)
+}
+
+func repeats(period, reach float64) (others []float64) {
+	for n := 1.0; n <= mostCandidates/2 && (n-0.5)*period <= reach; n++ {
+		others = append(others, -n*period, n*period)
+	}
+	return others
+}
+
+// sensors returns the arrivals by the strongest paths, or the first arrivals where
+// the echoes explain every pair. A path that is not borne out only widens a sigma.
+func (e Evidence) sensors() []Sensor {
+	sensors := make([]Sensor, len(e.Members))
+	for i, arrival := range e.Arrivals.Sensors {
+		s := Sensor{
+			Fault: e.Faults[i], Heard: arrival.Heard || e.Faults[i].Failure.Failed(), Clock: e.Members[i].Clock(e.Arrivals.Time) - e.Arrivals.Time + arrival.Lag,
+			Variance: arrival.Variance, Early: e.Hypothesis.Members[i].Early,
+		}
+		if e.Proposal.Paths != nil {
+			path := e.Proposal.Paths[i].First
+			doubt := path.Doubt
+			if e.Proposal.Explained {
+				s.Clock, s.Variance, s.Early = s.Clock+path.Shift, max(path.Variance, arrival.Bound), s.Early || path.Early
+			} else {
+				doubt = max(doubt-min(path.Shift, 0), e.Proposal.Paths[i].Lead)
+			}
+			s.Variance += num.Square(doubt / 2)
+		}
+		s.Variance += e.Hypothesis.Coupling/2 + e.Hypothesis.Members[i].Variance
+		sensors[i] = s
+	}
+	return sensors
+}
+
+// rivals returns, by pair, the delays of other transmitters against its own.
+func (e Evidence) rivals(sensors []Sensor) [][]float64 {
+	rivals := slices.Clone(e.Proposal.Rivals)
+	for m, member := range e.Hypothesis.Members {
+		for _, lag := range member.Rivals {
+			rivals[fx.PairIndex(0, m)] = append(slices.Clone(rivals[fx.PairIndex(0, m)]), -lag)
+		}
+	}
+	for i, p := range e.Arrivals.Pairs {
+		if sensors[p.A].Failure.Failed() || sensors[p.B].Failure.Failed() {
+			rivals[i] = nil // the two sides of a step look like two transmitters
+		}
+	}
+	return rivals
+}
+
+// Conclusive reports whether all members show one path of one transmitter throughout,
+// with too much of their power for another peak, anywhere, to be much higher.
+func Conclusive(arrivals gcc.Arrivals) bool {
+	const leastCoherence = 0.4
+	return len(arrivals.Pairs) > 0 && !slices.ContainsFunc(arrivals.Pairs, func(p gcc.Pair) bool {
+		return !p.Found || p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil
+	})
+}

@@ -1,0 +1,265 @@
+package integrity
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+)
+
+// When a receiver loses samples, its delay steps. A large step ends the correlation
+// at once, while both sensors hear as much as before. A small one moves the peak.
+
+const (
+	// falseStep is how often noise may pass for a step in one pair.
+	falseStep = 1e-6
+	// A correlation has ended if it has under deadShare of its height, more than a sidelobe has, and goes on if it has over liveShare.
+	deadShare = 0.4
+	liveShare = 0.6
+	// With loudCoherence most of the power is signal, so steady power shows that it is still there.
+	loudCoherence = 0.55
+	// Lost samples move a delay by one at least, and a slice's lag shows leastStep of that.
+	leastStep = 0.4
+	// Fading moves a peak too, from one path to another, but it changes the ratio of the two powers by more than steadyRatio.
+	steadyRatio = 1.5
+	// fewestSlices leave three degrees of freedom beside a line and a step.
+	fewestSlices = 6
+)
+
+// step is a sudden change in a pair's delay.
+type step struct {
+	time float64
+	size float64      // by how much the first member's lag grows; 0 if unknown
+	gap  num.Interval // if not empty, the time in which the pair does not correlate
+}
+
+func findBreak(p gcc.Pair) *step {
+	if !p.Found || fades(p) {
+		return nil
+	}
+	if s := findGap(p); s != nil {
+		return s
+	}
+	return findJump(p)
+}
+
+// fades reports whether the ratio of a pair's two powers changes while the signal is on.
+func fades(p gcc.Pair) bool {
+	best := slices.MaxFunc(p.Slices, func(s, t gcc.Slice) int { return cmp.Compare(s.Coherence, t.Coherence) })
+	lowest, highest := math.Inf(1), 0.0
+	for _, s := range p.Slices {
+		if max(s.Power[0]/best.Power[0], s.Power[1]/best.Power[1]) > liveShare {
+			// Noise scatters each power by about √2 times as much as it does a coherence.
+			ratio, margin := s.Power[0]/s.Power[1], 1+4*s.Noise
+			lowest, highest = min(lowest, ratio*margin), max(highest, ratio/margin)
+		}
+	}
+	return highest > steadyRatio*lowest
+}
+
+// summary is the mean of some slices.
+type summary struct {
+	coherence, noise float64
+	power            [2]float64
+}
+
+func summarize(part []gcc.Slice) (s summary) {
+	n := float64(len(part))
+	for _, slice := range part {
+		s.coherence, s.noise = s.coherence+slice.Coherence/n, math.Hypot(s.noise, slice.Noise/n)
+		s.power = [2]float64{s.power[0] + slice.Power[0]/n, s.power[1] + slice.Power[1]/n}
+	}
+	return s
+}
+
+// findGap returns the place at which a pair stops or starts to correlate, although its signal goes on.
+func findGap(p gcc.Pair) (best *step) {
+	sigmas, longest := num.Sigmas(falseStep/float64(len(p.Slices))), 0
+	for cut := 1; cut < len(p.Slices); cut++ {
+		live, dead, time := p.Slices[:cut], p.Slices[cut:], p.Slices[cut].Span.Lo
+		on, off := summarize(live), summarize(dead)
+		edge := len(live) - 1 // the slice that may hold some of both sides
+		if on.coherence < off.coherence {
+			live, dead, on, off, edge = dead, live, off, on, 0
+		}
+		// Had the signal stopped, the power would have fallen by the coherence.
+		loud := func(power [2]float64) bool {
+			return min(power[0]/on.power[0], power[1]/on.power[1]) > 1-on.coherence/2
+		}
+		if len(dead) <= longest || math.Abs(off.coherence) > deadShare*on.coherence+off.noise || !loud(off.power) ||
+			on.coherence-off.coherence < sigmas*math.Hypot(on.noise, off.noise) {
+			continue
+		}
+		sudden := !slices.ContainsFunc(dead, func(s gcc.Slice) bool { return s.Coherence > liveShare*on.coherence+sigmas*s.Noise/2 })
+		for i, s := range live {
+			sudden = sudden && (i == edge || !loud(s.Power) || s.Coherence > liveShare*on.coherence-sigmas*s.Noise/2)
+		}
+		if sudden {
+			best, longest = &step{time: time, gap: dead[0].Span.Hull(dead[len(dead)-1].Span)}, len(dead)
+		}
+	}
+	return best
+}
+
+// findJump returns a step in the slices' lags that explains them far better than drift alone does.
+func findJump(p gcc.Pair) *step {
+	usable := slices.DeleteFunc(slices.Clone(p.Slices), func(s gcc.Slice) bool { return s.Information == 0 })
+	if len(usable) < fewestSlices {
+		return nil
+	}
+	var best step
+	bestRatio := 0.0
+	if !slices.ContainsFunc(usable, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
+		return nil
+	}
+	// The step may lie within the slice before the cut, which is left out.
+	degrees := float64(len(usable) - 4)
+	for cut := 2; cut < len(usable); cut++ {
+		system, squares := num.NewNormalEquations(3), 0.0
+		for i, s := range usable {
+			slopes := [3]float64{1, s.Span.Centre() - usable[cut].Span.Lo, float64(num.Clamp(i-cut+1, 0, 1))}
+			for row := 0; row < 3 && i != cut-1; row++ {
+				system.Gradient[row] += s.Information * s.Lag * slopes[row]
+				for column := row; column < 3; column++ {
+					system.Add(row, column, s.Information*slopes[row]*slopes[column])
+				}
+			}
+			if i != cut-1 {
+				squares += s.Information * s.Lag * s.Lag
+			}
+		}
+		pulls := slices.Clone(system.Gradient)
+		if !system.Solve() {
+			continue
+		}
+		for i, pull := range pulls {
+			squares -= pull * system.Gradient[i]
+		}
+		size := system.Gradient[2]
+		gain := size * size / system.At(2, 2)
+		// The scatter that is left may be noise that the bound knows of, or something else.
+		threshold := num.Square(num.Sigmas(falseStep / float64(len(usable))))
+		if squares > degrees*num.ChiSquared(degrees, 2) {
+			threshold = squares / degrees * num.Square(distuv.StudentsT{Sigma: 1, Nu: degrees}.Quantile(falseStepInScatter))
+		}
+		if ratio := gain / threshold; ratio > max(bestRatio, 1) && math.Abs(size) > leastStep {
+			best, bestRatio = step{time: usable[cut-1].Span.Centre(), size: size}, ratio
+		}
+	}
+	if bestRatio == 0 {
+		return nil
+	}
+	return &best
+}
+
+// falseStepInScatter is how often lags that scatter for another reason may pass for a step at one cut.
+const falseStepInScatter = 1e-5
+
+// Interruption returns the time in which the reference stops matching another
+// member, although both still hear the signal. It is empty if there is none.
+func Interruption(arrivals gcc.Arrivals) num.Interval {
+	for _, p := range arrivals.Pairs {
+		if s := findBreak(p); p.A == 0 && s != nil && s.gap.Width() > 0 {
+			return s.gap
+		}
+	}
+	return num.Interval{}
+}
+
+// resumedAt returns by how much a member's lag differs during the interruption, and whether it was found there.
+func (e Evidence) resumedAt(resumed acquire.Hypothesis, member int) (moved float64, found bool) {
+	for _, m := range resumed.Members {
+		if m.Aligned.Channel.Index != e.Members[member].Channel.Index {
+			continue
+		}
+		time, arrival := m.Seen.Centre(), e.Arrivals.Sensors[member]
+		moved = m.Aligned.Model.Position(time) - e.Members[member].Model.Position(time) - arrival.Lag - arrival.Drift*(time-e.Arrivals.Time)
+		return moved, true
+	}
+	return 0, false
+}
+
+// stepOf returns a pair's step, with the size of a gap filled in from the second search.
+func (e Evidence) stepOf(p gcc.Pair, resumed acquire.Hypothesis) *step {
+	s := findBreak(p)
+	if s == nil || s.gap.Width() == 0 {
+		return s
+	}
+	movedA, foundA := e.resumedAt(resumed, p.A)
+	movedB, foundB := e.resumedAt(resumed, p.B)
+	if !foundA || !foundB {
+		if p.Coherence < loudCoherence {
+			return nil
+		}
+		return s
+	}
+	if s.size = movedA - movedB; e.Hypothesis.Period > 0 {
+		s.size = math.Remainder(s.size, e.Hypothesis.Period)
+	}
+	if s.gap.Centre() < s.time {
+		s.size = -s.size
+	}
+	if math.Abs(s.size) < max(leastStep, e.Arrivals.Resolution/4) {
+		return nil
+	}
+	return s
+}
+
+// findSteps refuses the sensors whose delay changed within the window. A sensor
+// lost samples if most of its pairs have a step, and no other pair has.
+func (e Evidence) findSteps(f *align.Frame, resumed acquire.Hypothesis, faults []Fault) {
+	steps := make([]*step, len(e.Arrivals.Pairs))
+	broken, pairs := make([]int, len(faults)), make([]int, len(faults))
+	allBroken, allPairs, last := 0, 0, 0
+	for i, p := range e.Arrivals.Pairs {
+		if p.Found {
+			pairs[p.A], pairs[p.B], allPairs = pairs[p.A]+1, pairs[p.B]+1, allPairs+1
+		}
+		if steps[i] = e.stepOf(p, resumed); steps[i] != nil {
+			broken[p.A], broken[p.B], allBroken, last = broken[p.A]+1, broken[p.B]+1, allBroken+1, i
+		}
+	}
+	if allBroken == 0 {
+		return
+	}
+	s, p := steps[last], e.Arrivals.Pairs[last]
+	culprit := slices.Index(broken, allBroken)
+	if allBroken == 1 { // lost samples make all that follows early
+		culprit = map[bool]int{true: p.A, false: p.B}[s.size < 0]
+		if s.size == 0 {
+			culprit = -1
+		}
+	}
+	if culprit >= 0 && 2*broken[culprit] >= pairs[culprit] {
+		count := "samples"
+		if lost := math.Round(math.Abs(s.size) * e.Members[culprit].Channel.Recording.RateHz / f.RateHz); lost > 1 {
+			count = fmt.Sprintf("about %.0f samples", lost)
+		}
+		faults[culprit].Stepped = true
+		faults[culprit].Failure = align.Failf(tdoa.PairNoData, "%s lost %s near %s: use a shorter --window to keep the rest, or record at a lower rate",
+			e.Members[culprit].Channel.Recording.Sensor, count, describeTime(f, e.Members[culprit], s.time))
+		return
+	}
+	for m := 0; m < len(faults) && 2*allBroken > allPairs; m++ {
+		faults[m].Failure = align.Failf(tdoa.PairAmbiguous,
+			"the delays change at %s: transmitters take turns, or several sensors lost samples; use a shorter --window", describeTime(f, e.Members[0], s.time))
+	}
+}
+
+// describeTime names a time by one sensor's clock, to the microsecond.
+func describeTime(f *align.Frame, m align.Aligned, time float64) string {
+	r := m.Channel.Recording
+	moment := r.Start.Add(math.Round(f.IntoS(m, time)*1e6) / 1e6)
+	if r.Timing == tdoa.TimingNone {
+		return tdoa.FormatDuration(moment.Sub(tdoa.Time{})) + " into the recording"
+	}
+	return moment.String()
+}

@@ -1,0 +1,229 @@
+package multipath
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
+)
+
+// path is one way by which the signal reaches a sensor.
+type path struct {
+	lag      float64
+	gain     complex128
+	variance float64 // of the lag, for noise of 1 and one look
+}
+
+// channels models each sensor's response as h = Σ gain·exp(-iω·lag). In each bin
+// the signal is an unknown value times h, so the likelihood is the power of the beam,
+//
+//	J = Σ weight · hᴴRh / hᴴh
+//
+// for the covariance R. It owes nothing to the signal's spectrum, so a waveform's
+// own sidelobes, such as a pitch or a cyclic prefix, are never taken for echoes.
+type channels struct {
+	c     *covariance
+	paths [][]path      // by sensor
+	h     [][]complex64 // by sensor and bin
+	rh    [][]complex64 // R·h
+}
+
+func newChannels(memory *pool.Scratch, c *covariance, paths [][]path) *channels {
+	m := &channels{c: c}
+	for a := range paths {
+		m.paths = append(m.paths, slices.Clone(paths[a]))
+		m.h, m.rh = append(m.h, memory.Complexes(c.grid.Bins)), append(m.rh, memory.Complexes(c.grid.Bins))
+	}
+	for a := range paths {
+		m.evaluate(a)
+	}
+	return m
+}
+
+// delay sets dst to exp(-iω·lag).
+func (c *covariance) delay(dst []complex64, lag float64) {
+	step := -lag / float64(c.grid.Size)
+	spectrum.Oscillator(dst, step)
+	dsp.Scale(dst, dst, complex64(num.Phasor(-step*float64(len(dst)-1)/2)))
+}
+
+// evaluate brings h and R·h up to date with one sensor's paths.
+func (m *channels) evaluate(a int) {
+	var temp pool.Scratch
+	defer temp.Release()
+	change, work := temp.Complexes(m.c.grid.Bins), temp.Complexes(m.c.grid.Bins)
+	dsp.Scale(change, m.h[a], -1)
+	for _, p := range m.paths[a] {
+		m.c.delay(work, p.lag)
+		dsp.AddScaled(change, work, complex64(p.gain))
+	}
+	dsp.AddScaled(m.h[a], change, 1)
+	for b := range m.rh {
+		dsp.Multiply(work, m.c.matrix[b][a], change)
+		dsp.AddScaled(m.rh[b], work, 1)
+	}
+}
+
+// beam returns hᴴh and hᴴRh in one bin.
+func (m *channels) beam(k int) (norm, power float32) {
+	for a, h := range m.h {
+		norm, power = norm+num.Norm32(h[k]), power+real(h[k])*real(m.rh[a][k])+imag(h[k])*imag(m.rh[a][k])
+	}
+	return norm, power
+}
+
+// residual returns the weighted mean of what the beam leaves at each other sensor. It is 1 for noise.
+func (m *channels) residual() float64 {
+	var left, total float64
+	for k, w := range m.c.weights {
+		norm, power := m.beam(k)
+		for a := range m.h {
+			left += float64(w * real(m.c.matrix[a][a][k]))
+		}
+		left, total = left-float64(w)*float64(power)/float64(norm), total+float64(w)
+	}
+	return left / total / float64(len(m.h)-1)
+}
+
+// slopes sets the gradient of J by one sensor's response, and its curvature, in each bin.
+// It returns the total curvature.
+func (m *channels) slopes(gradient []complex64, curvature []float32, a int) (total float64) {
+	for k, w := range m.c.weights {
+		norm, power := m.beam(k)
+		h, rh, signal := m.h[a][k], m.rh[a][k], power/norm
+		w /= norm
+		gradient[k] = complex(w*(real(rh)-real(h)*signal), w*(imag(rh)-imag(h)*signal))
+		curvature[k] = w * max(signal-1, signal/2) * (1 - num.Norm32(h)/norm)
+		total += float64(curvature[k])
+	}
+	return total
+}
+
+// improve takes a Gauss-Newton step for one sensor's paths, and returns its size, in cells or in shares of the gain.
+func (m *channels) improve(a int) float64 {
+	const largestStep = 0.3
+	var temp pool.Scratch
+	defer temp.Release()
+	c, paths, bins := m.c, m.paths[a], m.c.grid.Bins
+	gradient, curvature, omega, work := temp.Complexes(bins), temp.Reals(bins), temp.Reals(bins), temp.Complexes(bins)
+	m.slopes(gradient, curvature, a)
+	for k := range omega {
+		omega[k] = float32(2 * math.Pi * (c.grid.Freq(float64(k)) - c.grid.Middle()))
+	}
+	// The derivatives by the gain's two parts and by the lag are factor·basis.
+	bases := slices.Collect(slices.Chunk(temp.Complexes(2*len(paths)*bins), bins))
+	for i, p := range paths {
+		c.delay(bases[2*i], p.lag)
+		dsp.MultiplyReal(bases[2*i+1], bases[2*i], omega)
+	}
+	unknown := func(i int) (basis int, factor complex128) {
+		return i/3*2 + i%3/2, [3]complex128{1, 1i, -1i * paths[i/3].gain}[i%3]
+	}
+	gram, pulls := make([]complex128, len(bases)*len(bases)), make([]complex128, len(bases))
+	for i, basis := range bases {
+		dsp.MultiplyReal(work, basis, curvature)
+		pulls[i] = dsp.Dot(gradient, basis)
+		for j := i; j < len(bases); j++ {
+			z := dsp.Dot(bases[j], work)
+			gram[i*len(bases)+j], gram[j*len(bases)+i] = z, complex(real(z), -imag(z))
+		}
+	}
+	system := num.NewNormalEquations(3 * len(paths))
+	for i := range system.Gradient {
+		p, u := unknown(i)
+		u = complex(real(u), -imag(u))
+		system.Gradient[i] = real(u * pulls[p])
+		for j := i; j < len(system.Gradient); j++ {
+			q, v := unknown(j)
+			system.Add(i, j, real(u*v*gram[p*len(bases)+q]))
+		}
+	}
+	if !system.Solve() {
+		return math.NaN()
+	}
+	step, size, strongest := system.Gradient, 0.0, num.Abs(paths[strongestOf(paths)].gain)
+	for i := range paths {
+		size = max(size, math.Hypot(step[3*i], step[3*i+1])/strongest, math.Abs(step[3*i+2])/c.resolution)
+	}
+	damping := min(1, largestStep/size)
+	for i := range paths {
+		paths[i].gain += complex(damping*step[3*i], damping*step[3*i+1])
+		paths[i].lag += damping * step[3*i+2]
+		paths[i].variance = system.At(3*i+2, 3*i+2) / 2
+	}
+	m.evaluate(a)
+	return size
+}
+
+// converge improves all sensors in turn, from a first one, and reports whether that worked.
+func (m *channels) converge(first, sweeps int, tolerance float64) bool {
+	for range sweeps {
+		largest := 0.0
+		for i := range m.paths {
+			largest = max(largest, m.improve((first+i)%len(m.paths)))
+		}
+		if !(largest > tolerance) {
+			return !math.IsNaN(largest)
+		}
+	}
+	return true
+}
+
+func strongestOf(paths []path) (strongest int) {
+	for i, p := range paths {
+		if num.Norm(p.gain) > num.Norm(paths[strongest].gain) {
+			strongest = i
+		}
+	}
+	return strongest
+}
+
+// ripple is what a sensor's residual asks for: further paths, resolved or not.
+type ripple struct {
+	paths []path  // those that stand above the noise, with gains against the strongest path
+	noise float64 // the gain that noise may hide
+}
+
+// highest returns the largest gain, or that which noise may hide.
+func (r ripple) highest() float64 {
+	if len(r.paths) == 0 {
+		return r.noise
+	}
+	return real(r.paths[strongestOf(r.paths)].gain)
+}
+
+func (m *channels) ripple(a int) (r ripple) {
+	var temp pool.Scratch
+	defer temp.Release()
+	gradient, curvature := temp.Complexes(m.c.grid.Bins), temp.Reals(m.c.grid.Bins)
+	unit := m.slopes(gradient, curvature, a) * num.Abs(m.paths[a][strongestOf(m.paths[a])].gain)
+	r.noise = math.Sqrt(m.c.peaks(gradient, func(lag, power float64) {
+		r.paths = append(r.paths, path{lag: lag, gain: complex(math.Sqrt(power)/unit, 0)})
+	})) / unit
+	r.paths = slices.DeleteFunc(r.paths, func(p path) bool { return real(p.gain) < r.noise })
+	return r
+}
+
+// lead returns how far before the strongest path the signal seems to begin. A path
+// with half of its gain counts in full, and a fainter one by its power.
+func (r ripple) lead() (lead float64) {
+	for _, p := range r.paths {
+		if gain := real(p.gain); gain > acquire.FaintestFirstPath {
+			lead = max(lead, -p.lag*min(num.Square(2*gain), 1))
+		}
+	}
+	return lead
+}
+
+// pull returns how far the ripple may move a path's peak, for a gain of 1, in cells. The slope of
+// a sinc falls as 1/distance, and a flat band's peak has a curvature of π²/3.
+func (r ripple) pull(lag, resolution float64) (most float64) {
+	for _, p := range r.paths {
+		most = max(most, real(p.gain)*3/(math.Pi*math.Pi)/max(math.Abs(p.lag-lag)/resolution, 1))
+	}
+	return most
+}

@@ -1,0 +1,164 @@
+package multipath
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
+)
+
+// covariance is the sensors' covariance matrix in each bin of the occupied band,
+// with their arrivals taken out and their noise scaled to 1.
+type covariance struct {
+	members    []int // of the CSD
+	grid       spectrum.Grid
+	usable     []bool
+	weights    []float32
+	matrix     [][][]complex64 // [a][b] is the mean of A·conj(B)
+	looks      float64
+	resolution float64
+	reach      float64 // the longest lag that the blocks hold
+}
+
+func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, period float64) *covariance {
+	lo, hi := csd.Grid.Indices(arrivals.Band)
+	c := &covariance{
+		grid:   spectrum.Grid{Size: csd.Grid.Size, First: csd.Grid.First + lo, Bins: hi - lo},
+		usable: arrivals.Usable[lo:hi], weights: make([]float32, hi-lo), resolution: arrivals.Resolution, reach: float64(csd.Grid.Size) / 4,
+	}
+	if period > 0 {
+		c.reach = min(c.reach, period/2)
+	}
+	for m, s := range arrivals.Sensors {
+		if s.Heard {
+			c.members = append(c.members, m)
+		}
+	}
+	for range c.members {
+		c.matrix = append(c.matrix, slices.Collect(slices.Chunk(memory.Complexes(len(c.members)*c.grid.Bins), c.grid.Bins)))
+	}
+	var sum, squares float64
+	work := memory.Complexes(c.grid.Bins)
+	for i, s := range csd.Slices {
+		weight := arrivals.SliceWeights[i]
+		if weight == 0 || slices.ContainsFunc(c.members, func(m int) bool { return !csd.Present(i, m) }) {
+			continue
+		}
+		sum, squares = sum+float64(weight)*s.Looks, squares+float64(weight*weight)*s.Looks
+		lags, phases := make([]float64, len(c.members)), make([]float64, len(c.members))
+		for b, m := range c.members {
+			sensor, time := arrivals.Sensors[m], s.Time-arrivals.Time
+			lags[b], phases[b] = sensor.Lag+sensor.Drift*time, (sensor.Carrier+(arrivals.Centre-c.grid.Middle())*sensor.Drift)*time
+			if sensor.Wander != nil {
+				phases[b] += sensor.Wander[i]
+			}
+			for k, p := range csd.Power(i, m)[lo:hi] {
+				c.matrix[b][b][k] += complex(weight*p, 0)
+			}
+			for a, other := range c.members[:b] {
+				c.grid.Advance(work, csd.Cross(i, other, m)[lo:hi], lags[a]-lags[b], phases[b]-phases[a])
+				dsp.AddScaled(c.matrix[a][b], work, complex(weight, 0))
+			}
+		}
+	}
+	if sum == 0 {
+		return nil
+	}
+	c.looks = sum * sum / squares
+	c.scaleToNoise(arrivals)
+	c.weigh()
+	return c
+}
+
+// scaleToNoise also fills the lower triangle.
+func (c *covariance) scaleToNoise(arrivals gcc.Arrivals) {
+	gains := make([]float64, len(c.members))
+	for a, m := range c.members {
+		var power, count float64
+		for k, p := range c.matrix[a][a] {
+			if c.usable[k] {
+				power, count = power+float64(real(p)), count+1
+			}
+		}
+		gains[a] = math.Sqrt((1 + 1/arrivals.Sensors[m].NoiseRatio) * count / power)
+	}
+	for b := range c.members {
+		for a := range b + 1 {
+			dsp.Scale(c.matrix[a][b], c.matrix[a][b], complex(float32(gains[a]*gains[b]), 0))
+			for k, z := range c.matrix[a][b] {
+				c.matrix[b][a][k] = complex(real(z), -imag(z))
+			}
+		}
+	}
+}
+
+// weigh gives each bin the signal's share of its power, and holds down those that have
+// far more power than most, so that all of the band shows the paths.
+func (c *covariance) weigh() {
+	const mostRatio = 3 // the crests of an echo's ripple reach twice the median
+	powers, occupied, sensors := make([]float32, c.grid.Bins), []float32{0}, float32(len(c.members))
+	for k, usable := range c.usable {
+		for a := range c.members {
+			powers[k] += real(c.matrix[a][a][k])
+		}
+		if snr := powers[k] - sensors; usable && snr > 0 {
+			c.weights[k], occupied = snr/(1+snr), append(occupied, powers[k])
+		}
+	}
+	most := mostRatio * num.Quantile(occupied, 0.5)
+	for k, power := range powers {
+		if power > most {
+			c.weights[k] *= most / power
+		}
+	}
+}
+
+// sidelobe returns the height of the highest other peak that one path alone would give. A
+// spectrum with wide gaps, such as a hopper's, has peaks that are as good as paths.
+func (c *covariance) sidelobe() (highest float64) {
+	shape, total := make([]complex64, c.grid.Bins), 0.0
+	for k, w := range c.weights {
+		shape[k], total = complex(w, 0), total+float64(w)
+	}
+	c.peaks(shape, func(lag, power float64) {
+		if math.Abs(lag) > c.resolution {
+			highest = max(highest, math.Sqrt(power)/total)
+		}
+	})
+	return highest
+}
+
+// project returns Σ values·exp(iω·lag), with ω counted from the middle of the band. It overwrites work.
+func (c *covariance) project(work, values []complex64, lag float64) (total complex128) {
+	c.grid.Advance(work, values, lag, 0)
+	for _, z := range work {
+		total += complex128(z)
+	}
+	return total
+}
+
+// peaks calls visit with the lag and power of each peak of a spectrum's transform, and returns the
+// power that noise passes with the probability falsePath, by a CFAR rule.
+func (c *covariance) peaks(values []complex64, visit func(lag, power float64)) (threshold float64) {
+	var temp pool.Scratch
+	defer temp.Release()
+	r := temp.Complexes(num.CeilPow2(2 * len(values)))
+	step, n := c.grid.ToLags(r, values), len(r)
+	reach := min(int(c.reach/step), n/2-1)
+	var some []float32
+	for i := -reach; i <= reach; i++ {
+		power := num.Norm32(r[i&(n-1)])
+		if power > num.Norm32(r[(i-1)&(n-1)]) && power >= num.Norm32(r[(i+1)&(n-1)]) {
+			visit(num.Vertex(r, i&(n-1))*step, float64(power))
+		}
+		if i%(reach/32+1) == 0 {
+			some = append(some, power)
+		}
+	}
+	return float64(num.Quantile(some, 0.5)) / math.Ln2 * num.Threshold(float64(len(values)), falsePath)
+}

@@ -1,0 +1,268 @@
+// Package multipath looks behind the strongest path: for each sensor's echoes and
+// its first arrival, and for other transmitters in the same band. It only proposes.
+package multipath
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	mostPaths = 6
+	// A path is sought nearestCells or more from the others, and may settle resolvedCells from them.
+	nearestCells  = 1.2
+	resolvedCells = 0.8
+	// faintestPath is the least amplitude, against the strongest path, to model.
+	faintestPath = 0.03
+	// falsePath is how often noise may add a path at one sensor.
+	falsePath = 1e-4
+	// Paths are borne out if they leave a ripple of under leftShare of their own.
+	leftShare = 0.25
+	// A flat band has sidelobes of 0.22. With more than highestSidelobe, paths cannot be told apart.
+	highestSidelobe = 0.35
+	// A fit is rough after roughSweeps, and final at a step of finalStep.
+	roughSweeps = 4
+	finalSweeps = 30
+	finalStep   = 1e-4
+)
+
+// Proposal is what the phase shows beyond one path for each sensor.
+type Proposal struct {
+	// Rivals holds, by fx.PairIndex, the lags of other transmitters against the pair's own.
+	Rivals [][]float64
+	// Paths is by member, or is nil if the phase does not ripple.
+	Paths []Path
+	// Explained says that the echoes account for what every sensor hears.
+	Explained bool
+}
+
+// Path is what is known of a member's first path.
+type Path struct {
+	// Lead is how far before the strongest path the signal seems to begin, without any model of the paths.
+	Lead  float64
+	First Arrival
+}
+
+// Arrival is a member's first arrival by the model of its paths.
+type Arrival struct {
+	Shift    float64 // from its arrival by the strongest path
+	Variance float64
+	Early    bool // a later path is stronger
+	// Doubt is how much earlier still a path may lie that the evidence does not bear out.
+	Doubt float64
+}
+
+// Propose explains ripple in the pairs' phase. period is 0 unless the waveform repeats.
+func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
+	p := Proposal{Rivals: make([][]float64, len(arrivals.Pairs))}
+	if !slices.ContainsFunc(arrivals.Pairs, func(pair gcc.Pair) bool { return pair.Rippled }) {
+		return p
+	}
+	var memory pool.Scratch
+	defer memory.Release()
+	c := newCovariance(&memory, csd, arrivals, period)
+	if c == nil {
+		return p
+	}
+	for b, second := range c.members {
+		for a, first := range c.members[:b] {
+			p.Rivals[fx.PairIndex(first, second)] = c.rivals(a, b)
+		}
+	}
+	single := newChannels(&memory, c, c.strongestPaths())
+	if !single.converge(0, 1, 0) {
+		return p
+	}
+	p.Paths = make([]Path, len(arrivals.Sensors))
+	before := 0.0
+	for a, member := range c.members {
+		r := single.ripple(a)
+		p.Paths[member].Lead, before = r.lead(), max(before, r.highest())
+	}
+	if c.sidelobe() > highestSidelobe {
+		return p
+	}
+	model := newChannels(&memory, c, single.addPaths())
+	echoes := float64(count(model.paths) - len(c.members))
+	if echoes == 0 || !model.converge(0, finalSweeps, finalStep) {
+		return p
+	}
+	// Enough paths can fit any channel, so the more there are, the less they may leave.
+	p.Explained = true
+	for a, member := range c.members {
+		left := model.ripple(a)
+		p.Explained = p.Explained && len(model.paths[a]) < mostPaths && (len(left.paths) == 0 || echoes*left.highest() < leftShare*before)
+		p.Paths[member].First = model.firstArrival(a, left)
+	}
+	return p
+}
+
+// strongestPaths returns one path for each sensor, at its arrival.
+func (c *covariance) strongestPaths() [][]path {
+	paths := make([][]path, len(c.members))
+	for a := range paths {
+		var cross complex128
+		var power, total float64
+		for k, w := range c.weights {
+			cross += complex(float64(w), 0) * complex128(c.matrix[a][0][k])
+			power, total = power+float64(w*real(c.matrix[a][a][k])), total+float64(w)
+		}
+		paths[a] = []path{{gain: num.Phasor(num.Cycles(cross)) * complex(math.Sqrt(max(power/total-1, 0.01)), 0)}}
+	}
+	return paths
+}
+
+// candidate is a path that a sensor's residual suggests.
+type candidate struct {
+	sensor int
+	path   path
+	gain   float64 // of the likelihood, to first order
+}
+
+// addPaths returns the model's paths with others added one by one, while each makes it more likely.
+func (m *channels) addPaths() [][]path {
+	var memory pool.Scratch
+	defer memory.Release()
+	closed := make([]bool, len(m.paths))
+	for current := m; ; {
+		candidates := current.candidates(closed)
+		if len(candidates) == 0 {
+			return current.paths
+		}
+		// To first order, an echo at one of two sensors looks like its negative at the other.
+		var trials pool.Scratch
+		best, least := current, current.residual()
+		for _, next := range candidates[:min(len(candidates), 2)] {
+			if next.gain < candidates[0].gain/2 {
+				break
+			}
+			paths := slices.Clone(current.paths)
+			paths[next.sensor] = append(slices.Clone(paths[next.sensor]), next.path)
+			trial := newChannels(&trials, m.c, paths)
+			if trial.converge(next.sensor, roughSweeps, 10*finalStep) && trial.prune() && trial.residual() < least {
+				best, least = trial, trial.residual()
+			}
+		}
+		if count(best.paths) <= count(current.paths) {
+			closed[candidates[0].sensor] = best == current || closed[candidates[0].sensor] || least > 0.9*current.residual()
+		}
+		paths := best.paths
+		trials.Release()
+		memory.Release()
+		current = newChannels(&memory, m.c, paths)
+	}
+}
+
+func count(paths [][]path) (n int) {
+	for _, own := range paths {
+		n += len(own)
+	}
+	return n
+}
+
+// prune drops the paths that have faded, and reports whether the others are
+// distinct peaks, and not a way to fit some other shape.
+func (m *channels) prune() bool {
+	for a, paths := range m.paths {
+		least := faintestPath / 2 * num.Abs(paths[strongestOf(paths)].gain)
+		if m.paths[a] = slices.DeleteFunc(paths, func(p path) bool { return num.Abs(p.gain) < least }); len(m.paths[a]) < len(paths) {
+			m.evaluate(a)
+		}
+		for i, p := range m.paths[a] {
+			if m.near(m.paths[a][:i], p.lag, resolvedCells) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func (m *channels) near(paths []path, lag, cells float64) bool {
+	return slices.ContainsFunc(paths, func(p path) bool { return math.Abs(p.lag-lag) < cells*m.c.resolution })
+}
+
+// candidates returns each open sensor's likeliest further path, the best first.
+func (m *channels) candidates(closed []bool) (all []candidate) {
+	var temp pool.Scratch
+	defer temp.Release()
+	bins := m.c.grid.Bins
+	gradient, curvature, work := temp.Complexes(bins), temp.Reals(bins), temp.Complexes(bins)
+	for a, paths := range m.paths {
+		if closed[a] || len(paths) >= mostPaths {
+			continue
+		}
+		total := m.slopes(gradient, curvature, a)
+		var lag, most float64
+		least := m.c.peaks(gradient, func(at, power float64) {
+			if power > most && !m.near(paths, at, nearestCells) {
+				lag, most = at, power
+			}
+		})
+		gain := m.c.project(work, gradient, lag) / complex(total, 0)
+		if most > least && num.Abs(gain) > faintestPath*num.Abs(paths[strongestOf(paths)].gain) {
+			all = append(all, candidate{a, path{lag: lag, gain: gain}, most / total})
+		}
+	}
+	slices.SortStableFunc(all, func(p, q candidate) int { return cmp.Compare(q.gain, p.gain) })
+	return all
+}
+
+// firstArrival returns a sensor's earliest path that the evidence bears out. left is the ripple that remains.
+func (m *channels) firstArrival(a int, left ripple) Arrival {
+	paths := m.paths[a]
+	strongest := paths[strongestOf(paths)]
+	first, doubted := strongest, strongest.lag
+	for _, p := range paths {
+		gain := num.Abs(p.gain / strongest.gain)
+		switch {
+		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
+		case gain*leftShare > left.highest() && m.inBothHalves(a, p):
+			if p.lag < first.lag {
+				first = p
+			}
+		case gain*math.Sqrt(leftShare) > left.highest():
+			doubted = min(doubted, p.lag)
+		}
+	}
+	// The curvature is against the beam of the other sensors, whose error is not this one's.
+	var own, all, snr float64
+	for k, w := range m.c.weights {
+		norm, power := m.beam(k)
+		own, all, snr = own+float64(w*num.Norm32(m.h[a][k])/norm), all+float64(w), snr+float64(w*power/norm)
+	}
+	variance := first.variance * m.residual() / m.c.looks * (1 - own/all) * (1 + all/max(snr-all, all/100))
+	variance += num.Norm(strongest.gain/first.gain) * num.Square(left.pull(first.lag, m.c.resolution)*m.c.resolution)
+	return Arrival{Shift: first.lag, Variance: variance, Early: first != strongest, Doubt: max(first.lag-doubted, 0)}
+}
+
+// mirrored reports whether an early path has a twin as far behind the strongest.
+// Such a couple shapes only the magnitude, as a receiver's filter does.
+func (m *channels) mirrored(paths []path, early, strongest path) bool {
+	gain := early.gain / strongest.gain
+	return slices.ContainsFunc(paths, func(p path) bool {
+		return math.Abs(p.lag+early.lag-2*strongest.lag) < m.c.resolution/2 && num.Abs(p.gain/strongest.gain-complex(real(gain), -imag(gain))) < num.Abs(gain)/2
+	})
+}
+
+// inBothHalves reports whether each half of the band, alone, asks for about the gain that a path has.
+func (m *channels) inBothHalves(a int, p path) bool {
+	var temp pool.Scratch
+	defer temp.Release()
+	bins := m.c.grid.Bins
+	gradient, curvature, basis := temp.Complexes(bins), temp.Reals(bins), temp.Complexes(bins)
+	total, half, lower := m.slopes(gradient, curvature, a), 0, 0.0
+	m.c.delay(basis, p.lag)
+	for ; half < bins && lower < total/2; half++ {
+		lower += float64(curvature[half])
+	}
+	// At the best fit the two halves pull against each other, so one tells of both.
+	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
+}

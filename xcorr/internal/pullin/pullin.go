@@ -1,0 +1,134 @@
+// Package pullin refines a hypothesis's delay models until they hold over the
+// whole window, by correlating ever longer spans.
+package pullin
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+)
+
+const (
+	// A span grows by leastGrowth to mostGrowth, as far as the drift is known to a cell in growthSigmas.
+	leastGrowth  = 2
+	mostGrowth   = 16
+	growthSigmas = 4
+	// A drift counts from driftSigmas on. Without one the correlator is quicker.
+	driftSigmas = 2.5
+	// mostPasses bounds the correlations of the whole window.
+	mostPasses = 4
+	// The models are followed well enough if the signal lies within settledCells of them,
+	// and what they leave of drift and carrier adds under settledSmear to a slice's noise.
+	settledCells = 0.25
+	settledSmear = 0.05
+	// Neighbouring bands are kept up to farthestNeighbour widths of the signal from it.
+	farthestNeighbour = 64
+)
+
+// Correlate returns the CSD of a hypothesis over the whole window, and its
+// arrivals. The caller must release the CSD.
+func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx.CSD, gcc.Arrivals) {
+	members := h.Aligned()
+	f.Workers.Each(len(members)-1, func(i int) { members[i+1] = follow(f, h, h.Members[i+1]) })
+	r := region(f, h)
+	for pass := 1; ; pass++ {
+		r.Span = fx.CommonSpan(members)
+		csd := fx.Correlate(f.Workers, members, r)
+		arrivals := gcc.Estimate(f.Workers, csd, settings)
+		wider := r.Band
+		if arrivals.Clipped {
+			wider = r.Band.Widened(2 * r.Band.Width()).Within(f.Band)
+		}
+		if pass == mostPasses || wider == r.Band && settled(csd, arrivals) {
+			return csd, arrivals
+		}
+		r.Band = wider
+		members = corrected(csd, arrivals)
+		csd.Release()
+	}
+}
+
+// region keeps the signal with its neighbours, and as much again on each side: the
+// skirts of a signal are too faint to detect, but tell the most of its delay.
+func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
+	r := fx.Region{Bursts: h.Bursts, Band: f.Band, Signal: h.Band, Fast: h.Fast, Probed: h.Short}
+	if !f.BandGiven {
+		near, hull := h.Band.Widened(farthestNeighbour*h.Band.Width()), h.Band
+		for _, band := range h.Neighbours {
+			if near.Holds(band.Centre()) {
+				hull = hull.Hull(band)
+			}
+		}
+		r.Band = hull.Widened(hull.Width()).Within(f.Band)
+	}
+	return r
+}
+
+// follow returns a member with a delay model that reaches across the window. Each
+// span is no longer than the last one can predict.
+func follow(f *align.Frame, h acquire.Hypothesis, m acquire.Member) align.Aligned {
+	pair := []align.Aligned{h.Members[0].Aligned, m.Aligned}
+	r := fx.Region{Bursts: h.Bursts, Band: h.Band, Signal: h.Band, Fast: h.Fast}
+	settings := gcc.Settings{Signal: h.Band, MaxDrift: f.MaxDrift, Period: h.Period}
+	for width := m.Seen.Width(); leastGrowth*width < fx.CommonSpan(pair).Width(); {
+		r.Span = fx.CommonSpan(pair).Part(m.Seen.Centre(), width)
+		csd := fx.Correlate(f.Workers, pair, r)
+		arrivals := gcc.Estimate(f.Workers, csd, settings)
+		growth := float64(leastGrowth)
+		if arrivals.Heard() > 0 {
+			pair = corrected(csd, arrivals)
+			sigma := math.Sqrt(arrivals.Sensors[0].DriftVariance + arrivals.Sensors[1].DriftVariance)
+			growth = num.Clamp(arrivals.Resolution/(growthSigmas*sigma*width), leastGrowth, mostGrowth)
+		}
+		csd.Release()
+		width *= growth
+	}
+	return pair[1]
+}
+
+// corrected returns the members with models that leave nothing to fit.
+func corrected(csd *fx.CSD, arrivals gcc.Arrivals) []align.Aligned {
+	members := slices.Clone(csd.Members)
+	for i, s := range arrivals.Sensors {
+		model, reference := &members[i].Model, arrivals.Sensors[0]
+		if i == 0 || !s.Heard {
+			model.Offset += csd.Slack[i]
+			continue
+		}
+		position, drift := model.Position(arrivals.Time)+s.Lag+csd.Slack[0], s.Drift
+		if variance := s.DriftVariance + reference.DriftVariance; num.Square(members[i].RateOffset()+drift) < driftSigmas*driftSigmas*variance {
+			model.Drift, drift = members[i].Channel.Nominal.Drift, -members[i].RateOffset()
+		} else {
+			model.Drift += drift
+		}
+		if model.Offset += position - model.Position(arrivals.Time); !model.Pinned {
+			model.Freq += s.Carrier + arrivals.Centre*drift
+		}
+	}
+	return members
+}
+
+// settled reports whether correlating again, on corrected models, would gain nothing.
+func settled(csd *fx.CSD, arrivals gcc.Arrivals) bool {
+	for i, s := range arrivals.Sensors {
+		if !s.Heard {
+			continue
+		}
+		drift := 0.0
+		if variance := s.DriftVariance + arrivals.Sensors[0].DriftVariance; num.Square(s.Drift) > driftSigmas*driftSigmas*variance {
+			drift = s.Drift
+		}
+		// A phase that turns evenly by θ over a slice loses θ²/12 of the power.
+		turn := 2 * math.Pi * csd.Slices[0].Span.Width() * math.Hypot(s.Carrier, drift/arrivals.Resolution/math.Sqrt(12))
+		noise := s.NoiseRatio + arrivals.Sensors[0].NoiseRatio
+		if math.Abs(s.Lag-csd.Slack[i]+csd.Slack[0]) > settledCells*arrivals.Resolution || turn*turn/12 > settledSmear*noise/(1+noise) {
+			return false
+		}
+	}
+	return true
+}

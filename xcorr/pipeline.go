@@ -1,0 +1,73 @@
+package xcorr
+
+import (
+	"context"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/integrity"
+	"github.com/hyperfix/hyperfix/xcorr/internal/multipath"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pullin"
+)
+
+// emitter is one transmitter, as measured. The zero value is none.
+type emitter struct {
+	integrity.Evidence
+	verdict integrity.Verdict
+}
+
+// analyze measures a frame's strongest transmitter, by the cheapest way that leaves
+// no doubt. The spectra are there unless the short search was enough.
+func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best emitter, spectra detect.Result) {
+	if len(f.Channels) < 2 {
+		return best, spectra
+	}
+	if h := acquire.Short(f); h.Members != nil {
+		if e := measure(ctx, f, h, weighting); e.Members != nil {
+			return e, spectra
+		}
+	}
+	for view := range f.Views() {
+		signals := detect.Signals(view)
+		if view == f {
+			spectra = signals
+		}
+		for h := range acquire.Hypotheses(ctx, view, signals.Detections, best.Hypothesis) {
+			if h.Beats(best.Hypothesis) {
+				if e := measure(ctx, view, h, weighting); e.Members != nil && e.Arrivals.Heard() >= best.Arrivals.Heard() {
+					best = e
+				}
+			}
+			if best.Hypothesis.Enough(f) {
+				break
+			}
+		}
+		if best.Hypothesis.Clear(f) {
+			break
+		}
+	}
+	return best, spectra
+}
+
+// measure takes one hypothesis through the stages. It returns none if the hypothesis
+// is of a short search, and a look at all of the window might find a better one.
+func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weighting gcc.Weighting) (e emitter) {
+	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period}
+	csd, arrivals := pullin.Correlate(f, h, settings)
+	defer csd.Release()
+	if arrivals.Heard() == 0 || h.Short && (!integrity.Conclusive(arrivals) || csd.Recurs(arrivals.Band)) {
+		return e
+	}
+	e.Evidence = integrity.Evidence{Hypothesis: h, Members: csd.Members, Arrivals: arrivals}
+	resumed := acquire.During(ctx, f, h, integrity.Interruption(arrivals))
+	if e.Faults, settings.Without = integrity.Faults(f, e.Evidence, resumed); settings.Without != nil {
+		if rest := gcc.Estimate(f.Workers, csd, settings); rest.Heard() > 0 {
+			e.Arrivals = rest
+		}
+	}
+	e.Proposal = multipath.Propose(csd, e.Arrivals, h.Period)
+	e.verdict = integrity.Judge(f, e.Evidence)
+	return e
+}
