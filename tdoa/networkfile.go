@@ -190,8 +190,8 @@ var sensorColumns = schema{
 		"z":             {"z_m", "up", "up_m"},
 		"clock_sigma_s": {"clock_sigma"},
 		"device":        nil,
-		"delay_s":       nil,
-		"sigma_s":       nil,
+		"delay_s":       {"delay"},
+		"sigma_s":       {"sigma"},
 	},
 }
 

@@ -75,6 +75,13 @@ func TestNetworkCSV(t *testing.T) {
 	}})
 }
 
+func TestSensorDelaysAndSigmasInCSV(t *testing.T) {
+	checkNetworks(t, spreadsheetForms(t, "id,x,y,delay_s,sigma_s\nA,1.5,0,-2.5e-7,\nB,0,0,,3e-8\n"),
+		&Network{Sensors: []Sensor{{ID: "A", Position: XYZ(1.5, 0, 0), DelayS: -2.5e-7}, {ID: "B", SigmaS: 3e-8}}})
+	_, err := readNetwork("net", strings.NewReader("id,x,y,delay_ns\nA,0,0,250\n"))
+	wantError(t, err, "name it delay_s")
+}
+
 func TestLaterRowSettlesTheDecimalMark(t *testing.T) {
 	checkNetworks(t, map[string]string{
 		"points": "id;x;y;height\nA;8.125;0;1\nB;2.5;0;1\n",
