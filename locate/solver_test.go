@@ -132,7 +132,7 @@ func TestGroundWaveHasAnAntipode(t *testing.T) {
 		m.Sensors[i].Timing = tdoa.TimingGNSS
 	}
 	if fix = lastFix(t, Options{Propagation: Ground}, m); fix.Error95M < 5e3 || fix.Error95M > 20e3 {
-		t.Errorf("a real ground wave is uncertain by 1.5%% of some 400 km:\n%s", verdict(fix))
+		t.Errorf("a real ground wave is uncertain by 1.7%% of some 400 km:\n%s", verdict(fix))
 	}
 	if fix = lastFix(t, Options{}, m); len(fix.Alternatives) > 0 {
 		t.Errorf("no straight path leads through the Earth:\n%s", verdict(fix))

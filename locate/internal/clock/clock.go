@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/locate/internal/obs"
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/locate/internal/vote"
 )
 
@@ -104,7 +105,7 @@ func historyOf(past []*vote.Tally, after *vote.Tally, a, b obs.ClockID) (h histo
 }
 
 // plant grows a tree from the best reference of each group: the clock with the most
-// links, and of those the one nearest the others. A clock that is off, or that steps
+// links, and of those the steadiest. A clock that is off, or that steps
 // or drifts, then spoils only its own smoother.
 func (e *Ensemble) plant(links []vote.Link) {
 	n := len(e.IDs)
@@ -139,14 +140,23 @@ func (e *Ensemble) plant(links []vote.Link) {
 	}
 }
 
-// unrestOf is the logarithm of how far a link is from reading zero throughout. after may be nil.
+// outOfStepUnrest is what a link's being out of step counts for, as a factor on its variance.
+const outOfStepUnrest = 4
+
+// unrestOf is the logarithm of how much a link moves, in s². after may be nil.
 func unrestOf(l, after *vote.Link) float64 {
 	p := &l.Points[len(l.Points)-1]
 	moved := p.Offset.Variance + p.Unsettled + sq(p.Drift.Certain()*p.SpanS) + sq(p.Carrier.Certain()*unknownLeadS)
+	for i := 1; i < len(l.Points); i++ { // sources disagree most at a sensor with echoes
+		moved += sq(l.Points[i].Offset.Value-l.Points[i-1].Offset.Value) / float64(len(l.Points))
+	}
 	if after != nil && len(after.Points) > 0 {
 		moved += sq(after.Points[0].Offset.Value - p.Offset.Value)
 	}
-	return math.Log(moved) + math.Log(moved+sq(p.Offset.Value))/2
+	if sq(p.Offset.Value) > sq(stats.OutlierSigmas)*moved {
+		moved *= outOfStepUnrest
+	}
+	return math.Log(moved)
 }
 
 // Index returns the number of a clock, or -1 if it was not heard.

@@ -108,7 +108,7 @@ func usualNoise(smoothers []smoother) (beliefs []belief) {
 	var links, dof float64
 	for i := range smoothers {
 		if s := &smoothers[i]; s.runs != nil {
-			links, dof = links+1, dof+float64(len(s.history.points)-1)
+			links, dof = links+1, dof+float64(len(s.history.points)-1)/2 // links share their reference
 			for kind, size := range slices.MaxFunc(s.runs, byProbability).model.noise {
 				if size > 0 && kind < noiseKinds {
 					sums[kind], counts[kind] = sums[kind]+size, counts[kind]+1

@@ -19,8 +19,8 @@ const (
 
 const (
 	// groundSigmaShare of its length is the error of a real ground wave's path:
-	// soil slows it, and some sky wave mixes in. DCF77 at 350 to 800 km strays by 1 to 2%.
-	groundSigmaShare = 0.015
+	// soil slows it, and some sky wave mixes in. DCF77 at 350 to 800 km strays by 1 to 3%.
+	groundSigmaShare = 0.017
 
 	// The F layer's virtual height, its sigma, and that of one path about it.
 	layerM, layerSigmaM, layerScatterM = 300e3, 50e3, 10e3

@@ -98,8 +98,8 @@ func judge(p *solve.Problem, m solve.Minimum, prior *Prior, echoes Echoes) Candi
 
 	var weights, logs [levels]float64
 	first := levelOf(1 / precision / 2)
-	if echoes.LongestM == 0 {
-		c.Slack = stats.RareFaults
+	if c.Tail = echoTail; echoes.LongestM == 0 {
+		c.Tail, c.Slack = 1, stats.RareFaults
 	}
 	toTrim := 0.0
 	if c.Misfit.DOF == 0 {

@@ -11,7 +11,11 @@ const (
 
 	// multipathShare of real windows have an excess from echoes too close to resolve.
 	// It is log-uniform over multipathLevels, three decades, up to the longest one.
-	multipathShare, multipathLevels = 0.4, 20
+	multipathShare, multipathLevels = 0.3, 20
+	// echoTail is the factor on their variance in a bound. Echoes differ greatly from
+	// sensor to sensor, and the largest often hides in the position and not in a residual.
+	// Fading channels of 3GPP TR 38.901 and TS 36.104 need about this much.
+	echoTail = 3
 	// understatedShare of any windows have one for other reasons. The n-th level
 	// above the stated sigma has a weight of 1/((n+tailOffset)(n+tailOffset+1)).
 	understatedShare, tailOffset = 0.02, 3.5

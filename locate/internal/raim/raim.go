@@ -14,6 +14,8 @@ import (
 
 const (
 	maxOutliers = 6
+	// suspectSigmas is about the least residual that an outlier explains as well as noise.
+	suspectSigmas = 3
 	// maxExclusions is how many sensors are tried for each further outlier.
 	maxExclusions = 8
 	// fitOdds is how many times less likely than the chosen place another may make
@@ -36,7 +38,8 @@ type Candidate struct {
 	Minimum solve.Minimum
 	Misfit  stats.Misfit // against the stated sigmas
 	Excess  []Level      // the posterior, ascending from none
-	Slack   float64      // of its tail, that a bound may leave out where no excess is expected
+	// A bound takes the excess Tail times as large, and may leave out Slack more than it should.
+	Tail, Slack float64
 
 	logEvidence, pathPenalty, logPrior float64
 }
@@ -56,7 +59,7 @@ func byMisfit(a, b Hypothesis) int {
 // Explain returns the hypotheses for a problem, the most probable first.
 func Explain(p *solve.Problem, prior *Prior, echoes Echoes) []Hypothesis {
 	all := []Hypothesis{{Candidates: candidates(p, prior, echoes)}}
-	for last := all[0]; last.Candidates[0].Misfit.Significant() && len(last.Excluded) < maxOutliers; {
+	for last := all[0]; mayHideOutlier(last.Candidates[0].Misfit) && len(last.Excluded) < maxOutliers; {
 		tried := withOneMoreOutlier(&last, prior, echoes)
 		if len(tried) == 0 {
 			break
@@ -77,6 +80,11 @@ func Explain(p *solve.Problem, prior *Prior, echoes Echoes) []Hypothesis {
 		all[i].Probability /= total
 	}
 	return all
+}
+
+// mayHideOutlier reports a misfit with room for one residual of suspectSigmas beside ordinary ones.
+func mayHideOutlier(m stats.Misfit) bool {
+	return m.DOF > 0 && m.Chi2 > float64(m.DOF-1)+sq(suspectSigmas)
 }
 
 // candidates judges every minimum, and keeps the most probable and those that fit about as well.

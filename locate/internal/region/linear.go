@@ -57,7 +57,7 @@ func errorsOf(c *raim.Candidate) gradientErrors {
 	}
 	e.widening = stats.Widening(c.Slack, func(factor float64) (outside float64) {
 		for _, level := range c.Excess { // a Rayleigh law each
-			switch exponent := sq(factor*stats.Radius95) / 2 * stated / (stated + level.Variance); {
+			switch exponent := sq(factor*stats.Radius95) / 2 * stated / (stated + c.Tail*level.Variance); {
 			case exponent < 1e-3:
 				outside += level.Probability
 			case exponent < 20:
