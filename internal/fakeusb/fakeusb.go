@@ -17,7 +17,7 @@ import (
 	"testing"
 )
 
-// Radio is a HackRF One, or an RTL-SDR dongle with an R820T tuner.
+// Radio is a HackRF, or an RTL-SDR dongle with an R820T tuner.
 type Radio struct {
 	Serial string
 	IsRTL  bool
@@ -32,7 +32,32 @@ type Radio struct {
 	Strict      bool // it overruns when the computer is late, as hardware does
 	ShortfallAt int  // the byte at which it overruns or underruns, unless zero
 	UnplugAt    int  // the byte at which it is unplugged, unless zero
+
+	Board Board // zero for a HackRF One before r9
+	// Stale says what its counters show of an earlier run, for 30 ms after the start.
+	Stale Stale
+	// FlushTimesOut gives the end of a transmission 100 ms, as libhackrf does after 2026.01.3.
+	FlushTimesOut bool
 }
+
+// Board is a HackRF's model, by the number that its firmware gives.
+type Board int
+
+// The models.
+const (
+	One   Board = 2
+	OneR9 Board = 4 // it takes 95 ms to see a clock
+	Pro   Board = 5
+)
+
+// Stale is what an earlier run has left in a HackRF's counters.
+type Stale int
+
+// What may be left.
+const (
+	StaleCounts Stale = 1 // bytes and shortfalls
+	StaleFault  Stale = 2 // those, and the error of a transmitter that was killed
+)
 
 // Bus is a set of radios, and the record of what was done with them.
 type Bus struct {
@@ -54,7 +79,7 @@ func New(t testing.TB, radios ...Radio) *Bus {
 			requireLibhackrf(t)
 		}
 		fmt.Fprintln(&text, kind, r.Serial, cmp.Or(r.FirmwareAPI, 0x0107), bit[r.ClockIn], bit[r.PPS],
-			bit[r.Forbidden], bit[r.Strict], r.ShortfallAt, r.UnplugAt, len(r.Hears))
+			bit[r.Forbidden], bit[r.Strict], r.ShortfallAt, r.UnplugAt, cmp.Or(r.Board, One), r.Stale, bit[r.FlushTimesOut], len(r.Hears))
 		for freqHz, data := range r.Hears {
 			name := fmt.Sprintf("%s@%.0f", r.Serial, freqHz)
 			b.write(name, data)

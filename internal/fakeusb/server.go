@@ -19,14 +19,14 @@ import (
 
 // Serve runs the real rtl_tcp on the bus's first dongle, on loopback, until the
 // test ends. It returns the device's name and the process.
-func (b *Bus) Serve() (string, *os.Process) {
+func (b *Bus) Serve(flags ...string) (string, *os.Process) {
 	t := b.t
 	t.Helper()
 	if _, err := exec.LookPath("rtl_tcp"); err != nil {
 		testkit.Missing(t, "rtl_tcp (apt install rtl-sdr)")
 	}
 	port := freePort(t)
-	server := exec.Command("rtl_tcp", "-a", "127.0.0.1", "-p", strconv.Itoa(port))
+	server := exec.Command("rtl_tcp", append(flags, "-a", "127.0.0.1", "-p", strconv.Itoa(port))...)
 	server.Env = b.Env()
 	if err := server.Start(); err != nil {
 		t.Fatal(err)

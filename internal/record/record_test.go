@@ -34,6 +34,15 @@ func TestOptionsOverrideTheCommonSettings(t *testing.T) {
 	}
 }
 
+func TestZeroIsASettingOnlyWhenItIsGiven(t *testing.T) {
+	for options, reset := range map[string]bool{"": false, ",ppm=0,bias-tee=false": true} {
+		d := testkit.Must(parseDevice("rtltcp://pi"+options, defaultSettings))
+		if d.rtl.ResetPPM != reset || d.rtl.ResetBiasTee != reset {
+			t.Errorf("%q gives %+v", options, d.rtl)
+		}
+	}
+}
+
 func FuzzParseDevice(f *testing.F) {
 	f.Add("hackrf:a0,lna-gain=8,amp,filter=5M,trigger=in")
 	f.Add("rtltcp://pi:1,gain=auto,ppm=3,offset=250k")

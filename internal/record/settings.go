@@ -35,7 +35,11 @@ func (s *settings) register(flags *pflag.FlagSet) {
 		s.offsetHz, err = tdoa.ParseQuantity(text)
 		return err
 	})
-	flags.BoolVar(&s.biasTee, "bias-tee", s.biasTee, "power an amplifier through the antenna's cable")
+	flags.BoolFunc("bias-tee", "power an amplifier through the antenna's cable", func(text string) (err error) {
+		s.biasTee, err = strconv.ParseBool(text)
+		s.rtl.ResetBiasTee = !s.biasTee
+		return err
+	})
 	flags.Func("gain", "RTL-SDR: tuner gain in `DB`, 0 to 49.6, or auto (default 30)", func(text string) (err error) {
 		if s.rtl.AutoGain = strings.EqualFold(text, "auto"); !s.rtl.AutoGain {
 			if s.rtl.GainDB, err = strconv.ParseFloat(text, 64); err != nil {
@@ -44,7 +48,11 @@ func (s *settings) register(flags *pflag.FlagSet) {
 		}
 		return nil
 	})
-	flags.IntVar(&s.rtl.PPM, "ppm", s.rtl.PPM, "RTL-SDR: the crystal's known error, `N` whole parts per million")
+	flags.Func("ppm", "RTL-SDR: the crystal's known error, `N` whole parts per million (default the server's)", func(text string) error {
+		ppm, err := strconv.ParseInt(text, 0, 32)
+		s.rtl.PPM, s.rtl.ResetPPM = int(ppm), ppm == 0
+		return err
+	})
 	h := &s.hackrf
 	flags.IntVar(&h.LNAGainDB, "lna-gain", h.LNAGainDB, "HackRF: `DB`, 0 to 40 in steps of 8")
 	flags.IntVar(&h.VGAGainDB, "vga-gain", h.VGAGainDB, "HackRF: `DB`, 0 to 62 in steps of 2")

@@ -89,6 +89,9 @@ func choose(serials []string, ending string) (int, error) {
 type device struct {
 	lib    *library
 	handle handle
+	board  board
+	// stale is what the counters showed before streaming began, until they change.
+	stale m0State
 }
 
 func openDevice(name string) (*device, error) {
@@ -114,7 +117,7 @@ func openDevice(name string) (*device, error) {
 	if lib.deviceListOpen(list, int32(index), &d.handle) != success {
 		return nil, errors.New("cannot open the radio: another sensor or another program has it")
 	}
-	if err := d.checkFirmware(); err != nil {
+	if err := cmp.Or(d.checkFirmware(), lib.boardIDRead(d.handle, &d.board).failedTo("read the model")); err != nil {
 		d.close()
 		return nil, err
 	}
@@ -143,13 +146,6 @@ func checkRate(hz float64) error {
 	return nil
 }
 
-func checkFreq(hz float64) error {
-	if !(1e6 <= hz && hz <= 7.25e9) {
-		return fmt.Errorf("cannot tune to %g MHz: a HackRF takes 1M to 7.25G, and is specified to 6G", hz/1e6)
-	}
-	return nil
-}
-
 // checkGain refuses what the radio would silently round down.
 func checkGain(stage string, dB, most, step int) error {
 	if dB < 0 || dB > most || dB%step != 0 {
@@ -164,6 +160,9 @@ func (d *device) setRate(hz float64) error {
 }
 
 func (d *device) tune(hz float64) error {
+	if err := d.board.checkFreq(hz); err != nil {
+		return err
+	}
 	return d.lib.setFreq(d.handle, uint64(math.Round(hz))).failedTo("tune")
 }
 
@@ -176,13 +175,30 @@ func (d *device) setSwitches(amp, biasTee, awaitTrigger bool) error {
 	)
 }
 
-func (d *device) counters() (m0State, error) {
+// noteStale must come before each start. The firmware resets its counters some
+// time after it has answered, and until then shows those of the last run.
+func (d *device) noteStale() (err error) {
+	d.stale, err = d.readCounters()
+	return err
+}
+
+func (d *device) readCounters() (m0State, error) {
 	// libhackrf 2022.09.1 reports success even when USB fails, and then writes nothing.
 	const unwritten = math.MaxUint32
 	state := m0State{fault: unwritten}
 	if d.lib.getM0State(d.handle, &state) != success || state.fault == unwritten {
 		return state, errUnplugged
 	}
+	return state, nil
+}
+
+// counters returns those of the present run.
+func (d *device) counters() (m0State, error) {
+	state, err := d.readCounters()
+	if err != nil || state == d.stale {
+		return m0State{}, err
+	}
+	d.stale = m0State{}
 	if state.fault != 0 {
 		return state, fmt.Errorf("the firmware stopped streaming with error %d: reset the radio", state.fault)
 	}

@@ -28,6 +28,7 @@ type library struct {
 	close          func(handle) status
 
 	usbAPIVersionRead func(handle, *uint16) status
+	boardIDRead       func(handle, *board) status
 	getM0State        func(handle, *m0State) status
 	getClkinStatus    func(handle, *uint8) status
 	isStreaming       func(handle) status
@@ -135,6 +136,7 @@ func (l *library) functions() map[string]any {
 		"device_list_free":              &l.deviceListFree,
 		"close":                         &l.close,
 		"usb_api_version_read":          &l.usbAPIVersionRead,
+		"board_id_read":                 &l.boardIDRead,
 		"get_m0_state":                  &l.getM0State,
 		"get_clkin_status":              &l.getClkinStatus,
 		"is_streaming":                  &l.isStreaming,

@@ -18,14 +18,17 @@ const (
 	settleTime = 5 * time.Millisecond
 	// deviceBufferBytes is how far the firmware's count may be from the stream's.
 	deviceBufferBytes = 32 << 10
+	// clockPatience is thrice what a HackRF One r9 may take to see a new clock
+	// at CLKIN, whose edges it counts for 50 ms at a time.
+	clockPatience = 300 * time.Millisecond
 )
 
 var filtersHz = []float64{1.75e6, 2.5e6, 3.5e6, 5e6, 5.5e6, 6e6, 7e6, 8e6, 9e6, 10e6, 12e6, 14e6, 15e6, 20e6, 24e6, 28e6}
 
 // ReceiveConfig sets up a receiver.
 type ReceiveConfig struct {
-	RateHz   float64 // 2e6 to 20e6
-	FilterHz float64 // one of the baseband filter's widths; zero for about three quarters of the rate
+	RateHz   float64 // 2e6 to 20e6; moved by up to 10 Hz, to one that the radio makes exactly
+	FilterHz float64 // one of the baseband filter's widths; zero for about three quarters of the rate, which is all that a Pro has
 	// OffsetHz tunes this far below the wanted signal, to keep the DC spike out of it.
 	OffsetHz float64
 
@@ -59,6 +62,7 @@ func (c *ReceiveConfig) validate() error {
 
 type receiver struct {
 	config ReceiveConfig
+	delayS float64
 	id     uintptr
 
 	mu     sync.Mutex
@@ -70,18 +74,19 @@ func OpenReceiver(name string, config ReceiveConfig) (live.Receiver, error) {
 	if err := config.validate(); err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	config.RateHz, config.OffsetHz = math.Round(config.RateHz), math.Round(config.OffsetHz)
+	config.OffsetHz = math.Round(config.OffsetHz)
 	config.ClockIn = config.ClockIn || config.awaitsTrigger()
 	config.ClockOut = config.ClockOut || config.Trigger == live.TriggerOut
 	d, err := openDevice(name)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	config.RateHz = d.board.exactRate(config.RateHz)
 	if err := config.apply(d); err != nil {
 		d.close()
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return &receiver{config: config, device: d}, nil
+	return &receiver{config: config, delayS: d.board.delayS(config.RateHz), device: d}, nil
 }
 
 func (c *ReceiveConfig) awaitsTrigger() bool {
@@ -89,6 +94,9 @@ func (c *ReceiveConfig) awaitsTrigger() bool {
 }
 
 func (c *ReceiveConfig) apply(d *device) error {
+	if d.board == boardPro && c.FilterHz != 0 {
+		return errors.New("a HackRF Pro sets its filter itself, and ignores any other: set the filter only for the other radios")
+	}
 	err := d.setRate(c.RateHz)
 	if err == nil && c.FilterHz != 0 {
 		err = d.lib.setBasebandFilterBandwidth(d.handle, uint32(math.Round(c.FilterHz))).failedTo("set the filter")
@@ -106,6 +114,7 @@ func (r *receiver) Info() live.Info {
 		Type:           sdr.CI8,
 		RateHz:         r.config.RateHz,
 		SignalOffsetHz: r.config.OffsetHz,
+		DelayS:         r.delayS,
 		ReportsLoss:    true,
 		Locked:         r.config.ClockIn || r.config.ClockOut,
 		Trigger:        r.config.Trigger,
@@ -123,10 +132,7 @@ func (r *receiver) use(f func(d *device) error) error {
 }
 
 func (r *receiver) Tune(freqHz float64) (settled time.Time, err error) {
-	freqHz -= r.config.OffsetHz
-	if err = checkFreq(freqHz); err == nil {
-		err = r.use(func(d *device) error { return d.tune(freqHz) })
-	}
+	err = r.use(func(d *device) error { return d.tune(freqHz - r.config.OffsetHz) })
 	return time.Now().Add(settleTime), err
 }
 
@@ -138,7 +144,7 @@ func (r *receiver) Start(stream *live.Stream) error {
 				return err
 			}
 		}
-		if err := d.setSwitches(r.config.Amp, r.config.BiasTee, r.config.awaitsTrigger()); err != nil {
+		if err := cmp.Or(d.setSwitches(r.config.Amp, r.config.BiasTee, r.config.awaitsTrigger()), d.noteStale()); err != nil {
 			return err
 		}
 		r.id = register(stream)
@@ -151,15 +157,15 @@ func (r *receiver) Start(stream *live.Stream) error {
 }
 
 func (d *device) requireClock() error {
-	var detected uint8
-	if err := d.lib.getClkinStatus(d.handle, &detected).failedTo("look for a clock"); err != nil {
-		return err
+	for range clockPatience / pollInterval {
+		var detected uint8
+		if err := d.lib.getClkinStatus(d.handle, &detected).failedTo("look for a clock"); err != nil || detected != 0 {
+			return err
+		}
+		time.Sleep(pollInterval)
 	}
-	if detected == 0 {
-		return errors.New("there is no clock at CLKIN, which a trigger needs too: " +
-			"connect 10 MHz from another radio's CLKOUT, switched on, or from a GNSS reference")
-	}
-	return nil
+	return errors.New("there is no clock at CLKIN, which a trigger needs too: " +
+		"connect 10 MHz from another radio's CLKOUT, switched on, or from a GNSS reference")
 }
 
 // poll vouches for the samples until the radio is closed or lost. Overruns

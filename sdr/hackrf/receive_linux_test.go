@@ -146,8 +146,9 @@ func TestTriggerNeedsAClock(t *testing.T) {
 // faultAt leaves a slow computer ample time to deliver a window first.
 const faultAt = 3*bytesPerS + 12_320
 
+// Radio b also begins with the counters of an earlier run, which must not be taken for this one's.
 func TestOverrunIsInNoWindowAndMarksTheNext(t *testing.T) {
-	fakeusb.New(t, fakeusb.Radio{Serial: "a", Hears: air}, fakeusb.Radio{Serial: "b", Hears: air, ShortfallAt: faultAt}).Attach()
+	fakeusb.New(t, fakeusb.Radio{Serial: "a", Hears: air}, fakeusb.Radio{Serial: "b", Hears: air, ShortfallAt: faultAt, Stale: fakeusb.StaleCounts}).Attach()
 	s := testkit.Must(record(t, steady, []string{"a", "b"}, ReceiveConfig{Trigger: live.TriggerOut}, ReceiveConfig{Trigger: live.TriggerIn}))
 	var missed bool
 	s.until(func(w *sdr.Window) bool {

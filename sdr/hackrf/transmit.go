@@ -17,6 +17,11 @@ const (
 	queueBlocks = 32
 	// sendPatience is far above the 2.4 s that a full queue lasts at the lowest rate.
 	sendPatience = 15 * time.Second
+	// libhackrf's flush waits behind the last three transfers, and after release
+	// 2026.01.3 gives up in 100 ms. Three whole blocks last 197 ms at 2 MS/s, so a
+	// burst ends with three short blocks of silence.
+	tailBlocks = 3
+	tailBlockS = 0.01
 )
 
 // TransmitConfig sets up a Transmitter.
@@ -32,10 +37,11 @@ type TransmitConfig struct {
 //
 // Transmitting needs a licence, or a cable with an attenuator in place of the antenna.
 type Transmitter struct {
-	name   string
-	device *device
-	amp    bool
-	id     uintptr
+	name      string
+	device    *device
+	amp       bool
+	id        uintptr
+	tailBytes int // in each block of the tail
 
 	partial []byte // the block that Send is filling
 	onAir   bool
@@ -46,6 +52,7 @@ type Transmitter struct {
 	ending  atomic.Bool  // the queue holds the end of the burst
 	starved atomic.Bool  // the last block was silence, for want of samples
 	gaps    atomic.Int64 // runs of such blocks
+	tail    atomic.Int32 // blocks asked for since the last of the burst
 	flushed chan bool
 }
 
@@ -57,7 +64,8 @@ func OpenTransmitter(name string, config TransmitConfig) (*Transmitter, error) {
 		spare:   make(chan []byte, queueBlocks),
 		flushed: make(chan bool, 1),
 	}
-	err := cmp.Or(checkFreq(config.FreqHz), checkRate(config.RateHz), checkGain("transmit", config.GainDB, 47, 1))
+	// No model tunes lower than a Pro. The rest is checked once the model is known.
+	err := cmp.Or(boardPro.checkFreq(min(config.FreqHz, 6e9)), checkRate(config.RateHz), checkGain("transmit", config.GainDB, 47, 1))
 	if err == nil {
 		t.device, err = openDevice(name)
 	}
@@ -75,7 +83,8 @@ func OpenTransmitter(name string, config TransmitConfig) (*Transmitter, error) {
 		d.close()
 		return nil, t.named(err)
 	}
-	t.amp, t.id = config.Amp, register(t)
+	t.amp, t.tailBytes = config.Amp, min(2*int(tailBlockS*config.RateHz), blockBytes)
+	t.id = register(t)
 	return t, nil
 }
 
@@ -133,6 +142,7 @@ func (t *Transmitter) start() error {
 	// The firmware switches the amplifier off whenever the radio falls idle.
 	if err := cmp.Or(
 		d.setSwitches(t.amp, false, false),
+		d.noteStale(),
 		d.lib.enableTXFlush(d.handle, flushCallback(), t.id).failedTo("prepare to transmit"),
 	); err != nil {
 		return err
@@ -175,7 +185,11 @@ func (t *Transmitter) fill(buffer []byte) int {
 	default:
 	}
 	if ending {
-		return 0
+		if t.tail.Add(1) > tailBlocks {
+			return 0
+		}
+		clear(buffer[:t.tailBytes])
+		return t.tailBytes
 	}
 	if !t.starved.Swap(true) {
 		t.gaps.Add(1)
@@ -217,10 +231,12 @@ func (t *Transmitter) stop() (underruns int, err error) {
 	}
 	t.onAir = false
 	t.ending.Store(false)
+	t.tail.Store(0)
 	underruns = int(t.gaps.Swap(0))
 	if t.starved.Swap(false) {
 		underruns-- // silence after the last sample harms nothing
 	}
+	d.stale = m0State{} // a burst may count just what the one before it did
 	state, err := d.counters()
 	return underruns + int(state.shortfalls), err
 }

@@ -50,7 +50,7 @@ var namePatterns = sync.OnceValue(func() (p struct {
 	kiwi, gqrx, urh, word, quantity *regexp.Regexp
 	dates                           []dateForm
 }) {
-	p.kiwi = regexp.MustCompile(`(?i)\d{8}T\d{6}Z_(\d+)(?:_(.+?))?_(?:iq|am[nw]?|[ul]s[bn]|cwn?|nbfm|sa[mlus])$`)
+	p.kiwi = regexp.MustCompile(`(?i)\d{8}T\d{6}Z_(\d+)(?:_(.+?))?_(?:iq|am[nw]?|[ul]s[bn]|cwn?|nbfm|drm|sa[mlus])$`)
 	p.gqrx = regexp.MustCompile(`(?i)gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc`)
 	p.urh = regexp.MustCompile(`(?i)-\d{8}_\d{6}-([\d_]+[kMG]?)Hz-([\d_]+[kMG]?)Sps`)
 	p.word = regexp.MustCompile(`(?i)\d+[.,]\d+[a-z]*|[a-z]+\d*(?:\.\d+)?[a-z0-9]*|[a-z0-9]+`)

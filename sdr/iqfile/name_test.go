@@ -59,3 +59,13 @@ func TestAHintThatOverrulesANameSaysSo(t *testing.T) {
 	wantWarning(t, tracks[0].Runs[0], "read as ci8 by --datatype, though its name says cu8")
 	wantWarning(t, tracks[0].Runs[0], "read at 1 MS/s by --rate, though its name says 250 kS/s")
 }
+
+func TestKiwiNameInTheModeDRMGivesTheStation(t *testing.T) {
+	tracks, err := read("20200813T065220Z_3965000_My_Site_drm.raw", "abcd", iqfile.Hints{Type: sdr.CI16, RateHz: 12e3})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if sensor, freqHz := tracks[0].Sensor, tracks[0].Runs[0].Head.FreqHz; sensor != "My_Site" || freqHz != 3965e3 {
+		t.Errorf("got the sensor %q on %g Hz", sensor, freqHz)
+	}
+}

@@ -90,7 +90,7 @@ func (r *Recorder) assemble(number int64) *sdr.Window {
 			continue
 		}
 		recording := s.describe(planned.FreqHz)
-		recording.Data, recording.Start, recording.Timing = p.data, p.clock.time(p.first), p.clock.timing
+		recording.Data, recording.Start, recording.Timing = p.data, p.clock.time(p.first).Add(-s.info.DelayS), p.clock.timing
 		recording.Stepped = r.settings[i] != 0 && r.settings[i] != p.clock.setting
 		r.settings[i] = p.clock.setting
 		window.Recordings = append(window.Recordings, recording)

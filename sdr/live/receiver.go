@@ -34,6 +34,8 @@ type Info struct {
 	Type           sdr.Datatype
 	RateHz         float64 // as true as is known
 	SignalOffsetHz float64 // as in sdr.Recording
+	// DelayS is the known delay of the radio's filters. It is taken off every timestamp.
+	DelayS float64
 
 	// ReportsLoss says that the receiver calls Stream.Confirm and Stream.Lose.
 	// For any other, losses are found from the times at which samples arrive.

@@ -23,6 +23,10 @@ type Config struct {
 	AutoGain bool // in place of GainDB
 	PPM      int  // the crystal's known error, for the dongle to correct
 	BiasTee  bool
+
+	// A PPM of zero and a BiasTee of false leave the server's own settings
+	// alone, unless these ask to reset them.
+	ResetPPM, ResetBiasTee bool
 }
 
 func (c *Config) validate() error {

@@ -45,10 +45,11 @@ func TestAddress(t *testing.T) {
 	}
 }
 
-// FuzzText feeds the same bytes to both parsers: of names, and of greetings.
+// FuzzText feeds the same bytes to the parsers of names, of greetings and of their extensions.
 func FuzzText(f *testing.F) {
 	f.Add("rtltcp://[::1]:1234")
 	f.Add(greeting)
+	f.Add(extension(2))
 	f.Fuzz(func(t *testing.T, text string) {
 		if hostPort, err := address(text); err == nil {
 			if host, port, err := net.SplitHostPort(hostPort); err != nil || host == "" || port == "" {
@@ -57,6 +58,9 @@ func FuzzText(f *testing.F) {
 		}
 		if tuner, err := readGreeting(bytes.NewReader([]byte(text))); err == nil && (!strings.HasPrefix(text, "RTL0") || tuner.highestHz == 0) {
 			t.Errorf("%q is taken for a greeting from %v", text, tuner)
+		}
+		if datatype, _ := readExtension(strings.NewReader(text)); datatype != "" && (!strings.HasPrefix(text, "RSP0") || len(text) < 45) {
+			t.Errorf("%q is taken for an extension that announces %s", text, datatype)
 		}
 	})
 }

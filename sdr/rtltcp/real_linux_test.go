@@ -3,6 +3,7 @@ package rtltcp
 import (
 	"math"
 	"testing"
+	"time"
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
 	"github.com/hyperfix/hyperfix/internal/testkit"
@@ -62,4 +63,46 @@ func TestRealServerOverASimulatedDongle(t *testing.T) {
 		_, err = recorder.Next(t.Context())
 	}
 	testkit.WantWords(t, err, "S1: ", "check rtl_tcp")
+}
+
+// dialReal connects to the real rtl_tcp. Its obeyed function returns once the
+// server has worked through every command so far.
+func dialReal(t *testing.T, config Config, serverFlags ...string) (r *receiver, bus *fakeusb.Bus, obeyed func()) {
+	bus = fakeusb.New(t, fakeusb.Radio{Serial: "dongle", IsRTL: true})
+	name, _ := bus.Serve(serverFlags...)
+	config.RateHz = 2.4e6
+	r = testkit.Must(Dial(t.Context(), name, config)).(*receiver)
+	t.Cleanup(func() { _ = r.Close() })
+	return r, bus, func() {
+		const mostGain, lastStep = 496, 15
+		testkit.NoError(t, r.send(setGain.append(nil, mostGain)))
+		for deadline := time.Now().Add(time.Minute); bus.Setting("dongle", "lna-step") != lastStep; time.Sleep(10 * time.Millisecond) {
+			if time.Now().After(deadline) {
+				t.Fatal("rtl_tcp does not obey")
+			}
+		}
+	}
+}
+
+func TestTheLimitOfTuningIsTheDrivers(t *testing.T) {
+	r, bus, obeyed := dialReal(t, Config{})
+	_, err := r.Tune(1800e6)
+	testkit.WantWords(t, err, "1800 MHz", "R820T", "1766 MHz")
+	testkit.Must(r.Tune(r82xxHighestHz))
+	testkit.NoError(t, r.send(setFreq.append(nil, 1800e6))) // unchecked, and ignored
+	obeyed()
+	if got := bus.Setting("dongle", "freq"); !(r82xxHighestHz < got && got < 1770e6) {
+		t.Errorf("the synthesizer is at %g MHz, want just above the limit", got/1e6)
+	}
+}
+
+func TestTheServersOwnSettingsStayUnlessAskedFor(t *testing.T) {
+	// librtlsdr writes -ppm × 2²⁴ / 10⁶ to the demodulator: -956 for 57 ppm.
+	for config, want := range map[Config][2]float64{{}: {-956 & 0xff, 1}, {ResetPPM: true, ResetBiasTee: true}: {0, 0}} {
+		_, bus, obeyed := dialReal(t, config, "-P", "57", "-T")
+		obeyed()
+		if got := [2]float64{bus.Setting("dongle", "correction-low-byte"), bus.Setting("dongle", "bias-tee")}; got != want {
+			t.Errorf("%+v: the correction and the bias tee are %v, want %v", config, got, want)
+		}
+	}
 }

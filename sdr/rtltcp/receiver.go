@@ -38,7 +38,8 @@ type receiver struct {
 }
 
 // Dial connects to the server "rtltcp://HOST:PORT" and sets its dongle up. The
-// port is 1234 if left out. The samples are sdr.CU8.
+// port is 1234 if left out. The samples are sdr.CU8, or sdr.CI16 from an SDRplay
+// server that announces 16 bits.
 func Dial(ctx context.Context, name string, config Config) (live.Receiver, error) {
 	hostPort, err := address(name)
 	if err == nil {
@@ -76,6 +77,13 @@ func greet(ctx context.Context, conn net.Conn, config Config, dialed time.Time) 
 		// crossed any tunnel.
 		roundTrip: time.Since(dialed) / 2,
 		heard:     make(chan struct{}, 1),
+	}
+	rspType, err := readExtension(conn)
+	if err = cmp.Or(ctx.Err(), err); err != nil {
+		return nil, err
+	}
+	if rspType != "" {
+		r.tuner, r.info.Type, r.info.RateHz = rspTuner, rspType, math.Round(config.RateHz)
 	}
 	return r, cmp.Or(conn.SetReadDeadline(time.Time{}), r.send(config.commands()))
 }
@@ -146,7 +154,8 @@ func (r *receiver) Start(stream *live.Stream) error {
 func (r *receiver) feed(stream *live.Stream) error {
 	buffer := make([]byte, blockBytes)
 	setUp := time.Now().Add(setupTime)
-	for skipped := 0; ; {
+	size := r.info.Type.Size()
+	for rest := 0; ; { // bytes that are left of the last sample thrown away
 		n, err := r.conn.Read(buffer)
 		if err != nil {
 			return err
@@ -156,11 +165,11 @@ func (r *receiver) feed(stream *live.Stream) error {
 		default:
 		}
 		if time.Now().Before(setUp) {
-			skipped += n
+			rest = (rest + size - n%size) % size
 			continue
 		}
-		data := buffer[skipped%2 : n] // begin on an I
-		skipped = 0
+		data := buffer[min(rest, n):n] // begin on an I
+		rest -= min(rest, n)
 		if _, err := stream.Write(data); err != nil {
 			return err
 		}

@@ -90,7 +90,7 @@ func (s *server) block(number int) []byte {
 
 func (s *server) serve(conn net.Conn) {
 	defer func() { _ = conn.Close() }()
-	s.began = time.Now()
+	s.began, s.tuned = time.Now(), []tuned{{}}
 	go s.obey(conn)
 	_, err := io.WriteString(conn, greeting)
 	var carried []byte // so that every write ends within a sample

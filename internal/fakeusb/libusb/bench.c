@@ -39,8 +39,9 @@ void load_bench(void)
 	FILE *file = open_file("bus", "", "r");
 	for (char kind[16], name[256]; radio_count < MOST_RADIOS; radio_count++) {
 		radio *r = &radios[radio_count];
-		if (fscanf(file, "%15s %63s %lld %lld %lld %lld %lld %lld %lld %d", kind, r->serial, &r->api, &r->clock_in,
-			   &r->pps, &r->forbidden, &r->strict, &r->shortfall_at, &r->unplug_at, &r->signal_count) != 10)
+		if (fscanf(file, "%15s %63s %lld %lld %lld %lld %lld %lld %lld %lld %lld %lld %d", kind, r->serial, &r->api,
+			   &r->clock_in, &r->pps, &r->forbidden, &r->strict, &r->shortfall_at, &r->unplug_at, &r->board,
+			   &r->stale_counters, &r->flush_times_out, &r->signal_count) != 13)
 			break;
 		r->is_hackrf = strcmp(kind, "hackrf") == 0;
 		r->awaits_trigger = r->is_hackrf; // as some earlier program may have left it

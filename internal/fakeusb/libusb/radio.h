@@ -22,7 +22,7 @@ struct signal {
 struct queued {
 	struct libusb_transfer *transfer;
 	ticks lost; // just before its first sample
-	bool cancelled;
+	bool cancelled, timed_out;
 };
 
 typedef struct libusb_device {
@@ -30,6 +30,7 @@ typedef struct libusb_device {
 	bool is_hackrf;
 	char serial[64];
 	long long api, clock_in, pps, forbidden, strict, shortfall_at, unplug_at;
+	long long board, stale_counters, flush_times_out;
 	struct signal signals[MOST_SIGNALS];
 	int signal_count;
 
@@ -37,6 +38,7 @@ typedef struct libusb_device {
 	int handles;
 	bool claimed, clock_out, awaits_trigger, armed;
 	double rate_hz;
+	double clock_out_s, started_s; // when CLKOUT and streaming were switched on
 	struct {
 		ticks from;
 		double freq_hz;
@@ -62,6 +64,7 @@ void log_setting(radio *r, const char *name, double value);
 void log_transmission(radio *r, const uint8_t *bytes, int length);
 
 // stream.c
+long double now_s(void);
 ticks now(const radio *r);
 void tune(radio *r, double freq_hz);
 void start_stream(radio *r, ticks first);

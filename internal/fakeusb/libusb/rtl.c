@@ -15,16 +15,18 @@ enum {
 	TUNER = 0x34,
 };
 
+// A write is the first register's address, and values from there on. rtl-sdr
+// 0.6 sends one value at a time, and 2.0 several.
+static bool writes(const uint8_t *data, int length, int address) { return data[0] <= address && address < data[0] + length - 1; }
+
 static void write_tuner(radio *r, const uint8_t *data, int length)
 {
 	uint8_t *reg = r->tuner_registers;
 	for (int i = 1; i < length; i++)
 		reg[(uint8_t)(data[0] + i - 1)] = data[i];
-	if (length != 2)
-		return;
-	if (data[0] == 0x05)
+	if (writes(data, length, 0x05))
 		log_setting(r, "lna-step", reg[0x05] & 0x0f);
-	if (data[0] == 0x15) { // the synthesizer's last register
+	if (writes(data, length, 0x15)) { // the synthesizer's last register
 		double multiplier = 4 * (reg[0x14] & 0x3f) + (reg[0x14] >> 6) + 13 + (reg[0x16] << 8 | reg[0x15]) / 65536.0;
 		tune(r, 2.0 * CRYSTAL_HZ * multiplier / (2 << (reg[0x10] >> 5)));
 	}

@@ -13,12 +13,14 @@ enum {
 	HEARD_WITHIN_HZ = 4000000,
 };
 
-ticks now(const radio *r)
+long double now_s(void)
 {
 	struct timespec t;
 	clock_gettime(CLOCK_REALTIME, &t);
-	return llroundl((t.tv_sec + t.tv_nsec * 1e-9L) * r->rate_hz);
+	return t.tv_sec + t.tv_nsec * 1e-9L;
 }
+
+ticks now(const radio *r) { return llroundl(now_s() * r->rate_hz); }
 
 void tune(radio *r, double freq_hz)
 {
@@ -77,7 +79,13 @@ int submit(radio *r, struct libusb_transfer *transfer)
 		first += r->queue[i].lost + r->queue[i].transfer->length / 2;
 	}
 	ticks late = now(r) - first - BUFFER_SAMPLES;
-	r->queue[r->queued++] = (struct queued){transfer, r->strict && r->running && late > 0 ? late : 0, false};
+	// libhackrf marks only its flush so. The wait is counted in samples, to be blind to load.
+	bool is_flush = transfer->flags & LIBUSB_TRANSFER_FREE_BUFFER;
+	r->queue[r->queued++] = (struct queued){
+		.transfer = transfer,
+		.lost = r->strict && r->running && late > 0 ? late : 0,
+		.timed_out = r->flush_times_out && is_flush && first + transfer->length / 2 - r->next > 0.1 * r->rate_hz,
+	};
 	return 0;
 }
 
@@ -111,6 +119,8 @@ struct libusb_transfer *finish_transfer(radio *r)
 		t->actual_length = 0;
 		if (q.cancelled || r->unplugged) {
 			t->status = q.cancelled ? LIBUSB_TRANSFER_CANCELLED : LIBUSB_TRANSFER_NO_DEVICE;
+		} else if (q.timed_out && i <= 2) { // with the others still on their way
+			t->status = LIBUSB_TRANSFER_TIMED_OUT;
 		} else if (i == 0 && r->running && now(r) >= r->next + q.lost + t->length / 2) {
 			move_samples(r, &q);
 			t->status = LIBUSB_TRANSFER_COMPLETED;
