@@ -80,6 +80,13 @@ func TestOneLateStationDoesNotSendTheFixToTheAntipode(t *testing.T) {
 			return []tdoa.Measurement{w.target(truth, 60e-6*w.Float64())}, truth
 		}).wantUseful(t, 0.85, 50e3)
 	}
+	// Paths from there are so uncertain that anything fits, which is no reason to list it.
+	w := radioWorld(84)
+	w.propagation, w.timing = Ground, tdoa.TimingGNSS
+	w.ring(europe, 5, 400e3)
+	if fix := lastFix(t, Options{Propagation: Ground}, w.target(europe.Moved(50e3, 0))); fix.Alternatives != nil {
+		t.Error(verdict(fix))
+	}
 }
 
 // skyWave returns the delays that one hop adds to the ground's, by the law of cosines.
@@ -165,6 +172,25 @@ func TestAircraftAreAboveGround(t *testing.T) {
 	}
 	if above < 97 || listed < 30 {
 		t.Errorf("of 100 aircraft, %d are at their height, and %d list the mirror image", above, listed)
+	}
+}
+
+// Near the sensors' plane, noise can leave one minimum, and that under the ground.
+func TestLowTransmittersAreNotBuried(t *testing.T) {
+	buried := 0
+	for seed := range uint64(200) {
+		w := radioWorld(seed)
+		w.sigmaS = 300e-9
+		w.ring(tdoa.XYZ(0, 0, 0), 6, 5e3)
+		for i := range w.sensors {
+			w.sensors[i].Z = 200 * w.Float64()
+		}
+		if fix := lastFix(t, Options{Dim: 3}, w.target(w.near(tdoa.XYZ(0, 0, 50), 3e3))); fix.Position.Z < -300 {
+			buried++
+		}
+	}
+	if buried > 5 {
+		t.Errorf("%d of 200 fixes are deep under the ground", buried)
 	}
 }
 

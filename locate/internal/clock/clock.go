@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/locate/internal/obs"
-	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/locate/internal/vote"
 )
 
@@ -140,7 +139,7 @@ func (e *Ensemble) plant(links []vote.Link) {
 	}
 }
 
-// outOfStepUnrest is what a link's being out of step counts for, as a factor on its variance.
+// outOfStepUnrest is the most that a link's being out of step counts for, as a factor on its variance.
 const outOfStepUnrest = 4
 
 // unrestOf is the logarithm of how much a link moves, in s². after may be nil.
@@ -153,10 +152,7 @@ func unrestOf(l, after *vote.Link) float64 {
 	if after != nil && len(after.Points) > 0 {
 		moved += sq(after.Points[0].Offset.Value - p.Offset.Value)
 	}
-	if sq(p.Offset.Value) > sq(stats.OutlierSigmas)*moved {
-		moved *= outOfStepUnrest
-	}
-	return math.Log(moved)
+	return math.Log(min(moved+sq(p.Offset.Value/offSigmas), outOfStepUnrest*moved))
 }
 
 // Index returns the number of a clock, or -1 if it was not heard.

@@ -97,6 +97,13 @@ func TestAStepSpoilsOnlyItsOwnClock(t *testing.T) {
 	}
 }
 
+func TestWithNoTwoInStepTheReferenceIsAmidTheClosest(t *testing.T) {
+	e := Fit(rounds(rand.New(rand.NewPCG(7, 8)), func(clock int, _ float64) float64 { return []float64{0, 1e-6, 3e-6, 500}[clock] }, 1), nil, 0)
+	if got := InStep(e, e.At(at(1), Either), []int{0, 1, 2, 3}); !slices.Equal(got, []int{1}) {
+		t.Errorf("the reference is %v, want the second", got)
+	}
+}
+
 func TestClocksWithoutALinkToTheReferenceAreChained(t *testing.T) {
 	all := rounds(rand.New(rand.NewPCG(5, 6)), func(clock int, _ float64) float64 { return 1e-3 * float64(clock) }, 1)
 	links := all[0].Links

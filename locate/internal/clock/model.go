@@ -21,8 +21,8 @@ const (
 	// by its own size in warmingS, or, where no carrier rules that out, in
 	// fastWarmingS but by at most maxWarming a second. That levels off in settlingS.
 	warmingS, fastWarmingS, maxWarming, settlingS = 1000, 100, 5e-8, 40
-	// The shares of free clocks that are warm already, and that warm ten times as fast.
-	settledShare, hastyShare = 0.2, 0.02
+	// settledShare of free clocks are warm already.
+	settledShare = 0.2
 
 	// stepOdds are those of a step between two rounds. Its size is log-uniform over
 	// stepDecades, and it has either sign.
@@ -45,7 +45,7 @@ type model struct {
 // trends returns a steady clock, and then free ones, with odds for each decade of drift.
 // The last is the freest that has settled.
 func trends(points []vote.Point, steadyDrift, odds float64) []model {
-	models := append(make([]model, 0, 3*driftDecades+3), model{driftSigma: steadyDrift})
+	models := append(make([]model, 0, 2*driftDecades+3), model{driftSigma: steadyDrift})
 	if !slices.ContainsFunc(points, func(p vote.Point) bool { return p.Drift.Variance > 0 || p.At.Epoch != 0 }) {
 		return models
 	}
@@ -59,14 +59,17 @@ func trends(points []vote.Point, steadyDrift, odds float64) []model {
 	if size := math.Abs(carrier.Certain()); size > 0 || warming > 0 {
 		free(max(size, warming*settlingS), warming, 1)
 	}
+	// A small offset may be all that a ramp has done since the first round began.
+	if first := &points[0]; first.SpanS > 0 && odds == outOfStepOdds {
+		free(math.Abs(first.Offset.Value)/(first.SpanS/2), warming, odds)
+	}
 	for decade := range driftDecades {
 		size := minDrift * math.Pow10(decade)
 		rateSigma := max(size/warmingS, warming)
 		if carrierRate.Variance == 0 {
 			rateSigma = min(size/fastWarmingS, maxWarming)
 		}
-		free(size, rateSigma, odds*(1-settledShare-hastyShare))
-		free(size, 10*rateSigma, odds*hastyShare)
+		free(size, rateSigma, odds*(1-settledShare))
 		free(size, warming, odds*settledShare)
 	}
 	return models

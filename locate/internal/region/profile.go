@@ -66,23 +66,6 @@ func extended(extent linalg.Vec, origin, at *geo.Place) linalg.Vec {
 	return extent
 }
 
-// nearEnd draws a minimum that ran out of range back in, as far as it still fits:
-// a distant transmitter that fits must be listed somewhere.
-func nearEnd(p *solve.Problem, m solve.Minimum) solve.Minimum {
-	space, end := p.Space, m
-	outward := space.Centre.OffsetTo(&m.Place)
-	outward[2] *= float64(space.Model.Dim - 2)
-	outward = outward.Unit()
-	for distanceM := space.LimitM / 2; distanceM > space.SizeM; distanceM /= 2 {
-		next := solve.DescendAcross(p, space.Moved(&space.Centre, outward.Scale(distanceM)), outward, distanceM/8)
-		if !(next.Cost <= m.Cost+levelCost) {
-			break
-		}
-		end = next
-	}
-	return end
-}
-
 // connected reports that the straight way between two places fits throughout, as
 // it does along a line of sensors.
 func connected(p *solve.Problem, from, to *geo.Place) bool {

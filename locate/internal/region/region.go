@@ -157,11 +157,8 @@ func (r *Region) addAlternatives(candidates []raim.Candidate) {
 			r.Bearing.hold(space, &c.Minimum.Place)
 			continue
 		}
-		if !space.Contains(&c.Minimum.Place) {
-			c.Minimum = nearEnd(c.Problem, c.Minimum)
-		}
 		within := func(other Region) bool { return other.Place.DistanceM(&c.Minimum.Place) <= other.reachM }
-		if slices.ContainsFunc(listed, within) || !space.Contains(&c.Minimum.Place) {
+		if slices.ContainsFunc(listed, within) {
 			continue
 		}
 		errors := errorsOf(&c)

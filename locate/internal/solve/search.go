@@ -14,8 +14,6 @@ const (
 	maxMinima       = 12
 	maxSensorStarts = 8
 	ringStarts      = 6
-	// maxCrossings is the most times that two hyperbolae can cross.
-	maxCrossings = 4
 	// sameShare of the network's size is the distance within which minima are one.
 	sameShare = 1e-6
 	// poorShare of the network's size is a residual that suggests a false minimum.
@@ -24,10 +22,6 @@ const (
 	fewSpare = 2
 	// thinRatio is that of the eigenvalues of sensors near a line, or a plane.
 	thinRatio = 10
-	// narrowRatio is that of the eigenvalues where hyperbolae nearly touch.
-	narrowRatio = 50
-	// nearCost is how much more than the deepest a minimum may cost, and be searched around.
-	nearCost = 10
 )
 
 // Minima returns every minimum that can be found, the deepest first. It tries
@@ -35,10 +29,6 @@ const (
 func Minima(p *Problem) []Minimum {
 	s, space := search{problem: p}, p.Space
 	s.from(&space.Centre, closedForm(p, &space.Centre)...)
-	if !s.lost() && !s.level() {
-		best := s.minima[0].Place // seen from there, the Earth's curve matters least
-		s.from(&best, closedForm(p, &best)...)
-	}
 	if s.doubtful() {
 		first, last := &p.Equations[0], &p.Equations[len(p.Equations)-1]
 		s.from(&space.Centre, scanHyperbola(p, first, last)...)
@@ -50,10 +40,6 @@ func Minima(p *Problem) []Minimum {
 		s.fromAllAround()
 	}
 	s.fromMirrorImage()
-	s.alongValleys()
-	if space.Model.Dim == 3 {
-		s.fromOtherHeights()
-	}
 	found := s.minima[:1]
 	for _, m := range s.minima[1:] {
 		if len(found) < maxMinima && (m.converged || !space.Contains(&m.Place)) {
@@ -146,23 +132,6 @@ func (s *search) fromMirrorImage() {
 	}
 }
 
-// alongValleys finds the second crossing where hyperbolae nearly touch.
-func (s *search) alongValleys() {
-	p, dim := s.problem, s.problem.Space.Model.Dim
-	deepest := s.minima[0].Cost
-	for _, m := range slices.Clone(s.minima[:min(len(s.minima), maxCrossings)]) {
-		if m.Cost > deepest+nearCost || !p.Space.Contains(&m.Place) {
-			continue
-		}
-		p.Space.Trace(p.paths, &m.Place)
-		normal, _ := p.linearize(&m.Place)
-		if values, axes := normal.Eigen(dim); values[0] < values[dim-1]/narrowRatio {
-			stepM := (p.Space.SizeM + p.Space.Centre.DistanceM(&m.Place)) / 4
-			s.from(&m.Place, axes[0].Scale(stepM), axes[0].Scale(-stepM))
-		}
-	}
-}
-
 // fromAllAround starts from the centre, from behind sensors, where second
 // solutions hide, and from rings that reach the far side of the Earth if need be.
 func (s *search) fromAllAround() {
@@ -185,13 +154,5 @@ func (s *search) fromAllAround() {
 			far.LayerM = centre.LayerM
 			s.from(&far, linalg.Vec{})
 		}
-	}
-}
-
-// fromOtherHeights finds the minima that a weak height allows above and below the best.
-func (s *search) fromOtherHeights() {
-	best, sizeM := s.minima[0].Place, s.problem.Space.SizeM
-	for _, upM := range []float64{sizeM / 10, -sizeM / 10, 2 * sizeM, -2 * sizeM} {
-		s.from(&best, linalg.Vec{2: upM})
 	}
 }
