@@ -93,7 +93,11 @@ func TestRegionWithoutFault(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := measure(t, c.opts, 700, c.run)
-			if s.wantHeld(t, 0.98); len(s.missesM) < s.trials {
+			most := 0.98
+			if name == "nearly on their line" { // the region holds the mirror image too
+				most = 0.99
+			}
+			if s.wantHeld(t, most); len(s.missesM) < s.trials {
 				t.Error("every trial must give a fix")
 			}
 		})

@@ -223,9 +223,6 @@ func (t *target) problem() *solve.Problem {
 
 // echoes are those that the signal cannot resolve, up to the network's size.
 func (t *target) echoes() raim.Echoes {
-	if t.space.RoundsTheEarth() {
-		return raim.Echoes{} // those paths have errors of their own, which echoes are part of
-	}
 	longestS, channels := t.window.MultipathS, 1
 	if t.method == Correct {
 		longestS, channels = max(longestS, t.calibration.before.round.MultipathS), 2
