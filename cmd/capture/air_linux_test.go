@@ -65,7 +65,7 @@ type fixes struct {
 }
 
 func locateFrom(t testing.TB, xcorr *process, words, network string) *fixes {
-	locator := tool(t, "locate", words+" --network", network).from(xcorr.stream())
+	locator := tool(t, "locate", words, "--network="+network).from(xcorr.stream())
 	return &fixes{t, json.NewDecoder(locator.stream()), []*process{xcorr, locator}}
 }
 

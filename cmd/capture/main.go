@@ -21,20 +21,22 @@ func main() {
 		Summary: "write timestamped IQ for xcorr, from a scene, from radios or from recordings",
 		Usage: []string{
 			"--scene FILE [--seed N] [--delay ID=DURATION]... [--spoof-to X,Y] [--beacon FILE]",
-			"[--network FILE] [--device ID=DEVICE]... --rate HZ (--freq HZ | --segments SPEC)",
+			"[--network FILE] [--device ID=DEVICE]... [--rate HZ] (--freq HZ | --segments SPEC)",
 			"[--network FILE] [ID=]RECORDING...",
 		},
 		About: `
 The output is a SigMF archive, written window by window. A DEVICE is hackrf:SERIAL,
-rtltcp://HOST:PORT, or a pipe of raw samples (- for stdin). A radio's setting, given as a flag,
-holds for all radios; after a comma, for one: S1=hackrf:a06063,lna-gain=24,amp.
+rtltcp://HOST:PORT, kiwi://HOST:PORT, or a pipe of raw samples
+(- for stdin). A radio's setting, given as a flag, holds for all radios; after a comma, for one:
+S1=hackrf:a06063,lna-gain=24,amp.
 
-Windows from radios last 100ms unless --window says otherwise. They start at multiples of
---every in UTC, so sites that are started apart still record the same moments.`,
+Windows from radios last 100ms, or 10s with a KiwiSDR, unless --window says otherwise. They start
+at multiples of --every in UTC, so sites that are started apart still record the same moments.`,
 		Examples: `
 capture --scene fixtures/weak-attack.toml | xcorr | locate
 capture --scene fixtures/no-attack.toml --delay S2=30us -o attack.sigmf
 capture --device S1=hackrf:a06063 --freq 433.92M --rate 10M --every 1s -o s1.sigmf
+capture --device A=kiwi://a.example.org --device B=kiwi://b.example.net --freq 77.5k | xcorr
 capture --network net.toml --rate 2.4M --segments CS@227.36M:1.2M,target@96.9M:1.2M | xcorr
 rtl_sdr -f 96.9M -s 2.4M - | capture S1=- --datatype cu8 --rate 2.4M --freq 96.9M -o s1.sigmf
 capture --network net.toml north=a.wav south=b.wav -o both.sigmf`,
@@ -73,6 +75,9 @@ func (c *capture) register() {
 func (c *capture) run(ctx context.Context, args []string) error {
 	if c.listDevices {
 		return record.ListDevices(os.Stdout)
+	}
+	if slices.ContainsFunc(args, record.IsKiwi) { // before any message can quote it
+		return cli.Usagef("a KiwiSDR is a radio, and no recording: write --device ID=kiwi://HOST:PORT")
 	}
 	if err := c.output.Spare(append(args, c.scene.path, c.scene.beacon, c.input.NetworkPath)...); err != nil {
 		return err

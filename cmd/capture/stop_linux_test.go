@@ -10,6 +10,8 @@ import (
 
 	"github.com/hyperfix/hyperfix/internal/fakeusb"
 	"github.com/hyperfix/hyperfix/internal/testkit"
+	"github.com/hyperfix/hyperfix/sdr/sigmf"
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 const oneHackRF = "--device S1=hackrf --rate 2M --freq 433.92M --window 50ms "
@@ -62,7 +64,7 @@ func TestClosedPipeStopsTheRadioQuietly(t *testing.T) {
 
 func TestUnpluggingKeepsTheFinishedWindows(t *testing.T) {
 	bus, path := busWith(t, fakeusb.Radio{UnplugAt: 12e6}), filepath.Join(t.TempDir(), "run.sigmf")
-	captureCommand(t, oneHackRF+"-o", path).with(bus.Env()).output(1, "S1: the radio stopped streaming")
+	captureCommand(t, oneHackRF+"--await-return 1.5s -o", path).with(bus.Env()).output(1, "S1: the radio stopped streaming")
 	checkWhole(t, path)
 }
 
@@ -90,6 +92,31 @@ func TestOneDeadRadioOfTwoIsLeftOut(t *testing.T) {
 	if bus.Setting("a0", "lna-gain") != 32 || bus.Setting("a0", "amp") != 1 || bus.Setting("b1", "lna-gain") != 8 || bus.Setting("b1", "amp") != 0 {
 		t.Errorf("the radios were set to %v and %v", bus.Settings("a0"), bus.Settings("b1"))
 	}
+}
+
+// S2 cannot be triggered again, and comes back with the computer's time.
+func TestUnpluggedRadioReturnsAsStepped(t *testing.T) {
+	t.Parallel()
+	air := map[float64][]byte{433.92e6: ruler}
+	bus := fakeusb.New(t, fakeusb.Radio{Serial: "a0", Hears: air}, fakeusb.Radio{Serial: "b1", Hears: air, UnplugAt: 12e6})
+	bus.Replug("b1")
+	p := captureCommand(t, "--device S1=hackrf:a0,trigger=out --device S2=hackrf:b1,trigger=in --rate 2M --freq 433.92M --window 5ms --every 100ms --windows 300").with(bus.Env())
+	output := p.stream()
+	stream, missed := sigmf.NewStream("capture", output), false
+	for {
+		w, err := stream.Next(t.Context())
+		testkit.NoError(t, err)
+		r := w.Recording("S2")
+		if missed = missed || r == nil; r == nil || !missed {
+			continue
+		}
+		if ruler.ClockError(t, r); !r.Stepped || r.Timing != tdoa.TimingHost || w.Recording("S1").Stepped {
+			t.Errorf("it returned with timing %s, stepped: %t", r.Timing, r.Stepped)
+		}
+		break
+	}
+	testkit.NoError(t, output.Close())
+	p.expect(0, "S2 is left out", "S2 has returned")
 }
 
 func TestListDevices(t *testing.T) {

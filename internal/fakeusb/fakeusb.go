@@ -31,7 +31,7 @@ type Radio struct {
 	Forbidden   bool // the user may not open it
 	Strict      bool // it overruns when the computer is late, as hardware does
 	ShortfallAt int  // the byte at which it overruns or underruns, unless zero
-	UnplugAt    int  // the byte at which it is unplugged, unless zero
+	UnplugAt    int  // the byte at which it is unplugged until Replug, unless zero
 
 	Board Board // zero for a HackRF One before r9
 	// Stale says what its counters show of an earlier run, for 30 ms after the start.
@@ -119,6 +119,9 @@ func (b *Bus) Attach() *Bus {
 	preload(b.t, b.library)
 	return b
 }
+
+// Replug puts a radio that was unplugged back, for good.
+func (b *Bus) Replug(serial string) { b.write(serial+".replugged", nil) }
 
 // Sent returns all that a radio has transmitted.
 func (b *Bus) Sent(serial string) []byte { return b.read(serial + ".sent") }

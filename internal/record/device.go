@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/sdr/hackrf"
+	"github.com/hyperfix/hyperfix/sdr/kiwi"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/sdr/rtltcp"
 )
@@ -24,12 +26,14 @@ type kind string
 const (
 	kindHackRF kind = "a HackRF"
 	kindRTL    kind = "an RTL-SDR"
+	kindKiwi   kind = "a KiwiSDR"
 	kindPipe   kind = "a pipe"
 )
 
 var settingsOf = map[kind][]string{
 	kindHackRF: {"offset", "bias-tee", "lna-gain", "vga-gain", "amp", "filter", "clock-in", "clock-out", "trigger"},
 	kindRTL:    {"offset", "bias-tee", "gain", "ppm"},
+	kindKiwi:   {"password", "limit-password"},
 }
 
 // device is a radio as the user named it.
@@ -40,6 +44,7 @@ type device struct {
 }
 
 // parseDevice reads "NAME[,OPTION[=VALUE]]...", over the settings for all radios.
+// Its errors quote nothing that may be a password.
 func parseDevice(spec string, common settings) (device, error) {
 	parts := strings.Split(spec, ",")
 	d := device{name: strings.TrimSpace(parts[0]), settings: common}
@@ -48,10 +53,17 @@ func parseDevice(spec string, common settings) (device, error) {
 		d.kind = kindHackRF
 	case scheme == "rtltcp":
 		d.kind = kindRTL
+	case scheme == "kiwi":
+		d.kind = kindKiwi
+		return d, d.parseKiwi(parts[1:])
 	case d.name == "-" || isPipe(os.Stat(d.name)):
 		d.kind = kindPipe
 	default:
-		return d, fmt.Errorf("%.80q is no radio: write hackrf:SERIAL, rtltcp://HOST:PORT, a named pipe, or - for stdin", d.name)
+		shown := d.name
+		if at := strings.IndexAny(shown, ":=@"); at >= 0 {
+			shown = shown[:at+1] + "..."
+		}
+		return d, fmt.Errorf("%.80q is no radio: write hackrf:SERIAL, rtltcp://HOST:PORT, kiwi://HOST:PORT, a named pipe, or - for stdin", shown)
 	}
 	options := pflag.NewFlagSet("", pflag.ContinueOnError)
 	d.register(options)
@@ -71,8 +83,41 @@ func parseDevice(spec string, common settings) (device, error) {
 	return d, nil
 }
 
+// parseKiwi takes the passwords. They are no flags, since none is for all receivers.
+func (d *device) parseKiwi(options []string) error {
+	if _, err := kiwi.Address(d.name); err != nil {
+		return fmt.Errorf("%w; a password follows a comma, as in kiwi://HOST:PORT,password=SECRET", err)
+	}
+	for _, option := range options {
+		name, text, _ := strings.Cut(strings.TrimSpace(option), "=")
+		target := map[string]*string{"password": &d.kiwi.Password, "limit-password": &d.kiwi.LimitPassword}[strings.ToLower(name)]
+		value, err := url.PathUnescape(text)
+		if target == nil || err != nil {
+			return fmt.Errorf("%s has only the options %s; in them, write %%2C for a comma and %%25 for a percent sign",
+				d.kind, strings.Join(settingsOf[d.kind], " and "))
+		}
+		*target = value
+	}
+	return nil
+}
+
+// IsKiwi reports whether an argument names a KiwiSDR, and so may hold a password.
+func IsKiwi(arg string) bool { return strings.Contains(strings.ToLower(arg), "kiwi://") }
+
 func isPipe(info fs.FileInfo, err error) bool {
 	return err == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0
+}
+
+// reopener returns how to open the radio again, or nil if it cannot return.
+func (d device) reopener(in *input.Flags) func(context.Context) (live.Receiver, error) {
+	if d.kind == kindPipe {
+		return nil
+	}
+	// The edge that started a cabled set does not come again. The clock's cable still holds.
+	if h := &d.hackrf; h.Trigger == live.TriggerIn || h.Trigger == live.TriggerOut {
+		h.ClockIn, h.ClockOut, h.Trigger = h.ClockIn || h.Trigger == live.TriggerIn, h.ClockOut || h.Trigger == live.TriggerOut, ""
+	}
+	return func(ctx context.Context) (live.Receiver, error) { return d.open(ctx, in) }
 }
 
 func (d *device) open(ctx context.Context, in *input.Flags) (live.Receiver, error) {
@@ -83,6 +128,9 @@ func (d *device) open(ctx context.Context, in *input.Flags) (live.Receiver, erro
 	case kindRTL:
 		d.rtl.RateHz, d.rtl.OffsetHz, d.rtl.BiasTee = in.RateHz, d.offsetHz, d.biasTee
 		return rtltcp.Dial(ctx, d.name, d.rtl)
+	case kindKiwi:
+		d.kiwi.FreqHz = in.FreqHz
+		return kiwi.Dial(ctx, d.name, d.kiwi)
 	}
 	samples := io.Reader(os.Stdin)
 	if in.Stdin != nil {

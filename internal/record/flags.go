@@ -5,6 +5,7 @@ package record
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -16,17 +17,25 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// defaultWindowS is long against the errors of network time, and falls on round times.
-const defaultWindowS = 0.1
+const (
+	// defaultWindowS is long against the errors of network time, and falls on round times.
+	defaultWindowS = 0.1
+	// kiwiWindowS holds about as many samples of a KiwiSDR as that does of a dongle.
+	kiwiWindowS = 10
+	// defaultReturnS is time enough to push a plug back in, or for a server to restart.
+	defaultReturnS = 30
+)
 
 // Flags says which radios to record, and when. What it shares with reading
 // files, such as --rate and --segments, is in input.Flags.
 type Flags struct {
-	devices  []assignment
-	start    tdoa.Time
-	everyS   float64
-	settings settings
-	own      *pflag.FlagSet
+	devices   []assignment
+	deviceErr error // the first fault of a --device
+	start     tdoa.Time
+	everyS    float64
+	returnS   float64
+	settings  settings
+	own       *pflag.FlagSet
 
 	onlyNamed bool // leave the network file's radios alone
 }
@@ -34,16 +43,21 @@ type Flags struct {
 // assignment gives a sensor its radio.
 type assignment struct{ sensor, spec string }
 
-// Register declares --device, --start, --every and the radios' settings.
+// Register declares --device, --start, --every, --await-return and the radios' settings.
 func (f *Flags) Register(flags *pflag.FlagSet) {
 	f.own = pflag.NewFlagSet("", pflag.ContinueOnError)
 	f.own.SortFlags = false
-	f.own.Func("device", "a sensor's radio, as `ID=DEVICE`; once for each", f.addDevice)
+	f.own.Func("device", "a sensor's radio, as `ID=DEVICE`; once for each", func(text string) error {
+		f.deviceErr = cmp.Or(f.deviceErr, f.addDevice(text)) // pflag would quote the text, password and all
+		return nil
+	})
 	f.own.Func("start", "`TIME` of the first window, such as 2026-03-01T12:00:00Z (default at once)", func(text string) (err error) {
 		f.start, err = tdoa.ParseTime(text)
 		return err
 	})
 	cli.DurationVar(f.own, &f.everyS, "every", "time from one window, or round of segments, to the next (default no pause)")
+	f.returnS = defaultReturnS
+	cli.DurationVar(f.own, &f.returnS, "await-return", "how long to wait for a lost radio to return, when no other is left")
 	f.settings = defaultSettings
 	f.settings.register(f.own)
 	flags.AddFlagSet(f.own)
@@ -51,11 +65,11 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 
 func (f *Flags) addDevice(text string) error {
 	sensor, spec, ok := strings.Cut(text, "=")
-	if !ok || strings.Contains(sensor, ",") {
+	if !ok || strings.Contains(sensor, ",") || strings.Contains(sensor, "://") || strings.HasPrefix(sensor, "soapy:") {
 		return errors.New("write the sensor's id first, like S1=hackrf:a06063")
 	}
 	if f.hasDevice(sensor) {
-		return errors.New("that sensor has a radio already")
+		return fmt.Errorf("%s has a radio already", sensor)
 	}
 	f.devices = append(f.devices, assignment{sensor, spec})
 	return tdoa.ValidateID(sensor)
@@ -75,11 +89,15 @@ func (f *Flags) Given() (names []string) {
 	return names
 }
 
-func (f *Flags) plan(in *input.Flags) (live.Plan, error) {
-	plan := live.Plan{Start: f.start, EveryS: f.everyS, PatienceS: in.PatienceS, Warn: warnf}
+func (f *Flags) plan(in *input.Flags, sites []site) (live.Plan, error) {
+	plan := live.Plan{Start: f.start, EveryS: f.everyS, PatienceS: in.PatienceS, ReturnS: f.returnS, Warn: warnf}
 	if len(in.Segments) == 0 {
+		windowS := defaultWindowS
+		if count(sites, kindKiwi) > 0 {
+			windowS = kiwiWindowS
+		}
 		source, err := in.Source(in.Calibration)
-		plan.Segments = []live.Segment{{Source: source, FreqHz: in.FreqHz, DurationS: cmp.Or(in.WindowS, defaultWindowS)}}
+		plan.Segments = []live.Segment{{Source: source, FreqHz: in.FreqHz, DurationS: cmp.Or(in.WindowS, windowS)}}
 		return plan, err
 	}
 	if in.FreqHz != 0 || in.Calibration != "" {

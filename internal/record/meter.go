@@ -77,9 +77,7 @@ func (m *meter) observe(window *sdr.Window) {
 	for _, r := range window.Recordings {
 		m.bytes += int64(len(r.Data))
 	}
-	if !m.isLive { // a recorder speaks for itself, as things happen
-		m.passOnWarnings(window)
-	}
+	m.passOnWarnings(window)
 	due := m.screen != nil && !time.Now().Before(m.nextAt)
 	if m.isLive || due {
 		m.measure(window)
@@ -94,6 +92,9 @@ func (m *meter) passOnWarnings(window *sdr.Window) {
 		for _, text := range r.Warnings {
 			m.warnOnce(r.Sensor, text)
 		}
+	}
+	if m.isLive { // a recorder names those itself, as things happen
+		return
 	}
 	for _, absence := range window.Missing {
 		m.warnOnce(absence.Sensor, "left out: "+absence.Reason)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
@@ -30,28 +31,66 @@ func (f *Flags) Open(ctx context.Context, in *input.Flags) (*live.Recorder, erro
 	if err := f.check(sites, in); err != nil {
 		return nil, err
 	}
-	plan, err := f.plan(in)
+	plan, err := f.plan(in, sites)
 	if err != nil {
 		return nil, err
 	}
 	if err := plan.Validate(); err != nil {
 		return nil, cli.Usagef("%w", err)
 	}
-	var sensors []live.Sensor
-	for _, s := range sites {
-		if s.Receiver, err = s.device.open(ctx, in); err != nil {
-			for _, opened := range sensors {
-				err = errors.Join(err, opened.Receiver.Close())
-			}
-			return nil, fmt.Errorf("%s: %w", s.ID, err)
-		}
-		sensors = append(sensors, s.Sensor)
+	sensors, err := openAll(ctx, sites, in)
+	if err != nil {
+		return nil, err
 	}
 	recorder, err := live.Record(ctx, sensors, plan)
 	if err == nil {
 		f.announce(recorder.FirstCycle())
 	}
 	return recorder, err
+}
+
+// openAll opens the user's own radios, which must all work, and then dials the
+// KiwiSDRs together. Those are other people's, and any of them may refuse.
+func openAll(ctx context.Context, sites []site, in *input.Flags) ([]live.Sensor, error) {
+	sensors := make([]live.Sensor, len(sites))
+	for i, s := range sites {
+		s.Optional, s.Reopen = s.device.kind == kindKiwi, s.device.reopener(in)
+		var err error
+		if !s.Optional {
+			s.Receiver, err = s.device.open(ctx, in)
+		}
+		if err != nil {
+			for _, opened := range sensors {
+				if opened.Receiver != nil {
+					err = errors.Join(err, opened.Receiver.Close())
+				}
+			}
+			return nil, fmt.Errorf("%s: %w", s.ID, err)
+		}
+		sensors[i] = s.Sensor
+	}
+	var dials sync.WaitGroup
+	for i := range sensors {
+		if s := &sensors[i]; s.Optional {
+			dials.Go(func() {
+				var err error
+				if s.Receiver, err = sites[i].device.open(ctx, in); err != nil {
+					s.Receiver = live.Absent(err)
+				}
+			})
+		}
+	}
+	dials.Wait()
+	return sensors, nil
+}
+
+func count(sites []site, k kind) (n int) {
+	for _, s := range sites {
+		if s.device.kind == k {
+			n++
+		}
+	}
+	return n
 }
 
 func (f *Flags) announce(first tdoa.Time) {
@@ -65,6 +104,9 @@ func (f *Flags) announce(first tdoa.Time) {
 
 // sites lists the sensors that have a radio. --device overrides the network file.
 func (f *Flags) sites(in *input.Flags) ([]site, error) {
+	if f.deviceErr != nil {
+		return nil, cli.Usagef("--device: %w", f.deviceErr)
+	}
 	network, err := in.Network()
 	if err != nil {
 		return nil, err
@@ -99,13 +141,10 @@ func (f *Flags) sites(in *input.Flags) ([]site, error) {
 
 // check refuses a command line that lacks something, or has a setting that no radio would heed.
 func (f *Flags) check(sites []site, in *input.Flags) error {
-	heeded := []string{"device", "start", "every"}
-	var pipes int
+	heeded := []string{"device", "start", "every", "await-return"}
+	pipes, kiwis := count(sites, kindPipe), count(sites, kindKiwi)
 	for i, s := range sites {
 		heeded = append(heeded, settingsOf[s.device.kind]...)
-		if s.device.kind == kindPipe {
-			pipes++
-		}
 		if j := slices.IndexFunc(sites[:i], func(t site) bool { return t.device.name == s.device.name }); j >= 0 {
 			return cli.Usagef("%s and %s both name %s: each sensor needs a radio of its own", sites[j].ID, s.ID, s.device.name)
 		}
@@ -113,7 +152,9 @@ func (f *Flags) check(sites []site, in *input.Flags) error {
 	switch {
 	case len(sites) == 0:
 		return cli.Usagef("nothing to capture: give --scene FILE, recordings, or radios (--device ID=DEVICE, or device in the --network file)")
-	case in.RateHz == 0:
+	case kiwis > 0 && len(in.Segments) > 0:
+		return cli.Usagef("a KiwiSDR is not retuned: give --freq in place of --segments")
+	case in.RateHz == 0 && kiwis < len(sites):
 		return cli.Usagef("give the sample rate, such as --rate 2.4M")
 	case in.FreqHz == 0 && len(in.Segments) == 0 && pipes < len(sites):
 		return cli.Usagef("give the frequency, such as --freq 433.92M, or --segments")
@@ -121,6 +162,9 @@ func (f *Flags) check(sites []site, in *input.Flags) error {
 		return cli.Usagef("give the type of the samples in the pipe, such as --datatype cu8 for rtl_sdr")
 	case in.Datatype != "" && pipes == 0:
 		return cli.Usagef("--datatype is for pipes and files: radios are recorded in their own type")
+	}
+	if in.RateHz != 0 && kiwis == len(sites) {
+		cli.Warnf("--rate is not used: a KiwiSDR has its own")
 	}
 	for _, name := range f.Given() {
 		if !slices.Contains(heeded, name) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/sdr/hackrf"
+	"github.com/hyperfix/hyperfix/sdr/kiwi"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/sdr/rtltcp"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -21,6 +22,7 @@ type settings struct {
 	biasTee  bool
 	hackrf   hackrf.ReceiveConfig
 	rtl      rtltcp.Config
+	kiwi     kiwi.Config
 }
 
 // The gains are fixed, since a gain that moves by itself moves the delay too.

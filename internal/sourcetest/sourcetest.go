@@ -130,3 +130,21 @@ func checkOwnership(t *testing.T, windows []*sdr.Window) {
 		}
 	}
 }
+
+// EndAfter makes an endless source, such as a recorder of radios, end by itself.
+// It closes the source before reading window number n, as the end of its radios would.
+func EndAfter(n int, source sdr.Source) sdr.Source { return &ending{source, n} }
+
+type ending struct {
+	sdr.Source
+	left int
+}
+
+func (e *ending) Next(ctx context.Context) (*sdr.Window, error) {
+	if e.left--; e.left == 0 {
+		if err := e.Close(); err != nil {
+			return nil, err
+		}
+	}
+	return e.Source.Next(ctx)
+}

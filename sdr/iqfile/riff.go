@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/hyperfix/hyperfix/sdr/internal/kiwitime"
 	"github.com/hyperfix/hyperfix/sdr/internal/layout"
 )
 
@@ -33,7 +34,7 @@ type riff struct {
 	auxi     []byte
 	ds64Size int64 // of the data chunk, in RF64
 	data     layout.Chunks
-	stamps   []kiwiStamp
+	stamps   []kiwitime.Stamp // their positions in bytes
 	warnings []string
 }
 
@@ -113,8 +114,8 @@ func (r *riff) chunk(id string, offset, size int64) (int64, error) {
 		r.auxi = body
 	case id == "ds64" && len(body) >= 16:
 		r.ds64Size = int64(min(le.Uint64(body[8:]), math.MaxInt64/2))
-	case id == "kiwi" && len(body) >= kiwiChunkBytes:
-		r.stamps = append(r.stamps, parseKiwiStamp(body, r.data.Size()))
+	case id == "kiwi" && len(body) >= kiwitime.StampBytes:
+		r.stamps = append(r.stamps, kiwitime.Parse(body, r.data.Size()))
 	}
 	return size, nil
 }

@@ -78,6 +78,17 @@ func (a *arrivals) observe(now time.Time, position int64) verdict {
 	return undecided
 }
 
+// follow is observe for a stream that is timed by its own stamps, and so need
+// not be judged. The estimate may rise as fast as a crystal can drift.
+func (a *arrivals) follow(now time.Time, position int64) {
+	const worstDrift = 200e-6
+	bound := now.Add(-duration(float64(position) / a.bytesPerS))
+	if !a.origin.IsZero() {
+		bound = earlier(bound, a.origin.Add(duration(worstDrift*now.Sub(a.promptAt).Seconds())))
+	}
+	a.origin, a.promptAt = bound, now
+}
+
 // closeBatch reports whether the batch agrees with the one before it.
 func (a *arrivals) closeBatch(now time.Time) (agree bool) {
 	agree = a.follows && a.best.bound.Sub(a.last.bound).Abs() <= steadyWithin

@@ -12,13 +12,16 @@ import (
 )
 
 // collect gathers the next window from the streams. If it is not ready, the
-// channel, unless nil, tells when patience with a late sensor runs out.
+// channel, unless nil, tells when patience with a late or lost sensor runs out.
 func (r *Recorder) collect() (*sdr.Window, <-chan time.Time, error) {
 	defer r.lockAll()()
 	for {
 		number, alive := r.earliestOffer()
 		switch {
 		case number == math.MaxInt64 && !alive:
+			if left := r.awaitedReturn(); left > 0 {
+				return nil, time.After(left), nil
+			}
 			return nil, nil, cmp.Or(r.deaths(), io.EOF)
 		case number == math.MaxInt64:
 			return nil, nil, nil
@@ -85,12 +88,14 @@ func (r *Recorder) assemble(number int64) *sdr.Window {
 	}
 	for i, s := range r.streams {
 		p, reason := s.take(number, planned.FreqHz)
-		if p == nil {
+		var recording sdr.Recording
+		if p != nil {
+			recording, reason = s.recording(p, planned.FreqHz)
+		}
+		if reason != "" || p == nil {
 			window.Missing = append(window.Missing, sdr.Absence{Sensor: s.sensor.ID, Reason: reason})
 			continue
 		}
-		recording := s.describe(planned.FreqHz)
-		recording.Data, recording.Start, recording.Timing = p.data, p.clock.time(p.first).Add(-s.info.DelayS), p.clock.timing
 		recording.Stepped = r.settings[i] != 0 && r.settings[i] != p.clock.setting
 		r.settings[i] = p.clock.setting
 		window.Recordings = append(window.Recordings, recording)
@@ -116,6 +121,22 @@ func (s *Stream) take(number int64, freqHz float64) (p *piece, reason string) {
 		return nil, "its samples were late"
 	}
 	return nil, s.cutter.excuse
+}
+
+// recording returns a piece with its time, or why it has none.
+func (s *Stream) recording(p *piece, freqHz float64) (recording sdr.Recording, reason string) {
+	recording = s.describe(freqHz)
+	recording.Data, recording.Start, recording.Timing = p.data, p.clock.time(p.first).Add(-s.info.DelayS), p.clock.timing
+	if p.afterSkip {
+		recording.Warnings = append(recording.Warnings, "an overflow lost samples before this window; the radio's counter kept its time")
+	}
+	if dater, ok := s.sensor.Receiver.(Dater); ok {
+		if err := dater.Date(&recording, p.first/p.clock.size); err != nil {
+			s.noteSeldom("skips windows: " + err.Error())
+			return recording, err.Error()
+		}
+	}
+	return recording, ""
 }
 
 // describe returns a recording with all but its samples and their time.

@@ -16,6 +16,8 @@ const (
 	backlogWindows = 2
 )
 
+const excuseLoss = "samples were lost"
+
 // piece is one sensor's part of a window.
 type piece struct {
 	number     int64 // in the schedule's windows
@@ -25,6 +27,7 @@ type piece struct {
 	clock      sampleClock // as it was set at the time
 	origin     time.Time   // of the stream, by the computer's clock
 	finishedAt time.Time
+	afterSkip  bool
 }
 
 // isWorthKeeping reports whether half of what was planned lies between two positions.
@@ -39,6 +42,7 @@ type cutter struct {
 	filling *piece   // nil between windows
 	queue   []*piece // finished, though perhaps not confirmed
 	excuse  string   // why a window was last left out
+	skipped bool     // Stream.Skip was called since the last piece began
 
 	bufferBytes int // enough for any window
 	room        int // windows in the queue
@@ -114,7 +118,7 @@ func (s *Stream) beginPiece(from, before int64) bool {
 		p := &piece{number: c.number, first: max(first, from), end: end, planned: end - first, clock: s.clock, origin: s.arrivals.origin}
 		if p.isWorthKeeping(p.first, p.end) && s.hasRoom() {
 			p.data = c.buffer()[:p.end-p.first]
-			c.filling = p
+			c.filling, p.afterSkip, c.skipped = p, c.skipped, false
 			return true
 		}
 		s.wake()

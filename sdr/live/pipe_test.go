@@ -50,28 +50,13 @@ func recordPipe(t *testing.T, size int64, segments ...live.Segment) (*live.Recor
 	return live.Record(t.Context(), []live.Sensor{{ID: "S1", Receiver: radio}}, live.Plan{Segments: segments})
 }
 
-// endsItself closes a recorder from within, as the end of its radios would.
-type endsItself struct {
-	*live.Recorder
-	left int
-}
-
-func (e *endsItself) Next(ctx context.Context) (*sdr.Window, error) {
-	if e.left--; e.left == 0 {
-		if err := e.Close(); err != nil {
-			return nil, err
-		}
-	}
-	return e.Recorder.Next(ctx)
-}
-
 func TestConformance(t *testing.T) {
 	sourcetest.Run(t, func(t *testing.T) sdr.Source {
 		recorder, err := recordPipe(t, math.MaxInt64, live.Segment{DurationS: 0.02})
 		if err != nil {
 			t.Fatal(err)
 		}
-		return &endsItself{recorder, 5}
+		return sourcetest.EndAfter(5, recorder)
 	})
 }
 

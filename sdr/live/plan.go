@@ -30,6 +30,9 @@ type Plan struct {
 	// PatienceS is how long a window waits for a late sensor, once another has
 	// delivered. Zero is until the sensor is given up for dead.
 	PatienceS float64
+	// ReturnS is how long to wait for a radio to return, once none is left. While
+	// any other works, one that has Sensor.Reopen is tried without end.
+	ReturnS float64
 	// Warn, if not nil, hears of each loss and each dead radio. It is called from Next.
 	Warn func(format string, args ...any)
 }

@@ -1,14 +1,15 @@
 // Package live cuts the endless streams of radios into timestamped windows.
 //
-// A radio stamps nothing, so its clock is the count of its samples, set once
-// against the computer's clock or a hardware trigger. Windows start on a grid
-// in UTC, so that sites that know nothing of each other record the same moments.
+// A radio's clock is the count of its samples, set against the computer's clock,
+// a hardware trigger or the radio's own timestamps. Windows start on a grid in
+// UTC, so that sites that know nothing of each other record the same moments.
 // No window spans lost samples, and the first one after a loss says so.
 //
-// The packages hackrf and rtltcp provide receivers, and [NewPipe] any other.
+// The packages hackrf, rtltcp, kiwi and soapy provide receivers, and [NewPipe] any other.
 package live
 
 import (
+	"context"
 	"math"
 	"time"
 
@@ -44,6 +45,9 @@ type Info struct {
 	// that its drift from the computer's clock is no cause to set it again.
 	Locked  bool
 	Trigger Trigger
+	// Stamped says that the radio knows UTC, and that the receiver calls
+	// Stream.Stamp. It needs ReportsLoss, and no Trigger.
+	Stamped bool
 }
 
 // Trigger is what makes a receiver take its first sample. The empty value is
@@ -63,6 +67,11 @@ type Sensor struct {
 	Position    *tdoa.Position // nil when unknown
 	ClockSigmaS float64
 	Receiver    Receiver
+	// Optional lets the recording begin without this sensor, if it fails to start.
+	Optional bool
+	// Reopen, if not nil, is called after the radio has failed, at growing
+	// intervals until it works again. The next recording is marked as stepped.
+	Reopen func(context.Context) (Receiver, error)
 }
 
 func duration(seconds float64) time.Duration {

@@ -1,6 +1,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,12 +18,14 @@ import (
 //
 // A sensor that loses samples, is late or dies is named and left out, while the
 // others go on; a window that no sensor delivered is skipped. Next fails once
-// all are dead.
+// all are dead, and none has returned within Plan.ReturnS.
 type Recorder struct {
 	plan     Plan
 	schedule *schedule
-	streams  []*Stream
 	changed  chan struct{}
+
+	mu      sync.Mutex // taken before any stream's
+	streams []*Stream  // a radio that returns gets a new one
 
 	number    int64 // the next window of the schedule
 	delivered int
@@ -48,18 +51,29 @@ func Record(ctx context.Context, sensors []Sensor, plan Plan) (*Recorder, error)
 	}
 	if err == nil {
 		for _, s := range r.streams {
-			r.spawn(s, func() { s.watch(running) })
-			r.spawn(s, func() { s.cutter.supply(running) })
+			r.tend(s)
 		}
 		err = r.awaitClocks(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
-	for _, s := range r.streams {
-		r.spawn(s, func() { s.retune(running, &r.schedule.segments) })
+	for i, s := range r.current() {
+		r.spawn(s, func() { r.supervise(running, i, s) })
 	}
 	return r, nil
+}
+
+// tend runs what a started stream needs, until it ends.
+func (r *Recorder) tend(s *Stream) {
+	r.spawn(s, func() { s.watch(s.life) })
+	r.spawn(s, func() { s.cutter.supply(s.life) })
+}
+
+func (r *Recorder) current() []*Stream {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.streams)
 }
 
 func (r *Recorder) spawn(s *Stream, work func()) {
@@ -90,8 +104,7 @@ func (r *Recorder) checkSensors() error {
 	return nil
 }
 
-// prepare checks all that can be checked before a sample flows. It tries every
-// frequency, and ends on the first.
+// prepare checks all that can be checked before a sample flows.
 func (r *Recorder) prepare() (err error) {
 	if r.schedule, err = r.plan.schedule(); err != nil {
 		return err
@@ -100,12 +113,33 @@ func (r *Recorder) prepare() (err error) {
 		return err
 	}
 	for _, s := range r.streams {
-		s.cutter.sizeFor(s.info, r.schedule.longestWindowS())
-		for _, segment := range slices.Backward(r.plan.Segments) {
-			if err := s.tune(segment.FreqHz); err != nil {
-				return fmt.Errorf("%s: %w", s.sensor.ID, err)
-			}
+		if err := s.failStart(r.setUp(s)); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+// setUp tries every frequency, and ends on the first.
+func (r *Recorder) setUp(s *Stream) error {
+	s.cutter.sizeFor(s.info, r.schedule.longestWindowS())
+	for _, segment := range slices.Backward(r.plan.Segments) {
+		if err := s.tune(segment.FreqHz); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// failStart returns an error in starting under the sensor's name, unless the
+// others can begin without that sensor.
+func (s *Stream) failStart(err error) error {
+	switch {
+	case err == nil:
+	case s.sensor.Optional:
+		s.End(err)
+	default:
+		return fmt.Errorf("%s: %w", s.sensor.ID, err)
 	}
 	return nil
 }
@@ -128,7 +162,7 @@ func (r *Recorder) awaitClocks(ctx context.Context) error {
 func (r *Recorder) begin() (begun bool, err error) {
 	defer r.lockAll()()
 	for _, s := range r.streams {
-		if s.err != nil {
+		if s.err != nil && !s.sensor.Optional {
 			s.notes = nil
 			if errors.Is(s.err, io.EOF) {
 				return false, fmt.Errorf("%s: the samples ended before the first window: it takes a second of a live stream to set the clock", s.sensor.ID)
@@ -136,28 +170,46 @@ func (r *Recorder) begin() (begun bool, err error) {
 			return false, fmt.Errorf("%s: %w", s.sensor.ID, s.err)
 		}
 	}
-	if slices.ContainsFunc(r.streams, func(s *Stream) bool { return !s.clock.running }) {
+	if slices.ContainsFunc(r.streams, func(s *Stream) bool { return s.err == nil && !s.clock.running }) {
 		return false, nil
 	}
 	adoptTriggers(r.streams)
-	for _, s := range r.streams {
-		r.schedule.skipTo(time.Now().Add(-s.behind()))
+	lag, alive := usualLag(r.streams)
+	if !alive {
+		for _, s := range r.streams {
+			s.notes = nil // the error says it all
+		}
+		return false, cmp.Or(r.deaths(), io.EOF)
 	}
 	for _, s := range r.streams {
-		s.cutter.windows, s.cutter.excuse = &r.schedule.windows, "its clock was set past this window"
+		if s.checkStamps(lag); s.err == nil {
+			r.schedule.skipTo(time.Now().Add(-s.behind()))
+		}
+	}
+	for _, s := range r.streams {
+		r.admit(s)
 	}
 	return true, nil
 }
 
+// admit has a stream follow the schedule from now on. The caller holds its lock.
+func (r *Recorder) admit(s *Stream) {
+	s.cutter.windows, s.cutter.number, s.cutter.excuse = &r.schedule.windows, r.number, "its clock was set past this window"
+	r.spawn(s, func() { s.retune(s.life, &r.schedule.segments) })
+}
+
 // lockAll holds every stream still, until the function that it returns is called.
 func (r *Recorder) lockAll() (unlock func()) {
-	for _, s := range r.streams {
+	r.mu.Lock()
+	streams := slices.Clone(r.streams)
+	for _, s := range streams {
 		s.mu.Lock()
 	}
 	return func() {
-		for _, s := range r.streams {
+		for _, s := range streams {
 			s.mu.Unlock()
 		}
+		r.mu.Unlock()
 	}
 }
 
@@ -186,7 +238,7 @@ func (r *Recorder) Next(ctx context.Context) (*sdr.Window, error) {
 }
 
 func (r *Recorder) passNotes() {
-	for _, s := range r.streams {
+	for _, s := range r.current() {
 		s.mu.Lock()
 		notes := s.notes
 		s.notes = nil
@@ -199,7 +251,7 @@ func (r *Recorder) passNotes() {
 	}
 }
 
-// Err names the radios that have died so far, each with its cause.
+// Err names the radios that have died and not returned, each with its cause.
 func (r *Recorder) Err() error {
 	defer r.lockAll()()
 	return r.deaths()
@@ -219,7 +271,7 @@ func (r *Recorder) deaths() error {
 func (r *Recorder) Close() error {
 	r.stop()
 	var errs []error
-	for _, s := range r.streams {
+	for _, s := range r.current() {
 		s.End(io.EOF)
 		errs = append(errs, s.sensor.Receiver.Close())
 	}

@@ -44,10 +44,8 @@ func (s *Stream) sleepUntil(ctx context.Context, t time.Time) (now time.Time, ok
 		if !ok || !now.Before(t) {
 			return now, ok && ctx.Err() == nil
 		}
-		select {
-		case <-ctx.Done():
+		if !pause(ctx, min(t.Sub(now), time.Second)) { // either clock may be set meanwhile
 			return now, false
-		case <-time.After(min(t.Sub(now), time.Second)): // either clock may be set meanwhile
 		}
 	}
 }

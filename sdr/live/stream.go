@@ -1,6 +1,7 @@
 package live
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -17,6 +18,8 @@ type Stream struct {
 	sensor  Sensor
 	info    Info
 	changed chan<- struct{} // wakes the Recorder
+	life    context.Context // ends with the stream
+	die     context.CancelFunc
 
 	mu        sync.Mutex
 	position  int64
@@ -30,11 +33,16 @@ type Stream struct {
 	notes     []string // for Plan.Warn
 	notedAt   map[string]time.Time
 	err       error // what ended the stream
+	retry     retry
 }
 
 func newStream(sensor Sensor, changed chan<- struct{}) *Stream {
 	info := sensor.Receiver.Info()
+	life, die := context.WithCancel(context.Background())
 	return &Stream{
+		life:     life,
+		die:      die,
+		retry:    retry{openedAt: time.Now()},
 		sensor:   sensor,
 		info:     info,
 		changed:  changed,
@@ -57,6 +65,11 @@ func (s *Stream) Write(data []byte) (n int, err error) {
 	first := s.position
 	s.position += int64(len(data))
 	if first < s.doubtful {
+		return len(data), nil
+	}
+	if s.info.Stamped {
+		s.arrivals.follow(now, s.position)
+		s.cut(data, first)
 		return len(data), nil
 	}
 	verdict := s.arrivals.observe(now, s.position)
@@ -104,13 +117,18 @@ func (s *Stream) lose(position int64, reason string) {
 		if s.clock.timing == tdoa.TimingTrigger {
 			reason += "; its times are now only as good as the computer's clock, until the recording is restarted"
 		}
-		s.note("at %s: %s", time.Now().UTC().Format("15:04:05.000Z"), reason)
+		s.noteLoss(reason)
 	}
 	s.doubtful = position
 	s.clock.running, s.clock.broken = false, true
 	s.arrivals.reset()
 	s.cutter.dropAfter(s.confirmed)
-	s.cutter.excuse = "samples were lost"
+	s.cutter.excuse = excuseLoss
+}
+
+func (s *Stream) noteLoss(reason string) {
+	s.note("at %s: %s", time.Now().UTC().Format("15:04:05.000Z"), reason)
+	s.cutter.excuse = excuseLoss
 }
 
 // End says that no more samples will come, and why: io.EOF when all is well.
@@ -133,9 +151,13 @@ func (s *Stream) end(cause error) {
 		return
 	}
 	s.err = cause
-	if errors.Is(cause, io.EOF) {
+	s.die()
+	switch {
+	case errors.Is(cause, io.EOF):
 		s.cutter.finishAt(min(s.confirmed, s.position) / s.clock.size * s.clock.size)
-	} else {
+	case s.sensor.Reopen != nil && s.retry.afterEnd(cause):
+		s.note("is left out from now on, unless it returns: %v", cause)
+	default:
 		s.note("is left out from now on: %v", cause)
 	}
 	s.cutter.dropAfter(s.confirmed)

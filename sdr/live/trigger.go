@@ -33,11 +33,11 @@ func startAll(streams []*Stream) error {
 			time.Sleep(armingTime)
 		}
 		for _, s := range streams {
-			if s.info.Trigger.waits() != waiting {
+			if s.info.Trigger.waits() != waiting || s.life.Err() != nil {
 				continue
 			}
-			if err := s.sensor.Receiver.Start(s); err != nil {
-				return fmt.Errorf("%s: %w", s.sensor.ID, err)
+			if err := s.failStart(s.sensor.Receiver.Start(s)); err != nil {
+				return err
 			}
 		}
 	}
@@ -50,7 +50,7 @@ func adoptTriggers(streams []*Stream) {
 	var wired []*Stream
 	for _, s := range streams {
 		switch {
-		case s.info.Trigger == "":
+		case s.info.Trigger == "" || s.err != nil:
 		case s.clock.broken:
 			s.note("lost samples just after its trigger, so its times are only as good as the computer's clock")
 		case s.info.Trigger == TriggerPPS:

@@ -12,10 +12,16 @@
 radio radios[MOST_RADIOS];
 int radio_count;
 
+static const char *path_of(const char *name, const char *suffix)
+{
+	static __thread char path[4096];
+	snprintf(path, sizeof path, "%s/%s%s", getenv("FAKEUSB"), name, suffix);
+	return path;
+}
+
 static FILE *open_file(const char *name, const char *suffix, const char *mode)
 {
-	char path[4096];
-	snprintf(path, sizeof path, "%s/%s%s", getenv("FAKEUSB"), name, suffix);
+	const char *path = path_of(name, suffix);
 	FILE *file = fopen(path, mode);
 	if (!file) {
 		perror(path);
@@ -49,6 +55,23 @@ void load_bench(void)
 			load_signal(&r->signals[i], name);
 	}
 	fclose(file);
+}
+
+// A file remembers this, since the bus is read anew when no radio is open.
+void unplug(radio *r)
+{
+	r->unplugged = true;
+	fclose(open_file(r->serial, ".unplugged", "w"));
+}
+
+bool is_attached(radio *r)
+{
+	if (access(path_of(r->serial, ".unplugged"), F_OK) != 0)
+		return true;
+	if (access(path_of(r->serial, ".replugged"), F_OK) != 0)
+		return false;
+	r->unplugged = r->unplug_at = 0;
+	return true;
 }
 
 void log_setting(radio *r, const char *name, double value)

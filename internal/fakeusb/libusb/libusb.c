@@ -30,9 +30,11 @@ ssize_t libusb_get_device_list(libusb_context *context, libusb_device ***list)
 	if (handles == 0)
 		load_bench();
 	*list = calloc(radio_count + 1, sizeof **list);
+	int attached = 0;
 	for (int i = 0; i < radio_count; i++)
-		(*list)[i] = &radios[i];
-	return radio_count;
+		if (is_attached(&radios[i]))
+			(*list)[attached++] = &radios[i];
+	return attached;
 }
 
 int libusb_get_device_descriptor(libusb_device *r, struct libusb_device_descriptor *descriptor)

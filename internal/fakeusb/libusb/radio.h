@@ -60,6 +60,8 @@ extern int radio_count;
 
 // bench.c
 void load_bench(void);
+void unplug(radio *r);
+bool is_attached(radio *r);
 void log_setting(radio *r, const char *name, double value);
 void log_transmission(radio *r, const uint8_t *bytes, int length);
 

@@ -107,7 +107,8 @@ static void move_samples(radio *r, const struct queued *q)
 		receive(r, t->buffer, t->length / 2);
 	}
 	r->moved_bytes += t->length;
-	r->unplugged = r->unplug_at > 0 && r->moved_bytes >= r->unplug_at;
+	if (r->unplug_at > 0 && r->moved_bytes >= r->unplug_at)
+		unplug(r);
 }
 
 // finish_transfer takes a transfer off the queue if its time has come.
