@@ -1,13 +1,13 @@
 #!/bin/sh
-# From keys to fix: an attacker who jams and replays the calibration signal
-# fools plain calibration, and fails against the authenticated one.
+# From keys to fix: an attacker who replays the calibration signal fools plain
+# calibration, and fails against the authenticated one, with or without jamming.
 # Run it from the root of the checkout, after make build.
 set -eu
 
 PATH=${BIN:-$PWD/bin}:$PATH
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-cp fixtures/jam-replay.toml "$work"
+cp fixtures/replay.toml fixtures/jam-replay.toml "$work"
 cd "$work"
 
 say() { printf '\n== %s\n' "$*"; }
@@ -24,10 +24,10 @@ show() {
 }
 
 echo "The transmitter is at x 3333.3, y -889.1. An attacker moves the clock of S1 by 2.47 µs."
-echo "To hide that, 45% of the calibration signal is jammed, and replayed 20 dB louder."
+echo "To hide that, the calibration signal is replayed 20 dB louder."
 
 say "Plain calibration is fooled: it trusts S1, and the fix is hundreds of metres off"
-show 0 "capture --scene jam-replay.toml | xcorr | locate --format table"
+show 0 "capture --scene replay.toml | xcorr | locate --format table"
 
 say "The control center makes keys and issues challenges; the source answers them"
 show 0 "calsource keygen K"
@@ -35,6 +35,9 @@ show 0 "calsource challenge --keys K/center --responses 160 --log L > challenges
 show 0 "calsource emit --keys K/source < challenges > B"
 
 say "Against the authenticated signal, the same attack fails"
+show 0 "capture --scene replay.toml --beacon B | xcorr --responses L | locate --format table"
+
+say "It also fails when 45% of the signal is jammed, so that only the replay is heard"
 show 0 "capture --scene jam-replay.toml --beacon B | xcorr --responses L | locate --format table"
 
 say "The source cannot be made to answer again"

@@ -96,7 +96,7 @@ func (r *report) correlation(first, second *align.Channel, band num.Interval) Co
 		if m, found := r.member[c.Index]; found {
 			heard.Offset, drift = r.Members[m].CarrierOffset(0)+r.Arrivals.Sensors[m].Carrier, r.Members[m].RateOffset()
 		}
-		return acquire.Baseband(&temp, f, band, heard, acquire.MostSamples), drift
+		return baseband.New(&temp, c, acquire.Cut(f, band, heard, acquire.Whole(f))), drift
 	}
 	late, lateDrift := signal(first)
 	early, earlyDrift := signal(second)

@@ -36,7 +36,7 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 		}
 		for h := range acquire.Hypotheses(ctx, view, signals.Detections, best.Hypothesis) {
 			if h.Beats(best.Hypothesis) {
-				if e := measure(ctx, view, h, weighting); e.Members != nil && e.Arrivals.Heard() >= best.Arrivals.Heard() {
+				if e := measure(ctx, view, h, weighting); e.Arrivals.Beat(best.Arrivals) || e.Members != nil && best.Hypothesis.Provisional() {
 					best = e
 				}
 			}
@@ -51,13 +51,13 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 	return best, spectra
 }
 
-// measure takes one hypothesis through the stages. It returns none if the hypothesis
-// is of a short search, and a look at all of the window might find a better one.
+// measure takes one hypothesis through the stages. It returns none if that
+// does not stand up to all of the window.
 func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weighting gcc.Weighting) (e emitter) {
-	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period}
+	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period, Steady: h.Short}
 	csd, arrivals := pullin.Correlate(f, h, settings)
 	defer csd.Release()
-	if arrivals.Heard() == 0 || h.Short && (!integrity.Conclusive(arrivals) || csd.Recurs(arrivals.Band)) {
+	if !integrity.Conclusive(h, arrivals) || h.Short && csd.Recurs(arrivals.Band) {
 		return e
 	}
 	e.Evidence = integrity.Evidence{Hypothesis: h, Members: csd.Members, Arrivals: arrivals}

@@ -48,9 +48,14 @@ func (s scene) text() string {
 
 func (s scene) open(t testing.TB) *synth.Source {
 	t.Helper()
-	parsed, err := synth.Parse("scene", strings.NewReader(s.text()))
+	return open(t, s.text())
+}
+
+func open(t testing.TB, text string) *synth.Source {
+	t.Helper()
+	parsed, err := synth.Parse("scene", strings.NewReader(text))
 	if err != nil {
-		t.Fatalf("%v\n%s", err, s.text())
+		t.Fatalf("%v\n%s", err, text)
 	}
 	src, err := parsed.Open(synth.Options{})
 	if err != nil {
@@ -62,7 +67,12 @@ func (s scene) open(t testing.TB) *synth.Source {
 // first returns the scene's first window, and the truth about it.
 func (s scene) first(t testing.TB) (*sdr.Window, synth.Truth) {
 	t.Helper()
-	src := s.open(t)
+	return firstOf(t, s.text())
+}
+
+func firstOf(t testing.TB, text string) (*sdr.Window, synth.Truth) {
+	t.Helper()
+	src := open(t, text)
 	w, err := src.Next(t.Context())
 	if err != nil {
 		t.Fatal(err)

@@ -99,7 +99,8 @@ func TestAttacksOnTheCalibration(t *testing.T) {
 			continue
 		}
 		plain := d.pipe(nil, "capture --scene scene.toml | xcorr")
-		if errorM, distrusted, _ := d.locate(plain, ""); errorM < 100 || slices.Contains(distrusted, "S1") {
+		// A replay that is always there fools plain calibration. One in 45% of the windows may be outvoted.
+		if errorM, distrusted, _ := d.locate(plain, ""); name == "replay" && (errorM < 100 || slices.Contains(distrusted, "S1")) {
 			t.Errorf("plain calibration is only %.1f m off, and distrusts %v", errorM, distrusted)
 		}
 		d.run(plain, "locate --network scene.toml").want(t, 3, "no_fix") // there the source is marked authenticated

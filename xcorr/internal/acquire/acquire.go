@@ -4,7 +4,6 @@ package acquire
 
 import (
 	"context"
-	"iter"
 	"math"
 	"slices"
 	"sync"
@@ -17,9 +16,6 @@ import (
 )
 
 const (
-	// MostSamples of each channel are searched, and briefSamples of a long one first.
-	MostSamples  = 1 << 22
-	briefSamples = 1 << 17 * 2 / 3
 	// guardShare of a band is added on each side, for its skirts and for carriers that are a little off.
 	guardShare = 1.0 / 8
 	// mostReferences are tried in turn, in case the clearest sensor hears only its own interference.
@@ -28,70 +24,23 @@ const (
 	sparseDuty = 0.25
 )
 
-// Effort is how far down the list of searches to go.
-type Effort int
-
-// The efforts.
-const (
-	Cheap      Effort = iota // every lag, if the carriers agree or the signal is clear
-	Thorough                 // also faint signals off tune, at the lags of good clocks
-	Exhaustive               // also faint signals off both tune and time
-)
-
-// Hypotheses yields a guess for each detection that two channels share. Of a long
-// window it first tries a brief part, and yields what is clear in that. The slow
-// searches are left out once a guess, or one that is known already, has every channel.
-func Hypotheses(ctx context.Context, f *align.Frame, detections []detect.Detection, known Hypothesis) iter.Seq[Hypothesis] {
-	return func(yield func(Hypothesis) bool) {
-		effort := Exhaustive
-		for _, d := range detections {
-			if len(known.Members) == len(f.Channels) {
-				effort = Cheap
-			}
-			var h Hypothesis
-			if brief := max(briefSamples, int(8*f.Reach)); f.Longest() > 2*brief {
-				h = Search(ctx, f, d, brief, Cheap)
-			}
-			// There may be more bursts than the brief part holds.
-			if !h.Clear(f) || h.Bursts != nil {
-				h = Search(ctx, f, d, MostSamples, effort)
-			}
-			if effort = min(effort, Thorough); h.Beats(known) {
-				known = h
-			}
-			if h.Members != nil && !yield(h) {
-				return
-			}
-		}
-	}
-}
-
-// During searches again for a hypothesis's signal, as its reference hears it during some time, if that is not empty.
-func During(ctx context.Context, f *align.Frame, h Hypothesis, when num.Interval) Hypothesis {
-	if when.Width() == 0 {
-		return Hypothesis{}
-	}
-	d := detect.Detection{Band: h.Band, When: when}
-	for _, m := range h.Members {
-		d.Receptions = append(d.Receptions, detect.Reception{Channel: m.Aligned.Channel, Offset: m.Aligned.CarrierOffset(0)})
-	}
-	return Search(ctx, f, d, MostSamples, Cheap)
-}
-
-// Search looks for a detection's signal in so many samples from the middle of
-// each channel. The result has no members if no two channels share one.
-func Search(ctx context.Context, f *align.Frame, d detect.Detection, samples int, effort Effort) (best Hypothesis) {
+// searchWithin looks for a detection's signal during some time, with up to so many channels as the reference.
+func searchWithin(ctx context.Context, f *align.Frame, d detect.Detection, when num.Interval, effort Effort, references int) (best Hypothesis) {
 	var memory pool.Scratch
 	defer memory.Release()
 	a := acquisition{ctx: ctx, frame: f, detection: d, signals: make([]*baseband.Signal, len(d.Receptions))}
-	memories := make([]pool.Scratch, len(d.Receptions))
-	f.Workers.Each(len(a.signals), func(i int) { a.signals[i] = Baseband(&memories[i], f, d.Band, d.Receptions[i], samples) })
+	a.limited = make([]func() *baseband.Signal, len(a.signals))
+	memories := make([]pool.Scratch, len(a.signals))
+	f.Workers.Each(len(a.signals), func(i int) {
+		a.signals[i] = baseband.New(&memories[i], d.Receptions[i].Channel, Cut(f, d.Band, d.Receptions[i], when))
+		a.limited[i] = sync.OnceValue(func() *baseband.Signal { return a.signals[i].Limited(&memories[i]) })
+	})
 	defer func() {
 		for i := range memories {
 			memories[i].Release()
 		}
 	}()
-	for reference := range min(len(a.signals)-1, mostReferences) {
+	for reference := range min(len(a.signals)-1, references) {
 		for _, signal := range a.gatings(&memory, a.signals[reference]) {
 			h, clear := a.against(reference, signal, effort)
 			if h.Beats(best) {
@@ -101,10 +50,11 @@ func Search(ctx context.Context, f *align.Frame, d detect.Detection, samples int
 				break
 			}
 			if len(best.Members) == len(a.signals) {
-				effort = Cheap
+				effort = min(effort, Cheap)
 			}
 		}
-		if 2*len(best.Members) > len(a.signals) || d.When.Width() > 0 {
+		// Another reference may match a sensor that this one does not, unless that sensor hears nothing.
+		if best.Likelihood > sureLikelihood && len(best.Members) >= a.hearing() {
 			break
 		}
 		effort = Cheap
@@ -112,22 +62,33 @@ func Search(ctx context.Context, f *align.Frame, d detect.Detection, samples int
 	return best
 }
 
-// Baseband returns what the searches see of one channel.
-func Baseband(memory *pool.Scratch, f *align.Frame, band num.Interval, r detect.Reception, samples int) *baseband.Signal {
-	samples = min(samples, f.Longest())
-	return baseband.New(memory, r.Channel, baseband.Cut{
-		When:  r.Channel.AsStamped().Coverage().Part(f.Shared().Centre(), float64(samples)),
+// Cut returns the part of a channel that the searches see.
+func Cut(f *align.Frame, band num.Interval, r detect.Reception, when num.Interval) baseband.Cut {
+	samples := min(int(when.Width()), f.Longest())
+	return baseband.Cut{
+		When:  r.Channel.AsStamped().Coverage().Part(when.Centre(), float64(samples)),
 		Size:  baseband.Size(samples),
 		Band:  band.Widened(guardShare * band.Width()).Within(f.Band).Moved(r.Offset),
 		Noise: r.Noise,
-	})
+	}
 }
 
 type acquisition struct {
 	ctx       context.Context
 	frame     *align.Frame
 	detection detect.Detection
-	signals   []*baseband.Signal // by reception
+	signals   []*baseband.Signal        // by reception
+	limited   []func() *baseband.Signal // the same, for a reference that is not gated
+}
+
+// hearing returns the number of channels that may hold the signal.
+func (a *acquisition) hearing() (count int) {
+	for _, r := range a.detection.Receptions {
+		if r.Share > 0 || a.detection.Receptions[0].Share == 0 {
+			count++
+		}
+	}
+	return count
 }
 
 // gatings returns the reference's bursts alone, if it has any, and then all of it.
@@ -175,6 +136,11 @@ func (p *products) release() {
 // whether they all have it clearly, and it holds most of the reference's energy.
 func (a *acquisition) against(reference int, signal *baseband.Signal, effort Effort) (h Hypothesis, clear bool) {
 	heard, ungated := a.detection.Receptions[reference], a.signals[reference]
+	others := func(i int) *baseband.Signal { return a.signals[i] }
+	if signal.Gates == nil {
+		others = func(i int) *baseband.Signal { return a.limited[i]() }
+		signal, ungated = others(reference), others(reference)
+	}
 	shared := newProducts(signal)
 	defer shared.release()
 	findings := make([]*finding, len(a.signals))
@@ -183,11 +149,16 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		if i == reference || a.ctx.Err() != nil {
 			return
 		}
-		s := search{pair: pair{signal, a.signals[i]}, frame: a.frame, products: shared, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
+		s := search{pair: pair{signal, others(i)}, frame: a.frame, products: shared, first: reference == 0, cut: len(a.detection.Neighbours) > 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
 		if s.share = math.Sqrt(heard.Share * other.Share); signal.Gates == nil {
 			s.promised = s.share
 		}
-		if s.run(effort); s.found() {
+		if s.run(effort); !s.found() {
+			return
+		}
+		if effort == brief && s.maySweep() {
+			findings[i] = &finding{member: Member{Aligned: other.Channel.AsStamped()}, sweep: true, likelihood: s.best.likelihood()}
+		} else {
 			findings[i] = s.conclude(ungated)
 		}
 	})
@@ -196,8 +167,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		return Hypothesis{}, false
 	}
 	h = a.combine(heard, signal, findings)
-	all := baseband.Span{Hi: len(signal.Samples)}
-	return h, h.Clear(a.frame) && signal.Energy(all) > ungated.Energy(all)/2
+	return h, h.Clear(a.frame) && (signal.Gates == nil || ungated.MostlyIn(signal.Gates))
 }
 
 // finding is what one search says of its channel, and of the signal.
@@ -222,14 +192,14 @@ func (s *search) conclude(ungated *baseband.Signal) *finding {
 	model.Freq += (m.freq + s.offset) / step
 	model.Pinned = coupled.level
 	f.member.Aligned, f.member.Seen = align.Aligned{Channel: s.b.Channel, Model: model}, num.Around(time, float64(m.samples())*step)
-	f.member.Coherence, f.coupling = m.coherence, coupled.variance*step*step
+	f.member.Clear, f.coupling = s.clear(), coupled.variance*step*step
 	return f
 }
 
 func (a *acquisition) combine(heard detect.Reception, signal *baseband.Signal, findings []*finding) Hypothesis {
 	reference := heard.Channel.AsStamped()
 	h := Hypothesis{
-		Members: []Member{{Aligned: reference, Seen: reference.Coverage(), Coherence: 1}},
+		Members: []Member{{Aligned: reference, Seen: reference.Coverage(), Clear: true}},
 		Band:    a.detection.Band.Moved(heard.Offset), Likelihood: math.Inf(1),
 	}
 	for _, band := range a.detection.Neighbours {
@@ -250,13 +220,6 @@ func (a *acquisition) combine(heard detect.Reception, signal *baseband.Signal, f
 		m.Aligned.Model.Offset -= h.Period * math.Round((m.Aligned.Clock(time)-time)/h.Period)
 		m.Rivals = nil
 	}
-	on := 0
-	for _, gate := range signal.Gates {
-		h.Bursts, on = append(h.Bursts, num.Interval{Lo: signal.Time(float64(gate.Lo)), Hi: signal.Time(float64(gate.Hi))}), on+gate.Hi-gate.Lo
-	}
-	// A hopper is in the neighbouring bands at other times.
-	if float64(on) > sparseDuty*float64(len(signal.Samples)) || len(h.Neighbours) > 0 {
-		h.Bursts = nil
-	}
+	h.Bursts = sparse(signal, signal.Gates, a.detection)
 	return h
 }

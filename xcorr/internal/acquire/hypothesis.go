@@ -13,9 +13,9 @@ const sureLikelihood = 120
 
 // Member is a channel that holds the signal.
 type Member struct {
-	Aligned   align.Aligned
-	Seen      num.Interval // the time over which its delay model is known to hold
-	Coherence float64      // with the reference, over that time
+	Aligned align.Aligned
+	Seen    num.Interval // the time over which its delay model is known to hold
+	Clear   bool         // its match with the reference has most of the signal's power
 	// Early says that its model was moved from a louder echo, far behind, to the first arrival.
 	Early bool
 	// Rivals are the arrivals of other transmitters that are as strong, against the model's.
@@ -34,9 +34,9 @@ type Hypothesis struct {
 	Sweep      bool           // it is one sweep, so the delays depend on the carriers
 	Coupling   float64        // the variance that range-Doppler coupling adds to each pair's delay
 	Likelihood float64        // of the weakest match
-	// Short says that only a few thousand samples were looked at, and Fast that
-	// their spectrum is level enough for the correlator's fast blocks.
-	Short, Fast bool
+	// Partial says that only a part of the window was searched, Short that nothing else of it was
+	// looked at, and Fast that its spectrum is level enough for the correlator's fast blocks.
+	Partial, Short, Fast bool
 }
 
 // Aligned returns the members' channels and models.
@@ -50,16 +50,22 @@ func (h Hypothesis) Aligned() []align.Aligned {
 
 // Beats reports whether h has more members than another, or as many and a better weakest match.
 func (h Hypothesis) Beats(other Hypothesis) bool {
+	if other.Provisional() && h.Band != other.Band {
+		return len(h.Neighbours) == 0 && len(h.Members) >= len(other.Members)
+	}
 	return cmp.Or(cmp.Compare(len(h.Members), len(other.Members)), cmp.Compare(h.Likelihood, other.Likelihood)) > 0
 }
+
+// Provisional reports whether h is of a sweep that may go on in the neighbouring bands, and show more there.
+func (h Hypothesis) Provisional() bool { return h.Sweep && len(h.Neighbours) > 0 }
 
 // Enough reports whether the frame's other detections need not be tried. Where there
 // are several signals, the strongest that enough sensors hear for a fix is the one.
 func (h Hypothesis) Enough(f *align.Frame) bool {
-	return h.Likelihood > sureLikelihood && (len(h.Members) == len(f.Channels) || len(h.Members) >= 3 && len(h.Neighbours) > 0)
+	return !h.Provisional() && h.Likelihood > sureLikelihood && (len(h.Members) == len(f.Channels) || len(h.Members) >= 3 && len(h.Neighbours) > 0)
 }
 
 // Clear reports whether every channel has the signal, with most of its power.
 func (h Hypothesis) Clear(f *align.Frame) bool {
-	return len(h.Members) == len(f.Channels) && !slices.ContainsFunc(h.Members, func(m Member) bool { return m.Coherence < clearCoherence })
+	return len(h.Members) == len(f.Channels) && !slices.ContainsFunc(h.Members, func(m Member) bool { return !m.Clear })
 }

@@ -63,6 +63,14 @@ func (p pair) overlap(snippet baseband.Span, lag int) baseband.Span {
 	return baseband.Span{Lo: max(snippet.Lo, refineReach-lag), Hi: min(snippet.Hi, len(p.b.Samples)-lag-refineReach)}
 }
 
+// open returns how many samples of a snippet a's gates let through.
+func (p pair) open(snippet baseband.Span) (samples int) {
+	for _, part := range p.a.Open(snippet) {
+		samples += part.Hi - part.Lo
+	}
+	return samples
+}
+
 // tone returns the carrier offset at which a snippet matches best at a lag, and the peak's power.
 func (p pair) tone(snippet baseband.Span, lag int, reach float64) (freq, power float64) {
 	if snippet = p.overlap(snippet, lag); snippet.Hi-snippet.Lo < shortestSnippet {

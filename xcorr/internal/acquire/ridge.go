@@ -4,23 +4,27 @@ import (
 	"math"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // A sweep that is delayed looks like one that is off tune: range-Doppler coupling.
 // Its CAF is a ridge, on which a search stops anywhere. Only the places where the
 // sweep starts again tell the true lag, so the ridge slopes gently away from it.
+// LoRa's data ends the ridge at once, but its preamble has one.
 
 const (
 	// ridgeCells from a peak, any other signal has lost more than half of its coherence.
 	ridgeCells = 4
-	// levelCells from the top, the ridge of LoRa with 4096 chips has fallen by 3%.
+	// levelCells from the top, the ridge of sweeps of 4096 cells has fallen by over 2%.
 	// One that has changed by less than levelShare is that of a single sweep.
-	levelCells = 64
-	levelShare = 0.01
+	levelCells = 128
+	levelShare = 0.005
 	// The point at which the carriers agree is the top unless it is lower by tunedSigmas.
 	tunedSigmas = 4
-	// interpolationError bounds that of a coherence, from refining a peak and from whitening.
-	interpolationError = 3e-4
+	// coherenceError is what refining a peak between samples adds to a coherence.
+	coherenceError = 1e-4
+	// A slip by one cell that is rarer than rareSlip is left out of sigma, which could not describe it.
+	rareSlip = 1e-3
 	// mostClimbs bounds the steps along a ridge.
 	mostClimbs = 24
 )
@@ -37,15 +41,38 @@ func (s *search) resolveCoupling() coupling {
 	if slope == 0 {
 		return coupling{}
 	}
+	if s.frame.InTune { // the carriers settle it
+		if s.tuned.coherence > clearCoherence*s.best.coherence {
+			s.best = s.tuned
+			s.pin(slope)
+		}
+		return coupling{level: s.inTune(s.best)}
+	}
+	// Whitening each sensor on its own changes a coherence by more than a step along the ridge does.
+	var temp pool.Scratch
+	defer temp.Release()
+	plain := *s
+	plain.pair = pair{s.a.Plain(&temp), s.b.Plain(&temp)}
+	if plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq); s.tuned.cells > 0 {
+		plain.tuned = plain.refine(s.best.snippet, num.Round(s.tuned.lag), s.tuned.freq)
+	}
+	coupled := plain.findTop(slope)
+	s.best.lag, s.best.freq = plain.best.lag, plain.best.freq
+	s.best.snippet = s.overlap(s.best.snippet, num.Round(s.best.lag))
+	return coupled
+}
+
+// findTop moves the best match along its ridge.
+func (s *search) findTop(slope float64) coupling {
 	start, far := s.best, levelCells*s.width()
-	isLevel := func(m match) bool { return math.Abs(m.coherence/start.coherence-1) < levelShare }
-	if isLevel(s.along(start, far)) && isLevel(s.along(start, -far)) {
+	isLevel := func(m match) bool {
+		return math.Abs(m.coherence-start.coherence) < levelShare*start.coherence+tunedSigmas*math.Sqrt(s.ownError(start))
+	}
+	// A part of a sweep's band does not hold the places where it starts again.
+	if s.cut || isLevel(s.along(start, far)) && isLevel(s.along(start, -far)) {
 		if s.tuned.coherence > clearCoherence*start.coherence {
 			s.best = s.tuned
-			s.best.lag, s.best.freq = s.best.lag-(s.best.freq+s.offset)/slope, -s.offset
-		}
-		if s.frame.InTune {
-			return coupling{level: true}
+			s.pin(slope)
 		}
 		return coupling{variance: num.Square(s.frame.MaxCarrier * float64(s.a.Step) / slope / 2), level: true}
 	}
@@ -53,11 +80,11 @@ func (s *search) resolveCoupling() coupling {
 	// A point k cells from the top is lower by k·fall. Noise times noise adds an error of its own to
 	// each point, and signal times noise a random walk, whose variance is k·walk.
 	fall := max((2*top.coherence-s.along(top, far).coherence-s.along(top, -far).coherence)/(2*levelCells), levelShare/levelCells)
-	cells := float64(top.samples()) / s.width()
-	own, walk := num.Square(1-top.coherence)/cells, fall*(1-top.coherence)/cells
+	own := s.ownError(top)
+	own, walk := own+coherenceError*coherenceError, own*fall/max(1-top.coherence, coherenceError)
 	if s.tuned.cells > 0 { // carriers that agree would not do so by chance
-		distance := math.Abs(top.lag-s.tuned.lag) / s.width()
-		if s.frame.InTune || top.coherence-s.tuned.coherence < tunedSigmas*math.Sqrt(own+distance*walk)+interpolationError {
+		distance := math.Abs((top.freq-s.tuned.freq)/slope) / s.width()
+		if top.coherence-s.tuned.coherence < tunedSigmas*math.Sqrt(own+distance*walk) {
 			s.best = s.tuned
 			return coupling{}
 		}
@@ -66,27 +93,51 @@ func (s *search) resolveCoupling() coupling {
 	// top of a random walk scatters by √26·walk/(2·fall)² (Ibragimov and Hasminskii, 1981).
 	s.best = top
 	wrong := math.Erfc(fall / math.Sqrt(2*(own+walk)))
+	if wrong < rareSlip {
+		return coupling{}
+	}
 	return coupling{variance: wrong * (1 + 2*own/(fall*fall) + 26*num.Square(walk/num.Square(2*fall))) * num.Square(s.width())}
+}
+
+// ownError returns the variance that noise times noise gives the difference of two coherences.
+func (s *search) ownError(m match) float64 {
+	return num.Square(1-m.coherence) * s.width() / float64(m.samples())
+}
+
+// pin moves the best match along its ridge to where the carriers agree exactly.
+func (s *search) pin(slope float64) {
+	s.best.lag, s.best.freq = s.best.lag-(s.best.freq+s.offset)/slope, -s.offset
+}
+
+// beside returns how far the best match's carrier moves at ridgeCells on each side, and whether it holds there at all.
+func (s *search) beside() (moves [2]float64, holds bool) {
+	const falseRidge = 1e-3 // on each side
+	m, step := s.best, num.Round(ridgeCells*s.width())
+	lag := num.Round(m.lag)
+	energy, _ := s.energies(m.snippet, lag)
+	least := energy * max(num.Square(m.coherence/2), num.Threshold(float64(m.samples()), falseRidge)/m.cells)
+	for i, at := range [2]int{lag - step, lag + step} {
+		freq, power := s.tone(m.snippet, at, 0.5)
+		if moves[i] = freq - m.freq; power < least {
+			return moves, false
+		}
+	}
+	return moves, true
+}
+
+// maySweep reports whether the best match is as broad as a ridge, or is of so little of the band that it would not show one.
+func (s *search) maySweep() bool {
+	_, holds := s.beside()
+	return holds || s.cell() > ridgeCells*s.width()
 }
 
 // ridgeSlope returns how the best match's carrier moves with its lag, or 0 if it lies on no ridge.
 func (s *search) ridgeSlope() float64 {
-	m, step := s.best, num.Round(ridgeCells*s.width())
-	lag := num.Round(m.lag)
-	energy, _ := s.energies(m.snippet, lag)
-	var moves [2]float64
-	for i, beside := range [2]int{lag - step, lag + step} {
-		freq, power := s.tone(m.snippet, beside, 0.5)
-		// Noise alone reaches the threshold of one in as many carriers as there are samples.
-		least := max(num.Square(m.coherence/2), num.Threshold(float64(m.samples()), worthTrying)/m.cells)
-		if moves[i] = freq - m.freq; power < least*energy || math.Abs(moves[i])*float64(m.samples()) < 1 {
-			return 0
-		}
-	}
-	if moves[0]*moves[1] > 0 {
+	moves, holds := s.beside()
+	if !holds || moves[0]*moves[1] > 0 || min(math.Abs(moves[0]), math.Abs(moves[1]))*float64(s.best.samples()) < 0.5 {
 		return 0
 	}
-	return (moves[1] - moves[0]) / float64(2*step)
+	return (moves[1] - moves[0]) / float64(2*num.Round(ridgeCells*s.width()))
 }
 
 // along returns the ridge's peak at some distance from a match.
@@ -102,14 +153,17 @@ func (s *search) along(m match, distance float64) match {
 	if most == 0 {
 		return match{}
 	}
-	return s.refine(m.snippet, lag, freq)
+	r := s.refine(m.snippet, lag, freq)
+	return r
 }
 
 // climb follows a ridge upward, in steps that double after a gain and halve after none.
 func (s *search) climb(m match) match {
 	step := ridgeCells * s.width()
 	for i := 0; i < mostClimbs && math.Abs(step) > 0.6*s.width(); i++ {
-		higher := func(next match) bool { return next.coherence > m.coherence && math.Abs(next.lag-m.lag) > s.width()/2 }
+		higher := func(next match) bool {
+			return next.coherence > m.coherence && math.Abs(next.lag-m.lag) > s.width()/2 && math.Abs(next.freq) <= s.carrierReach()
+		}
 		if next := s.along(m, step); higher(next) {
 			m, step = next, 2*step
 		} else if next := s.along(m, -step); higher(next) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -23,9 +24,6 @@ const (
 	worthTrying = 0.02
 	// A match with clearCoherence of what the spectra promise has half of the signal's power, so no other has more.
 	clearCoherence = 0.7
-	// A lag that good clocks do not allow must be likelyBias times as likely, in
-	// logarithms. Echoes and repeats do not follow the statistics of noise.
-	likelyBias = 1.5
 	// Between the samples of lag and carrier, a peak shows at least roughShare of its coherence, mostly.
 	roughShare = 0.75
 	// A lone pulse must match with loneCoherence.
@@ -40,6 +38,8 @@ type search struct {
 	share    float64 // of the power that the spectra show as signal, over all time; 0 if they show nothing
 	promised float64 // the coherence to be expected from that, or 0 if a is gated
 	products *products
+	cut      bool // the band may be only a part of the signal
+	first    bool // a is the first reference to be tried
 
 	tried []place
 	best  match // the zero match until one is significant
@@ -58,12 +58,13 @@ func (s *search) run(effort Effort) {
 		effort Effort
 		run    func()
 	}{
-		{Cheap, s.gcc},
-		{Cheap, s.delayProduct},
+		{brief, s.gcc},
+		{brief, s.delayProduct},
+		{Cheap, s.cafRidge},
 		{Thorough, s.cafNear},
 		{Exhaustive, s.cafFar},
 	} {
-		if step.effort > effort || s.clear() {
+		if step.effort > effort || s.settled() {
 			break
 		}
 		if step.run(); s.carrierReach()*float64(len(s.a.Samples)) < 1 {
@@ -77,8 +78,15 @@ func (s *search) run(effort Effort) {
 
 func (s *search) found() bool { return s.best.cells > 0 }
 
+// clear reports whether the best match has most of the signal's power.
 func (s *search) clear() bool {
 	return s.best.coherence > clearCoherence || s.promised > 0 && s.best.coherence > clearCoherence*s.promised
+}
+
+// settled reports whether it also holds over all of the overlap. A preamble alone can match at a wrong lag.
+func (s *search) settled() bool {
+	all := s.overlap(s.whole(), num.Round(s.best.lag))
+	return s.clear() && 2*s.best.samples() > all.Hi-all.Lo
 }
 
 // carrierReach returns how far from 0 Hz the carrier may lie, in cycles per sample.
@@ -86,7 +94,11 @@ func (s *search) carrierReach() float64 {
 	return min(s.frame.MaxCarrier*float64(s.a.Step)+math.Abs(s.offset), 0.5)
 }
 
-func (s *search) inTune(m match) bool { return math.Abs(m.freq+s.offset)*float64(m.samples()) < 1 }
+// inTune reports whether a match's carriers agree, as far as a faint one can show.
+func (s *search) inTune(m match) bool {
+	const cycles = 0.5 // over the snippet
+	return math.Abs(m.freq+s.offset)*float64(m.samples()) < cycles
+}
 
 // likelyLags returns the lags that geometry and good clocks allow around one of a's samples.
 func (s *search) likelyLags(index float64) num.Interval {
@@ -99,13 +111,23 @@ func (s *search) likelyLags(index float64) num.Interval {
 func (s *search) judge(m match) (odds float64, significant bool) {
 	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.evidence()
 	if likely := s.likelyLags(m.centre()); likely.Holds(m.lag) {
-		lags, bias, evidence = min(lags, likely.Width()), likelyBias, max(evidence, s.lonePulse(m))
+		lags, bias, evidence = min(lags, likely.Width()), s.likelyBias(), max(evidence, s.lonePulse(m))
 	}
 	cells := lags / s.width()
 	if !s.inTune(m) {
 		cells *= 1 + 2*s.carrierReach()*float64(m.samples())
 	}
 	return bias*m.likelihood() - math.Log(cells), evidence > num.Threshold(cells, num.FalseAlarm)
+}
+
+// likelyBias returns how many times as likely, in logarithms, a lag must be that good clocks do
+// not allow. Echoes, repeats and interference do not follow the statistics of noise.
+func (s *search) likelyBias() float64 {
+	const anyClocks, gnssClocks = 1.5, 4
+	if s.a.Channel.Recording.Timing == tdoa.TimingGNSS && s.b.Channel.Recording.Timing == tdoa.TimingGNSS {
+		return gnssClocks
+	}
+	return anyClocks
 }
 
 // lonePulse returns the evidence of a match between the one outstanding pulse
@@ -158,12 +180,12 @@ func (s *search) try(lag int, seen baseband.Span) {
 			best = m
 		}
 		// A shorter snippet has fewer cells, so it can win only by a far higher coherence.
-		if best.coherence > max(clearCoherence, 0.9*s.promised)*roughShare || m.cells < 2*firstSnippetCells*s.width()/s.cell() {
+		if best.coherence > max(clearCoherence, 0.9*s.promised)*roughShare || float64(s.open(m.snippet)) < 2*firstSnippetCells*s.width() {
 			break
 		}
 	}
 	hoped := best
-	if hoped.coherence /= roughShare; hoped.likelihood()*likelyBias > s.best.likelihood() {
+	if hoped.coherence /= roughShare; hoped.likelihood()*s.likelyBias() > s.best.likelihood() {
 		if _, significant := s.judge(hoped); significant {
 			s.keep(s.refine(best.snippet, lag, best.freq))
 		}
@@ -204,7 +226,8 @@ func (s *search) delayProduct() {
 	defer temp.Release()
 	theirs := s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)})
 	for i, snippet := range s.products.snippets {
-		if i > 0 && s.found() {
+		// A signal of 0 dB shows in the spectra, unless it fills the band: that is worth one try.
+		if i > 0 && s.found() || s.share == 0 && s.a.Gates == nil && (!s.first || i > 0 && s.frame.Longest() < overviewSamples) {
 			return
 		}
 		s.tryPeaks(func(memory *pool.Scratch, _ baseband.Span, _ float64) []complex64 {

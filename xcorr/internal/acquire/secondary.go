@@ -88,8 +88,12 @@ func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
 		}
 		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
 		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
-		own := autocorrelation(ungated, p.distance)
-		if own.coherence*autocorrelation(s.b, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
+		// A long period refuses nothing, so it need not keep that promise, which a filter's stopband inflates.
+		own, share := autocorrelation(ungated, p.distance), s.share
+		if math.Abs(p.distance) > 2*s.likelyLags(0).Width() {
+			share = 0
+		}
+		if own.coherence*autocorrelation(s.b, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*share)) {
 			if period := exactPeriod(ungated, own); period > 0 {
 				return period
 			}
@@ -137,6 +141,10 @@ func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks)
 		return math.Abs(p.distance) < baseband.WhitenedCells*s.width() || math.Abs(p.distance)*step > s.frame.EchoReach
 	})
 	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(q.gain, p.gain) })
+	// The waveform's own sidelobes lie alike on both sides of the main peak.
+	peaks = slices.DeleteFunc(slices.Clone(peaks[:min(len(peaks), 4*mostLooked)]), func(p peak) bool {
+		return slices.ContainsFunc(peaks, func(q peak) bool { return math.Abs(p.distance+q.distance) < s.width() && q.gain > RivalGain*p.gain })
+	})
 	var earlyA, earlyB float64 // how far each one's first arrival moves the lag
 	for _, p := range peaks[:min(len(peaks), mostLooked)] {
 		other := s.refine(m.snippet, p.lag, m.freq)

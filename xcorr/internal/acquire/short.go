@@ -44,7 +44,7 @@ func Short(f *align.Frame) Hypothesis {
 	}
 	a, b := newExcerpt(&temp, size), newExcerpt(&temp, size)
 	reference, time := f.Channels[0].AsStamped(), shared.Centre()
-	h := Hypothesis{Members: []Member{{Aligned: reference, Seen: shared, Coherence: 1}}, Short: true}
+	h := Hypothesis{Members: []Member{{Aligned: reference, Seen: shared, Clear: true}}, Partial: true, Short: true}
 	h.Fast = a.take(reference.Channel, time, f.Band)
 	if real(dsp.Dot(a.spectrum, a.spectrum)) < detect.BareShare*float64(size)*real(dsp.Dot(a.samples, a.samples)) {
 		return Hypothesis{}

@@ -28,10 +28,14 @@ type Cut struct {
 	Size  int          // of the transform, from Size
 	Band  num.Interval
 	Noise float64 // the density of the channel's noise, or 0 if unknown
+	Plain bool    // leave the spectrum's shape as it is
 }
 
 // Size returns the transform's length for so many samples.
 func Size(samples int) int { return max(num.CeilPow2(int(padding*float64(samples))), fewestBins) }
+
+// Fit returns the most samples that cost no more than so many.
+func Fit(samples int) int { return int(float64(Size(samples)) / padding) }
 
 // Span is the samples from Lo up to Hi.
 type Span struct{ Lo, Hi int }
@@ -39,6 +43,7 @@ type Span struct{ Lo, Hi int }
 // Signal is an excerpt of a channel, moved to 0 Hz, whitened and decimated.
 type Signal struct {
 	Channel *align.Channel
+	cut     Cut
 	First   int // the channel's sample at Samples[0]
 	Step    int // the channel's samples for each of these
 	// Cell is the number of samples that make one independent value: 1/bandwidth.
@@ -73,10 +78,14 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 	kept := min(Size(bins), cut.Size)
 	band := temp.Complexes(bins)
 	num.CopyCircular(band, whole, -bins/2)
-	Whiten(band, cut.Noise*float64(count))
+	if cut.Plain {
+		Normalize(band)
+	} else {
+		Whiten(band, cut.Noise*float64(count))
+	}
 	dsp.Scale(band, band, complex(float32(1/math.Sqrt(float64(bins))), 0))
 
-	s := &Signal{Channel: c, First: first, Step: cut.Size / kept, Occupancy: float64(bins) / float64(kept)}
+	s := &Signal{Channel: c, cut: cut, First: first, Step: cut.Size / kept, Occupancy: float64(bins) / float64(kept)}
 	s.Spectrum, s.Samples = memory.Complexes(kept), memory.Complexes(kept)
 	copy(s.Spectrum, band[bins/2:])
 	copy(s.Spectrum[kept-bins/2:], band)
@@ -92,6 +101,17 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 		s.Cell = max(s.Cell, float64(kept)*dsp.DotReal(power, power)/(2*total*total))
 	}
 	return s
+}
+
+// Plain returns the same part of the channel without whitening.
+func (s *Signal) Plain(memory *pool.Scratch) *Signal {
+	cut := s.cut
+	cut.Plain = true
+	plain := New(memory, s.Channel, cut)
+	if s.Gates != nil {
+		return plain.Gated(memory, s.Gates)
+	}
+	return plain
 }
 
 // fade tapers the ends of a record, whose sharp edges would otherwise match another record's.
@@ -110,6 +130,16 @@ func (s *Signal) profile() {
 		part := s.Samples[i*energyStep:][:energyStep]
 		s.energy[i+1] = s.energy[i] + real(dsp.Dot(part, part))
 	}
+}
+
+// with returns the signal with other samples.
+func (s *Signal) with(memory *pool.Scratch, samples []complex64) *Signal {
+	other := *s
+	other.Samples, other.Spectrum = samples, memory.Complexes(len(s.Spectrum))
+	dsp.Scale(other.Spectrum[:len(samples)], samples, complex(1/float32(len(s.Spectrum)), 0))
+	dsp.NewFFT(len(s.Spectrum)).Forward(other.Spectrum, other.Spectrum)
+	other.profile()
+	return &other
 }
 
 // Time returns the frame's time of a sample, by the channel's timestamps.
@@ -131,12 +161,12 @@ func (s *Signal) Energy(span Span) float64 {
 }
 
 // Loudest returns the count samples within a span that have most energy. A steady signal gets the middle.
-func (s *Signal) Loudest(within Span, count int) Span {
+func (s *Signal) Loudest(span Span, count int) Span {
 	const sigmas = 5
-	count = min(count, within.Hi-within.Lo)
-	best := (within.Lo + within.Hi - count) / 2
+	count = min(count, span.Hi-span.Lo)
+	best := (span.Lo + span.Hi - count) / 2
 	most := s.Energy(Span{best, best + count}) * (1 + sigmas*math.Sqrt(s.Cell/float64(count)))
-	for lo := within.Lo; lo+count <= within.Hi; lo += max(count/8, energyStep) {
+	for lo := span.Lo; lo+count <= span.Hi; lo += max(count/8, energyStep) {
 		if energy := s.Energy(Span{lo, lo + count}); energy > most {
 			best, most = lo, energy
 		}

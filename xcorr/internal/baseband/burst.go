@@ -1,6 +1,7 @@
 package baseband
 
 import (
+	"math"
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
@@ -19,7 +20,7 @@ const (
 	// A signal that is on for more than highestDuty of the time gains little from gating.
 	highestDuty = 0.5
 	// floorSamples is enough values to find their median to a few percent.
-	floorSamples = 1024
+	floorSamples = 256
 )
 
 // Bursts returns the spans in which the power stands above its median, by a CFAR
@@ -30,11 +31,7 @@ func (s *Signal) Bursts() (bursts []Span) {
 	if len(energies) < lengthRatio*lengthRatio {
 		return nil
 	}
-	var some []float32
-	for i := 0; i < len(energies); i += len(energies)/floorSamples + 1 {
-		some = append(some, energies[i])
-	}
-	floor := float64(num.Quantile(some, 0.5)) / num.ChiSquared(2*shortestBurstCells, 0)
+	floor := float64(median(energies)) / num.ChiSquared(2*shortestBurstCells, 0)
 	on := make([]bool, len(energies))
 	for length := 1; length*lengthRatio <= len(energies); length *= lengthRatio {
 		sigmas := num.Sigmas(falseBurst * float64(length) / float64(len(energies)))
@@ -83,18 +80,64 @@ func (s *Signal) energies(unit int) []float32 {
 	return energies
 }
 
+// MostlyIn reports whether some spans hold over half of the energy.
+func (s *Signal) MostlyIn(spans []Span) bool {
+	energy := 0.0
+	for _, span := range spans {
+		energy += s.Energy(span)
+	}
+	return energy > s.Energy(Span{Hi: len(s.Samples)})/2
+}
+
+// Limited returns the signal with its power held down to a few times the median, where that
+// changes much. It is whitening in time: no crash of static can then outweigh all of the signal.
+func (s *Signal) Limited(memory *pool.Scratch) *Signal {
+	const limitCells, limitRatio, harmlessShare = 32, 4, 0.05
+	// Whitening gives an impulse tails some 30 dB down, which must not come to outweigh it.
+	const leastGain = 0.01
+	step := energyStep * int(math.Ceil(limitCells/s.Occupancy/energyStep))
+	energies := make([]float64, len(s.Samples)/step)
+	for i := range energies {
+		energies[i] = s.Energy(Span{i * step, (i + 1) * step})
+	}
+	if len(energies) < lengthRatio*lengthRatio {
+		return s
+	}
+	most, excess := limitRatio*median(energies), 0.0
+	for _, energy := range energies {
+		excess += max(energy-most, 0)
+	}
+	if excess < harmlessShare*s.Energy(Span{Hi: len(s.Samples)}) || most == 0 {
+		return s
+	}
+	samples := memory.Complexes(len(s.Samples))
+	copy(samples, s.Samples)
+	for i, energy := range energies {
+		if part := samples[i*step:][:step]; energy > most {
+			dsp.Scale(part, part, complex(float32(math.Sqrt(max(most/energy, leastGain))), 0))
+		}
+	}
+	return s.with(memory, samples)
+}
+
+// median returns that of floorSamples of the values.
+func median[T float32 | float64](values []T) T {
+	var some []T
+	for i := 0; i < len(values); i += len(values)/floorSamples + 1 {
+		some = append(some, values[i])
+	}
+	return num.Quantile(some, 0.5)
+}
+
 // Gated returns the signal with zeros outside some ascending spans.
 func (s *Signal) Gated(memory *pool.Scratch, gates []Span) *Signal {
-	gated := *s
-	gated.Gates, gated.Samples, gated.Spectrum = gates, memory.Complexes(len(s.Spectrum)), memory.Complexes(len(s.Spectrum))
+	samples := memory.Complexes(len(s.Samples))
 	for _, gate := range gates {
-		copy(gated.Samples[gate.Lo:gate.Hi], s.Samples[gate.Lo:])
+		copy(samples[gate.Lo:gate.Hi], s.Samples[gate.Lo:])
 	}
-	dsp.NewFFT(len(s.Spectrum)).Forward(gated.Spectrum, gated.Samples)
-	dsp.Scale(gated.Spectrum, gated.Spectrum, complex(1/float32(len(s.Spectrum)), 0))
-	gated.Samples = gated.Samples[:len(s.Samples)]
-	gated.profile()
-	return &gated
+	gated := s.with(memory, samples)
+	gated.Gates = gates
+	return gated
 }
 
 // Open returns the parts of a span that the gates let through.

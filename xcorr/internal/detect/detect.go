@@ -17,8 +17,10 @@ const (
 	// of under toothBins is a tooth of a comb, which can only be timed as a whole.
 	lineBins  = 3
 	toothBins = 16
-	// Two bands are apart if the power between them falls by valleyRatio, or to the floor.
+	// Two bands are apart if the power between them falls by valleyRatio, or to the floor, over
+	// a gap of at least 1/gapRatio of the wider one. Channels have wider guard bands than that.
 	valleyRatio = 10
+	gapRatio    = 32
 	// A band that has wholeShare of all frequencies is as good as all of them.
 	wholeShare = 0.8
 )
@@ -126,13 +128,15 @@ func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segm
 	return runs
 }
 
-// separate joins the runs whose skirts meet above the noise, unless a deep valley
-// parts them, and then trims each to its passband.
+// separate joins the runs that no deep valley parts, and
+// then trims each to its passband.
 func separate(over []float32, runs []spectrum.Segment) (parted []spectrum.Segment) {
 	peak := func(s spectrum.Segment) float32 { return slices.Max(over[s.Lo:s.Hi]) }
 	for _, run := range runs {
 		if last := len(parted) - 1; last >= 0 {
-			if valley := slices.Min(over[parted[last].Hi:run.Lo]); valley > 1 && valley*valleyRatio > min(peak(run), peak(parted[last])) {
+			before := parted[last]
+			valley, narrow := slices.Min(over[before.Hi:run.Lo]), (run.Lo-before.Hi)*gapRatio < max(run.Hi-run.Lo, before.Hi-before.Lo)
+			if narrow || valley > 1 && valley*valleyRatio > min(peak(run), peak(before)) {
 				parted[last].Hi, parted[last].Weight = run.Hi, parted[last].Weight+run.Weight
 				continue
 			}

@@ -1,6 +1,10 @@
 package gcc
 
-import "github.com/hyperfix/hyperfix/xcorr/internal/num"
+import (
+	"cmp"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+)
 
 // Arrivals is what a CSD says of one transmitter. Times and lags are in samples,
 // and frequencies in cycles per sample.
@@ -54,6 +58,17 @@ type Slice struct {
 	Power     [2]float64 // of each member, as weighted, for each look
 	// Lag is against the pair's fit. Information is its inverse variance, or 0 if there is no peak.
 	Lag, Information float64
+}
+
+// Beat reports whether they are of more members than others, or of as many with higher peaks.
+func (a *Arrivals) Beat(others Arrivals) bool {
+	total := func(pairs []Pair) (sum float64) {
+		for _, p := range pairs {
+			sum += p.Statistic
+		}
+		return sum
+	}
+	return cmp.Or(cmp.Compare(a.Heard(), others.Heard()), cmp.Compare(total(a.Pairs), total(others.Pairs))) > 0
 }
 
 // Heard returns the number of members that have an arrival.

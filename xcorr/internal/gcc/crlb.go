@@ -27,14 +27,13 @@ type bound struct {
 	noise     float64
 	impurity  float64 // 1 - coherence², on average
 	statistic float64 // the peak's power over the noise's
-	// bins is the effective number that carry the peak, and weightedBins that of the weighted noise.
-	bins, weightedBins float64
+	bins      float64 // the effective number that carry the peak
 }
 
 // assess sets the bound from the weights, and reports whether they give a peak.
 func (f *fit) assess() bool {
 	var info, noise [3]float64 // moments about the middle bin
-	var weights, weightSquares, squares, height, levels, levelSquares float64
+	var squares, impure, height, heightNoise, levels, levelSquares float64
 	middle := float64(len(f.weights)-1) / 2
 	for k, w := range f.weights {
 		if w == 0 {
@@ -44,8 +43,9 @@ func (f *fit) assess() bool {
 		signal, variance := u*z, u*u*float64(f.variance[k])
 		info[0], info[1], info[2] = info[0]+signal, info[1]+signal*x, info[2]+signal*x*x
 		noise[0], noise[1], noise[2] = noise[0]+variance, noise[1]+variance*x, noise[2]+variance*x*x
-		weights, weightSquares = weights+u*float64(f.variance[k]), weightSquares+num.Square(u*float64(f.variance[k]))
-		squares, height, levels, levelSquares = squares+u*u, height+level*z, levels+level, levelSquares+level*level
+		looks := float64(f.looks[k])
+		squares, impure, height, heightNoise = squares+u*u, impure+2*looks*variance, height+looks*level*z, heightNoise+looks*level*level
+		levels, levelSquares = levels+level, levelSquares+level*level
 	}
 	centre := info[1] / info[0]
 	sharpness := info[2] - centre*info[1]
@@ -56,8 +56,8 @@ func (f *fit) assess() bool {
 	f.bound = bound{
 		centre: grid.Freq(middle + centre), spread: math.Sqrt(sharpness/info[0]) / float64(grid.Size),
 		noise:    (noise[2] - 2*centre*noise[1] + centre*centre*noise[0]) / sharpness,
-		impurity: min(2*f.looks*noise[0]/squares, 1), statistic: height * height / levelSquares * f.looks,
-		bins: levels * levels / levelSquares, weightedBins: weights * weights / weightSquares,
+		impurity: min(impure/squares, 1), statistic: height * height / heightNoise,
+		bins: levels * levels / levelSquares,
 	}
 	return true
 }

@@ -31,13 +31,13 @@ type slice struct {
 	index  int
 	time   float64 // from the middle of the span
 	looks  float64
-	weight float64 // of its cross-spectrum
-	share  float64 // its coherence over that of the best slice
+	tile   // all of it as one
+	tiles  []tile
 	wander float64 // its own phase, in radians
 	// moments are Σ weight·ωⁿ·cross over the bins, with the model's phase taken
 	// out. Their real parts are information, and their imaginary parts misfit.
 	moments [3]complex128
-	power   [2]float64 // Σ weight·power
+	noise   float64 // the variance of the first, if the members share nothing
 }
 
 // model is the phase of a pair's cross-spectrum, in cycles, at a frequency f from the grid's middle:
@@ -54,7 +54,8 @@ type fit struct {
 	epoch  float64 // the middle of the span
 	span   float64
 
-	looks     float64
+	weighted  bool        // the tiles have unequal weights
+	looks     []float32   // by bin
 	scale     []float32   // 1/√(power of a · power of b); 0 in bins left out
 	coherence []complex64 // over the weighted slices, with the model's phase taken out
 	variance  []float32   // of its imaginary part, from noise
@@ -75,59 +76,45 @@ func (e *estimator) newFits() {
 	span := c.Slices[0].Span.Hull(c.Slices[len(c.Slices)-1].Span)
 	e.fits, e.level = make([]fit, fx.PairCount(len(c.Members))), e.memory.Reals(bins)
 	lags := e.profileLength()
-	reals, complexes := e.memory.Reals(len(e.fits)*(3*bins+lags)), e.memory.Complexes(len(e.fits)*bins)
+	reals, complexes := e.memory.Reals(len(e.fits)*(4*bins+lags)), e.memory.Complexes(len(e.fits)*bins)
+	e.tile = e.tileBins()
+	perSlice := (bins + e.tile - 1) / e.tile
+	tiles := make([]tile, len(e.fits)*len(c.Slices)*perSlice)
 	all := make([]slice, 0, len(e.fits)*len(c.Slices))
 	for b := range c.Members {
 		for a := range b {
 			i := fx.PairIndex(a, b)
-			own := reals[i*(3*bins+lags):]
+			own := reals[i*(4*bins+lags):]
 			f := &e.fits[i]
 			*f = fit{
 				e: e, a: a, b: b, model: model{lag: c.Slack[a] - c.Slack[b]}, epoch: span.Centre(), span: span.Width(),
-				scale: own[:bins], variance: own[bins : 2*bins], weights: own[2*bins : 3*bins], profile: own[3*bins:][:lags],
+				scale: own[:bins], variance: own[bins : 2*bins], weights: own[2*bins : 3*bins], looks: own[3*bins : 4*bins], profile: own[4*bins:][:lags],
 				coherence: complexes[i*bins:][:bins],
 			}
 			first := len(all)
 			for j, s := range c.Slices {
 				if c.Present(j, a) && c.Present(j, b) && !slices.Contains(e.settings.Without, a) && !slices.Contains(e.settings.Without, b) {
-					all = append(all, slice{index: j, time: s.Time - f.epoch, looks: s.Looks, weight: 1, share: 1})
+					all = append(all, slice{index: j, time: s.Time - f.epoch, looks: s.Looks, tiles: tiles[len(all)*perSlice:][:perSlice]})
 				}
 			}
 			f.slices = all[first:]
+			f.weighEvenly()
 		}
 	}
 }
 
-// unwind sets dst to a slice's cross-spectrum with the model's phase taken out.
-func (f *fit) unwind(dst []complex64, s *slice) {
+// turn sets dst to a slice's cross-spectrum with the model's phase taken out.
+func (f *fit) turn(dst []complex64, s *slice) {
 	phase := f.phase + f.carrier*s.time + s.wander/(2*math.Pi)
 	f.e.csd.Grid.Advance(dst, f.e.csd.Cross(s.index, f.a, f.b), f.lag+f.drift*s.time, -phase)
 }
 
-// normalize takes the powers of the weighted slices, which turn their cross-spectrum into coherence.
-func (f *fit) normalize() {
-	var temp pool.Scratch
-	defer temp.Release()
-	powers := [2][]float32{f.e.totals[f.a], f.e.totals[f.b]}
-	var shares, squares float64
-	even := len(f.slices) == len(f.e.csd.Slices)
-	for _, s := range f.slices {
-		shares, squares, even = shares+s.share*s.looks, squares+s.share*s.share*s.looks, even && s.weight == 1
-	}
-	f.looks = shares * shares / squares
-	for side, member := range [2]int{f.a, f.b} {
-		if !even {
-			powers[side] = temp.Reals(len(f.scale))
-		}
-		for i := 0; i < len(f.slices) && !even; i++ {
-			dsp.AddScaledReal(powers[side], f.e.csd.Power(f.slices[i].index, member), float32(f.slices[i].weight))
-		}
-	}
-	for k := range f.scale {
-		f.scale[k] = 0
-		if product := float64(powers[0][k]) * float64(powers[1][k]); product > 0 && f.e.totals[f.a][k] > 0 && f.e.totals[f.b][k] > 0 {
-			f.scale[k] = float32(1 / math.Sqrt(product))
-		}
+// unwind also weighs the tiles.
+func (f *fit) unwind(dst []complex64, s *slice) {
+	f.turn(dst, s)
+	for g := 0; g < len(s.tiles) && f.weighted; g++ {
+		lo, hi := f.e.tileOf(g)
+		dsp.Scale(dst[lo:hi], dst[lo:], complex(float32(s.tiles[g].weight), 0))
 	}
 }
 
@@ -138,16 +125,14 @@ func (f *fit) sum() {
 	work := temp.Complexes(len(f.coherence))
 	clear(f.coherence)
 	for i := range f.slices {
-		if s := &f.slices[i]; s.weight > 0 {
-			f.unwind(work, s)
-			dsp.AddScaled(f.coherence, work, complex(float32(s.weight), 0))
-		}
+		f.unwind(work, &f.slices[i])
+		dsp.AddScaled(f.coherence, work, 1)
 	}
 	dsp.MultiplyReal(f.coherence, f.coherence, f.scale)
 }
 
-// improve weighs the bins and the slices by what the model shows so far, and fits the model again.
-// Where that changes the slices' weights, the fit waits for the next round, unless this is the last.
+// improve weighs the bins and the tiles by what the model shows so far, and fits the model again.
+// Where that changes the tiles' weights, the fit waits for the next round, unless this is the last.
 func (f *fit) improve(last bool) {
 	var temp pool.Scratch
 	defer temp.Release()
@@ -156,11 +141,12 @@ func (f *fit) improve(last bool) {
 		return
 	}
 	st := f.steer(&temp)
-	if f.moved = !last && f.weighSlices(); f.moved {
+	if f.moved = !last && f.weighTiles(); f.moved {
 		f.normalize()
 		f.sum()
 		return
 	}
+	f.measure(st)
 	before, wandered := f.model, f.scatter.phase > 0
 	if f.solved = f.descend(st); !f.solved {
 		return
@@ -201,7 +187,11 @@ func (f *fit) conclude() {
 	if weighting := f.e.settings.Weighting; weighting != ML {
 		var temp pool.Scratch
 		defer temp.Release()
-		if !f.weighBins(weighting) || !f.descend(f.steer(&temp)) {
+		if !f.weighBins(weighting) {
+			return
+		}
+		st := f.steer(&temp)
+		if f.measure(st); !f.descend(st) {
 			return
 		}
 		f.sum()
@@ -213,7 +203,8 @@ func (f *fit) conclude() {
 	r.bound, r.driftVariance = f.bound.widened(formal), f.bound.noise*driftVariance
 	byTime, driftRatio := f.jackknifeSlices(best)
 	r.driftVariance *= driftRatio
-	r.excess = max(byTime, f.jackknifeBands(formal), formal) - formal + f.otherPeaks()
+	wrongPeak, pulled := f.otherPeaks()
+	r.excess = max(byTime, f.jackknifeBands(formal), formal+pulled) - formal + wrongPeak
 	r.Found = r.bound > 0 && !math.IsNaN(r.excess)
 }
 
@@ -231,17 +222,17 @@ func (f *fit) describeSlices() []Slice {
 	all := make([]Slice, len(f.slices))
 	for i := range f.slices {
 		s := &f.slices[i]
-		coherence, noise := f.sliceCoherence(s)
+		coherence, noise := s.coherence()
 		all[i] = Slice{
 			Span: f.e.csd.Slices[s.index].Span, Coherence: coherence, Noise: noise,
 			Power: [2]float64{s.power[0] / s.looks, s.power[1] / s.looks},
 		}
-		if m := s.moments; f.clear(s) {
+		if m := s.moments; s.clear() {
 			centre := real(m[1] / m[0])
 			// With a phase of its own, the slice is turned onto the real axis first.
 			turn := complex(num.Abs(m[0]), 0) / m[0]
 			if curvature := real((m[2] - complex(centre, 0)*m[1]) * turn); curvature > 0 {
-				all[i].Lag, all[i].Information = -imag(m[1]*turn)/curvature, curvature*s.weight/f.bound.noise
+				all[i].Lag, all[i].Information = -imag(m[1]*turn)/curvature, curvature/f.bound.noise
 			}
 		}
 	}

@@ -41,6 +41,7 @@ type Settings struct {
 	Neighbours []num.Interval // other bands, which count only if the same delays explain them
 	MaxDrift   float64
 	Period     float64 // 0 unless the waveform repeats
+	Steady     bool    // the spectrum is taken to keep its shape, so that a slice needs no tiles
 	Without    []int   // members to leave out
 }
 
@@ -50,10 +51,12 @@ type estimator struct {
 	workers  pool.Workers
 	memory   pool.Scratch
 
-	totals  [][]float32 // each member's power over all slices, and 0 in bins that are of no use
-	comb    bool        // the signal consists of lines
-	allowed []bool      // the bins that may hold this transmitter
-	level   []float32   // the pairs' mean coherence, smoothed; 0 outside the occupied band
+	totals  [][]float32  // each member's power over all slices, and 0 in bins that are of no use
+	comb    bool         // the signal consists of lines
+	allowed []bool       // the bins that may hold this transmitter
+	tile    int          // bins in each
+	own     num.Interval // the hull of the bands that are known to
+	level   []float32    // the pairs' mean coherence, smoothed; 0 outside the occupied band
 	runs    []spectrum.Segment
 	fits    []fit
 }

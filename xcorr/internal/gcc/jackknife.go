@@ -11,7 +11,7 @@ import (
 const (
 	subBands = 6
 	// A jackknife counts if the parts disagree by jackknifeSigmas more than noise explains.
-	jackknifeSigmas = 3
+	jackknifeSigmas = 2.5
 	// falseRipple is how often noise may pass for ripple in the phase. It only costs a search for echoes.
 	falseRipple = 1e-4
 	// A part with mostLeverage of the information is all there is, and cannot be left out.
@@ -117,8 +117,9 @@ func (f *fit) jackknifeBands(formal float64) float64 {
 
 // otherPeaks returns the variance that the correlation's other peaks add, each as
 // likely as its height makes it. Near the threshold, or between two tones, the
-// highest need not be the right one. It also notes whether the phase ripples.
-func (f *fit) otherPeaks() float64 {
+// highest need not be the right one. It also returns the variance
+// from a ripple in the phase, and notes that there is one.
+func (f *fit) otherPeaks() (wrongPeak, pulled float64) {
 	var temp pool.Scratch
 	defer temp.Release()
 	grid := f.e.csd.Grid
@@ -132,11 +133,15 @@ func (f *fit) otherPeaks() float64 {
 	// The likelihood of a lag is exp(height/perNat).
 	top, reach := num.Abs(complex128(r[0])), min(int(f.e.lagReach()/step), n/2-1)
 	perNat := noise / top
-	least, ripple := float32(num.Square(max(top-perNat*num.Threshold(1, falseRipple), 0))), float32(0)
-	var odds, variance float64
+	least := float32(num.Square(max(top-perNat*num.Threshold(1, falseRipple), 0)))
+	leastRipple, resolution := noise*num.Threshold(float64(reach), falseRipple), f.bound.resolution()
+	var odds, variance, pull float64
 	for i := -reach; i <= reach; i++ {
 		z, mirror := r[i&(n-1)], r[-i&(n-1)]
-		ripple = max(ripple, num.Norm32(z-complex(real(mirror), -imag(mirror)))/4) // the transform of the imaginary part
+		// This is the transform of the imaginary part, in which a path of some gain shows with half of that.
+		if ripple := float64(num.Norm32(z-complex(real(mirror), -imag(mirror)))) / 4; ripple > leastRipple {
+			f.result.Rippled, pull = true, max(pull, Pull(2*math.Sqrt(ripple-noise)/top, float64(i)*step/resolution))
+		}
 		power := num.Norm32(z)
 		if power < least || i*i <= 1 || power < num.Norm32(r[(i-1)&(n-1)]) || power < num.Norm32(r[(i+1)&(n-1)]) {
 			continue
@@ -144,6 +149,11 @@ func (f *fit) otherPeaks() float64 {
 		likelihood := math.Exp(min(math.Sqrt(float64(power))-top, 0) / perNat)
 		odds, variance = odds+likelihood, variance+likelihood*num.Square(float64(i)*step)
 	}
-	f.result.Rippled = float64(ripple) > noise*num.Threshold(float64(reach), falseRipple)
-	return variance / (1 + odds)
+	return variance / (1 + odds), num.Square(pull * resolution)
+}
+
+// Pull returns how far a path of some gain, so many cells off, may move a peak, in cells. The
+// slope of a sinc falls as 1/distance, and a flat band's peak has a curvature of π²/3.
+func Pull(gain, cells float64) float64 {
+	return gain * 3 / (math.Pi * math.Pi) / max(math.Abs(cells), 1)
 }

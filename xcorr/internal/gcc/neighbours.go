@@ -45,7 +45,7 @@ func (e *estimator) convergeWithNeighbours() (crowded bool) {
 			return slices.Contains(verdicts, foreign)
 		}
 		others = left
-		e.each((*fit).weighEvenly)
+		e.each((*fit).reopen)
 	}
 }
 
@@ -58,18 +58,19 @@ func (e *estimator) allow(own, others []num.Interval) {
 		}
 		return nearest
 	}
-	e.allowed = make([]bool, e.csd.Grid.Bins)
+	e.allowed, e.own = make([]bool, e.csd.Grid.Bins), num.Nowhere()
+	for _, band := range own {
+		e.own = e.own.Hull(band)
+	}
 	for k := range e.allowed {
 		freq := e.csd.Grid.Freq(float64(k))
 		e.allowed[k] = len(others) == 0 || distance(freq, own) < distance(freq, others)
 	}
 }
 
-// weighEvenly gives all slices one weight again, since another band may be on at other times.
-func (f *fit) weighEvenly() {
-	for i := range f.slices {
-		f.slices[i].weight, f.slices[i].share = 1, 1
-	}
+// reopen gives all tiles one weight again, since another band may be on at other times.
+func (f *fit) reopen() {
+	f.weighEvenly()
 	f.normalize()
 	f.sum()
 }
@@ -89,8 +90,11 @@ func (e *estimator) judgeBands(bands []num.Interval) []verdict {
 		if !f.solved {
 			continue
 		}
-		f.slices, f.scale, f.coherence = slices.Clone(f.slices), slices.Clone(f.scale), slices.Clone(f.coherence)
-		f.weighEvenly()
+		f.slices, f.scale, f.looks, f.coherence = slices.Clone(f.slices), slices.Clone(f.scale), slices.Clone(f.looks), slices.Clone(f.coherence)
+		for i := range f.slices {
+			f.slices[i].tiles = slices.Clone(f.slices[i].tiles)
+		}
+		f.reopen()
 		for i, band := range bands {
 			verdicts[i] = max(verdicts[i], f.judgeBand(band))
 		}
@@ -113,10 +117,10 @@ func (f *fit) judgeBand(band num.Interval) verdict {
 		inPhase, magnitudes = inPhase+real(sum), magnitudes+num.Abs(sum)
 	}
 	// Noise alone gives each bin a mean square of 1/looks.
-	bins := float64(hi - lo)
-	noise := math.Sqrt(bins / f.looks)
+	bins, looks := float64(hi-lo), float64(f.looks[0])
+	noise := math.Sqrt(bins / looks)
 	if magnitudes < 2*occupiedSigmas*noise {
-		if squares*f.looks > bins*num.ChiSquared(bins, 2*occupiedSigmas) {
+		if squares*looks > bins*num.ChiSquared(bins, 2*occupiedSigmas) {
 			return foreign // coherent in each bin, but at a delay far off
 		}
 		return faint

@@ -14,8 +14,6 @@ const (
 	// the peak is no parabola, and after finalStep the next would be a thousandth of it.
 	largestStep = 0.7
 	finalStep   = 0.05
-	// A slice shows a phase of its own if its peak has leastSliceStatistic times the noise's power.
-	leastSliceStatistic = 8
 	// The slices scatter if they differ by scatterSigmas more than noise explains.
 	scatterSigmas = 4
 	// Wander and fading are alike in about scatterSlices slices, so they average out that much more slowly.
@@ -25,7 +23,7 @@ const (
 // steering is weight·scale·ωⁿ in each bin, which turns a slice's cross-spectrum into its moments.
 type steering [3][]complex64
 
-// steer returns the steering of the present weights, and takes the slices' powers under them.
+// steer returns the steering of the present weights, and takes the tiles' sums under them.
 func (f *fit) steer(memory *pool.Scratch) steering {
 	csd, bins := f.e.csd, len(f.weights)
 	buffer, raw := memory.Complexes(3*bins), memory.Reals(bins)
@@ -35,11 +33,7 @@ func (f *fit) steer(memory *pool.Scratch) steering {
 		omega := float32(2*math.Pi/float64(csd.Grid.Size)) * (float32(k) - float32(bins-1)/2)
 		raw[k], st[0][k], st[1][k], st[2][k] = w, complex(w, 0), complex(w*omega, 0), complex(w*omega*omega, 0)
 	}
-	for i := range f.slices {
-		s := &f.slices[i]
-		s.power = [2]float64{dsp.DotReal(raw, csd.Power(s.index, f.a)), dsp.DotReal(raw, csd.Power(s.index, f.b))}
-	}
-	f.measure(st)
+	f.measureTiles(raw, st[0])
 	return st
 }
 
@@ -88,14 +82,14 @@ type term struct {
 // linearize returns a slice's term, with its misfit counted from the steady carrier.
 func (f *fit) linearize(s *slice) term {
 	m, angle := s.moments, s.wander
-	t := term{time: s.time, clear: s.weight > 0 && f.clear(s)}
+	t := term{time: s.time, clear: s.clear()}
 	if t.clear && (f.scatter.phase > 0 || s.wander != 0 || math.Abs(imag(m[0])) > largestStep*real(m[0])) {
 		turn := complex(num.Abs(m[0]), 0) / m[0]
 		angle = math.Remainder(angle+2*math.Pi*num.Cycles(m[0]), 2*math.Pi)
 		m = [3]complex128{m[0] * turn, m[1] * turn, m[2] * turn}
 	}
-	t.i0, t.i1, t.i2 = s.weight*real(m[0]), s.weight*real(m[1]), s.weight*real(m[2])
-	t.m0, t.m1 = s.weight*imag(m[0])+t.i0*angle, s.weight*imag(m[1])+t.i1*angle
+	t.i0, t.i1, t.i2 = real(m[0]), real(m[1]), real(m[2])
+	t.m0, t.m1 = imag(m[0])+t.i0*angle, imag(m[1])+t.i1*angle
 	return t
 }
 

@@ -35,7 +35,7 @@ func (f *fit) start() {
 		f.unwind(work, &f.slices[i])
 		f.slices[i].moments[0] = dsp.Dot(work, steering)
 	}
-	noise := max(bins, 1) / f.looks
+	noise := max(bins, 1) / float64(f.looks[0])
 	f.findCarrier(noise)
 	f.sum()
 
@@ -144,9 +144,9 @@ func (e *estimator) choosePeaks() {
 // restart forgets what was learnt of the slices, and starts again at the model's lag.
 func (f *fit) restart() {
 	for i := range f.slices {
-		s := &f.slices[i]
-		s.weight, s.share, s.wander = 1, 1, 0
+		f.slices[i].wander = 0
 	}
+	f.weighEvenly()
 	f.scatter = scatter{}
 	f.start()
 }

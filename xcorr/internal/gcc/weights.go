@@ -15,9 +15,6 @@ const (
 	noiseLooks = 24
 	// A bin whose phase is outlierSigmas off holds something else: a shared spur, or a narrow transmitter.
 	outlierSigmas = 4.5
-	// Slices are weighted once they differ by unevenSigmas, and again after a change of reweighShare.
-	unevenSigmas = 3.5
-	reweighShare = 0.2
 )
 
 // findLevel smooths the pairs' mean coherence into a staircase. Weights taken bin by
@@ -28,11 +25,10 @@ func (e *estimator) findLevel() {
 	mean, certainty := temp.Reals(len(e.level)), temp.Reals(len(e.level))
 	for i := range e.fits {
 		f := &e.fits[i]
-		weight := float32(2 * f.looks)
 		for k, z := range f.coherence {
 			if f.scale[k] > 0 {
-				mean[k] += weight * real(z)
-				certainty[k] += weight
+				mean[k] += 2 * f.looks[k] * real(z)
+				certainty[k] += 2 * f.looks[k]
 			}
 		}
 	}
@@ -45,8 +41,10 @@ func (e *estimator) findLevel() {
 	}
 	clear(e.level)
 	e.runs = e.runs[:0]
-	for _, s := range spectrum.Staircase(mean, certainty) {
-		if s.Mean*math.Sqrt(s.Weight) > occupiedSigmas {
+	steps := spectrum.Staircase(mean, certainty)
+	first, end := e.skirts(steps)
+	for _, s := range steps {
+		if s.Mean*math.Sqrt(s.Weight) > occupiedSigmas && s.Lo >= first && s.Hi <= end {
 			e.runs = append(e.runs, s)
 			for k := s.Lo; k < s.Hi; k++ {
 				if certainty[k] > 0 {
@@ -62,6 +60,23 @@ func (e *estimator) findLevel() {
 			clear(e.level[island.Lo:island.Hi])
 		}
 	}
+}
+
+// skirts returns the bins over which the signal may go on beyond the bands in which it was
+// detected. Where the coherence turns negative, something else is shared, such as crosstalk.
+func (e *estimator) skirts(steps []spectrum.Segment) (first, end int) {
+	lo, hi := e.csd.Grid.Indices(e.own)
+	end = e.csd.Grid.Bins
+	for _, s := range steps {
+		switch {
+		case s.Mean*math.Sqrt(s.Weight) > -occupiedSigmas || s.Hi-s.Lo < int(e.fewestBins()):
+		case s.Hi <= lo:
+			first = s.Hi
+		case s.Lo >= hi:
+			end = min(end, s.Lo)
+		}
+	}
+	return first, end
 }
 
 // weighBins sets the weights from the coherence, and reports whether any band is occupied.
@@ -84,7 +99,7 @@ func (f *fit) weighBins(weighting Weighting) bool {
 		case offPhase(z) > outlierSigmas*outlierSigmas*variance:
 			f.weights[k] = 0
 		case weighting == ML:
-			f.weights[k] = level / variance / float32(2*f.looks)
+			f.weights[k] = level / variance
 		case weighting == Plain:
 			f.weights[k] = 1 / f.scale[k]
 		case weighting == PHAT:
@@ -108,31 +123,44 @@ func offPhase(z complex64) float32 {
 // neighbouring bins in units of power, in which noise is smooth even if the signal is not.
 func (f *fit) measureNoise() {
 	// Estimating γ takes about 1.3 of the degrees of freedom, with overlapping blocks.
-	perDegree := float32(1 / max(2*f.looks-1.3, 1))
+	fewest := float32(noiseLooks)
 	for k, z := range f.coherence {
-		f.variance[k] = max(1-num.Norm32(z), leastImpurity) * perDegree
+		f.variance[k] = max(1-num.Norm32(z), leastImpurity) / max(2*f.looks[k]-1.3, 1)
+		if f.e.level[k] > 0 {
+			fewest = min(fewest, f.looks[k])
+		}
 	}
-	reach := int(noiseLooks / f.looks / 2)
+	reach := int(noiseLooks / max(fewest, 1) / 2)
 	if reach == 0 {
 		return
 	}
 	var temp pool.Scratch
 	defer temp.Release()
 	power := temp.Reals(len(f.variance))
-	for k, scale := range f.scale {
-		if scale > 0 {
-			power[k] = f.variance[k] / scale
+	for g := range f.slices[0].tiles { // each has its own scale
+		lo, hi := f.e.tileOf(g)
+		smooth(f.variance[lo:hi], f.scale[lo:hi], power, reach)
+	}
+}
+
+// smooth replaces values by the running mean of value/scale, times scale. It passes over a scale of 0.
+func smooth(values, scales, work []float32, reach int) {
+	power := work[:len(values)]
+	for k, scale := range scales {
+		if power[k] = 0; scale > 0 {
+			power[k] = values[k] / scale
 		}
 	}
-	for k, scale := range f.scale {
-		var sum, count float32
-		for _, p := range power[max(k-reach, 0):min(k+reach+1, len(power))] {
-			if p > 0 {
-				sum, count = sum+p, count+1
-			}
+	var sum, count float64
+	for k := -reach; k < len(power); k++ {
+		if next := k + reach; next < len(power) && power[next] > 0 {
+			sum, count = sum+float64(power[next]), count+1
 		}
-		if scale > 0 {
-			f.variance[k] = sum / count * scale
+		if past := k - reach - 1; past >= 0 && power[past] > 0 {
+			sum, count = sum-float64(power[past]), count-1
+		}
+		if k >= 0 && power[k] > 0 {
+			values[k] = float32(max(sum, float64(power[k]))/count) * scales[k]
 		}
 	}
 }
@@ -152,11 +180,11 @@ func (f *fit) shrinkLevel() {
 		var sum, count float64
 		for k := run.Lo; k < run.Hi; k++ {
 			if f.scale[k] > 0 && f.e.level[k] > 0 {
-				sum, count, f.weights[k] = sum+float64(real(f.coherence[k])), count+1, 1
+				sum, count, f.weights[k] = sum+float64(f.looks[k]*real(f.coherence[k])), count+float64(f.looks[k]), 1
 			}
 		}
 		prior, level := run.Mean*float64(fitted/squares), float32(0)
-		if trust := 2 * f.looks * num.Square(spread*prior); prior > 0 {
+		if trust := 2 * num.Square(spread*prior); prior > 0 {
 			level = float32(max((prior+trust*sum)/(1+trust*count), 0))
 		}
 		for k := run.Lo; k < run.Hi; k++ {
@@ -186,56 +214,4 @@ func (f *fit) measureMisfit() float32 {
 		}
 	}
 	return 1
-}
-
-// sliceNoise returns the rms that noise gives the real part of a slice's coherence.
-func (f *fit) sliceNoise(s *slice) float64 { return 1 / math.Sqrt(2*s.looks*f.bound.weightedBins) }
-
-// clear reports whether a slice has a peak of its own.
-func (f *fit) clear(s *slice) bool {
-	return num.Norm(s.moments[0]) > leastSliceStatistic*2*num.Square(f.sliceNoise(s))*s.power[0]*s.power[1]
-}
-
-// sliceCoherence returns a slice's coherence under the weights, and its noise. Noise
-// adds to a magnitude, so a slice without a peak counts by its part in phase.
-func (f *fit) sliceCoherence(s *slice) (coherence, noise float64) {
-	if coherence = real(s.moments[0]); f.clear(s) {
-		coherence = num.Abs(s.moments[0])
-	}
-	return coherence / (math.Sqrt(s.power[0]*s.power[1]) + math.SmallestNonzeroFloat64), f.sliceNoise(s)
-}
-
-// weighSlices gives each slice its maximum-likelihood weight, as for the bins, and
-// reports whether that changed any. Bursts, pauses and steps of gain all come to this.
-func (f *fit) weighSlices() bool {
-	var mean, scatter, noise float64
-	n := float64(len(f.slices))
-	for i := range f.slices {
-		coherence, rms := f.sliceCoherence(&f.slices[i])
-		mean, scatter, noise = mean+coherence/n, scatter+num.Square(coherence), noise+rms*rms/n
-	}
-	// The coherences are drawn toward their mean as far as noise explains their scatter (James and Stein).
-	kept := 0.0
-	if scatter = (scatter - n*mean*mean) / (n - 1); scatter > noise*num.ChiSquared(n-1, unevenSigmas) {
-		kept = 1 - noise/scatter
-	}
-	weights, shares := make([]float64, len(f.slices)), make([]float64, len(f.slices))
-	var heaviest, highest float64
-	for i := range f.slices {
-		s := &f.slices[i]
-		coherence, rms := f.sliceCoherence(s)
-		level := mean + kept*(coherence-mean)
-		if power := math.Sqrt(s.power[0]*s.power[1]) / s.looks; power > 0 && level > kept*rms {
-			weights[i], shares[i] = level/(power*(1-coherence*coherence+2*rms*rms)), level
-		}
-		heaviest, highest = max(heaviest, weights[i]), max(highest, shares[i])
-	}
-	changed := false
-	for i, s := range f.slices {
-		changed = changed || max(math.Abs(weights[i]/heaviest-s.weight), math.Abs(shares[i]/highest-s.share)) > reweighShare
-	}
-	for i := 0; i < len(f.slices) && changed; i++ {
-		f.slices[i].weight, f.slices[i].share = weights[i]/heaviest, shares[i]/highest
-	}
-	return changed
 }

@@ -101,18 +101,18 @@ func repeats(period, reach float64) (others []float64) {
 // the echoes explain every pair. A path that is not borne out only widens a sigma.
 func (e Evidence) sensors() []Sensor {
 	sensors := make([]Sensor, len(e.Members))
+	// The model is of paths that hold still.
+	explained := e.Proposal.Explained && !slices.ContainsFunc(e.Arrivals.Pairs, func(p gcc.Pair) bool { return p.Found && fades(p) })
 	for i, arrival := range e.Arrivals.Sensors {
 		s := Sensor{
 			Fault: e.Faults[i], Heard: arrival.Heard || e.Faults[i].Failure.Failed(), Clock: e.Members[i].Clock(e.Arrivals.Time) - e.Arrivals.Time + arrival.Lag,
 			Variance: arrival.Variance, Early: e.Hypothesis.Members[i].Early,
 		}
 		if e.Proposal.Paths != nil {
-			path := e.Proposal.Paths[i].First
-			doubt := path.Doubt
-			if e.Proposal.Explained {
+			path, doubt := e.Proposal.Paths[i].First, e.Proposal.Paths[i].Lead
+			if explained {
 				s.Clock, s.Variance, s.Early = s.Clock+path.Shift, max(path.Variance, arrival.Bound), s.Early || path.Early
-			} else {
-				doubt = max(doubt-min(path.Shift, 0), e.Proposal.Paths[i].Lead)
+				doubt = path.Doubt
 			}
 			s.Variance += num.Square(doubt / 2)
 		}
@@ -138,11 +138,36 @@ func (e Evidence) rivals(sensors []Sensor) [][]float64 {
 	return rivals
 }
 
-// Conclusive reports whether all members show one path of one transmitter throughout,
-// with too much of their power for another peak, anywhere, to be much higher.
-func Conclusive(arrivals gcc.Arrivals) bool {
+// Conclusive reports whether a hypothesis stands, or a search of more of the window might find a better one.
+func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
+	// With less, a short search may have missed a far higher peak. Nor has it looked into echoes.
 	const leastCoherence = 0.4
-	return len(arrivals.Pairs) > 0 && !slices.ContainsFunc(arrivals.Pairs, func(p gcc.Pair) bool {
-		return !p.Found || p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil
-	})
+	// A clear signal is timed far better than this, unless the search chose a wrong peak.
+	const vagueCells = 0.15
+	for _, p := range arrivals.Pairs {
+		vague := arrivals.Sensors[p.A].Variance+arrivals.Sensors[p.B].Variance > num.Square(vagueCells*arrivals.Resolution)
+		if h.Partial && (!p.Found || vague || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
+			return false
+		}
+	}
+	return arrivals.Heard() > 0
+}
+
+// throughout reports whether a pair matches for most of the time that it is loud. A
+// part of a signal, such as a preamble, may also match at a wrong lag.
+func throughout(p gcc.Pair) bool {
+	best, balance := clearest(p), 0
+	for _, s := range p.Slices {
+		if min(s.Power[0]/best.Power[0], s.Power[1]/best.Power[1]) < liveShare {
+			continue
+		}
+		if balance--; s.Coherence+2*s.Noise > deadShare*best.Coherence {
+			balance += 2
+		}
+	}
+	return balance > 0
+}
+
+func clearest(p gcc.Pair) gcc.Slice {
+	return slices.MaxFunc(p.Slices, func(s, t gcc.Slice) int { return cmp.Compare(s.Coherence, t.Coherence) })
 }

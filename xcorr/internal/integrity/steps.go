@@ -1,7 +1,6 @@
 package integrity
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -26,6 +25,7 @@ const (
 	liveShare = 0.6
 	// With loudCoherence most of the power is signal, so steady power shows that it is still there.
 	loudCoherence = 0.55
+	evenRatio     = 1.2
 	// Lost samples move a delay by one at least, and a slice's lag shows leastStep of that.
 	leastStep = 0.4
 	// Fading moves a peak too, from one path to another, but it changes the ratio of the two powers by more than steadyRatio.
@@ -38,6 +38,7 @@ const (
 type step struct {
 	time float64
 	size float64      // by how much the first member's lag grows; 0 if unknown
+	even bool         // the gap lasts for several slices, and both powers are as before within evenRatio
 	gap  num.Interval // if not empty, the time in which the pair does not correlate
 }
 
@@ -53,8 +54,7 @@ func findBreak(p gcc.Pair) *step {
 
 // fades reports whether the ratio of a pair's two powers changes while the signal is on.
 func fades(p gcc.Pair) bool {
-	best := slices.MaxFunc(p.Slices, func(s, t gcc.Slice) int { return cmp.Compare(s.Coherence, t.Coherence) })
-	lowest, highest := math.Inf(1), 0.0
+	best, lowest, highest := clearest(p), math.Inf(1), 0.0
 	for _, s := range p.Slices {
 		if max(s.Power[0]/best.Power[0], s.Power[1]/best.Power[1]) > liveShare {
 			// Noise scatters each power by about √2 times as much as it does a coherence.
@@ -94,7 +94,8 @@ func findGap(p gcc.Pair) (best *step) {
 		loud := func(power [2]float64) bool {
 			return min(power[0]/on.power[0], power[1]/on.power[1]) > 1-on.coherence/2
 		}
-		if len(dead) <= longest || math.Abs(off.coherence) > deadShare*on.coherence+off.noise || !loud(off.power) ||
+		// Had another signal begun, the power would hardly be the same.
+		if len(dead) <= longest || max(off.power[0]/on.power[0], off.power[1]/on.power[1]) > steadyRatio || math.Abs(off.coherence) > deadShare*on.coherence+off.noise || !loud(off.power) ||
 			on.coherence-off.coherence < sigmas*math.Hypot(on.noise, off.noise) {
 			continue
 		}
@@ -103,7 +104,8 @@ func findGap(p gcc.Pair) (best *step) {
 			sudden = sudden && (i == edge || !loud(s.Power) || s.Coherence > liveShare*on.coherence-sigmas*s.Noise/2)
 		}
 		if sudden {
-			best, longest = &step{time: time, gap: dead[0].Span.Hull(dead[len(dead)-1].Span)}, len(dead)
+			even := len(dead) > 1 && max(off.power[0]/on.power[0], off.power[1]/on.power[1], on.power[0]/off.power[0], on.power[1]/off.power[1]) < evenRatio
+			best, longest = &step{time: time, even: even, gap: dead[0].Span.Hull(dead[len(dead)-1].Span)}, len(dead)
 		}
 	}
 	return best
@@ -120,9 +122,9 @@ func findJump(p gcc.Pair) *step {
 	if !slices.ContainsFunc(usable, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
 		return nil
 	}
-	// The step may lie within the slice before the cut, which is left out.
+	// The step may lie within the slice before the cut, which is left out. Each side has two more, since one alone may be an outlier.
 	degrees := float64(len(usable) - 4)
-	for cut := 2; cut < len(usable); cut++ {
+	for cut := 3; cut < len(usable)-1; cut++ {
 		system, squares := num.NewNormalEquations(3), 0.0
 		for i, s := range usable {
 			slopes := [3]float64{1, s.Span.Centre() - usable[cut].Span.Lo, float64(num.Clamp(i-cut+1, 0, 1))}
@@ -196,7 +198,7 @@ func (e Evidence) stepOf(p gcc.Pair, resumed acquire.Hypothesis) *step {
 	movedA, foundA := e.resumedAt(resumed, p.A)
 	movedB, foundB := e.resumedAt(resumed, p.B)
 	if !foundA || !foundB {
-		if p.Coherence < loudCoherence {
+		if p.Coherence < loudCoherence || !s.even {
 			return nil
 		}
 		return s

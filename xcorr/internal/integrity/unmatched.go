@@ -28,7 +28,7 @@ func Explain(ctx context.Context, f *align.Frame, spectra detect.Result, h acqui
 		return Unmatched{}
 	}
 	u := Unmatched{own: map[int]align.Failure{}}
-	extent := fmt.Sprintf("within %s and %s", f.Duration(0.9*float64(min(f.Longest(), acquire.MostSamples))),
+	extent := fmt.Sprintf("within %s and %s", f.Duration(0.9*acquire.Whole(f).Width()),
 		tdoa.FormatQuantity(math.Round(f.MaxCarrier*f.RateHz), "Hz"))
 	reference := f.Channels[0]
 	if len(heard) > 0 {
@@ -75,7 +75,7 @@ func mirrors(ctx context.Context, f *align.Frame, reference, c *align.Channel) b
 	matches := func(swapped bool) bool {
 		view := f.Pair(reference, c, swapped)
 		detections := detect.Signals(view).Detections
-		return len(detections) > 0 && acquire.Search(ctx, view, detections[0], acquire.MostSamples, acquire.Cheap).Members != nil
+		return len(detections) > 0 && acquire.Search(ctx, view, detections[0], acquire.Cheap).Members != nil
 	}
 	return !c.Recording.Type.IsReal() && matches(true) && !matches(false)
 }

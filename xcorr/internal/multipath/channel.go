@@ -6,6 +6,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
@@ -219,11 +220,10 @@ func (r ripple) lead() (lead float64) {
 	return lead
 }
 
-// pull returns how far the ripple may move a path's peak, for a gain of 1, in cells. The slope of
-// a sinc falls as 1/distance, and a flat band's peak has a curvature of π²/3.
+// pull returns how far the ripple may move a path's peak, for a gain of 1, in cells.
 func (r ripple) pull(lag, resolution float64) (most float64) {
 	for _, p := range r.paths {
-		most = max(most, real(p.gain)*3/(math.Pi*math.Pi)/max(math.Abs(p.lag-lag)/resolution, 1))
+		most = max(most, gcc.Pull(real(p.gain), (p.lag-lag)/resolution))
 	}
 	return most
 }

@@ -26,6 +26,8 @@ const (
 	// and what they leave of drift and carrier adds under settledSmear to a slice's noise.
 	settledCells = 0.25
 	settledSmear = 0.05
+	// skirtWidths of the signal are kept on each side of it.
+	skirtWidths = 2
 	// Neighbouring bands are kept up to farthestNeighbour widths of the signal from it.
 	farthestNeighbour = 64
 )
@@ -42,18 +44,18 @@ func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx
 		arrivals := gcc.Estimate(f.Workers, csd, settings)
 		wider := r.Band
 		if arrivals.Clipped {
-			wider = r.Band.Widened(2 * r.Band.Width()).Within(f.Band)
+			wider = r.Band.Widened(skirtWidths * r.Band.Width()).Within(f.Band)
 		}
-		if pass == mostPasses || wider == r.Band && settled(csd, arrivals) {
+		if pass == mostPasses || wider == r.Band && settled(csd, arrivals, f.MaxDrift) {
 			return csd, arrivals
 		}
 		r.Band = wider
-		members = corrected(csd, arrivals)
+		members = corrected(csd, arrivals, f.MaxDrift)
 		csd.Release()
 	}
 }
 
-// region keeps the signal with its neighbours, and as much again on each side: the
+// region keeps the signal with its neighbours, and more on each side: the
 // skirts of a signal are too faint to detect, but tell the most of its delay.
 func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
 	r := fx.Region{Bursts: h.Bursts, Band: f.Band, Signal: h.Band, Fast: h.Fast, Probed: h.Short}
@@ -64,7 +66,7 @@ func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
 				hull = hull.Hull(band)
 			}
 		}
-		r.Band = hull.Widened(hull.Width()).Within(f.Band)
+		r.Band = hull.Widened(skirtWidths * hull.Width()).Within(f.Band)
 	}
 	return r
 }
@@ -74,14 +76,14 @@ func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
 func follow(f *align.Frame, h acquire.Hypothesis, m acquire.Member) align.Aligned {
 	pair := []align.Aligned{h.Members[0].Aligned, m.Aligned}
 	r := fx.Region{Bursts: h.Bursts, Band: h.Band, Signal: h.Band, Fast: h.Fast}
-	settings := gcc.Settings{Signal: h.Band, MaxDrift: f.MaxDrift, Period: h.Period}
+	settings := gcc.Settings{Signal: h.Band, MaxDrift: f.MaxDrift, Period: h.Period, Steady: true}
 	for width := m.Seen.Width(); leastGrowth*width < fx.CommonSpan(pair).Width(); {
 		r.Span = fx.CommonSpan(pair).Part(m.Seen.Centre(), width)
 		csd := fx.Correlate(f.Workers, pair, r)
 		arrivals := gcc.Estimate(f.Workers, csd, settings)
 		growth := float64(leastGrowth)
 		if arrivals.Heard() > 0 {
-			pair = corrected(csd, arrivals)
+			pair = corrected(csd, arrivals, f.MaxDrift)
 			sigma := math.Sqrt(arrivals.Sensors[0].DriftVariance + arrivals.Sensors[1].DriftVariance)
 			growth = num.Clamp(arrivals.Resolution/(growthSigmas*sigma*width), leastGrowth, mostGrowth)
 		}
@@ -91,8 +93,13 @@ func follow(f *align.Frame, h acquire.Hypothesis, m acquire.Member) align.Aligne
 	return pair[1]
 }
 
+// measured reports whether a drift is not noise, and is known far better than it was beforehand.
+func measured(drift, variance, maxDrift float64) bool {
+	return driftSigmas*math.Sqrt(variance) < min(math.Abs(drift), maxDrift)
+}
+
 // corrected returns the members with models that leave nothing to fit.
-func corrected(csd *fx.CSD, arrivals gcc.Arrivals) []align.Aligned {
+func corrected(csd *fx.CSD, arrivals gcc.Arrivals, maxDrift float64) []align.Aligned {
 	members := slices.Clone(csd.Members)
 	for i, s := range arrivals.Sensors {
 		model, reference := &members[i].Model, arrivals.Sensors[0]
@@ -101,7 +108,7 @@ func corrected(csd *fx.CSD, arrivals gcc.Arrivals) []align.Aligned {
 			continue
 		}
 		position, drift := model.Position(arrivals.Time)+s.Lag+csd.Slack[0], s.Drift
-		if variance := s.DriftVariance + reference.DriftVariance; num.Square(members[i].RateOffset()+drift) < driftSigmas*driftSigmas*variance {
+		if !measured(members[i].RateOffset()+drift, s.DriftVariance+reference.DriftVariance, maxDrift) {
 			model.Drift, drift = members[i].Channel.Nominal.Drift, -members[i].RateOffset()
 		} else {
 			model.Drift += drift
@@ -114,13 +121,13 @@ func corrected(csd *fx.CSD, arrivals gcc.Arrivals) []align.Aligned {
 }
 
 // settled reports whether correlating again, on corrected models, would gain nothing.
-func settled(csd *fx.CSD, arrivals gcc.Arrivals) bool {
+func settled(csd *fx.CSD, arrivals gcc.Arrivals, maxDrift float64) bool {
 	for i, s := range arrivals.Sensors {
 		if !s.Heard {
 			continue
 		}
 		drift := 0.0
-		if variance := s.DriftVariance + arrivals.Sensors[0].DriftVariance; num.Square(s.Drift) > driftSigmas*driftSigmas*variance {
+		if measured(s.Drift, s.DriftVariance+arrivals.Sensors[0].DriftVariance, maxDrift) {
 			drift = s.Drift
 		}
 		// A phase that turns evenly by θ over a slice loses θ²/12 of the power.
