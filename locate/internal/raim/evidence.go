@@ -14,6 +14,8 @@ const (
 	linearShare = 0.1
 	// negligibleLog is how far below the best a log-likelihood no longer matters.
 	negligibleLog = 9
+	// roundingShare of a sum is what a float64 can still tell from it.
+	roundingShare = 1e-15
 	// exactChi2 is a misfit that is only rounding.
 	exactChi2 = 1e-3
 )
@@ -86,15 +88,14 @@ func judge(p *solve.Problem, m solve.Minimum, prior *Prior, echoes Echoes) Candi
 	c.Misfit = stats.Misfit{Chi2: chi2, DOF: p.Arrivals.Rank - p.Space.Model.Dim}
 	informative := c.Misfit.DOF > 0 || chi2 > exactChi2 // hyperbolae that should cross may pass each other
 
-	var precision, pathPenalty float64
+	var precision float64
 	for _, r := range t.residuals {
 		precision += 1 / r.Variance / float64(len(t.residuals))
 		// Uncertain paths, as from the far side of the Earth, fit anything, and predict little.
 		if r.PathVariance > 0 {
-			pathPenalty += math.Log(r.Variance/max(r.Variance-r.PathVariance, 1e-15*r.Variance)) * float64(c.Misfit.DOF) / float64(2*len(t.residuals))
+			c.pathPenalty += math.Log(r.Variance/max(r.Variance-r.PathVariance, roundingShare*r.Variance)) * float64(c.Misfit.DOF) / float64(2*len(t.residuals))
 		}
 	}
-	c.pathPenalty = pathPenalty
 
 	var weights, logs [levels]float64
 	first := levelOf(1 / precision / 2)

@@ -65,8 +65,8 @@ func Explain(p *solve.Problem, prior *Prior, echoes Echoes) []Hypothesis {
 			break
 		}
 		last, all = slices.MinFunc(tried, byMisfit), append(all, tried...)
+		// Outliers hide each other, so the search goes on without a gain for half the spare sensors.
 		if len(last.Excluded) > len(slices.MinFunc(all, byPosterior).Excluded)+max(p.Spare()/2, 1) {
-			// Outliers hide each other, so leaving out a few may gain nothing yet. But not so many.
 			break
 		}
 	}

@@ -20,6 +20,8 @@ const (
 	bendShare = 0.1
 	// biasRamp is the rise in chi-squared over which a measured clock offset comes to be believed.
 	biasRamp = 4
+	// exp(−x) is as good as 1 below flatExponent, and as 0 above nilExponent.
+	flatExponent, nilExponent = 1e-3, 20
 	// minRadiusShare of the network's size is what rounding leaves of any fix.
 	minRadiusShare = 1e-9
 )
@@ -58,9 +60,9 @@ func errorsOf(c *raim.Candidate) gradientErrors {
 	e.widening = stats.Widening(c.Slack, func(factor float64) (outside float64) {
 		for _, level := range c.Excess { // a Rayleigh law each
 			switch exponent := sq(factor*stats.Radius95) / 2 * stated / (stated + c.Tail*level.Variance); {
-			case exponent < 1e-3:
+			case exponent < flatExponent:
 				outside += level.Probability
-			case exponent < 20:
+			case exponent < nilExponent:
 				outside += level.Probability * math.Exp(-exponent)
 			}
 		}

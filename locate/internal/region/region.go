@@ -61,7 +61,7 @@ func sq(x float64) float64 { return x * x }
 // Of returns the region of the most probable hypothesis, widened to hold the others.
 func Of(hypotheses []raim.Hypothesis) Region {
 	r := ofHypothesis(&hypotheses[0])
-	if r.Kind >= OutOfRange || r.Kind == Blurred { // whose bound is the prior's, under any hypothesis
+	if r.Kind >= OutOfRange || r.Kind == Blurred { // a blurred one is the prior's under any hypothesis
 		return r
 	}
 	regions := []Region{r}
@@ -77,10 +77,11 @@ func Of(hypotheses []raim.Hypothesis) Region {
 		most := 0.0
 		for i := range regions {
 			other := &regions[i]
-			share := hypotheses[i].Probability * math.Pow(stats.Miss, max(sq(factor*r.RadiusM)-sq(r.Place.HorizontalM(&other.Place)), 0)/sq(other.RadiusM))
 			if other.Kind >= OutOfRange {
 				continue
-			} else if outside += share; i > 0 && share > most {
+			}
+			share := hypotheses[i].Probability * math.Pow(stats.Miss, max(sq(factor*r.RadiusM)-sq(r.Place.HorizontalM(&other.Place)), 0)/sq(other.RadiusM))
+			if outside += share; i > 0 && share > most {
 				worst, most = other, share
 			}
 		}
