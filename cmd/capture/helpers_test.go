@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"os"
 	"os/exec"
@@ -21,9 +22,9 @@ func TestMain(m *testing.M) {
 	if os.Getenv("RUN_AS_CAPTURE") != "" {
 		main()
 	}
-	if err := os.Setenv("RUN_AS_CAPTURE", "1"); err != nil {
-		panic(err)
-	}
+	testkit.MustDo(os.Setenv("RUN_AS_CAPTURE", "1"))
+	// This hides SoapySDR's installed modules, some of which would search the network.
+	testkit.MustDo(errors.Join(os.Setenv("SOAPY_SDR_ROOT", os.DevNull), os.Unsetenv("SOAPY_SDR_PLUGIN_PATH")))
 	os.Exit(m.Run())
 }
 

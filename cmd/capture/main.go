@@ -26,8 +26,8 @@ func main() {
 		},
 		About: `
 The output is a SigMF archive, written window by window. A DEVICE is hackrf:SERIAL,
-rtltcp://HOST:PORT, kiwi://HOST:PORT, or a pipe of raw samples
-(- for stdin). A radio's setting, given as a flag, holds for all radios; after a comma, for one:
+rtltcp://HOST:PORT, kiwi://HOST:PORT, soapy:driver=NAME, or a pipe of raw samples (- for stdin).
+A radio's setting, given as a flag, holds for all radios; after a comma, for one:
 S1=hackrf:a06063,lna-gain=24,amp.
 
 Windows from radios last 100ms, or 10s with a KiwiSDR, unless --window says otherwise. They start
@@ -36,6 +36,7 @@ at multiples of --every in UTC, so sites that are started apart still record the
 capture --scene fixtures/weak-attack.toml | xcorr | locate
 capture --scene fixtures/no-attack.toml --delay S2=30us -o attack.sigmf
 capture --device S1=hackrf:a06063 --freq 433.92M --rate 10M --every 1s -o s1.sigmf
+capture --device S1=soapy:driver=uhd --trigger pps --gain 40 --freq 433.92M --rate 10M -o s1.sigmf
 capture --device A=kiwi://a.example.org --device B=kiwi://b.example.net --freq 77.5k | xcorr
 capture --network net.toml --rate 2.4M --segments CS@227.36M:1.2M,target@96.9M:1.2M | xcorr
 rtl_sdr -f 96.9M -s 2.4M - | capture S1=- --datatype cu8 --rate 2.4M --freq 96.9M -o s1.sigmf
@@ -66,7 +67,7 @@ func (c *capture) register() {
 	c.scene.register(c.flags)
 	c.input.Register(c.flags)
 	c.radios.Register(c.flags)
-	c.flags.BoolVar(&c.listDevices, "list-devices", false, "name the attached HackRFs, and exit")
+	c.flags.BoolVar(&c.listDevices, "list-devices", false, "name the attached HackRFs and SoapySDR radios, and exit")
 	c.flags.Lookup("rate").Usage = "sample rate, such as 2.4M, of radios and of files that do not say"
 	c.flags.Lookup("freq").Usage = "frequency, such as 433.92M, of radios and of files that do not say"
 	c.flags.Lookup("patience").Usage = "how long to wait for a late radio or site among several; 0 is for ever"

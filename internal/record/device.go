@@ -18,6 +18,7 @@ import (
 	"github.com/hyperfix/hyperfix/sdr/kiwi"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/sdr/rtltcp"
+	"github.com/hyperfix/hyperfix/sdr/soapy"
 )
 
 // kind is a kind of radio.
@@ -27,6 +28,7 @@ const (
 	kindHackRF kind = "a HackRF"
 	kindRTL    kind = "an RTL-SDR"
 	kindKiwi   kind = "a KiwiSDR"
+	kindSoapy  kind = "a SoapySDR radio"
 	kindPipe   kind = "a pipe"
 )
 
@@ -34,6 +36,7 @@ var settingsOf = map[kind][]string{
 	kindHackRF: {"offset", "bias-tee", "lna-gain", "vga-gain", "amp", "filter", "clock-in", "clock-out", "trigger"},
 	kindRTL:    {"offset", "bias-tee", "gain", "ppm"},
 	kindKiwi:   {"password", "limit-password"},
+	kindSoapy:  {"offset", "gain", "filter", "antenna", "channel", "clock-source", "time-source", "trigger"},
 }
 
 // device is a radio as the user named it.
@@ -53,6 +56,8 @@ func parseDevice(spec string, common settings) (device, error) {
 		d.kind = kindHackRF
 	case scheme == "rtltcp":
 		d.kind = kindRTL
+	case scheme == "soapy":
+		d.kind = kindSoapy
 	case scheme == "kiwi":
 		d.kind = kindKiwi
 		return d, d.parseKiwi(parts[1:])
@@ -63,12 +68,17 @@ func parseDevice(spec string, common settings) (device, error) {
 		if at := strings.IndexAny(shown, ":=@"); at >= 0 {
 			shown = shown[:at+1] + "..."
 		}
-		return d, fmt.Errorf("%.80q is no radio: write hackrf:SERIAL, rtltcp://HOST:PORT, kiwi://HOST:PORT, a named pipe, or - for stdin", shown)
+		return d, fmt.Errorf("%.80q is no radio: write hackrf:SERIAL, rtltcp://HOST:PORT, kiwi://HOST:PORT, soapy:driver=NAME, a named pipe, or - for stdin", shown)
 	}
 	options := pflag.NewFlagSet("", pflag.ContinueOnError)
 	d.register(options)
 	for _, option := range parts[1:] {
 		name, value, hasValue := strings.Cut(strings.ToLower(strings.TrimSpace(option)), "=")
+		// Whatever is none of our settings is an argument for the driver. No such has a hyphen.
+		if d.kind == kindSoapy && hasValue && options.Lookup(name) == nil && !strings.Contains(name, "-") {
+			d.name += "," + strings.TrimSpace(option)
+			continue
+		}
 		if known := settingsOf[d.kind]; !slices.Contains(known, name) {
 			return d, fmt.Errorf("%s has no option %.40q; it has %s", d.kind, name, cmp.Or(strings.Join(known, ", "), "none"))
 		}
@@ -128,6 +138,10 @@ func (d *device) open(ctx context.Context, in *input.Flags) (live.Receiver, erro
 	case kindRTL:
 		d.rtl.RateHz, d.rtl.OffsetHz, d.rtl.BiasTee = in.RateHz, d.offsetHz, d.biasTee
 		return rtltcp.Dial(ctx, d.name, d.rtl)
+	case kindSoapy:
+		d.soapy.RateHz, d.soapy.OffsetHz = in.RateHz, d.offsetHz
+		d.soapy.FilterHz, d.soapy.Trigger, d.soapy.AutoGain = d.hackrf.FilterHz, d.hackrf.Trigger, d.rtl.AutoGain // they share these flags
+		return soapy.OpenReceiver(d.name, d.soapy)
 	case kindKiwi:
 		d.kiwi.FreqHz = in.FreqHz
 		return kiwi.Dial(ctx, d.name, d.kiwi)

@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
-	"github.com/hyperfix/hyperfix/sdr/hackrf"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -172,18 +170,4 @@ func (f *Flags) check(sites []site, in *input.Flags) error {
 		}
 	}
 	return nil
-}
-
-// ListDevices writes the name of each attached HackRF on a line.
-func ListDevices(w io.Writer) error {
-	names, err := hackrf.Devices()
-	for _, name := range names {
-		if _, err := fmt.Fprintln(w, name); err != nil {
-			return err
-		}
-	}
-	if err == nil && len(names) == 0 {
-		cli.Notef("no HackRF is attached: check the USB cable. RTL-SDR dongles are not listed: run rtl_tcp, and name it rtltcp://HOST:PORT")
-	}
-	return err
 }

@@ -5,12 +5,14 @@ import (
 	"math/cmplx"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
+	"github.com/hyperfix/hyperfix/sdr/soapy"
 )
 
 // The command's own tests, in cmd/capture, cover the rest of this package.
@@ -29,8 +31,21 @@ func TestOptionsOverrideTheCommonSettings(t *testing.T) {
 	got, err = parseDevice("rtltcp://pi:7000,gain=12.5,ppm=-40", common)
 	want = device{"rtltcp://pi:7000", kindRTL, common}
 	want.rtl.AutoGain, want.rtl.GainDB, want.rtl.PPM = false, 12.5, -40
+	want.soapy.GainDB = got.soapy.GainDB // a pointer, and of no concern to a dongle
 	if err != nil || got != want {
 		t.Errorf("got %+v and error %v, want %+v", got, err, want)
+	}
+}
+
+func TestSoapyOptionsAreOursOrTheDrivers(t *testing.T) {
+	d := testkit.Must(parseDevice("soapy:driver=uhd,gain=40,serial=31aB,antenna=RX2,channel=1,clock-source=gpsdo,time-source=external,num_recv_frames=512", defaultSettings))
+	want := soapy.Config{GainDB: new(40.0), Antenna: "rx2", Channel: 1, ClockSource: "gpsdo", TimeSource: "external"}
+	if d.name != "soapy:driver=uhd,serial=31aB,num_recv_frames=512" || !reflect.DeepEqual(d.soapy, want) {
+		t.Errorf("got %s with %+v", d.name, d.soapy)
+	}
+	for _, option := range []string{"ppm=3", "clock-sauce=gpsdo", "fast"} {
+		_, err := parseDevice("soapy:driver=uhd,"+option, defaultSettings)
+		testkit.WantWords(t, err, "has no option")
 	}
 }
 
@@ -46,8 +61,10 @@ func TestZeroIsASettingOnlyWhenItIsGiven(t *testing.T) {
 func FuzzParseDevice(f *testing.F) {
 	f.Add("hackrf:a0,lna-gain=8,amp,filter=5M,trigger=in")
 	f.Add("rtltcp://pi:1,gain=auto,ppm=3,offset=250k")
+	f.Add("kiwi://example.org,password=a%2Cb")
+	f.Add("soapy:driver=uhd,gain=3,serial=A")
 	f.Fuzz(func(t *testing.T, spec string) {
-		if d, err := parseDevice(spec, defaultSettings); err == nil && (d.kind == "" || !strings.Contains(spec, d.name)) {
+		if d, err := parseDevice(spec, defaultSettings); err == nil && (d.kind == "" || !strings.Contains(spec, strings.Split(d.name, ",")[0])) {
 			t.Errorf("%q gives %+v", spec, d)
 		}
 	})

@@ -12,6 +12,7 @@ import (
 	"github.com/hyperfix/hyperfix/sdr/kiwi"
 	"github.com/hyperfix/hyperfix/sdr/live"
 	"github.com/hyperfix/hyperfix/sdr/rtltcp"
+	"github.com/hyperfix/hyperfix/sdr/soapy"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -23,6 +24,7 @@ type settings struct {
 	hackrf   hackrf.ReceiveConfig
 	rtl      rtltcp.Config
 	kiwi     kiwi.Config
+	soapy    soapy.Config
 }
 
 // The gains are fixed, since a gain that moves by itself moves the delay too.
@@ -42,11 +44,12 @@ func (s *settings) register(flags *pflag.FlagSet) {
 		s.rtl.ResetBiasTee = !s.biasTee
 		return err
 	})
-	flags.Func("gain", "RTL-SDR: tuner gain in `DB`, 0 to 49.6, or auto (default 30)", func(text string) (err error) {
+	flags.Func("gain", "RTL-SDR, SoapySDR: gain in `DB`, or auto (default 30 of 49.6 on an RTL-SDR)", func(text string) (err error) {
 		if s.rtl.AutoGain = strings.EqualFold(text, "auto"); !s.rtl.AutoGain {
 			if s.rtl.GainDB, err = strconv.ParseFloat(text, 64); err != nil {
 				return errors.New("write decibels, like 29.7, or auto")
 			}
+			s.soapy.GainDB = new(s.rtl.GainDB)
 		}
 		return nil
 	})
@@ -59,9 +62,13 @@ func (s *settings) register(flags *pflag.FlagSet) {
 	flags.IntVar(&h.LNAGainDB, "lna-gain", h.LNAGainDB, "HackRF: `DB`, 0 to 40 in steps of 8")
 	flags.IntVar(&h.VGAGainDB, "vga-gain", h.VGAGainDB, "HackRF: `DB`, 0 to 62 in steps of 2")
 	flags.BoolVar(&h.Amp, "amp", h.Amp, "HackRF: switch the RF amplifier on")
-	cli.QuantityVar(flags, &h.FilterHz, "filter", "HackRF: width of the baseband filter (default three quarters of the rate)")
+	cli.QuantityVar(flags, &h.FilterHz, "filter", "HackRF, SoapySDR: width of the baseband filter (default three quarters of the rate on a HackRF)")
 	flags.BoolVar(&h.ClockIn, "clock-in", h.ClockIn, "HackRF: require 10 MHz at CLKIN")
 	flags.BoolVar(&h.ClockOut, "clock-out", h.ClockOut, "HackRF: give 10 MHz at CLKOUT")
-	cli.ChoiceVar(flags, &h.Trigger, "trigger", "HackRF: the trigger's `ROLE`: out starts the others, in waits for it, pps for a GNSS pulse",
+	cli.ChoiceVar(flags, &h.Trigger, "trigger", "HackRF, USRP: the trigger's `ROLE`: pps for a GNSS pulse; among HackRFs, out starts those with in",
 		live.TriggerOut, live.TriggerIn, live.TriggerPPS)
+	flags.StringVar(&s.soapy.Antenna, "antenna", s.soapy.Antenna, "SoapySDR: the antenna port's `NAME`, such as RX2")
+	flags.UintVar(&s.soapy.Channel, "channel", s.soapy.Channel, "SoapySDR: receive on channel `N`, counted from 0")
+	flags.StringVar(&s.soapy.ClockSource, "clock-source", s.soapy.ClockSource, "SoapySDR: `NAME` of the frequency reference, such as external or gpsdo")
+	flags.StringVar(&s.soapy.TimeSource, "time-source", s.soapy.TimeSource, "SoapySDR: `NAME` of the pulse's source, such as external or gpsdo")
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 	"unsafe"
+
+	"github.com/hyperfix/hyperfix/sdr/internal/dynlib"
 )
 
 const (
@@ -49,11 +51,7 @@ func Devices() ([]string, error) {
 func (l *deviceList) serialNumbers() []string {
 	serials := make([]string, l.count)
 	for i, text := range unsafe.Slice(l.serials, l.count) {
-		length := 0
-		for text != nil && *(*byte)(unsafe.Add(unsafe.Pointer(text), length)) != 0 {
-			length++
-		}
-		serials[i] = strings.ToLower(string(unsafe.Slice(text, length)))
+		serials[i] = strings.ToLower(dynlib.String(text))
 	}
 	return serials
 }

@@ -12,11 +12,9 @@ package hackrf
 import (
 	"errors"
 	"fmt"
-	"os"
-	"runtime"
 	"sync"
 
-	"github.com/ebitengine/purego"
+	"github.com/hyperfix/hyperfix/sdr/internal/dynlib"
 )
 
 // library is the part of hackrf.h that we call, without the prefix "hackrf_".
@@ -84,10 +82,7 @@ type m0State struct {
 
 // sharedLibrary loads and initialises libhackrf once. It is never unloaded.
 var sharedLibrary = sync.OnceValues(func() (*library, error) {
-	if path := os.Getenv("HYPERFIX_LIBHACKRF"); path != "" {
-		return loadLibrary(path)
-	}
-	return loadLibrary(libraryNames[runtime.GOOS]...)
+	return loadLibrary(dynlib.Names("HYPERFIX_LIBHACKRF", libraryNames)...)
 })
 
 var libraryNames = map[string][]string{
@@ -99,28 +94,14 @@ var libraryNames = map[string][]string{
 
 // loadLibrary binds the first of the named files that loads.
 func loadLibrary(names ...string) (*library, error) {
-	cause := errors.ErrUnsupported
-	for i, name := range names {
-		module, err := openModule(name)
-		if err == nil {
-			return bind(name, module)
-		}
-		if i == 0 {
-			cause = err
-		}
+	file, err := dynlib.Open(names...)
+	if err != nil {
+		return nil, fmt.Errorf("cannot load libhackrf (%w): install it (Debian and Ubuntu: apt install libhackrf0; "+
+			"macOS: brew install hackrf; Windows: put hackrf.dll on the PATH), or name its file in HYPERFIX_LIBHACKRF", err)
 	}
-	return nil, fmt.Errorf("cannot load libhackrf (%w): install it (Debian and Ubuntu: apt install libhackrf0; "+
-		"macOS: brew install hackrf; Windows: put hackrf.dll on the PATH), or name its file in HYPERFIX_LIBHACKRF", cause)
-}
-
-func bind(name string, module uintptr) (*library, error) {
 	lib := new(library)
-	for symbol, function := range lib.functions() {
-		address, err := findSymbol(module, "hackrf_"+symbol)
-		if err != nil {
-			return nil, fmt.Errorf("%s has no function hackrf_%s: install libhackrf 2022.09.1 or later", name, symbol)
-		}
-		purego.RegisterFunc(function, address)
+	if err := file.Bind("hackrf_", lib.functions()); err != nil {
+		return nil, fmt.Errorf("%w: install libhackrf 2022.09.1 or later", err)
 	}
 	if lib.init() != success {
 		return nil, errors.New("libhackrf cannot reach USB: in a container or a virtual machine, pass /dev/bus/usb through")

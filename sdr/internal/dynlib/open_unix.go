@@ -1,6 +1,6 @@
 //go:build !windows
 
-package hackrf
+package dynlib
 
 import "github.com/ebitengine/purego"
 

@@ -1,4 +1,4 @@
-package hackrf
+package dynlib
 
 import "syscall"
 
