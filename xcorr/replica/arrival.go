@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // arrival is the first copy of a slot at one sensor.
@@ -106,5 +108,5 @@ func commonDrift(arrivals []*arrival) (drift, sigma float64) {
 	if len(drifts) == 0 {
 		return 0, 0
 	}
-	return median(drifts), wander + math.Sqrt(math.Pi/2*median(variances)/float64(len(drifts)))
+	return num.Quantile(drifts, 0.5), wander + math.Sqrt(math.Pi/2*num.Quantile(variances, 0.5)/float64(len(drifts)))
 }

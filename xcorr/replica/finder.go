@@ -13,16 +13,16 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"runtime"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // Round is a known signal of noise-like slots, sent back to back.
@@ -131,21 +131,18 @@ func (f *Finder) sensor(id string) *sensor {
 	return f.sensors[i]
 }
 
+// eachSensor works on the sensors in parallel, and returns the first error.
 func (f *Finder) eachSensor(work func(*sensor) error) error {
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	if f.opts.Threads > 0 {
-		group.SetLimit(f.opts.Threads)
-	}
-	for _, s := range f.sensors {
-		group.Go(func() (err error) {
-			defer func() {
-				if fault := recover(); fault != nil {
-					err = fmt.Errorf("internal fault in the matched filter of sensor %s: %v", s.id, fault)
-				}
-			}()
-			return work(s)
-		})
-	}
-	return group.Wait()
+	workers := make(pool.Workers, cmp.Or(max(f.opts.Threads, 0), runtime.GOMAXPROCS(0)))
+	workers.Acquire()
+	errs := make([]error, len(f.sensors))
+	workers.Each(len(errs), func(i int) {
+		defer func() {
+			if fault := recover(); fault != nil {
+				errs[i] = fmt.Errorf("internal fault in the matched filter of sensor %s: %v", f.sensors[i].id, fault)
+			}
+		}()
+		errs[i] = work(f.sensors[i])
+	})
+	return cmp.Or(errs...)
 }

@@ -236,3 +236,12 @@ func TestNewFinderRefusesBadRounds(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkFinder searches one second of two sensors, on one core.
+func BenchmarkFinder(b *testing.B) {
+	round := noiseRound(1, 250, 1e6, 4e-3)
+	rec := record(b, at3dB, round)
+	for b.Loop() {
+		find(b, rec.windows, replica.Options{MaxPPM: 100, Threads: 1}, round)
+	}
+}

@@ -5,9 +5,9 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"gonum.org/v1/gonum/floats"
 )
 
 // path is how one copy of a template reached the tape. At time x it adds
@@ -134,17 +134,17 @@ func (f *fitter) fit(t *tape, at span, tpl template, known []path, added path) (
 			f.guessGain(paths)
 		}
 		noise := f.left / float64(at.length())
-		normal, gradient := f.normalEquations(paths, tpl.length, added.drift, noise)
-		var factored mat.Cholesky
-		var step mat.VecDense
-		if !factored.Factorize(normal) || factored.SolveVecTo(&step, gradient) != nil {
+		system := f.normalEquations(paths, tpl.length, added.drift, noise)
+		gradient := slices.Clone(system.Gradient)
+		if !system.Solve() {
 			return nil, false
 		}
-		weakest := f.update(paths, step.RawVector().Data, tpl.length)
+		step := system.Gradient
+		explained, weakest := floats.Dot(step, gradient), f.update(paths, step, tpl.length)
 		// A step leaves an error of second order, and that of the differentiator.
-		explained := mat.Dot(&step, gradient)
 		if leftOver := explained * (explained/weakest + 1e-4); leftOver < 0.02*(f.left-explained)/float64(at.length())+1e-10*weakest {
-			return paths, f.describe(paths, &factored, tpl.length, at)
+			describe(paths, system, tpl.length, at)
+			return paths, true
 		} else if math.IsNaN(leftOver) {
 			break
 		}
@@ -210,28 +210,28 @@ func (f *fitter) guessGain(paths []path) {
 	paths[len(paths)-1].gain = gain
 }
 
-func (f *fitter) normalEquations(paths []path, length, expectedDrift, noise float64) (*mat.SymDense, *mat.VecDense) {
+func (f *fitter) normalEquations(paths []path, length, expectedDrift, noise float64) num.NormalEquations {
 	n := len(paths) * parameters
 	column := func(i int) (basis int, factor complex128) {
 		d := derivatives[i%parameters]
 		return i/parameters*bases + d.basis, paths[i/parameters].gain * d.factor
 	}
-	normal, gradient := mat.NewSymDense(n, nil), mat.NewVecDense(n, nil)
+	system := num.NewNormalEquations(n)
 	for i := range n {
 		a, byA := column(i)
-		gradient.SetVec(i, real(f.projection[a]*cmplx.Conj(byA)))
+		system.Gradient[i] = real(f.projection[a] * cmplx.Conj(byA))
 		for j := range i + 1 {
 			b, byB := column(j)
-			normal.SetSym(i, j, real(byA*cmplx.Conj(byB)*f.inner(a, b)))
+			system.Add(i, j, real(byA*cmplx.Conj(byB)*f.inner(a, b)))
 		}
 	}
 	prior := noise / 2 / (driftPrior * driftPrior * length * length)
 	for i, p := range paths {
 		k := i*parameters + byDrift
-		normal.SetSym(k, k, normal.At(k, k)+prior)
-		gradient.SetVec(k, gradient.AtVec(k)+prior*(expectedDrift-p.drift)*length)
+		system.Add(k, k, prior)
+		system.Gradient[k] += prior * (expectedDrift - p.drift) * length
 	}
-	return normal, gradient
+	return system
 }
 
 // update applies a step, shortened to where the derivatives hold, and returns
@@ -244,26 +244,21 @@ func (f *fitter) update(paths []path, step []float64, length float64) (weakest f
 		p, by := &paths[i], step[i*parameters:]
 		p.centre += share * by[byCentre]
 		// The carrier's phase counts from the centre, so it turns when that moves.
-		p.gain *= complex(1+share*by[byLevel], share*by[byPhase]) * cmplx.Rect(1, 2*math.Pi*p.carrier*share*by[byCentre])
+		p.gain *= complex(1+share*by[byLevel], share*by[byPhase]) * num.Phasor(p.carrier*share*by[byCentre])
 		p.carrier += share * by[byCarrier] / (2 * math.Pi * length)
 		p.drift += share * by[byDrift] / length
-		p.energy = real(p.gain*cmplx.Conj(p.gain)) * real(f.gram[i*bases+plain][i*bases+plain])
+		p.energy = num.Norm(p.gain) * real(f.gram[i*bases+plain][i*bases+plain])
 		weakest = min(weakest, p.energy)
 	}
 	return weakest
 }
 
-// describe adds the lengths and variances, and reports whether it could.
-func (f *fitter) describe(paths []path, normal *mat.Cholesky, length float64, at span) bool {
-	var covariance mat.SymDense
-	if normal.InverseTo(&covariance) != nil {
-		return false
-	}
+// describe adds the lengths, and the variances from the solved normal equations.
+func describe(paths []path, solved num.NormalEquations, length float64, at span) {
 	for i := range paths {
 		centre, drift := i*parameters+byCentre, i*parameters+byDrift
 		paths[i].length = min(length, float64(at.length()))
-		paths[i].centreVariance = covariance.At(centre, centre) / 2
-		paths[i].driftVariance = covariance.At(drift, drift) / 2 / (length * length)
+		paths[i].centreVariance = solved.At(centre, centre) / 2
+		paths[i].driftVariance = solved.At(drift, drift) / 2 / (length * length)
 	}
-	return true
 }

@@ -2,13 +2,15 @@ package replica
 
 import (
 	"math"
-	"math/cmplx"
 	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // A receiver's filter and oscillator leave ghosts on both sides of a strong
 // copy. One taken for an earlier arrival would put the clock wrong in every slot
 // alike, which no majority can mend. These tests tell ghosts from copies.
+// They go far below acquire.FaintestFirstPath, or a loud replay would hide the source.
 
 // minSeparationCells is the least delay at which two copies are told apart.
 const minSeparationCells = 0.6
@@ -26,7 +28,7 @@ func (k *looker) cellsApart(p, q path) float64 { return math.Abs(p.centre-q.cent
 
 // around returns the matched filter's power within some cells of a lag.
 func (k *looker) around(lag, cells int) []float32 {
-	lag = min(max(lag, 0), len(k.power)-1)
+	lag = num.Clamp(lag, 0, len(k.power)-1)
 	return k.power[max(0, lag-cells*k.cell):min(len(k.power), lag+cells*k.cell+1)]
 }
 
@@ -37,8 +39,7 @@ func (k *looker) standsOut(lag int) bool {
 	if k.power[lag] < slices.Max(k.around(lag, ownCells)) {
 		return false
 	}
-	k.nearby = append(k.nearby[:0], k.around(lag, nearCells)...)
-	return k.power[lag] > contrast*median(k.nearby)
+	return k.power[lag] > contrast*num.Quantile(k.around(lag, nearCells), 0.5)
 }
 
 // ghostOf reports that p is faint and near enough to be what ripple or phase
@@ -52,8 +53,8 @@ func (k *looker) ghostOf(p, q path) bool {
 // twins reports that two paths are equal and in phase. That is how a fit
 // imitates one copy behind a filter that is narrower than the signal.
 func (k *looker) twins(p, q path, withinCells float64) bool {
-	turned := q.gain * cmplx.Rect(1, 2*math.Pi*q.carrier*(p.centre-q.centre))
-	return k.cellsApart(p, q) < withinCells && sameCarrier(p, q, p.length) && cmplx.Abs(turned/p.gain-1) < 0.5
+	turned := q.gain * num.Phasor(q.carrier*(p.centre-q.centre))
+	return k.cellsApart(p, q) < withinCells && sameCarrier(p, q, p.length) && num.Abs(turned/p.gain-1) < 0.5
 }
 
 // distinct reports that each of paths is a copy in its own right.

@@ -6,15 +6,17 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
 	reachCells = 128 // a look covers this much on each side of the expected time
 	// minOverlapCells is the least of a slot that is worth a look.
 	minOverlapCells = 256
-	// detectThreshold is a copy's least energy over the noise density. Noise, or
-	// a forgery, passes it in about one look in 10⁸.
-	detectThreshold = 26
+	// falseCopy is how often noise, or a forgery, would pass for a copy in a look
+	// if its level were known. As that is measured, it is about one look in 10⁸.
+	falseCopy = 1.3e-9
 	// Beyond maxLaterPaths only earlier copies are fitted, so that many loud
 	// replays cannot use up the room for the source.
 	maxLaterPaths, maxPaths = 5, 8
@@ -36,31 +38,31 @@ type look struct {
 type looker struct {
 	*signal
 	*matchedFilter
-	fitter   *fitter
-	carriers carrierFinder
-
-	aligned []complex64
-	nearby  []float32
+	fitter *fitter
 }
 
 func newLooker(s *signal) *looker {
 	return &looker{signal: s, matchedFilter: newMatchedFilter(reachCells * s.cell), fitter: newFitter(s.interpolator)}
 }
 
+// setReplica renders n samples of a path from a time on.
+func (k *looker) setReplica(tpl template, p path, from float64, n int) {
+	k.replica = slices.Grow(k.replica[:0], n)[:n]
+	k.fitter.baseband(k.replica, tpl, p, from)
+}
+
 // confirm checks a hit of the search with the matched filter, and returns its path.
 func (k *looker) confirm(t *tape, probe template, centre float64) (path, bool) {
-	const threshold = detectThreshold + 4 // for the many carriers tried
 	p := path{centre: centre}
 	at := t.around(centre, probe.length).within(t.held())
 	if at.length() < minOverlapCells*k.cell {
 		return p, false
 	}
-	k.replica = resize(k.replica, at.length())
-	k.fitter.baseband(k.replica, probe, p, t.time(at.from))
+	k.setReplica(probe, p, t.time(at.from), at.length())
 	maxCarrier := k.edge - 0.25/float64(k.cell) // half the band is still inside
 	var snr float64
-	p.carrier, snr = k.carriers.find(t.slice(at), k.replica, max(1, int(0.3/maxCarrier)))
-	if !(snr > threshold) {
+	p.carrier, snr = findCarrier(t.slice(at), k.replica, max(1, int(0.3/maxCarrier)))
+	if !(snr > num.Threshold(maxProbeCells, falseCopy)) {
 		return p, false
 	}
 	paths, ok := k.fitter.fit(t, at, probe, nil, p)
@@ -80,8 +82,7 @@ func (k *looker) examine(t *tape, l *look, others []path) {
 	l.paths = nil
 
 	at := t.around(l.expected.centre, slot.length).within(l.span)
-	k.replica = resize(k.replica, at.length())
-	k.fitter.baseband(k.replica, slot, l.expected, t.time(at.from))
+	k.setReplica(slot, l.expected, t.time(at.from), at.length())
 	k.prepare()
 
 	var unresolved []float64
@@ -119,7 +120,7 @@ func (k *looker) centreAt(l *look, lag int) float64 { return l.expected.centre +
 
 // nextPeak returns the strongest lag that may be another copy.
 func (k *looker) nextPeak(l *look, others []path, unresolved []float64) (best int, ok bool) {
-	least := float32(detectThreshold * l.noise)
+	least := float32(num.Threshold(2*reachCells, falseCopy) * l.noise)
 	for lag := 1; lag < len(k.power)-1; lag++ {
 		if !(k.power[lag] > least) {
 			continue
@@ -141,16 +142,18 @@ func (k *looker) nextPeak(l *look, others []path, unresolved []float64) (best in
 // loud copy on another carrier, and then that is the one to take out first.
 func (k *looker) candidate(t *tape, from int, l *look, lag int) path {
 	const blocks = 128
-	p := l.expected
-	k.aligned = resize(k.aligned, len(k.replica))
-	t.read(k.aligned, from+lag-k.reach)
-	dsp.Mix(k.aligned, k.aligned, -p.carrier, 0)
-	offset, _ := k.carriers.find(k.aligned, k.replica, (len(k.replica)+blocks-1)/blocks)
+	var temp pool.Scratch
+	defer temp.Release()
+	p, aligned := l.expected, temp.Complexes(len(k.replica))
+	t.read(aligned, from+lag-k.reach)
+	dsp.Mix(aligned, aligned, -p.carrier, 0)
+	offset, _ := findCarrier(aligned, k.replica, (len(k.replica)+blocks-1)/blocks)
 	if p.carrier += offset; !sameCarrier(p, l.expected, float64(len(k.replica))) {
 		k.correlate(t, from, p.carrier)
 		inner := k.power[1 : len(k.power)-1]
 		lag = 1 + max(0, slices.Index(inner, slices.Max(inner)))
 	}
-	p.centre = k.centreAt(l, lag) + vertex(k.power[lag-1], k.power[lag], k.power[lag+1])
+	magnitude := func(lag int) float64 { return math.Sqrt(float64(k.power[lag])) }
+	p.centre = k.centreAt(l, lag) + num.Parabola(magnitude(lag-1), magnitude(lag), magnitude(lag+1))
 	return p
 }

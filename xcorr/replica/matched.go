@@ -2,8 +2,10 @@ package replica
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // matchedFilter correlates samples with a replica over a few lags, by
@@ -22,7 +24,7 @@ type matchedFilter struct {
 }
 
 func newMatchedFilter(reach int) *matchedFilter {
-	n := powerOfTwo(8 * reach)
+	n := num.CeilPow2(8 * reach)
 	return &matchedFilter{
 		reach: reach, fft: dsp.NewFFT(n),
 		block: make([]complex64, n), sum: make([]complex64, n), power: make([]float32, 2*reach+1),
@@ -35,7 +37,7 @@ func (m *matchedFilter) hop() int { return m.fft.Len() - 2*m.reach }
 func (m *matchedFilter) prepare() {
 	n, blocks := m.fft.Len(), (len(m.replica)+m.hop()-1)/m.hop()
 	m.energy = real(dsp.Dot(m.replica, m.replica))
-	m.spectra = resize(m.spectra, blocks*n)
+	m.spectra = slices.Grow(m.spectra[:0], blocks*n)[:blocks*n]
 	for i := range blocks {
 		clear(m.block[copy(m.block[:m.hop()], m.replica[i*m.hop():]):])
 		m.fft.Forward(m.spectra[i*n:][:n], m.block)

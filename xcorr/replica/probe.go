@@ -3,6 +3,8 @@ package replica
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 const (
@@ -28,11 +30,11 @@ func (s *signal) chooseProbes() []probe {
 	for round, r := range s.rounds {
 		slotCells := s.slotLength(round) / cell
 		roundCells := slotCells * float64(r.Slots)
-		cells := int(min(max(2*slotCells, minProbeCells), maxProbeCells, roundCells))
+		cells := int(min(num.Clamp(2*slotCells, minProbeCells, maxProbeCells), roundCells))
 		count := min(probesPerRound, 2*int(roundCells)/cells)
 		secret := secretRandom(&r)
 		for i := range count {
-			place := min(1, max(0, (float64(i-1)+secret.Float64())/float64(max(1, count-2))))
+			place := num.Clamp((float64(i-1)+secret.Float64())/float64(max(1, count-2)), 0, 1)
 			if i == count-1 {
 				place = 1
 			}

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // The search correlates delay products, x[n]·conj(x[n+d]), at one sample a
@@ -16,25 +18,22 @@ const (
 	blockCells        = 1 << 16
 	cleanSamples      = 2048 // the transform that cleans the band
 	productDelayCells = 3
-	// searchThreshold is in units of the noise power. It lets false finds
-	// through, which the matched filter then rejects.
-	searchThreshold = 16
-	hitsPerProbe    = 6
+	// falseHit is how often noise gives a probe a hit in a block. It can be high,
+	// since the matched filter checks each hit.
+	falseHit     = 1.0 / 180
+	hitsPerProbe = 6
 )
 
 // searcher holds the buffers of one sensor's search.
 type searcher struct {
 	*signal
-	fft                              *dsp.FFT
 	piece, cells, block, correlation []complex64
-	power                            []float32
 }
 
 func newSearcher(s *signal) *searcher {
 	return &searcher{
-		signal: s, fft: dsp.NewFFT(blockCells),
-		piece: make([]complex64, cleanSamples), cells: make([]complex64, blockCells+productDelayCells),
-		block: make([]complex64, blockCells), correlation: make([]complex64, blockCells), power: make([]float32, cleanSamples),
+		signal: s, piece: make([]complex64, cleanSamples), cells: make([]complex64, blockCells+productDelayCells),
+		block: make([]complex64, blockCells), correlation: make([]complex64, blockCells),
 	}
 }
 
@@ -60,16 +59,16 @@ type hit struct {
 func (s *searcher) search(t *tape, from int) []hit {
 	s.transform(t, from)
 	var hits []hit
+	threshold := float32(num.Threshold(blockCells-maxProbeCells, falseHit))
 	for i := range s.probes {
 		p := &s.probes[i]
-		dsp.MultiplyConj(s.correlation, s.block, p.spectrum)
-		s.fft.Inverse(s.correlation, s.correlation)
+		baseband.Correlate(s.correlation, p.spectrum, s.block)
 		lags := s.correlation[:blockCells-maxProbeCells]
 		// Products are not quite white, which raises the noise a little.
 		noise := max(1, float32(real(dsp.Dot(lags, lags)))/float32(len(lags)))
 		for range hitsPerProbe {
 			lag, power := dsp.Peak(lags)
-			if !(power > searchThreshold*noise) {
+			if !(power > threshold*noise) {
 				break
 			}
 			hits = append(hits, hit{p, t.time(from+lag*s.cell) + p.length/2, power})
@@ -91,38 +90,20 @@ func (s *searcher) transform(t *tape, from int) {
 			s.cells[n] = s.piece[i]
 		}
 	}
-	dsp.MultiplyConj(s.block, s.cells, s.cells[productDelayCells:])
+	baseband.DelayProduct(s.block, s.cells, productDelayCells)
 	for piece := range slices.Chunk(s.block, levelCells) {
-		normalise(piece)
+		baseband.Normalize(piece)
 	}
-	s.fft.Forward(s.block, s.block)
+	dsp.NewFFT(blockCells).Forward(s.block, s.block)
 }
 
 // clean takes out of piece what is outside the band, and strong narrow signals within it.
 func (s *searcher) clean() {
-	const narrowLevel, passes = 10, 3 // times the mean bin, were all power the signal's
+	const narrowLevel = 10 // times the mean bin, were all power the signal's
 	fft, edge := dsp.NewFFT(cleanSamples), int(s.edge*cleanSamples)
 	fft.Forward(s.piece, s.piece)
 	clear(s.piece[edge : cleanSamples-edge])
-	for range passes {
-		limit := float32(narrowLevel * real(dsp.Dot(s.piece, s.piece)) * float64(s.cell) / cleanSamples)
-		if _, highest := dsp.Peak(s.piece); highest <= limit {
-			break
-		}
-		dsp.Power(s.power, s.piece)
-		for bin, power := range s.power {
-			if power > limit {
-				s.piece[bin] = 0
-			}
-		}
-	}
+	baseband.CutLines(s.piece, narrowLevel*float64(s.cell))
 	fft.Inverse(s.piece, s.piece)
-	normalise(s.piece) // keeps products within float32, whatever the recording's scale
-}
-
-// normalise scales samples to unit power, unless they have none.
-func normalise(samples []complex64) {
-	if power := real(dsp.Dot(samples, samples)) / float64(len(samples)); power > 1e-30 {
-		dsp.Scale(samples, samples, complex(float32(1/math.Sqrt(power)), 0))
-	}
+	baseband.Normalize(s.piece) // keeps products within float32, whatever the recording's scale
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 const (
@@ -85,7 +86,7 @@ func radioFrequency(w *sdr.Window, centreHz float64) float64 {
 	if len(known) == 0 {
 		return 0
 	}
-	return median(known)
+	return num.Quantile(known, 0.5)
 }
 
 // offsetIn returns where the signal lies in a recording's samples.
@@ -129,13 +130,4 @@ func (s *signal) stretchTemplate(round int, start float64, length int) template 
 		from = to
 	}
 	return t
-}
-
-// resize returns n elements of arbitrary content, in old's memory if it fits.
-func resize[T any](old []T, n int) []T { return slices.Grow(old[:0], n)[:n] }
-
-// median sorts values, and returns the middle one, or the lower of two.
-func median[T float32 | float64](values []T) T {
-	slices.Sort(values)
-	return values[(len(values)-1)/2]
 }

@@ -27,7 +27,6 @@ type tape struct {
 	dropped int     // the index of samples[0]
 	samples []complex64
 	cell    int
-	tones   toneCanceller
 
 	rateHz, offsetHz float64 // of the recordings
 	step             float64 // their samples for each of the tape's
@@ -79,7 +78,7 @@ func (t *tape) resample(until int) {
 	} else {
 		t.resampler.Resample(added, t.pending, float64(end)*t.step-float64(first), t.step)
 	}
-	t.tones.cancel(added, t.cell)
+	cancelTones(added, t.cell)
 	spent := int(float64(end+count)*t.step) - t.resampler.Reach() - first
 	t.pending = slices.Delete(t.pending, 0, max(0, spent))
 }

@@ -1,12 +1,13 @@
 package replica
 
 import (
-	"math"
 	"math/cmplx"
 	"slices"
 	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
@@ -17,40 +18,35 @@ const (
 
 var ones = sync.OnceValue(func() []complex64 { return slices.Repeat([]complex64{1}, pieceSamples) })
 
-// toneCanceller subtracts DC spikes and spurs. Unlike a notch, that takes next
-// to nothing from the signal, so loud replays still cancel.
-type toneCanceller struct{ buffer []complex64 }
-
-// cancel treats samples, of which the signal fills one in cell of the spectrum.
-func (c *toneCanceller) cancel(samples []complex64, cell int) {
+// cancelTones subtracts DC spikes and spurs from samples, of which the signal
+// fills one in cell of the spectrum. Unlike baseband.CutLines, that takes next to
+// nothing from the signal, so loud replays still cancel.
+func cancelTones(samples []complex64, cell int) {
+	var temp pool.Scratch
+	defer temp.Release()
+	buffer := temp.Complexes(num.CeilPow2(min(len(samples), pieceSamples)))
 	for piece := range slices.Chunk(samples, pieceSamples) {
+		bins := buffer[:num.CeilPow2(len(piece))]
 		for range maxTones {
-			freq, ok := c.strongest(piece, cell)
-			if !ok {
+			clear(bins[copy(bins, piece):])
+			dsp.NewFFT(len(bins)).Forward(bins, bins)
+			bin, power := dsp.Peak(bins)
+			if !(float64(power) > toneThreshold*float64(cell)*real(dsp.Dot(piece, piece))) {
 				break
 			}
-			c.subtract(piece, freq)
+			subtractTone(piece, buffer, float64(bin)/float64(len(bins)))
 		}
 	}
 }
 
-func (c *toneCanceller) strongest(piece []complex64, cell int) (freq float64, ok bool) {
-	n := powerOfTwo(len(piece))
-	c.buffer = resize(c.buffer, n)
-	clear(c.buffer[copy(c.buffer, piece):])
-	dsp.NewFFT(n).Forward(c.buffer, c.buffer)
-	bin, power := dsp.Peak(c.buffer)
-	return float64(bin) / float64(n), float64(power) > toneThreshold*float64(cell)*real(dsp.Dot(piece, piece))
-}
-
-// subtract refines a tone's frequency by its turn between the piece's halves,
-// and takes it out.
-func (c *toneCanceller) subtract(piece []complex64, freq float64) {
-	tone, half := c.buffer[:len(piece)], len(piece)/2
+// subtractTone refines a tone's frequency by its turn between the piece's
+// halves, and takes it out. It overwrites work.
+func subtractTone(piece, work []complex64, freq float64) {
+	tone, half := work[:len(piece)], len(piece)/2
 	for range 2 {
 		dsp.Mix(tone, ones(), freq, 0)
 		turn := dsp.Dot(piece[half:2*half], tone[half:]) * cmplx.Conj(dsp.Dot(piece[:half], tone))
-		freq += cmplx.Phase(turn) / (2 * math.Pi * float64(half))
+		freq += num.Cycles(turn) / float64(half)
 	}
 	dsp.Mix(tone, ones(), freq, 0)
 	dsp.AddScaled(piece, tone, -complex64(dsp.Dot(piece, tone)/complex(float64(len(piece)), 0)))
