@@ -1,0 +1,134 @@
+package acquire_test
+
+import (
+	"math"
+	"testing"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/stagetest"
+)
+
+var wide = num.Around(0, 0.5)
+
+func search(t *testing.T, f *align.Frame, effort acquire.Effort) acquire.Hypothesis {
+	return acquire.Search(t.Context(), f, detect.Signals(f).Detections[0], effort)
+}
+
+// wantModels checks what the correlator needs in order to take over: lags within
+// half of the peak's width, and carriers within half a turn over the time that was seen.
+func wantModels(t *testing.T, s stagetest.Scene, h acquire.Hypothesis, members int) {
+	t.Helper()
+	if len(h.Members) != members {
+		t.Fatalf("%d members, want %d", len(h.Members), members)
+	}
+	reference := s.Model(h.Members[0].Aligned.Channel.Index)
+	for _, m := range h.Members[1:] {
+		model, truth, time := m.Aligned.Model, s.Model(m.Aligned.Channel.Index), m.Seen.Centre()
+		miss := model.Position(time) - truth.Position(reference.Time(time))
+		if h.Period > 0 {
+			miss = math.Remainder(miss, h.Period)
+		}
+		stagetest.Near(t, "the lag's error", miss, 0, 0.5/s.Band.Width())
+		stagetest.Near(t, "the carrier", model.Freq, truth.Freq-reference.Freq, 0.5/max(m.Seen.Width(), 100))
+	}
+}
+
+func TestSearchFindsLagAndCarrier(t *testing.T) {
+	for name, c := range map[string]struct {
+		band   num.Interval
+		second stagetest.Sensor
+		effort acquire.Effort
+	}{
+		"in tune":            {wide, stagetest.Sensor{SNR: 10, Delay: 37.4}, acquire.Cheap},
+		"early by far":       {wide, stagetest.Sensor{SNR: 10, Delay: -9000}, acquire.Cheap},
+		"off tune":           {wide, stagetest.Sensor{SNR: 10, Delay: 2500, Carrier: 7e-3}, acquire.Cheap},
+		"narrow":             {num.Around(-0.3, 0.04), stagetest.Sensor{SNR: 10, Delay: 400, Carrier: -1e-3}, acquire.Cheap},
+		"faint":              {wide, stagetest.Sensor{SNR: 0.15, Delay: 3000}, acquire.Cheap},
+		"faint and off tune": {wide, stagetest.Sensor{SNR: 0.15, Delay: -21, Carrier: 4e-3}, acquire.Thorough},
+		"off tune and time":  {wide, stagetest.Sensor{SNR: 0.25, Delay: 2000, Carrier: -4e-3}, acquire.Exhaustive},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := stagetest.Scene{Band: c.band, Sensors: []stagetest.Sensor{{SNR: c.second.SNR}, c.second}}
+			h := search(t, s.Frame(t), c.effort)
+			wantModels(t, s, h, 2)
+			if h.Period != 0 || h.Sweep {
+				t.Errorf("noise has the period %g, or is a sweep: %v", h.Period, h.Sweep)
+			}
+		})
+	}
+}
+
+func TestNoiseMatchesNothing(t *testing.T) {
+	for seed := range uint64(8) {
+		f := stagetest.Scene{Samples: 1 << 13, Seed: seed, Sensors: stagetest.Sensors(0, 0, 0)}.Frame(t)
+		if acquire.Short(f).Members != nil || search(t, f, acquire.Thorough).Members != nil {
+			t.Errorf("seed %d: noise matches", seed)
+		}
+	}
+}
+
+func TestShortNeedsEverySensor(t *testing.T) {
+	s := stagetest.Scene{Samples: 1 << 17, Band: num.Around(0, 0.8), Sensors: stagetest.Sensors(30, 0, 12.3, -40)}
+	h := acquire.Short(s.Frame(t))
+	wantModels(t, s, h, 3)
+	if !h.Short || !h.Partial {
+		t.Error("the hypothesis does not say that only a part was searched")
+	}
+	s.Sensors[2].SNR = 0
+	if acquire.Short(s.Frame(t)).Members != nil {
+		t.Error("the short search is content with two sensors of three")
+	}
+}
+
+func TestHypothesesLeaveOutADeafSensor(t *testing.T) {
+	s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(10, 0, 150, -700, 31)}
+	s.Sensors[0].SNR = 0
+	f := s.Frame(t)
+	var best acquire.Hypothesis
+	for h := range acquire.Hypotheses(t.Context(), f, detect.Signals(f).Detections[:1], best) {
+		if h.Beats(best) {
+			best = h
+		}
+	}
+	wantModels(t, s, best, 3)
+	if best.Clear(f) {
+		t.Error("the signal is said to be clear at every sensor")
+	}
+}
+
+func TestPeriodIsFoundWithTheLagNearestZero(t *testing.T) {
+	s := stagetest.Scene{Band: wide, Shape: stagetest.Repeat(1000), Sensors: stagetest.Sensors(10, 0, 2030)}
+	h := search(t, s.Frame(t), acquire.Cheap)
+	wantModels(t, s, h, 2)
+	stagetest.Near(t, "the period", h.Period, 1000, 1)
+	stagetest.Near(t, "the lag", math.Abs(h.Members[1].Aligned.Model.Offset), 30, 1)
+}
+
+func TestShortBurstIsCorrelatedAlone(t *testing.T) {
+	s := stagetest.Scene{Band: wide, Shape: stagetest.Burst(5000, 6500), Sensors: stagetest.Sensors(30, 0, 60)}
+	h := search(t, s.Frame(t), acquire.Cheap)
+	wantModels(t, s, h, 2)
+	if len(h.Bursts) != 1 || !h.Bursts[0].Holds(5200) || !h.Bursts[0].Holds(6300) || h.Bursts[0].Width() > 4000 {
+		t.Errorf("the bursts are %v, want one from 5000 to 6500", h.Bursts)
+	}
+}
+
+func TestFirstPathWinsOverALouderEchoFarBehind(t *testing.T) {
+	s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(30, 0, 20)}
+	s.Sensors[1].Echo = stagetest.Echo{Delay: 900, Gain: 1.6}
+	wantModels(t, s, search(t, s.Frame(t), acquire.Cheap), 2)
+}
+
+func TestDuringFindsTheLagOfThatTime(t *testing.T) {
+	const lost, at = 300, 22000
+	s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(10, 0, 50)}
+	s.Sensors[1].Spoil = func(x []complex64) { copy(x[at:], x[at+lost:]) }
+	f := s.Frame(t)
+	h := acquire.Hypothesis{Band: wide, Members: []acquire.Member{{Aligned: f.Channels[0].AsStamped()}, {Aligned: f.Channels[1].AsStamped()}}}
+	wantModels(t, s, acquire.During(t.Context(), f, h, num.Interval{Hi: at}), 2)
+	s.Sensors[1].Delay -= lost
+	wantModels(t, s, acquire.During(t.Context(), f, h, num.Interval{Lo: at + lost, Hi: 32000}), 2)
+}
