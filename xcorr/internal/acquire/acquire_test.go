@@ -2,6 +2,7 @@ package acquire_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
@@ -111,8 +112,13 @@ func TestShortBurstIsCorrelatedAlone(t *testing.T) {
 	s := stagetest.Scene{Band: wide, Shape: stagetest.Burst(5000, 6500), Sensors: stagetest.Sensors(30, 0, 60)}
 	h := search(t, s.Frame(t), acquire.Cheap)
 	wantModels(t, s, h, 2)
-	if len(h.Bursts) != 1 || !h.Bursts[0].Holds(5200) || !h.Bursts[0].Holds(6300) || h.Bursts[0].Width() > 4000 {
-		t.Errorf("the bursts are %v, want one from 5000 to 6500", h.Bursts)
+	// Noise may add a short one.
+	open := 0.0
+	for _, burst := range h.Bursts {
+		open += burst.Width()
+	}
+	if open > 4000 || !slices.ContainsFunc(h.Bursts, func(b num.Interval) bool { return b.Holds(5200) && b.Holds(6300) }) {
+		t.Errorf("the bursts are %v, want one from 5000 to 6500, and little else", h.Bursts)
 	}
 }
 

@@ -126,10 +126,17 @@ func TestNoiseHasNoArrivals(t *testing.T) {
 	}
 }
 
-func TestSharedSpurDoesNotPullTheDelay(t *testing.T) {
+func TestSharedSpurIsLeftOut(t *testing.T) {
 	s := stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(3, 0, 0.7)}
 	s.Sensors[0].Spoil, s.Sensors[1].Spoil = stagetest.Tone(0.2, 3), stagetest.Tone(0.2, 3)
-	lag, sigma := delay(t, estimate(t, s, gcc.Settings{}), 1)
+	csd := s.Correlate(t, stagetest.AsStamped(s.Frame(t)))
+	arrivals := gcc.Estimate(nil, csd, gcc.Settings{Signal: wide, MaxDrift: stagetest.MaxDrift})
+	lag, sigma := delay(t, arrivals, 1)
+	for freq, want := range map[float64]bool{0.1: true, 0.2: false} {
+		if k := num.Round((freq - csd.Grid.Freq(0)) * float64(csd.Grid.Size)); arrivals.Usable[k] != want {
+			t.Errorf("usable at %g is %v", freq, !want)
+		}
+	}
 	stagetest.Near(t, "the delay", lag, 0.7, 4*s.Bound(0, 1))
 	stagetest.Near(t, "sigma", sigma, s.Bound(0, 1), 0.3*s.Bound(0, 1))
 }

@@ -77,6 +77,17 @@ func TestSensorThatLostSamplesIsRefusedAlone(t *testing.T) {
 	}
 }
 
+func TestSensorThatHearsAnotherTransmitterIsRefused(t *testing.T) {
+	// S0 hears both transmitters, S1 and S2 the first, and S3 only the second.
+	other := stagetest.Scene{Seed: 2, Band: wide, Sensors: []stagetest.Sensor{{SNR: 10}, {}, {}, {SNR: 10}}}
+	s := stagetest.Scene{Seed: 1, Band: wide, Sensors: []stagetest.Sensor{{SNR: 10}, {SNR: 10}, {SNR: 10}, {}}, Also: &other}
+	for m, sensor := range integrity.Judge(evidence(t, s)).Sensors {
+		if want := map[int]tdoa.PairStatus{3: tdoa.PairInconsistent}[m]; !sensor.Heard || sensor.Failure.Status != want {
+			t.Errorf("sensor %d is %+v, want the status %q", m, sensor, want)
+		}
+	}
+}
+
 func TestFirstPathIsUsedOnlyIfEchoesExplainAll(t *testing.T) {
 	s := stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(100, 0, 0, 9)}
 	s.Sensors[1].Echo = stagetest.Echo{Delay: -7, Gain: 0.6i} // the first path, ahead of the strongest

@@ -13,7 +13,7 @@ import (
 )
 
 func TestRoughModelIsPulledInOverTheWindow(t *testing.T) {
-	// Each drift moves the delay by several widths of the peak.
+	// Each drift moves the delay by many widths of the peak.
 	for name, c := range map[string]struct {
 		band   num.Interval
 		second stagetest.Sensor
@@ -23,7 +23,7 @@ func TestRoughModelIsPulledInOverTheWindow(t *testing.T) {
 		"slow and faint": {num.Around(0.1, 0.5), stagetest.Sensor{SNR: 0.5, Delay: -700, Drift: -6e-5, Carrier: 6e-3}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := stagetest.Scene{Samples: 1 << 17, Seed: 1, Band: c.band, Sensors: []stagetest.Sensor{{SNR: 10}, c.second}}
+			s := stagetest.Scene{Samples: 1 << 19, Seed: 1, Band: c.band, Sensors: []stagetest.Sensor{{SNR: 10}, c.second}}
 			f, truth, length := s.Frame(t), s.Model(1), float64(s.Len())
 
 			// Acquisition sees a part of the window, knows no drift, and is a little off.
