@@ -23,6 +23,8 @@ func TestMain(m *testing.M) {
 		main()
 	}
 	testkit.MustDo(os.Setenv("RUN_AS_CAPTURE", "1"))
+	// The race detector would otherwise hold up each of the many exits for a second.
+	testkit.MustDo(os.Setenv("GORACE", os.Getenv("GORACE")+" atexit_sleep_ms=0"))
 	// This hides SoapySDR's installed modules, some of which would search the network.
 	testkit.MustDo(errors.Join(os.Setenv("SOAPY_SDR_ROOT", os.DevNull), os.Unsetenv("SOAPY_SDR_PLUGIN_PATH")))
 	os.Exit(m.Run())

@@ -134,8 +134,10 @@ func (v *visit) greet(ctx context.Context, password string) {
 		v.say(ctx, "MSG badp=1")
 		return
 	}
-	// The real settings are longer than a websocket library's usual limit.
-	settings := fmt.Sprintf(`{"rx_gps":%q,"status_msg":%q}`, url.PathEscape(v.Place), strings.Repeat("x", 40_000))
+	settings := "{}"
+	if v.Place != "" { // the real ones are longer than a websocket library's usual limit
+		settings = fmt.Sprintf(`{"rx_gps":%q,"status_msg":%q}`, url.PathEscape(v.Place), strings.Repeat("x", 40_000))
+	}
 	for _, text := range []string{
 		cmp.Or(v.Greeting, "badp=0"), "load_cfg=" + url.PathEscape(settings), "center_freq=15000000 bandwidth=30000000",
 		fmt.Sprintf("audio_init=0 audio_rate=%.0f", 250*math.Round(v.rateHz/250)), fmt.Sprintf("sample_rate=%.0f", v.rateHz),

@@ -1,6 +1,7 @@
 package kiwi
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"net/http"
@@ -127,8 +128,8 @@ func TestEachRefusalIsNamedAndRespected(t *testing.T) {
 					t.Fatalf("the window lacks %v, want only A", w.Missing)
 				}
 				testkit.WantWords(t, &s.warnings, "A is left out", words)
-				time.Sleep(70 * time.Second)
-				if visits := c.server.Visits(); (len(visits) == 1) != (c.wait == never) || len(visits) > 4 || len(visits) > 1 && visits[1].Sub(visits[0]) < c.wait {
+				time.Sleep(cmp.Or(c.wait, time.Minute) + 10*time.Second)
+				if visits := c.server.Visits(); (len(visits) == 1) != (c.wait == never) || len(visits) > 2 || len(visits) > 1 && visits[1].Sub(visits[0]) < c.wait {
 					t.Errorf("it was visited at %v, want a wait of %v", visits, c.wait)
 				}
 			})

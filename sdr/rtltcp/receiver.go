@@ -78,6 +78,9 @@ func greet(ctx context.Context, conn net.Conn, config Config, dialed time.Time) 
 		roundTrip: time.Since(dialed) / 2,
 		heard:     make(chan struct{}, 1),
 	}
+	if err := r.send(config.commands()); err != nil {
+		return nil, err
+	}
 	rspType, err := readExtension(conn)
 	if err = cmp.Or(ctx.Err(), err); err != nil {
 		return nil, err
@@ -85,7 +88,7 @@ func greet(ctx context.Context, conn net.Conn, config Config, dialed time.Time) 
 	if rspType != "" {
 		r.tuner, r.info.Type, r.info.RateHz = rspTuner, rspType, math.Round(config.RateHz)
 	}
-	return r, cmp.Or(conn.SetReadDeadline(time.Time{}), r.send(config.commands()))
+	return r, conn.SetReadDeadline(time.Time{})
 }
 
 func (r *receiver) Info() live.Info { return r.info }
