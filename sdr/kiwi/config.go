@@ -9,9 +9,10 @@ package kiwi
 import (
 	"cmp"
 	"errors"
-	"net"
 	"net/url"
 	"strings"
+
+	"github.com/hyperfix/hyperfix/sdr/internal/hostport"
 )
 
 // Config sets up a receiver.
@@ -27,12 +28,10 @@ var errAddress = errors.New("not a KiwiSDR: write kiwi://HOST:PORT, with no pass
 
 // Address returns the HOST:PORT of "kiwi://HOST[:PORT]". The port is 8073 if left out.
 func Address(name string) (string, error) {
-	u, err := url.Parse(name)
-	if err != nil || u.Scheme != "kiwi" || u.Hostname() == "" || strings.Trim(u.Path, "/") != "" || strings.ContainsAny(name, "@?#=") ||
-		strings.Contains(u.Hostname(), ":") && u.Host[0] != '[' {
-		return "", errAddress
+	if hostPort, ok := hostport.Parse(name, "kiwi", "8073"); ok {
+		return hostPort, nil
 	}
-	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "8073")), nil
+	return "", errAddress
 }
 
 // login returns the first command. The server splits it at spaces, and then

@@ -8,9 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net"
-	"net/url"
-	"strings"
+
+	"github.com/hyperfix/hyperfix/sdr/internal/hostport"
 )
 
 // Config sets up a receiver.
@@ -54,15 +53,8 @@ func trueRate(requestedHz uint32) float64 {
 
 // address turns "rtltcp://HOST[:PORT]" into what net.Dial takes.
 func address(name string) (string, error) {
-	u, err := url.Parse(name)
-	if err != nil || u.Scheme != "rtltcp" || u.Hostname() == "" || u.User != nil ||
-		strings.Trim(u.Path, "/") != "" || strings.ContainsAny(name, "?#") ||
-		strings.Count(u.Host, ":") > 1 && u.Host[0] != '[' {
-		return "", errors.New("not an rtl_tcp server: write rtltcp://HOST:PORT")
+	if hostPort, ok := hostport.Parse(name, "rtltcp", "1234"); ok {
+		return hostPort, nil
 	}
-	port := u.Port()
-	if port == "" {
-		port = "1234"
-	}
-	return net.JoinHostPort(u.Hostname(), port), nil
+	return "", errors.New("not an rtl_tcp server: write rtltcp://HOST:PORT")
 }

@@ -37,7 +37,7 @@ func TestSettingsThatTheServerWouldIgnoreAreRefused(t *testing.T) {
 func TestAddress(t *testing.T) {
 	for name, want := range map[string]string{
 		"rtltcp://pi:7000": "pi:7000", "RTLTCP://pi/": "pi:1234", "rtltcp://[::1]:99": "[::1]:99",
-		"rtltcp:pi": "", "rtltcp://:1234": "", "rtltcp://pi:x": "", "rtltcp://pi?gain=3": "", "http://pi": "", "rtltcp://::1": "",
+		"rtltcp:pi": "", "rtltcp://:1234": "", "rtltcp://pi:x": "", "rtltcp://pi?gain=3": "", "http://pi": "", "rtltcp://::1": "", "rtltcp://]": "",
 	} {
 		if got, err := address(name); got != want || (err == nil) != (want != "") {
 			t.Errorf("%s gives %q and error %v, want %q", name, got, err, want)
