@@ -81,12 +81,16 @@ func (r row) scene(seed, windows int) string {
 }
 
 // boundS is the Cramér-Rao bound of a pair with one sensor of each SNR, or 0 if no formula gives it.
+// All four sensors help to tell signal from noise (Hahn and Tretter, 1973), so with the sum Γ of their SNRs
+//
+//	σ² = 3·(1+Γ)/Γ·(1/γa + 1/γb) / (2π²·T·W³)
 func (r row) boundS() float64 {
 	if r.flatS == 0 {
 		return 0
 	}
 	a, b := math.Pow(10, r.snrDB[0]/10), math.Pow(10, r.snrDB[1]/10)
-	return math.Sqrt(3 * (1 + a + b) / (2 * math.Pi * math.Pi * r.flatS * bandwidthHz * bandwidthHz * bandwidthHz * a * b))
+	sum := 2 * (a + b)
+	return math.Sqrt(3 * (1 + sum) / sum * (1/a + 1/b) / (2 * math.Pi * math.Pi * r.flatS * bandwidthHz * bandwidthHz * bandwidthHz))
 }
 
 func (r row) run(ctx context.Context, seed, windows int) (result, error) {
