@@ -103,35 +103,6 @@ func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) []*b
 	return []*baseband.Signal{whole}
 }
 
-// products is the reference's side of the search by delay products, which all other channels share.
-type products struct {
-	snippets []baseband.Span
-	spectra  []func() []complex64
-	memories [4]pool.Scratch
-}
-
-func newProducts(s *baseband.Signal) *products {
-	n := len(s.Samples)
-	count, end := min(int(productCells/s.Occupancy), n), min(int(productCells/s.Occupancy), n/8)
-	p := &products{snippets: []baseband.Span{s.Loudest(baseband.Span{Hi: n}, count)}}
-	if s.Gates != nil && count < n { // all bursts together may be no longer than that
-		p.snippets = slices.Insert(p.snippets, 0, baseband.Span{Hi: n})
-	}
-	if count < n {
-		p.snippets = append(p.snippets, baseband.Span{Hi: end}, baseband.Span{Lo: n - end, Hi: n})
-	}
-	for i, snippet := range p.snippets {
-		p.spectra = append(p.spectra, sync.OnceValue(func() []complex64 { return s.ProductSpectrum(&p.memories[i], snippet) }))
-	}
-	return p
-}
-
-func (p *products) release() {
-	for i := range p.memories {
-		p.memories[i].Release()
-	}
-}
-
 // against searches the other channels for the reference's signal. It also reports
 // whether they all have it clearly, and it holds most of the reference's energy.
 func (a *acquisition) against(reference int, signal *baseband.Signal, effort Effort) (h Hypothesis, clear bool) {
@@ -210,7 +181,8 @@ func (a *acquisition) combine(heard detect.Reception, signal *baseband.Signal, f
 		h.Likelihood, h.Sweep, h.Members[0].Early = min(h.Likelihood, f.likelihood), h.Sweep || f.sweep, h.Members[0].Early || f.echoAtA
 		h.Coupling = max(h.Coupling, f.coupling)
 		// Another search may have seen only every second or third peak.
-		if f.period > 0 && (h.Period == 0 || f.period < 0.75*h.Period) {
+		const divisor = 0.75 // between a half and the whole
+		if f.period > 0 && (h.Period == 0 || f.period < divisor*h.Period) {
 			h.Period = f.period
 		}
 	}

@@ -11,6 +11,9 @@ import (
 // sureLikelihood is four times the threshold of a large search. Another band would not add much to such a match.
 const sureLikelihood = 120
 
+// fixSensors are the fewest that give a fix on a plane.
+const fixSensors = 3
+
 // Member is a channel that holds the signal.
 type Member struct {
 	Aligned align.Aligned
@@ -62,7 +65,7 @@ func (h Hypothesis) Provisional() bool { return h.Sweep && len(h.Neighbours) > 0
 // Enough reports whether the frame's other detections need not be tried. Where there
 // are several signals, the strongest that enough sensors hear for a fix is the one.
 func (h Hypothesis) Enough(f *align.Frame) bool {
-	return !h.Provisional() && h.Likelihood > sureLikelihood && (len(h.Members) == len(f.Channels) || len(h.Members) >= 3 && len(h.Neighbours) > 0)
+	return !h.Provisional() && h.Likelihood > sureLikelihood && (len(h.Members) == len(f.Channels) || len(h.Members) >= fixSensors && len(h.Neighbours) > 0)
 }
 
 // Clear reports whether every channel has the signal, with most of its power.

@@ -25,8 +25,9 @@ const (
 	coherenceError = 1e-4
 	// A slip by one cell that is rarer than rareSlip is left out of sigma, which could not describe it.
 	rareSlip = 1e-3
-	// mostClimbs bounds the steps along a ridge.
-	mostClimbs = 24
+	// mostClimbs bounds the steps along a ridge. One of under shortestClimb cells ends on the same peak.
+	mostClimbs    = 24
+	shortestClimb = 0.6
 )
 
 // coupling is what a ridge leaves unknown of a lag.
@@ -134,7 +135,7 @@ func (s *search) maySweep() bool {
 // ridgeSlope returns how the best match's carrier moves with its lag, or 0 if it lies on no ridge.
 func (s *search) ridgeSlope() float64 {
 	moves, holds := s.beside()
-	if !holds || moves[0]*moves[1] > 0 || min(math.Abs(moves[0]), math.Abs(moves[1]))*float64(s.best.samples()) < 0.5 {
+	if !holds || moves[0]*moves[1] > 0 || min(math.Abs(moves[0]), math.Abs(moves[1]))*float64(s.best.samples()) < tunedCycles {
 		return 0
 	}
 	return (moves[1] - moves[0]) / float64(2*num.Round(ridgeCells*s.width()))
@@ -153,14 +154,13 @@ func (s *search) along(m match, distance float64) match {
 	if most == 0 {
 		return match{}
 	}
-	r := s.refine(m.snippet, lag, freq)
-	return r
+	return s.refine(m.snippet, lag, freq)
 }
 
 // climb follows a ridge upward, in steps that double after a gain and halve after none.
 func (s *search) climb(m match) match {
 	step := ridgeCells * s.width()
-	for i := 0; i < mostClimbs && math.Abs(step) > 0.6*s.width(); i++ {
+	for i := 0; i < mostClimbs && math.Abs(step) > shortestClimb*s.width(); i++ {
 		higher := func(next match) bool {
 			return next.coherence > m.coherence && math.Abs(next.lag-m.lag) > s.width()/2 && math.Abs(next.freq) <= s.carrierReach()
 		}

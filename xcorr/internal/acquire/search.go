@@ -26,6 +26,10 @@ const (
 	clearCoherence = 0.7
 	// Between the samples of lag and carrier, a peak shows at least roughShare of its coherence, mostly.
 	roughShare = 0.75
+	// A match with keptPromise of what the spectra promise has lost nothing to drift or wander.
+	keptPromise = 0.9
+	// Carriers that part by under tunedCycles over a snippet are not resolved by it.
+	tunedCycles = 0.5
 	// A lone pulse must match with loneCoherence.
 	loneCoherence = 0.5
 )
@@ -96,8 +100,7 @@ func (s *search) carrierReach() float64 {
 
 // inTune reports whether a match's carriers agree, as far as a faint one can show.
 func (s *search) inTune(m match) bool {
-	const cycles = 0.5 // over the snippet
-	return math.Abs(m.freq+s.offset)*float64(m.samples()) < cycles
+	return math.Abs(m.freq+s.offset)*float64(m.samples()) < tunedCycles
 }
 
 // likelyLags returns the lags that geometry and good clocks allow around one of a's samples.
@@ -180,7 +183,7 @@ func (s *search) try(lag int, seen baseband.Span) {
 			best = m
 		}
 		// A shorter snippet has fewer cells, so it can win only by a far higher coherence.
-		if best.coherence > max(clearCoherence, 0.9*s.promised)*roughShare || float64(s.open(m.snippet)) < 2*firstSnippetCells*s.width() {
+		if best.coherence > max(clearCoherence, keptPromise*s.promised)*roughShare || float64(s.open(m.snippet)) < 2*firstSnippetCells*s.width() {
 			break
 		}
 	}

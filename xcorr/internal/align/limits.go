@@ -10,6 +10,8 @@ import (
 const (
 	// assumedCarrierHz turns ppm into hertz when recordings do not give their frequency.
 	assumedCarrierHz = 1e9
+	// widestCarrier is the offset, in cycles per sample, at which a quarter of a band is lost.
+	widestCarrier = 0.25
 	// motion is the Doppler shift of an airliner between two sensors, which even perfect clocks see.
 	motion = 2e-6
 	// assumedBaselineM stands in for unknown positions. Radio waves take 250 µs over it.
@@ -68,7 +70,7 @@ func (f *Frame) setLimits() {
 		carrierHz = f.RateHz / 2 // no mixer, so only the sample clock shifts its frequencies
 	}
 	f.MaxDrift = f.limits.MaxDrift()
-	f.MaxCarrier = min(f.MaxDrift*carrierHz/f.RateHz, 0.25)
+	f.MaxCarrier = min(f.MaxDrift*carrierHz/f.RateHz, widestCarrier)
 	f.InTune = sound || f.limits.MaxPPM == 0
 }
 

@@ -30,6 +30,7 @@ func (c *CSD) keepProbes(block int, spectrum []complex64) {
 func (c *CSD) Recurs(band num.Interval) bool {
 	var temp pool.Scratch
 	defer temp.Release()
+	const falseRecurrence = 1e-4 // it only costs a longer search
 	blocks := len(c.starts)
 	series, total := temp.Complexes(num.CeilPow2(blocks*3/2)), temp.Reals(blocks*3/4)
 	fft, used := dsp.NewFFT(len(series)), 0.0
@@ -54,6 +55,3 @@ func (c *CSD) Recurs(band num.Interval) bool {
 	threshold := used * num.ChiSquared(2*used, num.Sigmas(falseRecurrence/float64(blocks)))
 	return len(total) < 3 || !(float64(slices.Max(total[2:]))*float64(blocks) < threshold)
 }
-
-// falseRecurrence is how often noise may seem to recur. It only costs a longer search.
-const falseRecurrence = 1e-4

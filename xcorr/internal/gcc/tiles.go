@@ -18,6 +18,8 @@ const (
 	// Slices or tiles are weighted once they differ by unevenSigmas, and again after an rms change of reweighShare.
 	unevenSigmas = 3.5
 	reweighShare = 0.08
+	// A tile is taken to have at least hiddenShare of its slice's coherence, so that none is shut for good.
+	hiddenShare = 0.1
 	// A slice shows a phase of its own if its peak has leastSliceStatistic times the noise's power.
 	leastSliceStatistic = 8
 )
@@ -144,7 +146,7 @@ func (f *fit) tileLevels(g int, course []float64) []float64 {
 	for i, s := range f.slices {
 		coherence, rms := s.tiles[g].coherence()
 		// A tile whose coherence is hidden in noise follows the slices.
-		levels[i] = min(max(fitted/norm, 0.1)*course[i], 1)
+		levels[i] = min(max(fitted/norm, hiddenShare)*course[i], 1)
 		squares += num.Square((coherence - levels[i]) / rms)
 	}
 	kept := keptShare(squares, n-1, n-1)

@@ -28,7 +28,8 @@ func Explain(ctx context.Context, f *align.Frame, spectra detect.Result, h acqui
 		return Unmatched{}
 	}
 	u := Unmatched{own: map[int]align.Failure{}}
-	extent := fmt.Sprintf("within %s and %s", f.Duration(0.9*acquire.Whole(f).Width()),
+	const searched = 0.9 // of the window: a tenth must overlap
+	extent := fmt.Sprintf("within %s and %s", f.Duration(searched*acquire.Whole(f).Width()),
 		tdoa.FormatQuantity(math.Round(f.MaxCarrier*f.RateHz), "Hz"))
 	reference := f.Channels[0]
 	if len(heard) > 0 {

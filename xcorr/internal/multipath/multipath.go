@@ -7,8 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/dsp"
-	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
 	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
 	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -107,6 +105,7 @@ func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
 
 // strongestPaths returns one path for each sensor, at its arrival.
 func (c *covariance) strongestPaths() [][]path {
+	const leastSNR = 0.01
 	paths := make([][]path, len(c.members))
 	for a := range paths {
 		var cross complex128
@@ -115,7 +114,7 @@ func (c *covariance) strongestPaths() [][]path {
 			cross += complex(float64(w), 0) * complex128(c.matrix[a][0][k])
 			power, total = power+float64(w*real(c.matrix[a][a][k])), total+float64(w)
 		}
-		paths[a] = []path{{gain: num.Phasor(num.Cycles(cross)) * complex(math.Sqrt(max(power/total-1, 0.01)), 0)}}
+		paths[a] = []path{{gain: num.Phasor(num.Cycles(cross)) * complex(math.Sqrt(max(power/total-1, leastSNR)), 0)}}
 	}
 	return paths
 }
@@ -131,6 +130,7 @@ type candidate struct {
 func (m *channels) addPaths() [][]path {
 	var memory pool.Scratch
 	defer memory.Release()
+	const worthwhile = 0.9 // of the residual: a trial that adds no path must gain that much
 	closed := make([]bool, len(m.paths))
 	for current := m; ; {
 		candidates := current.candidates(closed)
@@ -152,7 +152,7 @@ func (m *channels) addPaths() [][]path {
 			}
 		}
 		if count(best.paths) <= count(current.paths) {
-			closed[candidates[0].sensor] = best == current || closed[candidates[0].sensor] || least > 0.9*current.residual()
+			closed[candidates[0].sensor] = best == current || closed[candidates[0].sensor] || least > worthwhile*current.residual()
 		}
 		paths := best.paths
 		trials.Release()
@@ -213,56 +213,4 @@ func (m *channels) candidates(closed []bool) (all []candidate) {
 	}
 	slices.SortStableFunc(all, func(p, q candidate) int { return cmp.Compare(q.gain, p.gain) })
 	return all
-}
-
-// firstArrival returns a sensor's earliest path that the evidence bears out. left is the ripple that remains.
-func (m *channels) firstArrival(a int, left ripple) Arrival {
-	paths := m.paths[a]
-	strongest := paths[strongestOf(paths)]
-	first, doubted := strongest, strongest.lag
-	for _, p := range paths {
-		gain := num.Abs(p.gain / strongest.gain)
-		switch {
-		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
-		case gain*leftShare > left.highest() && m.inBothHalves(a, p):
-			if p.lag < first.lag {
-				first = p
-			}
-		case gain*math.Sqrt(leftShare) > left.highest():
-			doubted = min(doubted, p.lag)
-		}
-	}
-	// The curvature is against the beam of the other sensors, whose error is not this one's.
-	var own, all, snr float64
-	for k, w := range m.c.weights {
-		norm, power := m.beam(k)
-		own, all, snr = own+float64(w*num.Norm32(m.h[a][k])/norm), all+float64(w), snr+float64(w*power/norm)
-	}
-	variance := first.variance * m.residual() / m.c.looks * (1 - own/all) * (1 + all/max(snr-all, all/100))
-	variance += num.Norm(strongest.gain/first.gain) * num.Square(left.pull(first.lag, m.c.resolution)*m.c.resolution)
-	return Arrival{Shift: first.lag, Variance: variance, Early: first != strongest, Doubt: max(first.lag-doubted, 0)}
-}
-
-// mirrored reports whether an early path has a twin as far behind the strongest.
-// Such a couple shapes only the magnitude, as a receiver's filter does.
-func (m *channels) mirrored(paths []path, early, strongest path) bool {
-	gain := early.gain / strongest.gain
-	return slices.ContainsFunc(paths, func(p path) bool {
-		return math.Abs(p.lag+early.lag-2*strongest.lag) < m.c.resolution/2 && num.Abs(p.gain/strongest.gain-complex(real(gain), -imag(gain))) < num.Abs(gain)/2
-	})
-}
-
-// inBothHalves reports whether each half of the band, alone, asks for about the gain that a path has.
-func (m *channels) inBothHalves(a int, p path) bool {
-	var temp pool.Scratch
-	defer temp.Release()
-	bins := m.c.grid.Bins
-	gradient, curvature, basis := temp.Complexes(bins), temp.Reals(bins), temp.Complexes(bins)
-	total, half, lower := m.slopes(gradient, curvature, a), 0, 0.0
-	m.c.delay(basis, p.lag)
-	for ; half < bins && lower < total/2; half++ {
-		lower += float64(curvature[half])
-	}
-	// At the best fit the two halves pull against each other, so one tells of both.
-	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
 }

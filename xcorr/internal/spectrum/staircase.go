@@ -90,7 +90,8 @@ func (g *segmenter) bestStep(whole *Segment) (cut int) {
 
 // bestBump returns the start of a narrow bump or dip, which no single step reveals, or 0.
 func (g *segmenter) bestBump(whole *Segment) (cut int) {
-	best := 1.5 * g.penalty
+	const bumpCost = 1.5 // in penalties: it has a width as well as a place
+	best := bumpCost * g.penalty
 	for width := 8; 2*width < whole.Hi-whole.Lo; width *= 2 {
 		for k := whole.Lo + width/2; k+width < whole.Hi; k += width / 2 {
 			if gain, better := g.beats(best, whole, k, k+width); better {

@@ -1,0 +1,122 @@
+package gcc
+
+import (
+	"math"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+// falsePeak is how often noise may pass for a pair's peak at the one lag that the search gave.
+const falsePeak = 1e-5
+
+// result is a pair's converged estimate.
+type result struct {
+	Pair
+	time, lag     float64 // when the lag is best known; its error is then independent of drift's
+	bound, excess float64 // its variance from noise, and from what else shows
+	driftVariance float64
+	shared        float64 // the magnitude of the coherence, which no echo lowers
+	band          num.Interval
+}
+
+// conclude judges the converged model.
+func (f *fit) conclude() {
+	if !f.solved || !f.assess() {
+		return
+	}
+	r := &f.result
+	r.Statistic, r.Slices, r.Duration = f.bound.statistic, f.describeSlices(), f.duration()
+	if r.Statistic < num.Threshold(1, falsePeak) || f.bound.bins < f.e.fewestBins() {
+		return
+	}
+	f.describeBand()
+	if weighting := f.e.settings.Weighting; weighting != ML {
+		var temp pool.Scratch
+		defer temp.Release()
+		if !f.weighBins(weighting) {
+			return
+		}
+		st := f.steer(&temp)
+		if f.measure(st); !f.descend(st) {
+			return
+		}
+		f.sum()
+	}
+	lagVariance, both, driftVariance := f.inverse.At(2, 2), f.inverse.At(2, 3), f.inverse.At(3, 3)
+	best := -both / driftVariance
+	r.time, r.lag = f.epoch+best, f.lag+f.drift*best
+	formal := f.bound.noise * (lagVariance + both*best)
+	r.bound, r.driftVariance = f.bound.widened(formal), f.bound.noise*driftVariance
+	byTime, driftRatio := f.jackknifeSlices(best)
+	r.driftVariance *= driftRatio
+	wrongPeak, pulled := f.otherPeaks()
+	r.excess = max(byTime, f.jackknifeBands(formal), formal+pulled) - formal + wrongPeak
+	r.Found = r.bound > 0 && !math.IsNaN(r.excess)
+}
+
+// duration returns the effective time for which the pair matches, in samples. Each
+// slice counts by its information, which goes with the square of a faint coherence.
+func (f *fit) duration() float64 {
+	var sum, squares float64
+	for _, s := range f.slices {
+		sum, squares = sum+s.share*s.share*s.looks, squares+num.Square(s.share*s.share)*s.looks
+	}
+	return sum * sum / squares * float64(f.e.csd.Grid.Size)
+}
+
+func (f *fit) describeSlices() []Slice {
+	all := make([]Slice, len(f.slices))
+	for i := range f.slices {
+		s := &f.slices[i]
+		coherence, noise := s.coherence()
+		all[i] = Slice{
+			Span: f.e.csd.Slices[s.index].Span, Coherence: coherence, Noise: noise,
+			Power: [2]float64{s.power[0] / s.looks, s.power[1] / s.looks},
+		}
+		if m := s.moments; s.clear() {
+			centre := real(m[1] / m[0])
+			// With a phase of its own, the slice is turned onto the real axis first.
+			turn := complex(num.Abs(m[0]), 0) / m[0]
+			if curvature := real((m[2] - complex(centre, 0)*m[1]) * turn); curvature > 0 {
+				all[i].Lag, all[i].Information = -imag(m[1]*turn)/curvature, curvature/f.bound.noise
+			}
+		}
+	}
+	return all
+}
+
+// describeBand finds where the shared power lies, and how coherent it is there.
+func (f *fit) describeBand() {
+	const tail, standOutSigmas = 0.002, 3
+	shared := func(k int) float64 {
+		if f.weights[k] == 0 {
+			return 0
+		}
+		return float64(f.e.level[k] / f.scale[k])
+	}
+	total := 0.0
+	for k := range f.weights {
+		total += shared(k)
+	}
+	lo, hi := 0, len(f.weights)
+	for sum := shared(lo); sum < tail*total; sum += shared(lo) {
+		lo++
+	}
+	for sum := shared(hi - 1); sum < tail*total; sum += shared(hi - 1) {
+		hi--
+	}
+	var inPhase, magnitude, power float64
+	for k := lo; k < hi; k++ {
+		if z, scale := f.coherence[k], float64(f.scale[k]); scale > 0 {
+			// Noise adds to a magnitude, so a bin that does not stand out counts by its part in phase.
+			size := float64(real(z))
+			if norm := num.Norm32(z); norm > standOutSigmas*standOutSigmas*f.variance[k] {
+				size = math.Sqrt(float64(norm - f.variance[k]))
+			}
+			inPhase, magnitude, power = inPhase+float64(real(z))/scale, magnitude+size/scale, power+1/scale
+		}
+	}
+	r := &f.result
+	r.band, r.Coherence, r.shared = f.e.csd.Grid.Band(lo, hi), inPhase/power, num.Clamp(magnitude/power, leastImpurity, 1-leastImpurity)
+}

@@ -1,0 +1,63 @@
+package multipath
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+// firstArrival returns a sensor's earliest path that the evidence bears out. left is the ripple that remains.
+func (m *channels) firstArrival(a int, left ripple) Arrival {
+	paths := m.paths[a]
+	strongest := paths[strongestOf(paths)]
+	first, doubted := strongest, strongest.lag
+	for _, p := range paths {
+		gain := num.Abs(p.gain / strongest.gain)
+		switch {
+		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
+		case gain*leftShare > left.highest() && m.inBothHalves(a, p):
+			if p.lag < first.lag {
+				first = p
+			}
+		case gain*math.Sqrt(leftShare) > left.highest():
+			doubted = min(doubted, p.lag)
+		}
+	}
+	// The curvature is against the beam of the other sensors, whose error is not this one's.
+	var own, all, snr float64
+	for k, w := range m.c.weights {
+		norm, power := m.beam(k)
+		own, all, snr = own+float64(w*num.Norm32(m.h[a][k])/norm), all+float64(w), snr+float64(w*power/norm)
+	}
+	variance := first.variance * m.residual() / m.c.looks * (1 - own/all) * (1 + all/max(snr-all, all/100))
+	variance += num.Norm(strongest.gain/first.gain) * num.Square(left.pull(first.lag, m.c.resolution)*m.c.resolution)
+	return Arrival{Shift: first.lag, Variance: variance, Early: first != strongest, Doubt: max(first.lag-doubted, 0)}
+}
+
+// mirrored reports whether an early path has a twin as far behind the strongest.
+// Such a couple shapes only the magnitude, as a receiver's filter does.
+func (m *channels) mirrored(paths []path, early, strongest path) bool {
+	gain := early.gain / strongest.gain
+	return slices.ContainsFunc(paths, func(p path) bool {
+		return math.Abs(p.lag+early.lag-2*strongest.lag) < m.c.resolution/2 && num.Abs(p.gain/strongest.gain-complex(real(gain), -imag(gain))) < num.Abs(gain)/2
+	})
+}
+
+// inBothHalves reports whether each half of the band, alone, asks for about the gain that a path has.
+func (m *channels) inBothHalves(a int, p path) bool {
+	var temp pool.Scratch
+	defer temp.Release()
+	bins := m.c.grid.Bins
+	gradient, curvature, basis := temp.Complexes(bins), temp.Reals(bins), temp.Complexes(bins)
+	total, half, lower := m.slopes(gradient, curvature, a), 0, 0.0
+	m.c.delay(basis, p.lag)
+	for ; half < bins && lower < total/2; half++ {
+		lower += float64(curvature[half])
+	}
+	// At the best fit the two halves pull against each other, so one tells of both.
+	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
+}
