@@ -214,3 +214,46 @@ func TestBandMeansAllOfIt(t *testing.T) {
 		wantRight(t, p, truth.TDOA(p.A, p.B), 1e-6)
 	}
 }
+
+// Each of two transmitters is the louder at two sensors, so a chain of the highest peaks is of neither.
+func TestRivalTransmittersAreNotMixed(t *testing.T) {
+	places := [][4]float64{{1200.8, 5677.3, -4542.2, 4336.2}, {-1552.5, -3203.2, 4968.6, -1640.8}, {-4899.4, 3907.3, 825.8, 4916}, {3000, -2500, -500, 1200}}
+	measured := 0
+	for i, at := range places {
+		for _, snrs := range [][4]float64{{10, 15, 6, 10}, {14, 14, 8, 9}, {6, 12, 14, 7}} {
+			w, _ := firstOf(t, fmt.Sprintf(`sensor = [%s]
+				scene = {window = "20ms", seed = %d}
+				signal = {snr_db = 3}
+				transmitter = [{x = %g, y = %g, snr_db_at = {S1 = %g, S2 = %g}}, {x = %g, y = %g, snr_db_at = {S3 = %g, S4 = %g}}]`,
+				strings.Join(sites, ", "), i+1, at[0], at[1], snrs[0], snrs[1], at[2], at[3], snrs[2], snrs[3]))
+			m, where := measure(t, w, xcorr.Options{}), map[string]tdoa.Position{}
+			for _, s := range m.Sensors {
+				where[s.ID] = *s.Position
+			}
+			for _, p := range m.Pairs {
+				miss := func(x, y float64) float64 {
+					from := tdoa.XYZ(x, y, 0)
+					return math.Abs(p.TDOAS - (from.DistanceM(where[p.A])-from.DistanceM(where[p.B]))/tdoa.SpeedOfLight)
+				}
+				if off := min(miss(at[0], at[1]), miss(at[2], at[3])); p.Status == tdoa.PairOK && off > 6*p.SigmaS {
+					t.Errorf("%v at %v dB: %+v is %g s from both", at, snrs, p, off)
+				} else if p.Status == tdoa.PairOK && p.SigmaS < 100e-9 {
+					measured++
+				}
+			}
+		}
+	}
+	if measured == 0 {
+		t.Error("no pair was measured")
+	}
+}
+
+// Noise now and then passes for a second burst, which moves the middle of the span far from the true one.
+func TestBurstsHaveTheSigmaOfTheirLength(t *testing.T) {
+	s := scene{window: "60ms", windows: 24, signal: `snr_db = 20`, transmitter: `burst = "1.2ms", burst_start = "17ms"`}
+	s.each(t, func(m tdoa.Measurement, truth synth.Truth) {
+		for _, p := range m.Pairs {
+			wantRight(t, p, truth.TDOA(p.A, p.B), 2*bound(20, 20, 1.2e-3, 1e6))
+		}
+	})
+}

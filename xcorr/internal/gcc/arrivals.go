@@ -43,12 +43,23 @@ type Pair struct {
 	Found     bool
 	Statistic float64 // the peak's power over the noise's
 	Highest   float64 // the same for the highest peak at any lag
+	Chosen    float64 // and at the lag that suits the other pairs
 	Coherence float64 // at the peak
 	Duration  float64 // for which they match
 	// Rippled says that one delay does not explain the phase, as when there are echoes.
 	Rippled bool
 	Slices  []Slice // those that both members have
 }
+
+// Closes reports whether the pair's delay agrees with those of the other pairs, as far as
+// it has one. Echoes of one transmitter leave the chosen peak at least a third as high as any.
+func (p Pair) Closes() bool {
+	const leastShare = 1.0 / 9
+	return p.Highest < num.Threshold(SearchedLags, num.FalseAlarm) || p.Chosen > leastShare*p.Highest
+}
+
+// SearchedLags is about how many independent lags the correlator's blocks hold.
+const SearchedLags = 1e3
 
 // Slice is a pair's peak within one sub-integration.
 type Slice struct {

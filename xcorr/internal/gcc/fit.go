@@ -154,7 +154,8 @@ func (f *fit) improve(last bool) {
 	// Part of the misfit that the weights allowed for may have been the model's own error.
 	turned := math.Hypot(2*math.Pi*f.bound.spread*(f.lag-before.lag), 2*math.Pi*(f.phase-before.phase))
 	f.moved = smeared || wandered != (f.scatter.phase > 0) || turned > settledRadians || f.misfit > 0 && turned*turned > f.misfit/10
-	if f.moved || f.scatter.phase > 0 {
+	// Under uneven weights a change of carrier or drift turns the sum too.
+	if f.moved || f.weighted || f.scatter.phase > 0 {
 		f.sum()
 	} else {
 		f.e.csd.Grid.Advance(f.coherence, f.coherence, f.lag-before.lag, before.phase-f.phase)

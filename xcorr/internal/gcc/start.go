@@ -132,7 +132,7 @@ func (e *estimator) choosePeaks() {
 				highest = i & (n - 1)
 			}
 		}
-		f.result.Highest = float64(f.profile[highest])
+		f.result.Highest, f.result.Chosen = float64(f.profile[highest]), float64(f.profile[at&(n-1)])
 		if at != 0 {
 			height := func(i int) float64 { return math.Sqrt(float64(f.profile[i&(n-1)])) }
 			f.model = model{lag: f.lag + (float64(at)+num.Parabola(height(at-1), height(at), height(at+1)))*step}

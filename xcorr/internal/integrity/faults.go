@@ -32,18 +32,18 @@ func Faults(f *align.Frame, e Evidence, resumed acquire.Hypothesis) (faults []Fa
 }
 
 // findStrangers refuses the sensors that hear another transmitter than the rest.
-// Two sensors that each match a third well must match each other.
+// Two sensors that each match a third well must match each other, at the delay that closes the triangle.
 func (e Evidence) findStrangers(faults []Fault) {
 	const margin = 4 // times the threshold, so that the peak could not have been missed
 	const unlike = 6 // times as long
-	threshold := num.Threshold(1e3, num.FalseAlarm)
+	threshold := num.Threshold(gcc.SearchedLags, num.FalseAlarm)
 	pair := func(a, b int) gcc.Pair { return e.Arrivals.Pairs[fx.PairIndex(min(a, b), max(a, b))] }
 	trusted := func(m int) bool { return e.Arrivals.Sensors[m].Heard && !faults[m].Failure.Failed() }
 	for {
 		conflicts, strengths := make([]float64, len(faults)), make([]float64, len(faults))
 		for _, p := range e.Arrivals.Pairs {
 			strengths[p.A], strengths[p.B] = strengths[p.A]+p.Statistic, strengths[p.B]+p.Statistic
-			if p.Highest > threshold || p.Found || !trusted(p.A) || !trusted(p.B) {
+			if p.Closes() && (p.Highest > threshold || p.Found) || !trusted(p.A) || !trusted(p.B) {
 				continue
 			}
 			for third := range faults {

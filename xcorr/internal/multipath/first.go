@@ -19,7 +19,7 @@ func (m *channels) firstArrival(a int, left ripple) Arrival {
 		gain := num.Abs(p.gain / strongest.gain)
 		switch {
 		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
-		case gain*leftShare > left.highest() && m.inBothHalves(a, p):
+		case gain*leftShare > left.highest() && m.inBothHalves(a, p) && m.inEveryPair(a, p):
 			if p.lag < first.lag {
 				first = p
 			}
@@ -60,4 +60,36 @@ func (m *channels) inBothHalves(a int, p path) bool {
 	}
 	// At the best fit the two halves pull against each other, so one tells of both.
 	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
+}
+
+// inEveryPair reports whether each of a sensor's pairs, and its own power, asks for about the gain that
+// a path has. A second transmitter gives each pair a peak too, but not at one sensor's one lag.
+func (m *channels) inEveryPair(a int, p path) bool {
+	const sigmas = 3
+	var temp pool.Scratch
+	defer temp.Release()
+	basis, signal := temp.Complexes(m.c.grid.Bins), temp.Reals(m.c.grid.Bins)
+	m.c.delay(basis, p.lag)
+	for k := range signal {
+		norm, power := m.beam(k)
+		signal[k] = max(power/norm-1, 0) / norm
+	}
+	for b, r := range m.c.matrix[a] {
+		// The model is R = signal·h·hᴴ, so R·hb - signal·|hb|²·ha is what this pair has against ha.
+		var misfit complex128
+		var unit, noise float64
+		for k, w := range m.c.weights {
+			heard := signal[k] * num.Norm32(m.h[b][k])
+			left := r[k]*m.h[b][k] - complex(heard, 0)*m.h[a][k]
+			if b == a {
+				left -= m.h[a][k] // its own noise
+			}
+			misfit, unit = misfit+complex128(left*complex(w*real(basis[k]), -w*imag(basis[k]))), unit+float64(w*heard)
+			noise += float64(w * w * real(m.c.matrix[a][a][k]) * real(m.c.matrix[b][b][k]) * num.Norm32(m.h[b][k]))
+		}
+		if num.Abs(misfit) > unit*num.Abs(p.gain)/2+sigmas*math.Sqrt(noise/m.c.looks) {
+			return false
+		}
+	}
+	return true
 }
