@@ -12,6 +12,8 @@ import (
 	"github.com/hyperfix/hyperfix/sdr/synth"
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/stagetest"
 )
 
 // offTune are ordinary receivers: 8 bits, a DC spike, and carriers a few ppm apart.
@@ -256,4 +258,19 @@ func TestBurstsHaveTheSigmaOfTheirLength(t *testing.T) {
 			wantRight(t, p, truth.TDOA(p.A, p.B), 2*bound(20, 20, 1.2e-3, 1e6))
 		}
 	})
+}
+
+// An echo ripples its sensor's own spectrum. With two sensors, nothing else tells it from a second transmitter.
+func TestWeakerTransmitterIsNoEcho(t *testing.T) {
+	wide := num.Around(0, 0.5)
+	for _, snr := range []float64{15, 30, 60, 90} {
+		other := stagetest.Scene{Seed: 2, Band: wide, Sensors: stagetest.Sensors(snr, 0, 42)}
+		w := stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(100, 0, 30), Also: &other}.Window()
+		p := measure(t, w, xcorr.Options{}).Pairs[0]
+		if p.Status == tdoa.PairOK {
+			wantRight(t, p, -30e-6, 12e-6)
+		} else if len(p.CandidatesS) != 2 || math.Abs(p.CandidatesS[0]+42e-6)+math.Abs(p.CandidatesS[1]+30e-6) > 1e-6 {
+			t.Errorf("beside an SNR of %g: %+v, want -42 and -30 µs", snr, p)
+		}
+	}
 }

@@ -42,11 +42,11 @@ func searchWithin(ctx context.Context, f *align.Frame, d detect.Detection, when 
 	}()
 	for reference := range min(len(a.signals)-1, references) {
 		for _, signal := range a.gatings(&memory, a.signals[reference]) {
-			h, clear := a.against(reference, signal, effort)
+			h, enough := a.against(reference, signal, effort)
 			if h.Beats(best) {
 				best = h
 			}
-			if clear {
+			if enough {
 				break
 			}
 			if len(best.Members) == len(a.signals) {
@@ -105,7 +105,7 @@ func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) []*b
 
 // against searches the other channels for the reference's signal. It also reports
 // whether they all have it clearly, and it holds most of the reference's energy.
-func (a *acquisition) against(reference int, signal *baseband.Signal, effort Effort) (h Hypothesis, clear bool) {
+func (a *acquisition) against(reference int, signal *baseband.Signal, effort Effort) (h Hypothesis, enough bool) {
 	heard, ungated := a.detection.Receptions[reference], a.signals[reference]
 	others := func(i int) *baseband.Signal { return a.signals[i] }
 	if signal.Gates == nil {

@@ -18,7 +18,7 @@ const (
 	largestBlock  = 1 << 14
 	// Blocks that overlap by half are worth overlapGain times as many looks as fit end to end.
 	overlapGain = 1.3
-	// Lines are bare if they leave under BareShare of the power, and that is within roundingMargin of
+	// BareShare of the power is the most that bare lines leave, and that is within roundingMargin of
 	// the noise of rounding. Floats round to floatShare of the power, with the transform's own errors.
 	BareShare      = 0.01
 	roundingMargin = 2

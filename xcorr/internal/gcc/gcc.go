@@ -39,10 +39,10 @@ type Settings struct {
 	Weighting  Weighting
 	Signal     num.Interval   // the band in which the members were found to match
 	Neighbours []num.Interval // other bands, which count only if the same delays explain them
-	MaxDrift   float64
-	Period     float64 // 0 unless the waveform repeats
-	Steady     bool    // the spectrum is taken to keep its shape, so that a slice needs no tiles
-	Without    []int   // members to leave out
+	MaxDrift   float64        // above zero
+	Period     float64        // 0 unless the waveform repeats
+	Steady     bool           // the spectrum is taken to keep its shape, so that a slice needs no tiles
+	Without    []int          // members to leave out
 }
 
 type estimator struct {

@@ -43,7 +43,8 @@ func (e Evidence) findStrangers(faults []Fault) {
 		conflicts, strengths := make([]float64, len(faults)), make([]float64, len(faults))
 		for _, p := range e.Arrivals.Pairs {
 			strengths[p.A], strengths[p.B] = strengths[p.A]+p.Statistic, strengths[p.B]+p.Statistic
-			if p.Closes() && (p.Highest > threshold || p.Found) || !trusted(p.A) || !trusted(p.B) {
+			// Weights fitted to noise can lift a statistic to the threshold.
+			if p.Closes() && (p.Highest > threshold || p.Statistic > 2*threshold) || !trusted(p.A) || !trusted(p.B) {
 				continue
 			}
 			for third := range faults {

@@ -19,7 +19,7 @@ func (m *channels) firstArrival(a int, left ripple) Arrival {
 		gain := num.Abs(p.gain / strongest.gain)
 		switch {
 		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
-		case gain*leftShare > left.highest() && m.inBothHalves(a, p) && m.inEveryPair(a, p):
+		case gain*leftShare > left.highest() && m.inBothHalves(a, p) && m.inEveryPair(a, p) && m.oneSignal(a, p.lag-strongest.lag, gain):
 			if p.lag < first.lag {
 				first = p
 			}
@@ -62,7 +62,7 @@ func (m *channels) inBothHalves(a int, p path) bool {
 	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
 }
 
-// inEveryPair reports whether each of a sensor's pairs, and its own power, asks for about the gain that
+// inEveryPair reports whether each of a sensor's pairs, asks for about the gain that
 // a path has. A second transmitter gives each pair a peak too, but not at one sensor's one lag.
 func (m *channels) inEveryPair(a int, p path) bool {
 	const sigmas = 3
@@ -81,15 +81,37 @@ func (m *channels) inEveryPair(a int, p path) bool {
 		for k, w := range m.c.weights {
 			heard := signal[k] * num.Norm32(m.h[b][k])
 			left := r[k]*m.h[b][k] - complex(heard, 0)*m.h[a][k]
-			if b == a {
-				left -= m.h[a][k] // its own noise
-			}
 			misfit, unit = misfit+complex128(left*complex(w*real(basis[k]), -w*imag(basis[k]))), unit+float64(w*heard)
 			noise += float64(w * w * real(m.c.matrix[a][a][k]) * real(m.c.matrix[b][b][k]) * num.Norm32(m.h[b][k]))
 		}
-		if num.Abs(misfit) > unit*num.Abs(p.gain)/2+sigmas*math.Sqrt(noise/m.c.looks) {
+		if b != a && num.Abs(misfit) > unit*num.Abs(p.gain)/2+sigmas*math.Sqrt(noise/m.c.looks) {
 			return false
 		}
 	}
 	return true
+}
+
+// oneSignal reports whether a path so far from the strongest is of the same transmitter. The beam
+// then leaves only noise. Of a second one it leaves more wherever the two are out of phase, a
+// ripple of about the path's gain.
+func (m *channels) oneSignal(a int, distance, gain float64) bool {
+	const sigmas, share = 3, 0.25
+	var temp pool.Scratch
+	defer temp.Release()
+	basis := temp.Complexes(m.c.grid.Bins)
+	m.c.delay(basis, distance)
+	mean := float32(m.residual() * float64(len(m.h)-1))
+	var ripple complex128
+	var unit, noise float64
+	for k, w := range m.c.weights {
+		norm, power := m.beam(k)
+		left := -power / norm
+		for b := range m.h {
+			left += real(m.c.matrix[b][b][k])
+		}
+		own := num.Norm32(m.h[a][k]) / norm
+		ripple += complex128(basis[k] * complex(w*(left-mean), 0))
+		unit, noise = unit+float64(w*power/norm*own*(1-own)), noise+float64(w*w*mean*mean)
+	}
+	return num.Abs(ripple) < share*gain*unit+sigmas*math.Sqrt(noise/m.c.looks)
 }

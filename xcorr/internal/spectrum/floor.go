@@ -14,7 +14,7 @@ const (
 	floorSigmas = 5
 	// Clear is the ratio to the floor that no ripple of a receiver's passband reaches: 3 dB.
 	Clear = 2
-	// What has under Stopband of the power in a band is likely beyond a receiver's filter: 30 dB.
+	// Stopband is the share of a band's power under which a bin is likely beyond a receiver's filter: 30 dB.
 	Stopband = 1e-3
 )
 
