@@ -219,10 +219,10 @@ func TestBandMeansAllOfIt(t *testing.T) {
 
 // Each of two transmitters is the louder at two sensors, so a chain of the highest peaks is of neither.
 func TestRivalTransmittersAreNotMixed(t *testing.T) {
-	places := [][4]float64{{1200.8, 5677.3, -4542.2, 4336.2}, {-1552.5, -3203.2, 4968.6, -1640.8}, {-4899.4, 3907.3, 825.8, 4916}, {3000, -2500, -500, 1200}}
+	places := [][4]float64{{1200.8, 5677.3, -4542.2, 4336.2}, {-1552.5, -3203.2, 4968.6, -1640.8}, {-4899.4, 3907.3, 825.8, 4916}, {-4423.8, -2347.5, -753.7, -4158.6}}
 	measured := 0
 	for i, at := range places {
-		for _, snrs := range [][4]float64{{10, 15, 6, 10}, {14, 14, 8, 9}, {6, 12, 14, 7}} {
+		for _, snrs := range [][4]float64{{10, 15, 6, 10}, {14, 14, 8, 9}, {9.9, 14.5, 14, 9.8}} {
 			w, _ := firstOf(t, fmt.Sprintf(`sensor = [%s]
 				scene = {window = "20ms", seed = %d}
 				signal = {snr_db = 3}

@@ -62,7 +62,10 @@ func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weightin
 	}
 	e.Evidence = integrity.Evidence{Hypothesis: h, Members: csd.Members, Arrivals: arrivals}
 	resumed := acquire.During(ctx, f, h, integrity.Interruption(arrivals))
-	if e.Faults, settings.Without = integrity.Faults(f, e.Evidence, resumed); settings.Without != nil {
+	for known := 0; ; known = len(settings.Without) { // leaving one out may uncover another
+		if e.Faults, settings.Without = integrity.Faults(f, e.Evidence, resumed); len(settings.Without) == known {
+			break
+		}
 		if rest := gcc.Estimate(f.Workers, csd, settings); rest.Heard() > 0 {
 			e.Arrivals = rest
 		}

@@ -17,11 +17,14 @@ type Fault struct {
 	Stepped bool          // it lost samples
 }
 
-// Faults returns each member's fault, and the members that have one. resumed is
+// Faults returns each member's fault, those of the evidence among them, and the members that have one.
+// resumed is
 // what a second search found during the Interruption, if there is one.
 func Faults(f *align.Frame, e Evidence, resumed acquire.Hypothesis) (faults []Fault, faulty []int) {
 	faults = make([]Fault, len(e.Members))
-	e.findSteps(f, resumed, faults)
+	if copy(faults, e.Faults) == 0 {
+		e.findSteps(f, resumed, faults)
+	}
 	e.findStrangers(faults)
 	for m, fault := range faults {
 		if fault.Failure.Failed() {
