@@ -119,7 +119,7 @@ func isPipe(info fs.FileInfo, err error) bool {
 }
 
 // reopener returns how to open the radio again, or nil if it cannot return.
-func (d device) reopener(in *input.Flags) func(context.Context) (live.Receiver, error) {
+func (d device) reopener(in *input.Flags) live.Reopener {
 	if d.kind == kindPipe {
 		return nil
 	}
@@ -127,7 +127,7 @@ func (d device) reopener(in *input.Flags) func(context.Context) (live.Receiver, 
 	if h := &d.hackrf; h.Trigger == live.TriggerIn || h.Trigger == live.TriggerOut {
 		h.ClockIn, h.ClockOut, h.Trigger = h.ClockIn || h.Trigger == live.TriggerIn, h.ClockOut || h.Trigger == live.TriggerOut, ""
 	}
-	return func(ctx context.Context) (live.Receiver, error) { return d.open(ctx, in) }
+	return live.ReopenFunc(func(ctx context.Context) (live.Receiver, error) { return d.open(ctx, in) })
 }
 
 func (d *device) open(ctx context.Context, in *input.Flags) (live.Receiver, error) {

@@ -52,7 +52,7 @@ func (f *Flags) Open(ctx context.Context, in *input.Flags) (*live.Recorder, erro
 func openAll(ctx context.Context, sites []site, in *input.Flags) ([]live.Sensor, error) {
 	sensors := make([]live.Sensor, len(sites))
 	for i, s := range sites {
-		s.Optional, s.Reopen = s.device.kind == kindKiwi, s.device.reopener(in)
+		s.Optional, s.Reopener = s.device.kind == kindKiwi, s.device.reopener(in)
 		var err error
 		if !s.Optional {
 			s.Receiver, err = s.device.open(ctx, in)

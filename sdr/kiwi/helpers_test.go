@@ -38,7 +38,7 @@ func (w wires) Close() error   { return nil }
 func (w wires) Addr() net.Addr { return &net.TCPAddr{} }
 
 // opener returns how to dial a handler.
-func opener(t *testing.T, handler http.Handler, config Config) func(context.Context) (live.Receiver, error) {
+func opener(t *testing.T, handler http.Handler, config Config) live.ReopenFunc {
 	network := make(wires)
 	go func() { _ = http.Serve(network, handler) }()
 	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) {
@@ -87,9 +87,9 @@ func record(t *testing.T, windowS float64, servers ...*fakekiwi.Server) *rig {
 		if server.RateHz != slowHz {
 			server.Hears = clockTone
 		}
-		sensor := live.Sensor{ID: string(rune('A' + i)), Optional: true, Reopen: opener(t, server, Config{FreqHz: freqHz})}
+		sensor := live.Sensor{ID: string(rune('A' + i)), Optional: true, Reopener: opener(t, server, Config{FreqHz: freqHz})}
 		var err error
-		if sensor.Receiver, err = sensor.Reopen(t.Context()); err != nil {
+		if sensor.Receiver, err = sensor.Reopener.Reopen(t.Context()); err != nil {
 			sensor.Receiver = live.Absent(err)
 		}
 		sensors = append(sensors, sensor)

@@ -31,7 +31,7 @@ type Plan struct {
 	// delivered. Zero is until the sensor is given up for dead.
 	PatienceS float64
 	// ReturnS is how long to wait for a radio to return, once none is left. While
-	// any other works, one that has Sensor.Reopen is tried without end.
+	// any other works, one that has a Reopener is tried without end.
 	ReturnS float64
 	// Warn, if not nil, hears of each loss and each dead radio. It is called from Next.
 	Warn func(format string, args ...any)

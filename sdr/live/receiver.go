@@ -9,7 +9,6 @@
 package live
 
 import (
-	"context"
 	"math"
 	"time"
 
@@ -69,9 +68,9 @@ type Sensor struct {
 	Receiver    Receiver
 	// Optional lets the recording begin without this sensor, if it fails to start.
 	Optional bool
-	// Reopen, if not nil, is called after the radio has failed, at growing
+	// Reopener, if not nil, is asked after the radio has failed, at growing
 	// intervals until it works again. The next recording is marked as stepped.
-	Reopen func(context.Context) (Receiver, error)
+	Reopener Reopener
 }
 
 func duration(seconds float64) time.Duration {

@@ -20,6 +20,17 @@ const (
 	checkEvery = 50 * time.Millisecond
 )
 
+// Reopener opens a sensor's radio again.
+type Reopener interface {
+	Reopen(context.Context) (Receiver, error)
+}
+
+// ReopenFunc is a Reopener that is a function.
+type ReopenFunc func(context.Context) (Receiver, error)
+
+// Reopen calls f.
+func (f ReopenFunc) Reopen(ctx context.Context) (Receiver, error) { return f(ctx) }
+
 // Never is the wait of a Refusal that asking again cannot change.
 const Never = time.Duration(math.MaxInt64)
 
@@ -131,7 +142,7 @@ func (r *Recorder) reopen(ctx context.Context, i int, old *Stream) *Stream {
 // restart makes one try.
 func (r *Recorder) restart(ctx context.Context, i int, old *Stream) (s *Stream, err error) {
 	sensor := old.sensor
-	if sensor.Receiver, err = sensor.Reopen(ctx); err != nil {
+	if sensor.Receiver, err = sensor.Reopener.Reopen(ctx); err != nil {
 		return nil, err
 	}
 	s = newStream(sensor, r.changed)

@@ -27,7 +27,7 @@ type socket struct {
 
 func (k *socket) sensor() Sensor {
 	began := time.Now()
-	return Sensor{ID: "B", Receiver: &radio{fault: between(3, 4, fate{end: errUnplugged})}, Reopen: func(context.Context) (Receiver, error) {
+	return Sensor{ID: "B", Receiver: &radio{fault: between(3, 4, fate{end: errUnplugged})}, Reopener: ReopenFunc(func(context.Context) (Receiver, error) {
 		k.mu.Lock()
 		defer k.mu.Unlock()
 		k.triesS = append(k.triesS, time.Since(began).Round(time.Second).Seconds())
@@ -35,7 +35,7 @@ func (k *socket) sensor() Sensor {
 			return nil, errUnplugged
 		}
 		return k.second, nil
-	}}
+	})}
 }
 
 func TestRadioThatReturnsIsSteppedAndFollowsTheSegments(t *testing.T) {

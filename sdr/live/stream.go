@@ -155,7 +155,7 @@ func (s *Stream) end(cause error) {
 	switch {
 	case errors.Is(cause, io.EOF):
 		s.cutter.finishAt(min(s.confirmed, s.position) / s.clock.size * s.clock.size)
-	case s.sensor.Reopen != nil && s.retry.afterEnd(cause):
+	case s.sensor.Reopener != nil && s.retry.afterEnd(cause):
 		s.note("is left out from now on, unless it returns: %v", cause)
 	default:
 		s.note("is left out from now on: %v", cause)
