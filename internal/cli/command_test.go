@@ -86,3 +86,11 @@ func TestCreateBinaryOverwritesOnlyWhenForced(t *testing.T) {
 		t.Error("the file was not replaced")
 	}
 }
+
+func TestMessagesHidePasswords(t *testing.T) {
+	var out strings.Builder
+	note(&out, "capture", `net.csv: line 1 is "A,kiwi://a.example.org:8073,Password=hunter2" and no header`)
+	if got := out.String(); strings.Contains(got, "hunter2") || !strings.Contains(got, "8073,Password=… and no header") {
+		t.Errorf("got %q", got)
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"regexp"
 	"strings"
 	"syscall"
 	"unicode"
@@ -37,6 +38,9 @@ func Notef(format string, args ...any) { note(os.Stderr, program, fmt.Sprintf(fo
 // Warnf is Notef for something that the user should check.
 func Warnf(format string, args ...any) { Notef("warning: "+format, args...) }
 
+// password matches that of a receiver, in a quoted line of a network file.
+var password = regexp.MustCompile(`(?i)(password=)\S+`)
+
 func note(w io.Writer, name, text string) {
 	// Messages quote files, whose control characters must not reach a terminal.
 	text = strings.Map(func(r rune) rune {
@@ -45,7 +49,7 @@ func note(w io.Writer, name, text string) {
 		}
 		return r
 	}, text)
-	fmt.Fprintf(w, "%s: %s\n", name, text)
+	fmt.Fprintf(w, "%s: %s\n", name, password.ReplaceAllString(text, "$1…"))
 }
 
 // report tells the user about err, and returns the exit status.

@@ -96,7 +96,7 @@ func parseDevice(spec string, common settings) (device, error) {
 // parseKiwi takes the passwords. They are no flags, since none is for all receivers.
 func (d *device) parseKiwi(options []string) error {
 	if _, err := kiwi.Address(d.name); err != nil {
-		return fmt.Errorf("%w; a password follows a comma, as in kiwi://HOST:PORT,password=SECRET", err)
+		return fmt.Errorf("%w; a password follows a comma, as in kiwi://HOST:PORT,password=…", err)
 	}
 	for _, option := range options {
 		name, text, _ := strings.Cut(strings.TrimSpace(option), "=")
