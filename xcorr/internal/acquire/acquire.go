@@ -155,7 +155,7 @@ func (s *search) conclude(ungated *baseband.Signal) *finding {
 	peaks := s.secondaryPeaks()
 	if f.period = s.period(peaks, ungated) * step; f.period == 0 {
 		far := s.farPaths(peaks, ungated)
-		f.echoAtA, f.member.Early, f.member.Rivals, f.member.Variance = far.echoAtA, far.echoAtB, far.rivals, far.variance
+		f.echoAtA, f.member.Early, f.member.Rivals, f.member.Variance = far.earlyA != 0, far.earlyB != 0, far.rivals, far.variance
 	}
 	m, model := s.best, s.b.Channel.Nominal
 	time := s.a.Time(m.centre())

@@ -41,6 +41,7 @@ type Settings struct {
 	Neighbours []num.Interval // other bands, which count only if the same delays explain them
 	MaxDrift   float64        // above zero
 	Period     float64        // 0 unless the waveform repeats
+	Reach      float64        // if not 0, peaks further than this from the delay models are not the ones meant
 	Steady     bool           // the spectrum is taken to keep its shape, so that a slice needs no tiles
 	Without    []int          // members to leave out
 }

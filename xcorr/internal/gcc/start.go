@@ -87,6 +87,9 @@ func (e *estimator) profileLength() int {
 // lagReach returns how far from the delay models the blocks still hold a peak, in samples.
 func (e *estimator) lagReach() float64 {
 	reach := float64(e.csd.Grid.Size) / 4
+	if e.settings.Reach > 0 {
+		reach = min(reach, e.settings.Reach)
+	}
 	if e.settings.Period > 0 {
 		reach = min(reach, e.settings.Period/2)
 	}

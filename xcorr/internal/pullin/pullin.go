@@ -20,6 +20,8 @@ const (
 	growthSigmas = 4
 	// A drift counts from driftSigmas on. Without one the correlator is quicker.
 	driftSigmas = 2.5
+	// A first arrival is followed within firstPathCells, half of the least distance at which a search tells it from an echo.
+	firstPathCells = 3
 	// mostPasses bounds the correlations of the whole window.
 	mostPasses = 4
 	// The models are followed well enough if the signal lies within settledCells of them,
@@ -77,6 +79,9 @@ func follow(f *align.Frame, h acquire.Hypothesis, m acquire.Member) align.Aligne
 	pair := []align.Aligned{h.Members[0].Aligned, m.Aligned}
 	r := fx.Region{Bursts: h.Bursts, Band: h.Band, Signal: h.Band, Fast: h.Fast}
 	settings := gcc.Settings{Signal: h.Band, MaxDrift: f.MaxDrift, Period: h.Period, Steady: true}
+	if m.Early || h.Members[0].Early { // or the model would move back to the louder echo
+		settings.Reach = firstPathCells / h.Band.Width()
+	}
 	for width := m.Seen.Width(); leastGrowth*width < fx.CommonSpan(pair).Width(); {
 		r.Span = fx.CommonSpan(pair).Part(m.Seen.Centre(), width)
 		csd := fx.Correlate(f.Workers, pair, r)

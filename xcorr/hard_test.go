@@ -1,0 +1,132 @@
+package xcorr_test
+
+import (
+	"math"
+	"testing"
+
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr"
+)
+
+// Each scene is refused, wrong or vague without the rule that it names. The delays
+// are those of geometry, give or take the spread of a fading channel.
+func TestScenesThatNeedOneRule(t *testing.T) {
+	for _, c := range []struct {
+		name                   string
+		largestSigmaS, spreadS float64
+		scene
+	}{
+		{"a sweep found without its carrier lies on a sidelobe", 5e-08, 0, scene{
+			sensors: 3, window: "100ms", signal: `kind = "lora", snr_db = 5`,
+			receivers: []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 0.3`}, seed: 90,
+		}},
+		{"a lag that geometry allows beats a louder, late copy", 2e-05, 0, scene{
+			sensors: 2, window: "100ms", signal: `kind = "ook", snr_db = 0`,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.04, gain_db = 3}]`,
+			receivers:   []string{`rate = "250k"`}, seed: 38,
+		}},
+		{"fast fading matches only in short snippets", 2e-06, 2e-06, scene{
+			sensors: 3, window: "20ms", signal: `kind = "qpsk", snr_db = 25`,
+			transmitter: "fading = {delays = [0, 2e-06], powers_db = [0, -2], doppler = 30}",
+			receivers:   []string{`rate = "2M"`}, seed: 52,
+		}},
+		{"pulses match with another reference", 2e-08, 0, scene{
+			sensors: 3, window: "40ms", signal: `kind = "radar", random_phase = true, snr_db = 25`,
+			receivers: []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = -2.1`, `sensors = ["S1"], clock_offset = 0.0012`}, seed: 3,
+		}},
+		{"a sweep goes on past the notches of an echo", 1e-07, 0, scene{
+			sensors: 3, window: "20ms", signal: `kind = "sweep", sweep_time = "200us", snr_db = 5`,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.0004, gain_db = 9}]`,
+			receivers:   []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 73,
+		}},
+		{"a hopper is elsewhere between its bursts", 5e-09, 0, scene{
+			sensors: 3, window: "30ms", signal: `kind = "hopper", snr_db = 5`,
+			receivers: []string{`rate = "2M"`, `datatype = "ci8", dc_db = 0`}, seed: 54,
+		}},
+		{"the top of a ridge may be a cell off", 2e-05, 0, scene{
+			sensors: 2, window: "20ms", signal: `kind = "sweep", sweep_time = "2ms", snr_db = 5`,
+			receivers: []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = -2.1`}, seed: 63,
+		}},
+		{"a near repeat is no path", 2e-08, 0, scene{
+			sensors: 2, window: "20ms", signal: `period = "1ms", similarity = 0.8, snr_db = 0`,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.0004, gain_db = 9}]`,
+			receivers:   []string{`rate = "2M"`}, seed: 87,
+		}},
+		{"a far echo is the louder at the second sensor", 3e-08, 0, scene{
+			sensors: 3, window: "10ms", signal: `kind = "ofdm", unused = [[5, 12]], snr_db = 35`,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.00013, gain_db = 3}]`,
+			receivers:   []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = -2.1`}, seed: 61,
+		}},
+		{"the loudest syllable does not outweigh the rest", 1e-06, 0, scene{
+			sensors: 4, window: "2s", signal: `kind = "ssb", freq = "14.2M", snr_db = 35`,
+			receivers: []string{`rate = "12k"`, `sensors = ["S2"], carrier_ppm = -2.1`}, seed: 18,
+		}},
+		{"a narrow notch parts no signal", 1e-08, 2e-06, scene{
+			sensors: 2, window: "20ms", signal: `period = "1ms", similarity = 0.95, snr_db = 5`,
+			transmitter: "fading = {delays = [0, 2e-06], powers_db = [0, -2], doppler = 0.5}",
+			receivers:   []string{`rate = "2M"`}, seed: 87,
+		}},
+		{"noise is smoothed over bins with few looks", 2e-05, 0, scene{
+			sensors: 3, window: "2s", signal: `kind = "ssb", freq = "14.2M", snr_db = 5`,
+			transmitter: `echo = [{sensors = ["S1"], delay = 0.02, gain_db = 9}]`,
+			receivers:   []string{`rate = "12k"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 91,
+		}},
+		{"tones join only once the phase between them is known", 1e-05, 0, scene{
+			sensors: 4, window: "100ms", signal: `kind = "fsk", snr_db = 0`,
+			receivers: []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = -2.1`}, seed: 59,
+		}},
+		{"sub-bands show an echo that is not resolved", 5e-07, 0, scene{
+			sensors: 3, window: "30ms", signal: `kind = "hopper", snr_db = 25`,
+			transmitter: `echo = [{sensors = ["S1"], delay = 7.1e-07, gain_db = 9}]`,
+			receivers:   []string{`rate = "2M"`, `sensors = ["S1"], clock_offset = -0.006`}, seed: 6,
+		}},
+		{"the skirts of a pulse are taken in", 3e-08, 0, scene{
+			sensors: 2, window: "40ms", signal: `kind = "radar", random_phase = true, snr_db = 25`,
+			transmitter: `echo = [{sensors = ["S1"], delay = 1.7e-06, gain_db = -10}]`,
+			receivers:   []string{`rate = "2M"`}, seed: 85,
+		}},
+		{"fading paths are not modelled", 3e-05, 2e-05, scene{
+			sensors: 3, window: "20ms", signal: `kind = "fm", bandwidth = "200k", snr_db = 15`,
+			transmitter: "fading = {delays = [0, 2e-05], powers_db = [0, -2], doppler = 5}",
+			receivers:   []string{`rate = "2M"`, `datatype = "ci8", dc_db = 0`}, seed: 20,
+		}},
+		{"a part that is timed vaguely is not enough", 2e-07, 0, scene{
+			sensors: 2, window: "1s", signal: `kind = "nfm", snr_db = 35`,
+			receivers: []string{`rate = "48k"`, `sensors = ["S2"], carrier_ppm = 0.3`, `datatype = "ci8", dc_db = 0`}, seed: 95,
+		}},
+		{"fading is no lost sample", 5e-06, 2e-06, scene{
+			sensors: 3, window: "20ms", signal: `kind = "noise", snr_db = 35`,
+			transmitter: "fading = {delays = [0, 2e-06], powers_db = [0, -2], doppler = 5}",
+			receivers:   []string{`rate = "2M"`}, seed: 0,
+		}},
+		{"a louder echo is beyond the blocks of a burst", 2e-07, 0, scene{
+			sensors: 4, signal: `burst = "1ms", burst_start = "7ms", snr_db = 35`, seed: 72,
+			transmitter: `echo = [{sensors = ["S1"], delay = "20us", gain_db = 3}]`,
+		}},
+		{"the same for two sensors and TDMA", 2e-07, 0, scene{
+			sensors: 2, window: "30ms", signal: `kind = "tdma", snr_db = 25`, seed: 87,
+			transmitter: `echo = [{sensors = ["S2"], delay = "130us", gain_db = 3}]`,
+			receivers:   []string{`rate = "1M"`, `sensors = ["S1"], clock_offset = 0.0009`},
+		}},
+		{"the same for radar pulses", 2e-07, 0, scene{
+			sensors: 4, window: "40ms", signal: `kind = "radar", random_phase = true, snr_db = 15`, seed: 44,
+			transmitter: `echo = [{sensors = ["S1"], delay = "67us", gain_db = 3}]`,
+			receivers:   []string{`sensors = ["S1"], clock_offset = -0.008`},
+		}},
+		{"the echo of a near repeat is no first path", 1e-08, 0, scene{
+			sensors: 4, signal: `period = "1ms", similarity = 0.8, snr_db = 10`, seed: 53,
+			transmitter: `echo = [{sensors = ["S1"], delay = "100us", gain_db = -10}]`,
+		}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			w, truth := c.first(t)
+			for _, p := range measure(t, w, xcorr.Options{}).Pairs {
+				want := truth.TDOA(p.A, p.B)
+				if p.Status != tdoa.PairOK || math.Abs(p.TDOAS-want) > c.spreadS+5*p.SigmaS || p.SigmaS > c.largestSigmaS {
+					t.Errorf("%+v, want %g s", p, want)
+				}
+			}
+		})
+	}
+}

@@ -1,0 +1,89 @@
+package acquire
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+// The correlator's blocks hold echoes of up to heldCells, however short the signal is.
+const heldCells = 6
+
+// farPeaks is what the peaks mean that may lie too far off for the correlator's blocks to hold them.
+type farPeaks struct {
+	earlyA, earlyB float64   // how far each one's first arrival moves the lag
+	rivals         []float64 // the distances of other transmitters, in samples of the frame
+	variance       float64   // of the lag, from peaks that may be the right one instead
+}
+
+// farPaths looks into the highest of those peaks, and moves the best match to the first arrivals.
+func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks) {
+	whitened, reach := baseband.WhitenedCells*s.width(), s.frame.EchoReach/float64(s.a.Step)
+	peaks = slices.Clone(peaks)
+	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(q.gain, p.gain) })
+	// The waveform's own sidelobes lie alike on both sides of the main peak.
+	sidelobe := func(p peak) bool {
+		return slices.ContainsFunc(peaks, func(q peak) bool { return math.Abs(p.distance+q.distance) < s.width() && q.gain > RivalGain*p.gain })
+	}
+	var near, distant []peak
+	for _, p := range peaks {
+		if d := math.Abs(p.distance); d > whitened && p.gain > 2*FaintestFirstPath && d/2 < reach && sidelobe(p) {
+			reach = d / 2 // each such near repeat has its own copy of an echo
+		}
+	}
+	for _, p := range peaks {
+		switch d := math.Abs(p.distance); {
+		case d > reach || d < heldCells*s.width():
+		case d < whitened && len(near) < mostLooked:
+			near = append(near, p)
+		case d >= whitened && len(distant) < mostLooked && !sidelobe(p):
+			distant = append(distant, p)
+		}
+	}
+	s.explain(&far, distant, ungated, true)
+	if len(near) > 0 { // whitening has taken their ripple out of each sensor's spectrum
+		var temp pool.Scratch
+		defer temp.Release()
+		plain := *s
+		plain.pair = pair{s.a.Plain(&temp), s.b.Plain(&temp)}
+		plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
+		plain.explain(&far, near, ungated.Plain(&temp), false)
+	}
+	s.best.lag += far.earlyA + far.earlyB
+	return far
+}
+
+// explain takes each peak for an echo at one sensor, or, if it is distant, for something else.
+func (s *search) explain(far *farPeaks, peaks []peak, ungated *baseband.Signal, distant bool) {
+	step, m := float64(s.a.Step), s.best
+	for _, p := range peaks {
+		other := s.refine(m.snippet, p.lag, m.freq)
+		gain, distance := other.coherence/m.coherence, other.lag-m.lag
+		if !distant && s.refine(m.snippet, num.Round(m.lag-distance), m.freq).coherence > RivalGain*other.coherence {
+			continue // a sidelobe of the waveform
+		}
+		atA, atB := autocorrelation(ungated, distance), autocorrelation(s.b, distance)
+		// An echo gives its sensor gain/(1+gain²) of the signal's share, which is at least the coherence squared.
+		least := gain / (1 + gain*gain) * num.Square(s.ungated(ungated).coherence) / 2
+		shows := func(at match) bool { return at.coherence > least && at.likelihood() > num.Threshold(1, num.FalseAlarm) }
+		only := func(at, not match) bool {
+			absent := not.coherence < at.coherence/3 || not.likelihood() < num.Threshold(1, worthTrying)
+			return shows(at) && absent && gain > FaintestFirstPath
+		}
+		switch {
+		case only(atA, atB):
+			far.earlyA = max(far.earlyA, distance)
+		case only(atB, atA):
+			far.earlyB = min(far.earlyB, distance)
+		case !distant || gain < RivalGain || math.Abs(distance)*step > 2*s.frame.Reach:
+		case !shows(atA) && !shows(atB) && m.coherence+other.coherence > s.share/2:
+			far.rivals = append(far.rivals, distance*step)
+		default: // the two hold little of the signal, as in reverberation, so the higher may be the wrong one
+			far.variance += num.Square(distance*step) / (1 + math.Exp((m.likelihood()-other.likelihood())/2))
+		}
+	}
+}
