@@ -2,8 +2,10 @@ package xcorr_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr"
 )
@@ -128,5 +130,37 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// The mean of n independent errors scatters by 1/√n of each.
+func TestSigmaShowsAJitteringClock(t *testing.T) {
+	const parts, jitterSamples = 12, 0.03
+	wave, taps := make([]complex64, waveLength), dsp.LowPass(0.1, 0.15)
+	dsp.Filter(wave, whiteNoise(waveLength+len(taps)), taps, 1)
+	p := hearing{noise: 0.05, spoil: func(sensor int, x []complex64) {
+		steady := slices.Clone(x)
+		for i := 1; sensor == 1 && i < len(x)-1; i++ {
+			shift := jitterSamples * float32(1-2*(i*parts/len(x)%2))
+			x[i] += complex(shift/2, 0) * (steady[i+1] - steady[i-1])
+		}
+	}}.measure(t, wave).Pairs[0]
+	wantS := jitterSamples / math.Sqrt(parts) / waveRateHz
+	if wantRight(t, p, waveDelayS, 2*wantS); p.SigmaS < wantS/2 {
+		t.Errorf("sigma is %g s, want about %g s", p.SigmaS, wantS)
+	}
+}
+
+// Two narrow bands give a fringe each microsecond, and noise decides which is the highest.
+func TestSigmaCoversAWrongFringe(t *testing.T) {
+	taps, narrow := dsp.LowPass(0.002, 0.004), make([]complex64, 2*waveLength)
+	dsp.Filter(narrow, whiteNoise(len(narrow)+len(taps)), taps, 1)
+	wave, upper := make([]complex64, waveLength), make([]complex64, waveLength)
+	dsp.Mix(wave, narrow, -0.25, 0)
+	dsp.Mix(upper, narrow[waveLength:], 0.25, 0)
+	dsp.AddScaled(wave, upper, 1)
+	for seed := range uint64(6) {
+		m := hearing{noise: 0.5, seed: seed, opts: xcorr.Options{Band: xcorr.Band{LowHz: -0.6e6, HighHz: 0.6e6}}}.measure(t, wave)
+		wantRight(t, m.Pairs[0], waveDelayS, 0.25/8e3) // a quarter of one band's cell
 	}
 }
