@@ -66,7 +66,7 @@ func (p pair) caption() string {
 		return fmt.Sprintf("%s – %s: %s", p.A, p.B, p.Status)
 	}
 	text := fmt.Sprintf("%s – %s: %s ± %s, carriers %.1f Hz apart",
-		p.A, p.B, p.delay(), tdoa.FormatDuration(p.SigmaS), p.FDOAHz)
+		p.A, p.B, p.delay(), tdoa.FormatDuration(p.SigmaS), math.Abs(p.FDOAHz))
 	if p.PeriodS > 0 {
 		text += ", repeats every " + tdoa.FormatDuration(p.PeriodS)
 	}
