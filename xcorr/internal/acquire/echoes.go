@@ -48,10 +48,12 @@ func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks)
 	if len(near) > 0 { // whitening has taken their ripple out of each sensor's spectrum
 		var temp pool.Scratch
 		defer temp.Release()
-		plain := *s
-		plain.pair = pair{s.a.Plain(&temp), s.b.Plain(&temp)}
-		plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
-		plain.explain(&far, near, ungated.Plain(&temp), false)
+		plain := s.plain(&temp)
+		whole := plain.a
+		if ungated != s.a {
+			whole = ungated.Plain(&temp)
+		}
+		plain.explain(&far, near, whole, false)
 	}
 	s.best.lag += far.earlyA + far.earlyB
 	return far
@@ -59,7 +61,10 @@ func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks)
 
 // explain takes each peak for an echo at one sensor, or, if it is distant, for something else.
 func (s *search) explain(far *farPeaks, peaks []peak, ungated *baseband.Signal, distant bool) {
-	step, m := float64(s.a.Step), s.best
+	if len(peaks) == 0 {
+		return
+	}
+	step, m, share := float64(s.a.Step), s.best, num.Square(s.ungated(ungated).coherence)
 	for _, p := range peaks {
 		other := s.refine(m.snippet, p.lag, m.freq)
 		gain, distance := other.coherence/m.coherence, other.lag-m.lag
@@ -68,7 +73,7 @@ func (s *search) explain(far *farPeaks, peaks []peak, ungated *baseband.Signal, 
 		}
 		atA, atB := autocorrelation(ungated, distance), autocorrelation(s.b, distance)
 		// An echo gives its sensor gain/(1+gain²) of the signal's share, which is at least the coherence squared.
-		least := gain / (1 + gain*gain) * num.Square(s.ungated(ungated).coherence) / 2
+		least := gain / (1 + gain*gain) * share / 2
 		shows := func(at match) bool { return at.coherence > least && at.likelihood() > num.Threshold(1, num.FalseAlarm) }
 		only := func(at, not match) bool {
 			absent := not.coherence < at.coherence/3 || not.likelihood() < num.Threshold(1, worthTrying)

@@ -52,9 +52,8 @@ func (s *search) resolveCoupling() coupling {
 	// Whitening each sensor on its own changes a coherence by more than a step along the ridge does.
 	var temp pool.Scratch
 	defer temp.Release()
-	plain := *s
-	plain.pair = pair{s.a.Plain(&temp), s.b.Plain(&temp)}
-	if plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq); s.tuned.cells > 0 {
+	plain := s.plain(&temp)
+	if s.tuned.cells > 0 {
 		plain.tuned = plain.refine(s.best.snippet, num.Round(s.tuned.lag), s.tuned.freq)
 	}
 	coupled := plain.findTop(slope)

@@ -82,6 +82,14 @@ func (s *search) run(effort Effort) {
 
 func (s *search) found() bool { return s.best.cells > 0 }
 
+// plain returns the search, with its best match, on signals that are not whitened.
+func (s *search) plain(memory *pool.Scratch) *search {
+	plain := *s
+	plain.pair = pair{s.a.Plain(memory), s.b.Plain(memory)}
+	plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
+	return &plain
+}
+
 // clear reports whether the best match has most of the signal's power.
 func (s *search) clear() bool {
 	return s.best.coherence > clearCoherence || s.promised > 0 && s.best.coherence > clearCoherence*s.promised

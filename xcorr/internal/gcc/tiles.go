@@ -104,16 +104,16 @@ func (f *fit) measureTiles(raw []float32, steering []complex64) {
 func (s *slice) clear() bool { return num.Norm(s.moments[0]) > leastSliceStatistic*s.noise }
 
 // keptShare returns how much of some coherences' scatter is not noise (James and Stein), or 0 unless that is clear.
-func keptShare(squares, noise, degrees float64) float64 {
-	if degrees >= 1 && squares > noise*num.ChiSquared(degrees, unevenSigmas) {
-		return 1 - noise/squares
+func keptShare(squares, degrees float64) float64 {
+	if degrees >= 1 && squares > degrees*num.ChiSquared(degrees, unevenSigmas) {
+		return 1 - degrees/squares
 	}
 	return 0
 }
 
 // sliceLevels returns each slice's coherence, drawn toward their mean as far as noise explains the difference.
 func (f *fit) sliceLevels() (levels []float64, mean float64) {
-	var squares, noise, looks float64
+	var squares, looks float64
 	for _, s := range f.slices {
 		coherence, _ := s.coherence()
 		mean, looks = mean+coherence*s.looks, looks+s.looks
@@ -121,9 +121,9 @@ func (f *fit) sliceLevels() (levels []float64, mean float64) {
 	mean /= looks
 	for _, s := range f.slices {
 		coherence, rms := s.coherence()
-		squares, noise = squares+num.Square((coherence-mean)/rms), noise+1
+		squares += num.Square((coherence - mean) / rms)
 	}
-	kept := keptShare(squares, noise-1, noise-1)
+	kept := keptShare(squares, float64(len(f.slices)-1))
 	for _, s := range f.slices {
 		coherence, rms := s.coherence()
 		level := mean + kept*(coherence-mean)
@@ -149,7 +149,7 @@ func (f *fit) tileLevels(g int, course []float64) []float64 {
 		levels[i] = min(max(fitted/norm, hiddenShare)*course[i], 1)
 		squares += num.Square((coherence - levels[i]) / rms)
 	}
-	kept := keptShare(squares, n-1, n-1)
+	kept := keptShare(squares, n-1)
 	for i, s := range f.slices {
 		coherence, rms := s.tiles[g].coherence()
 		if levels[i] += kept * (coherence - levels[i]); levels[i] < kept*rms {

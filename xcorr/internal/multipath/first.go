@@ -62,7 +62,7 @@ func (m *channels) inBothHalves(a int, p path) bool {
 	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
 }
 
-// inEveryPair reports whether each of a sensor's pairs, asks for about the gain that
+// inEveryPair reports whether each of a sensor's pairs asks for about the gain that
 // a path has. A second transmitter gives each pair a peak too, but not at one sensor's one lag.
 func (m *channels) inEveryPair(a int, p path) bool {
 	const sigmas = 3
@@ -75,6 +75,9 @@ func (m *channels) inEveryPair(a int, p path) bool {
 		signal[k] = max(power/norm-1, 0) / norm
 	}
 	for b, r := range m.c.matrix[a] {
+		if b == a {
+			continue
+		}
 		// The model is R = signal·h·hᴴ, so R·hb - signal·|hb|²·ha is what this pair has against ha.
 		var misfit complex128
 		var unit, noise float64
@@ -84,7 +87,7 @@ func (m *channels) inEveryPair(a int, p path) bool {
 			misfit, unit = misfit+complex128(left*complex(w*real(basis[k]), -w*imag(basis[k]))), unit+float64(w*heard)
 			noise += float64(w * w * real(m.c.matrix[a][a][k]) * real(m.c.matrix[b][b][k]) * num.Norm32(m.h[b][k]))
 		}
-		if b != a && num.Abs(misfit) > unit*num.Abs(p.gain)/2+sigmas*math.Sqrt(noise/m.c.looks) {
+		if num.Abs(misfit) > unit*num.Abs(p.gain)/2+sigmas*math.Sqrt(noise/m.c.looks) {
 			return false
 		}
 	}
