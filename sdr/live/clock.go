@@ -30,9 +30,12 @@ func (c *sampleClock) set(origin time.Time, timing tdoa.Timing) {
 	c.setting++
 }
 
-// position returns where the sample nearest to t begins.
+// position returns where the sample nearest to t begins. A time halfway between two
+// samples stays exact and always rounds up, so that equal durations hold equal counts.
 func (c *sampleClock) position(t time.Time) int64 {
-	return int64(math.Round(t.Sub(c.origin).Seconds()*c.rateHz)) * c.size
+	since := t.Sub(c.origin)
+	samples := float64(since/time.Second)*c.rateHz + float64(since%time.Second)*c.rateHz/1e9
+	return int64(math.Floor(samples+0.5)) * c.size
 }
 
 // time returns when the sample at a position was taken. Whole seconds are
