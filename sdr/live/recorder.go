@@ -184,6 +184,8 @@ func (r *Recorder) begin() (begun bool, err error) {
 	for _, s := range r.streams {
 		if s.checkStamps(lag); s.err == nil {
 			r.schedule.skipTo(time.Now().Add(-s.behind()))
+			// A block that has just come may end within a sample, which is then gone too.
+			r.schedule.skipTo(s.clock.time(s.position + s.clock.size - 1).UTC())
 		}
 	}
 	for _, s := range r.streams {
