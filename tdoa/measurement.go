@@ -23,6 +23,10 @@ type Measurement struct {
 	Source   *Source   `json:"source,omitempty"`   // nil for the unknown transmitter
 	Response *Response `json:"response,omitempty"` // set when Source is authenticated
 	AltM     *float64  `json:"alt_m,omitempty"`    // the transmitter's known height
+	// Reference names a calibration source that was on the air in the same samples
+	// as the unknown transmitter. Its measurements come first, and have the same
+	// Event and Reference as the transmitter's.
+	Reference string `json:"reference,omitempty"`
 
 	// IndependentPairs says that each pair has an error of its own, as in the
 	// paper's simulations. Otherwise pairs share the errors of their sensors.
@@ -40,7 +44,24 @@ type Response struct {
 	Round  string `json:"round"`  // the same for all responses of one round
 	Index  int    `json:"index"`  // from 0 to Issued-1
 	Issued int    `json:"issued"` // responses asked for, heard or not: the paper's m
+	// Weight is the share of the unknown transmitter's energy that came during this
+	// response. It is set only under a Reference, where a round is one window's slots.
+	Weight float64 `json:"weight,omitempty"`
 }
+
+// Freshness is the evidence that a sensor was listening, without a break, from
+// before a response's challenge could be known. Without any, the response may be
+// a recording of one that the sensor missed.
+type Freshness string
+
+// The kinds of evidence.
+const (
+	FreshByOrder      Freshness = "order"      // its samples had come before the challenge was made
+	FreshByTimestamps Freshness = "timestamps" // its own clock says so
+)
+
+// Shown reports evidence of a known kind.
+func (f Freshness) Shown() bool { return f == FreshByOrder || f == FreshByTimestamps }
 
 // Reception is one sensor's part in a measurement.
 type Reception struct {
@@ -57,6 +78,11 @@ type Reception struct {
 	Stepped  bool     `json:"stepped,omitempty"`
 	Repeats  int      `json:"repeats,omitempty"` // later copies of an authenticated response
 	Warnings []string `json:"warnings,omitempty"`
+
+	// Fresh and NoiseDBFS are set for a response that the sensor heard. The noise
+	// is all else within the response's band, against full scale.
+	Fresh     Freshness `json:"fresh,omitempty"`
+	NoiseDBFS *float64  `json:"noise_dbfs,omitempty"`
 }
 
 // PairStatus says whether a pair was measured, and if not, why.
