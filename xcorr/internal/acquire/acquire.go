@@ -120,7 +120,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		if i == reference || a.ctx.Err() != nil {
 			return
 		}
-		s := search{pair: pair{signal, others(i)}, frame: a.frame, products: shared, first: reference == 0, cut: len(a.detection.Neighbours) > 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
+		s := search{pair: pair{signal, others(i)}, frame: a.frame, products: shared, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
 		if s.share = math.Sqrt(heard.Share * other.Share); signal.Gates == nil {
 			s.promised = s.share
 		}
@@ -180,9 +180,7 @@ func (a *acquisition) combine(heard detect.Reception, signal *baseband.Signal, f
 		h.Members = append(h.Members, f.member)
 		h.Likelihood, h.Sweep, h.Members[0].Early = min(h.Likelihood, f.likelihood), h.Sweep || f.sweep, h.Members[0].Early || f.echoAtA
 		h.Coupling = max(h.Coupling, f.coupling)
-		// Another search may have seen only every second or third peak.
-		const divisor = 0.75 // between a half and the whole
-		if f.period > 0 && (h.Period == 0 || f.period < divisor*h.Period) {
+		if f.period > 0 && (h.Period == 0 || f.period < h.Period) { // another search may have seen only every second peak
 			h.Period = f.period
 		}
 	}

@@ -138,3 +138,59 @@ func TestDuringFindsTheLagOfThatTime(t *testing.T) {
 	s.Sensors[1].Delay -= lost
 	wantModels(t, s, acquire.During(t.Context(), f, h, num.Interval{Lo: at + lost, Hi: 32000}), 2)
 }
+
+// The middle of the reference, which is tried first, does not meet the other recording.
+func TestEndsAreTriedForClocksFarApartAndOffTune(t *testing.T) {
+	for _, delay := range []float64{-100e3, 100e3} {
+		s := stagetest.Scene{Samples: 1 << 17, Band: wide, Sensors: []stagetest.Sensor{{SNR: 30}, {SNR: 10, Carrier: 7e-3}}}
+		s.Sensors[1].Spoil = func(x []complex64) {
+			other := stagetest.Scene{Samples: len(x), Seed: 1, Band: wide, Sensors: stagetest.Sensors(10, 0)}.Window().Recordings[0]
+			moved := make([]complex64, len(x))
+			other.Samples(moved, 0)
+			copy(moved[max(int(delay), 0):], x[max(-int(delay), 0):])
+			copy(x, moved)
+		}
+		f := s.Frame(t)
+		s.Sensors[1].Delay = delay
+		wantModels(t, s, search(t, f, acquire.Cheap), 2)
+	}
+}
+
+func TestSecondTransmitterBeyondTheBlocksIsARival(t *testing.T) {
+	other := stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(27, 0, 200)}
+	s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(30, 0, -200), Also: &other}
+	h := search(t, s.Frame(t), acquire.Cheap)
+	if wantModels(t, s, h, 2); len(h.Members[1].Rivals) != 1 {
+		t.Fatalf("the rivals are %v, want one", h.Members[1].Rivals)
+	}
+	stagetest.Near(t, "the rival's distance", math.Abs(h.Members[1].Rivals[0]), 400, 1)
+}
+
+// As in reverberation, two peaks of one height share little of what the sensors hear.
+func TestFaintPeaksOfOneHeightWidenTheLag(t *testing.T) {
+	widened := 0
+	for seed := range uint64(8) {
+		local := stagetest.Scene{Seed: seed + 20, Band: wide, Sensors: []stagetest.Sensor{{SNR: 100}, {}}}
+		other := stagetest.Scene{Seed: seed + 10, Band: wide, Sensors: []stagetest.Sensor{{SNR: 1}, {SNR: 30, Delay: 200}}}
+		s := stagetest.Scene{Seed: seed, Band: wide, Sensors: []stagetest.Sensor{{SNR: 1}, {SNR: 30, Delay: -200}}, Also: &other}
+		other.Also = &local
+		h := search(t, s.Frame(t), acquire.Cheap)
+		if len(h.Members) == 2 && h.Members[1].Variance > 1 && h.Members[1].Variance <= 401*401/2 {
+			widened++
+		}
+	}
+	if widened < 2 {
+		t.Errorf("%d of 8 lags allow for the other peak", widened)
+	}
+}
+
+func TestStrongSignalAtThreeSensorsIsEnoughBesideAnother(t *testing.T) {
+	weak := stagetest.Scene{Seed: 1, Band: num.Around(0.3, 0.1), Sensors: stagetest.Sensors(10, 0, 5, 9, 2)}
+	s := stagetest.Scene{Band: num.Around(-0.2, 0.2), Sensors: stagetest.Sensors(100, 0, 30, -7, 0), Also: &weak}
+	s.Sensors[3].SNR = 0
+	f := s.Frame(t)
+	h := search(t, f, acquire.Cheap)
+	if wantModels(t, s, h, 3); !h.Enough(f) {
+		t.Error("the weaker signal is to be tried too")
+	}
+}

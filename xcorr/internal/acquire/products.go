@@ -1,7 +1,6 @@
 package acquire
 
 import (
-	"slices"
 	"sync"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
@@ -12,16 +11,13 @@ import (
 type products struct {
 	snippets []baseband.Span
 	spectra  []func() []complex64
-	memories [4]pool.Scratch
+	memories [3]pool.Scratch
 }
 
 func newProducts(s *baseband.Signal) *products {
 	n := len(s.Samples)
 	count, end := min(int(productCells/s.Occupancy), n), min(int(productCells/s.Occupancy), n/8)
 	p := &products{snippets: []baseband.Span{s.Loudest(baseband.Span{Hi: n}, count)}}
-	if s.Gates != nil && count < n { // all bursts together may be no longer than that
-		p.snippets = slices.Insert(p.snippets, 0, baseband.Span{Hi: n})
-	}
 	if count < n {
 		p.snippets = append(p.snippets, baseband.Span{Hi: end}, baseband.Span{Lo: n - end, Hi: n})
 	}

@@ -68,8 +68,7 @@ func (s *search) findTop(slope float64) coupling {
 	isLevel := func(m match) bool {
 		return math.Abs(m.coherence-start.coherence) < levelShare*start.coherence+tunedSigmas*math.Sqrt(s.ownError(start))
 	}
-	// A part of a sweep's band does not hold the places where it starts again.
-	if s.cut || isLevel(s.along(start, far)) && isLevel(s.along(start, -far)) {
+	if isLevel(s.along(start, far)) && isLevel(s.along(start, -far)) {
 		if s.tuned.coherence > clearCoherence*start.coherence {
 			s.best = s.tuned
 			s.pin(slope)

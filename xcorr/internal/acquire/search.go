@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
-	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -30,6 +29,9 @@ const (
 	keptPromise = 0.9
 	// Carriers that part by under tunedCycles over a snippet are not resolved by it.
 	tunedCycles = 0.5
+	// A lag that good clocks do not allow must have likelyBias times the log-likelihood of one
+	// that they do. Echoes, repeats and interference do not follow the statistics of noise.
+	likelyBias = 1.5
 	// A lone pulse must match with loneCoherence.
 	loneCoherence = 0.5
 )
@@ -42,7 +44,6 @@ type search struct {
 	share    float64 // of the power that the spectra show as signal, over all time; 0 if they show nothing
 	promised float64 // the coherence to be expected from that, or 0 if a is gated
 	products *products
-	cut      bool // the band may be only a part of the signal
 	first    bool // a is the first reference to be tried
 
 	tried []place
@@ -64,7 +65,6 @@ func (s *search) run(effort Effort) {
 	}{
 		{brief, s.gcc},
 		{brief, s.delayProduct},
-		{Cheap, s.cafRidge},
 		{Thorough, s.cafNear},
 		{Exhaustive, s.cafFar},
 	} {
@@ -120,25 +120,15 @@ func (s *search) likelyLags(index float64) num.Interval {
 // judge returns a match's log-odds against others, and whether noise can be ruled out.
 // Both allow for the number of cells in which such a match might have been found.
 func (s *search) judge(m match) (odds float64, significant bool) {
-	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.evidence()
+	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.likelihood()
 	if likely := s.likelyLags(m.centre()); likely.Holds(m.lag) {
-		lags, bias, evidence = min(lags, likely.Width()), s.likelyBias(), max(evidence, s.lonePulse(m))
+		lags, bias, evidence = min(lags, likely.Width()), likelyBias, max(evidence, s.lonePulse(m))
 	}
 	cells := lags / s.width()
 	if !s.inTune(m) {
 		cells *= 1 + 2*s.carrierReach()*float64(m.samples())
 	}
 	return bias*m.likelihood() - math.Log(cells), evidence > num.Threshold(cells, num.FalseAlarm)
-}
-
-// likelyBias returns how many times as likely, in logarithms, a lag must be that good clocks do
-// not allow. Echoes, repeats and interference do not follow the statistics of noise.
-func (s *search) likelyBias() float64 {
-	const anyClocks, gnssClocks = 1.5, 4
-	if s.a.Channel.Recording.Timing == tdoa.TimingGNSS && s.b.Channel.Recording.Timing == tdoa.TimingGNSS {
-		return gnssClocks
-	}
-	return anyClocks
 }
 
 // lonePulse returns the evidence of a match between the one outstanding pulse
@@ -153,7 +143,7 @@ func (s *search) lonePulse(m match) float64 {
 	if loudest := s.b.Loudest(baseband.Span{Hi: len(s.b.Samples)}, 2*samples); math.Abs(float64(loudest.Lo-gate.Lo)-m.lag) > 2*float64(samples) {
 		return 0
 	}
-	return float64(samples) / s.cell() * perCell(m.coherence, highestCoherence2)
+	return float64(samples) / s.cell() * perCell(m.coherence)
 }
 
 // keep remembers a match if it is the best so far.
@@ -196,7 +186,7 @@ func (s *search) try(lag int, seen baseband.Span) {
 		}
 	}
 	hoped := best
-	if hoped.coherence /= roughShare; hoped.likelihood()*s.likelyBias() > s.best.likelihood() {
+	if hoped.coherence /= roughShare; hoped.likelihood()*likelyBias > s.best.likelihood() {
 		if _, significant := s.judge(hoped); significant {
 			s.keep(s.refine(best.snippet, lag, best.freq))
 		}

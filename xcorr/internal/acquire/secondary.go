@@ -88,12 +88,8 @@ func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
 		}
 		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
 		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
-		// A long period refuses nothing, so it need not keep that promise, which a filter's stopband inflates.
-		own, share := autocorrelation(ungated, p.distance), s.share
-		if math.Abs(p.distance) > 2*s.likelyLags(0).Width() {
-			share = 0
-		}
-		if own.coherence*autocorrelation(s.b, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*share)) {
+		own := autocorrelation(ungated, p.distance)
+		if own.coherence*autocorrelation(s.b, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
 			if period := exactPeriod(ungated, own); period > 0 {
 				return period
 			}

@@ -6,7 +6,6 @@ import (
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
-	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
@@ -46,9 +45,6 @@ func Short(f *align.Frame) Hypothesis {
 	reference, time := f.Channels[0].AsStamped(), shared.Centre()
 	h := Hypothesis{Members: []Member{{Aligned: reference, Seen: shared, Clear: true}}, Partial: true, Short: true}
 	h.Fast = a.take(reference.Channel, time, f.Band)
-	if real(dsp.Dot(a.spectrum, a.spectrum)) < detect.BareShare*float64(size)*real(dsp.Dot(a.samples, a.samples)) {
-		return Hypothesis{}
-	}
 	band, level := a.occupied(f.Band)
 	if h.Band, h.Fast = band, h.Fast && level; band.Width()*shortGroups < fewestGroups {
 		return Hypothesis{}

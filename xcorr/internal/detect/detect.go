@@ -13,10 +13,8 @@ import (
 const (
 	// mostTried bands are searched one by one, before all of them together.
 	mostTried = 3
-	// A band of under lineBins is what is left of a spectral line. Among many, one
-	// of under toothBins is a tooth of a comb, which can only be timed as a whole.
-	lineBins  = 3
-	toothBins = 16
+	// A band of under lineBins is what is left of a spectral line.
+	lineBins = 3
 	// Two bands are apart if the power between them falls by valleyRatio, or to the floor, over
 	// a gap of at least 1/gapRatio of the wider one. Channels have wider guard bands than that.
 	valleyRatio = 10
@@ -68,9 +66,7 @@ func Signals(f *align.Frame) Result {
 		hull = hull.Hull(bands[i])
 	}
 	for i := 0; i < min(len(runs), mostTried) && !f.BandGiven && len(runs) > 1; i++ {
-		if len(runs) <= spectrum.MostSpurs || runs[i].Hi-runs[i].Lo >= toothBins {
-			r.Detections = append(r.Detections, r.detection(f, bands[i], slices.Delete(slices.Clone(bands), i, i+1), shifts))
-		}
+		r.Detections = append(r.Detections, r.detection(f, bands[i], slices.Delete(slices.Clone(bands), i, i+1), shifts))
 	}
 	if r.Occupied {
 		r.Detections = append(r.Detections, r.detection(f, hull, nil, shifts))

@@ -18,9 +18,9 @@ const (
 	largestBlock  = 1 << 14
 	// Blocks that overlap by half are worth overlapGain times as many looks as fit end to end.
 	overlapGain = 1.3
-	// BareShare of the power is the most that bare lines leave, and that is within roundingMargin of
+	// bareShare of the power is the most that bare lines leave, and that is within roundingMargin of
 	// the noise of rounding. Floats round to floatShare of the power, with the transform's own errors.
-	BareShare      = 0.01
+	bareShare      = 0.01
 	roundingMargin = 2
 	floatShare     = 1e-7
 	// A spectrum is taken to be off tune if a shift makes it match shiftGain times as well.
@@ -70,7 +70,7 @@ func Welch(f *align.Frame, c *align.Channel) PSD {
 			rest += float64(power)
 		}
 	}
-	p.Bare = rest < BareShare*total && rest/float64(len(sum)) < max(roundingMargin*c.RoundingNoise(), floatShare*total/float64(len(sum)))
+	p.Bare = rest < bareShare*total && rest/float64(len(sum)) < max(roundingMargin*c.RoundingNoise(), floatShare*total/float64(len(sum)))
 	return p
 }
 

@@ -53,7 +53,6 @@ type estimator struct {
 	memory   pool.Scratch
 
 	totals  [][]float32  // each member's power over all slices, and 0 in bins that are of no use
-	comb    bool         // the signal consists of lines
 	allowed []bool       // the bins that may hold this transmitter
 	tile    int          // bins in each
 	own     num.Interval // the hull of the bands that are known to
@@ -100,7 +99,7 @@ func (e *estimator) sumPowers() {
 			looks += s.Looks
 		}
 		clear(lines)
-		e.comb = spectrum.Lines(lines, total, looks, c.Taper.Leakage) > spectrum.MostSpurs || e.comb
+		spectrum.Lines(lines, total, looks, c.Taper.Leakage)
 		for k := range total {
 			if lines[k] || k < lo || k >= hi {
 				total[k] = 0

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
@@ -165,6 +166,56 @@ func TestEstimateLeavesTheCSDAndIgnoresTheCores(t *testing.T) {
 	for i := range csd.Slices {
 		if !slices.Equal(csd.Cross(i, 0, 1), fresh.Cross(i, 0, 1)) || !slices.Equal(csd.Power(i, 0), fresh.Power(i, 0)) {
 			t.Fatalf("slice %d was changed", i)
+		}
+	}
+}
+
+func TestFaintSpurBesideTheBandIsLeftOut(t *testing.T) {
+	s := stagetest.Scene{Seed: 1, Band: num.Around(0, 0.1), Sensors: stagetest.Sensors(3, 0, 0.7)}
+	for i := range s.Sensors {
+		s.Sensors[i].Spoil = func(x []complex64) {
+			spur := make([]complex64, len(x))
+			stagetest.Tone(0.4, 0.03)(spur)
+			dsp.AddScaled(x, spur, complex64(num.Phasor(0.04*float64(i))))
+		}
+	}
+	lag, sigma := delay(t, estimate(t, s, gcc.Settings{}), 1)
+	stagetest.Near(t, "the delay", lag, 0.7, 4*s.Bound(0, 1))
+	stagetest.Near(t, "sigma", sigma, s.Bound(0, 1), 0.2*s.Bound(0, 1))
+}
+
+// The jitter is too slight to be fitted slice by slice, so only the jackknife shows it.
+func TestSlightJitterWidensSigma(t *testing.T) {
+	const parts, trials = 16, 20
+	s := stagetest.Scene{Band: num.Around(0, 0.25), Sensors: stagetest.Sensors(10, 0, 0)}
+	jitter := 1.1 * s.Bound(0, 1) * math.Sqrt(parts) // a little more than the noise of each part
+	s.Sensors[1].Spoil = func(x []complex64) {
+		steady := slices.Clone(x)
+		for i := 1; i < len(x)-1; i++ {
+			x[i] += complex(float32(jitter/2)*float32(1-2*(i*parts/len(x)%2)), 0) * (steady[i+1] - steady[i-1])
+		}
+	}
+	slight := 0
+	for s.Seed = range trials {
+		if _, sigma := delay(t, estimate(t, s, gcc.Settings{}), 1); sigma > 1.2*s.Bound(0, 1) && sigma < 2*s.Bound(0, 1) {
+			slight++
+		}
+	}
+	if slight < trials/4 {
+		t.Errorf("%d of %d sigmas are 1.2 to 2 times the bound", slight, trials)
+	}
+}
+
+// The ripple of a late echo averages out in every sub-band, and still pulls on the peak.
+func TestSigmaCoversThePullOfALateEcho(t *testing.T) {
+	s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(30, 0, 0)}
+	for _, late := range []float64{12, 24, 36, 48} {
+		s.Sensors[1].Echo = stagetest.Echo{Delay: late, Gain: 0.2}
+		lag, sigma := delay(t, estimate(t, s, gcc.Settings{}), 1)
+		// The slope of a sinc at n cells is 1/n, against a curvature of π²/3.
+		pull := 0.2 * 3 / (math.Pi * math.Pi) / (late * wide.Width()) / wide.Width()
+		if sigma < 0.7*pull || sigma > 5*pull || math.Abs(lag) > 3*sigma {
+			t.Errorf("an echo %g late gives %g ± %g, and may pull by %g", late, lag, sigma, pull)
 		}
 	}
 }

@@ -53,13 +53,6 @@ func (e *estimator) findLevel() {
 			}
 		}
 	}
-	// A spur that is too faint to show in the power still shows in the coherence, as an island.
-	for _, island := range spectrum.Runs(e.level, 0) {
-		lone := func(k int) bool { return k < 0 || k >= len(certainty) || certainty[k] > 0 }
-		if float64(island.Hi-island.Lo) < e.fewestBins() && !e.comb && lone(island.Lo-1) && lone(island.Hi) {
-			clear(e.level[island.Lo:island.Hi])
-		}
-	}
 }
 
 // skirts returns the bins over which the signal may go on beyond the bands in which it was

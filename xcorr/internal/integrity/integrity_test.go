@@ -203,3 +203,65 @@ func TestWatchMarksAStepThatGeometryCannotExplain(t *testing.T) {
 		}
 	}
 }
+
+func TestFirstPathNeedsEveryPairToClose(t *testing.T) {
+	s := stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(100, 0, 0, 9)}
+	s.Sensors[1].Echo = stagetest.Echo{Delay: -7, Gain: 0.6i}
+	f, e := evidence(t, s)
+	e.Arrivals.Pairs[fx.PairIndex(1, 2)].Highest *= 100 // a far higher peak elsewhere
+	v := integrity.Judge(f, e)
+	wantDelay(t, v, stagetest.Scene{Sensors: stagetest.Sensors(100, 0, -7)}, 0, 1, 7)
+	stagetest.Near(t, "the delay", v.Pairs[0].Delay, 0, 0.3)
+}
+
+func TestSensorWithRivalsInOnePairIsRefusedInAll(t *testing.T) {
+	s := stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(10, 0, 3, 9, -4)}
+	f, e := evidence(t, s)
+	e.Hypothesis.Members[1].Rivals = []float64{400}
+	v := integrity.Judge(f, e)
+	if p := v.Pairs[fx.PairIndex(1, 2)]; p.Failure.Status != tdoa.PairInconsistent {
+		t.Errorf("got %+v, want no delay", p)
+	}
+	wantDelay(t, v, s, 2, 3, 1.3*s.Bound(2, 3))
+}
+
+func TestPartThatAloneMatchesIsNotConclusive(t *testing.T) {
+	// The two sensors share a preamble. After it each hears something else as loud.
+	first := stagetest.Scene{Seed: 2, Band: wide, Shape: stagetest.Burst(6000, 40000), Sensors: []stagetest.Sensor{{SNR: 30}, {}}}
+	second := stagetest.Scene{Seed: 3, Band: wide, Shape: first.Shape, Sensors: []stagetest.Sensor{{}, {SNR: 30}}, Also: &first}
+	_, e := evidence(t, stagetest.Scene{Band: wide, Shape: stagetest.Burst(0, 6000), Sensors: stagetest.Sensors(30, 0, 0), Also: &second})
+	if integrity.Conclusive(acquire.Hypothesis{Partial: true}, e.Arrivals) || !integrity.Conclusive(e.Hypothesis, e.Arrivals) {
+		t.Error("want it conclusive only once all of the window has been searched")
+	}
+}
+
+func TestWhatOnlyLooksLikeLostSamples(t *testing.T) {
+	pause := func(coherence float64) func(int, *gcc.Slice) {
+		return func(i int, s *gcc.Slice) {
+			if s.Coherence = coherence; i >= 10 {
+				s.Coherence = 0
+			}
+		}
+	}
+	for name, c := range map[string]struct {
+		snr     float64
+		change  func(int, *gcc.Slice)
+		resumed bool
+	}{
+		"a faint signal ends":           {0.5, pause(0.33), false},
+		"the delay is as before":        {10, pause(0.9), true},
+		"the lags scatter all the time": {10, func(i int, s *gcc.Slice) { s.Lag = 0.25*float64(i%3-1) + 0.6*float64(i/8) }, false},
+	} {
+		f, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(c.snr, 0, 0)})
+		for i := range e.Arrivals.Pairs[0].Slices {
+			c.change(i, &e.Arrivals.Pairs[0].Slices[i])
+		}
+		var resumed acquire.Hypothesis
+		if e.Faults = nil; c.resumed {
+			resumed = e.Hypothesis
+		}
+		if faults, faulty := integrity.Faults(f, e, resumed); faulty != nil {
+			t.Errorf("%s: %+v", name, faults)
+		}
+	}
+}

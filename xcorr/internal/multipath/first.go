@@ -4,13 +4,13 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
-// firstArrival returns a sensor's earliest path that the evidence bears out. left is the ripple that remains.
+// firstArrival returns a sensor's earliest path that the evidence bears out. left is the ripple that
+// remains, in which a path that only half of the band shows would leave over half of its gain.
 func (m *channels) firstArrival(a int, left ripple) Arrival {
 	paths := m.paths[a]
 	strongest := paths[strongestOf(paths)]
@@ -19,7 +19,7 @@ func (m *channels) firstArrival(a int, left ripple) Arrival {
 		gain := num.Abs(p.gain / strongest.gain)
 		switch {
 		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
-		case gain*leftShare > left.highest() && m.inBothHalves(a, p) && m.inEveryPair(a, p) && m.oneSignal(a, p.lag-strongest.lag, gain):
+		case gain*leftShare > left.highest() && m.inEveryPair(a, p) && m.oneSignal(a, p.lag-strongest.lag, gain):
 			if p.lag < first.lag {
 				first = p
 			}
@@ -45,21 +45,6 @@ func (m *channels) mirrored(paths []path, early, strongest path) bool {
 	return slices.ContainsFunc(paths, func(p path) bool {
 		return math.Abs(p.lag+early.lag-2*strongest.lag) < m.c.resolution/2 && num.Abs(p.gain/strongest.gain-complex(real(gain), -imag(gain))) < num.Abs(gain)/2
 	})
-}
-
-// inBothHalves reports whether each half of the band, alone, asks for about the gain that a path has.
-func (m *channels) inBothHalves(a int, p path) bool {
-	var temp pool.Scratch
-	defer temp.Release()
-	bins := m.c.grid.Bins
-	gradient, curvature, basis := temp.Complexes(bins), temp.Reals(bins), temp.Complexes(bins)
-	total, half, lower := m.slopes(gradient, curvature, a), 0, 0.0
-	m.c.delay(basis, p.lag)
-	for ; half < bins && lower < total/2; half++ {
-		lower += float64(curvature[half])
-	}
-	// At the best fit the two halves pull against each other, so one tells of both.
-	return num.Abs(dsp.Dot(gradient[:half], basis)) < min(lower, total-lower)*num.Abs(p.gain)/2
 }
 
 // inEveryPair reports whether each of a sensor's pairs asks for about the gain that

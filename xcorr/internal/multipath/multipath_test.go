@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
 	"github.com/hyperfix/hyperfix/xcorr/internal/multipath"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -78,4 +79,46 @@ func TestSecondTransmitterIsARival(t *testing.T) {
 	}
 	// A pair's lag is its first member's less its second's.
 	stagetest.Near(t, "the rival's lag", p.Rivals[0][0], -12, 0.5)
+}
+
+// filtered returns a Spoil that gives a receiver a response, by frequency.
+func filtered(response func(freq float64) complex128) func([]complex64) {
+	return func(x []complex64) {
+		fft := dsp.NewFFT(len(x))
+		fft.Forward(x, x)
+		for k := range x {
+			x[k] *= complex64(response(float64(num.Signed(k, len(x)))/float64(len(x))) / complex(float64(len(x)), 0))
+		}
+		fft.Inverse(x, x)
+	}
+}
+
+func TestFiltersAreNoFirstPath(t *testing.T) {
+	for name, response := range map[string]func(float64) complex128{
+		"ripple in the magnitude alone": func(freq float64) complex128 { return 1 + 0.25*num.Phasor(9*freq) + (0.25+0.06i)*num.Phasor(-9*freq) },
+		"ripple in half of the band":    func(freq float64) complex128 { return 1 + complex(0.2+0.2*math.Tanh(30*freq), 0)*num.Phasor(30*freq) },
+		"ripple in a part of the band": func(freq float64) complex128 {
+			return 1 + complex(0.35+0.35*math.Sin(2*math.Pi*freq), 0)*num.Phasor(9*freq)
+		},
+	} {
+		s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(100, 0, 0, 0)}
+		s.Sensors[1].Spoil = filtered(response)
+		p, _ := propose(t, s)
+		if p.Paths == nil || p.Explained && p.Paths[1].First.Early {
+			t.Errorf("%s: got %+v, want the strongest path", name, p.Paths)
+		}
+	}
+}
+
+// Two narrow bands have a fringe that is as good as a path every few samples.
+func TestNoPathsAreFittedAcrossWideGaps(t *testing.T) {
+	sensors := stagetest.Sensors(300, 0, 0, 0)
+	sensors[1].Echo = stagetest.Echo{Delay: 30, Gain: 0.5}
+	upper := stagetest.Scene{Seed: 1, Band: num.Around(0.2, 0.1), Sensors: sensors}
+	s := stagetest.Scene{Band: num.Around(-0.2, 0.1), Sensors: sensors, Also: &upper}
+	csd := s.Correlate(t, stagetest.AsStamped(s.Frame(t)))
+	p := multipath.Propose(csd, gcc.Estimate(nil, csd, gcc.Settings{Signal: wide, MaxDrift: stagetest.MaxDrift}), 0)
+	if p.Paths == nil || p.Explained {
+		t.Errorf("got %+v, want ripple that is left unexplained", p)
+	}
 }

@@ -36,7 +36,7 @@ type Scene struct {
 	Band    num.Interval
 	Shape   func(wave []complex64) // changes the waveform before it is cut to the band
 	Sensors []Sensor
-	Also    *Scene // a second transmitter, with a seed of its own
+	Also    *Scene // another transmitter, with a seed of its own
 }
 
 // Sensor is how one receiver hears the transmitter.
@@ -141,8 +141,8 @@ func (s Scene) Window() *sdr.Window {
 	w := new(sdr.Window)
 	for i, sensor := range s.Sensors {
 		x := s.signal(i, s.Len())
-		if s.Also != nil {
-			dsp.AddScaled(x, s.Also.signal(i, len(x)), 1)
+		for other := s.Also; other != nil; other = other.Also {
+			dsp.AddScaled(x, other.signal(i, len(x)), 1)
 		}
 		dsp.NewNoise(s.Seed, uint64(1+i)).Add(x, 1)
 		if sensor.Spoil != nil {
