@@ -797,6 +797,220 @@ loop1:
 	VZEROUPPER
 	RET
 
+// func dotPartsVec(dst []complex64, a []complex64, b []complex64, blocks int)
+// Requires: AVX, FMA3
+TEXT ·dotPartsVec(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+
+loop1:
+	VBROADCASTSS c00000000<>+0(SB), Y0
+	VBROADCASTSS c00000000<>+0(SB), Y1
+	VBROADCASTSS c00000000<>+0(SB), Y2
+	VBROADCASTSS c00000000<>+0(SB), Y3
+	MOVQ         blocks+72(FP), SI
+
+loop2:
+	VMOVUPS     (CX), Y4
+	VMOVUPS     32(CX), Y5
+	VSHUFPS     $0x88, Y5, Y4, Y6
+	VSHUFPS     $0xdd, Y5, Y4, Y4
+	VMOVUPS     (DX), Y5
+	VMOVUPS     32(DX), Y7
+	VSHUFPS     $0x88, Y7, Y5, Y8
+	VSHUFPS     $0xdd, Y7, Y5, Y5
+	VFMADD231PS Y8, Y6, Y0
+	VFMADD231PS Y8, Y4, Y1
+	VFMADD231PS Y5, Y6, Y2
+	VFMADD231PS Y5, Y4, Y3
+	ADDQ        $+64, CX
+	ADDQ        $+64, DX
+	DECQ        SI
+	JNZ         loop2
+	VADDPS      Y3, Y0, Y0
+	VSUBPS      Y2, Y1, Y1
+	VUNPCKLPS   Y1, Y0, Y2
+	VUNPCKHPS   Y1, Y0, Y0
+	VADDPS      Y0, Y2, Y0
+	VPERM2F128  $0x31, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VMOVQ       X0, (AX)
+	ADDQ        $+8, AX
+	DECQ        BX
+	JNZ         loop1
+	VZEROUPPER
+	RET
+
+// func addScaledPartsVec(dst []complex64, a []complex64, gains []complex64, blocks int)
+// Requires: AVX, FMA3
+TEXT ·addScaledPartsVec(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ gains_base+48(FP), DX
+	MOVQ gains_len+56(FP), BX
+
+loop1:
+	VBROADCASTSS (DX), Y0
+	VBROADCASTSS 4(DX), Y1
+	MOVQ         blocks+72(FP), SI
+
+loop2:
+	VMOVUPS      (CX), Y2
+	VMOVUPS      32(CX), Y3
+	VSHUFPS      $0x88, Y3, Y2, Y4
+	VSHUFPS      $0xdd, Y3, Y2, Y2
+	VMULPS       Y0, Y4, Y3
+	VMULPS       Y0, Y2, Y5
+	VFNMADD231PS Y1, Y2, Y3
+	VFMADD231PS  Y1, Y4, Y5
+	VUNPCKLPS    Y5, Y3, Y2
+	VUNPCKHPS    Y5, Y3, Y3
+	VMOVUPS      (AX), Y4
+	VADDPS       Y2, Y4, Y2
+	VMOVUPS      Y2, (AX)
+	VMOVUPS      32(AX), Y2
+	VADDPS       Y3, Y2, Y2
+	VMOVUPS      Y2, 32(AX)
+	ADDQ         $+64, AX
+	ADDQ         $+64, CX
+	DECQ         SI
+	JNZ          loop2
+	ADDQ         $+8, DX
+	DECQ         BX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+// func addScaledRealPartsVec(dst []float32, a []float32, gains []float32, blocks int)
+// Requires: AVX, FMA3
+TEXT ·addScaledRealPartsVec(SB), NOSPLIT, $0-80
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ gains_base+48(FP), DX
+	MOVQ gains_len+56(FP), BX
+
+loop1:
+	VBROADCASTSS (DX), Y0
+	MOVQ         blocks+72(FP), SI
+
+loop2:
+	VMOVUPS     (AX), Y1
+	VMOVUPS     (CX), Y2
+	VFMADD231PS Y2, Y0, Y1
+	VMOVUPS     Y1, (AX)
+	ADDQ        $+32, AX
+	ADDQ        $+32, CX
+	DECQ        SI
+	JNZ         loop2
+	ADDQ        $+4, DX
+	DECQ        BX
+	JNZ         loop1
+	VZEROUPPER
+	RET
+
+// func sumMomentsVec(dst *float32, parts int, cross []complex64, steering []complex64, first []float32, second []float32, weights []float32, places *[8]float32, blocks int)
+// Requires: AVX, FMA3
+TEXT ·sumMomentsVec(SB), NOSPLIT, $0-152
+	MOVQ         dst+0(FP), AX
+	MOVQ         cross_base+16(FP), CX
+	MOVQ         steering_base+40(FP), DX
+	MOVQ         first_base+64(FP), BX
+	MOVQ         second_base+88(FP), SI
+	MOVQ         weights_base+112(FP), DI
+	MOVQ         places+136(FP), R8
+	VMOVUPS      (R8), Y0
+	VBROADCASTSS c41000000<>+0(SB), Y1
+	MOVQ         parts+8(FP), R8
+
+loop1:
+	VBROADCASTSS c00000000<>+0(SB), Y2
+	VBROADCASTSS c00000000<>+0(SB), Y3
+	VBROADCASTSS c00000000<>+0(SB), Y4
+	VBROADCASTSS c00000000<>+0(SB), Y5
+	VBROADCASTSS c00000000<>+0(SB), Y6
+	VBROADCASTSS c00000000<>+0(SB), Y7
+	VBROADCASTSS c00000000<>+0(SB), Y8
+	VBROADCASTSS c00000000<>+0(SB), Y9
+	MOVQ         blocks+144(FP), R9
+
+loop2:
+	VMOVUPS      (CX), Y10
+	VMOVUPS      32(CX), Y11
+	VSHUFPS      $0x88, Y11, Y10, Y12
+	VSHUFPS      $0xdd, Y11, Y10, Y10
+	VMOVUPS      (DX), Y11
+	VMOVUPS      32(DX), Y13
+	VSHUFPS      $0x88, Y13, Y11, Y14
+	VSHUFPS      $0xdd, Y13, Y11, Y11
+	VMULPS       Y14, Y12, Y13
+	VMULPS       Y14, Y10, Y14
+	VFMADD231PS  Y11, Y10, Y13
+	VFNMADD231PS Y11, Y12, Y14
+	VADDPS       Y13, Y2, Y2
+	VADDPS       Y14, Y3, Y3
+	VFMADD231PS  Y0, Y13, Y4
+	VFMADD231PS  Y0, Y14, Y5
+	VMULPS       Y0, Y0, Y10
+	VFMADD231PS  Y10, Y13, Y6
+	VFMADD231PS  Y10, Y14, Y7
+	VMOVUPS      (DI), Y10
+	VMOVUPS      (BX), Y11
+	VFMADD231PS  Y11, Y10, Y8
+	VMOVUPS      (SI), Y11
+	VFMADD231PS  Y11, Y10, Y9
+	VADDPS       Y1, Y0, Y0
+	ADDQ         $+64, CX
+	ADDQ         $+64, DX
+	ADDQ         $+32, BX
+	ADDQ         $+32, SI
+	ADDQ         $+32, DI
+	DECQ         R9
+	JNZ          loop2
+	VUNPCKLPS    Y3, Y2, Y10
+	VUNPCKHPS    Y3, Y2, Y2
+	VADDPS       Y2, Y10, Y2
+	VPERM2F128   $0x31, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VSHUFPS      $0xee, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VMOVQ        X2, (AX)
+	VUNPCKLPS    Y5, Y4, Y2
+	VUNPCKHPS    Y5, Y4, Y3
+	VADDPS       Y3, Y2, Y2
+	VPERM2F128   $0x31, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VSHUFPS      $0xee, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VMOVQ        X2, 8(AX)
+	VUNPCKLPS    Y7, Y6, Y2
+	VUNPCKHPS    Y7, Y6, Y3
+	VADDPS       Y3, Y2, Y2
+	VPERM2F128   $0x31, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VSHUFPS      $0xee, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VMOVQ        X2, 16(AX)
+	VUNPCKLPS    Y9, Y8, Y2
+	VUNPCKHPS    Y9, Y8, Y3
+	VADDPS       Y3, Y2, Y2
+	VPERM2F128   $0x31, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VSHUFPS      $0xee, Y2, Y2, Y3
+	VADDPS       Y3, Y2, Y2
+	VMOVQ        X2, 24(AX)
+	ADDQ         $+32, AX
+	DECQ         R8
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+DATA c41000000<>+0(SB)/4, $0x41000000
+GLOBL c41000000<>(SB), RODATA|NOPTR, $4
+
 // func fftFirstVec(dst []complex64, src []complex64, tiles [][2]uint32, sign float32)
 // Requires: AVX, AVX2
 TEXT ·fftFirstVec(SB), NOSPLIT, $0-76

@@ -67,6 +67,18 @@ func dotVec(total *complex64, a, b []complex64)
 func mixVec(dst, src, coarse []complex64, fine *[32]complex64)
 
 //go:noescape
+func dotPartsVec(dst, a, b []complex64, blocks int)
+
+//go:noescape
+func addScaledPartsVec(dst, a, gains []complex64, blocks int)
+
+//go:noescape
+func addScaledRealPartsVec(dst, a, gains []float32, blocks int)
+
+//go:noescape
+func sumMomentsVec(dst *float32, parts int, cross, steering []complex64, first, second, weights []float32, places *[8]float32, blocks int)
+
+//go:noescape
 func fftFirstVec(dst, src []complex64, tiles [][2]uint32, sign float32)
 
 //go:noescape

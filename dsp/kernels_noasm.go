@@ -86,6 +86,22 @@ func mixVec(dst, src, coarse []complex64, fine *[32]complex64) {
 	panic("dsp: built without assembly")
 }
 
+func dotPartsVec(dst, a, b []complex64, blocks int) {
+	panic("dsp: built without assembly")
+}
+
+func addScaledPartsVec(dst, a, gains []complex64, blocks int) {
+	panic("dsp: built without assembly")
+}
+
+func addScaledRealPartsVec(dst, a, gains []float32, blocks int) {
+	panic("dsp: built without assembly")
+}
+
+func sumMomentsVec(dst *float32, parts int, cross, steering []complex64, first, second, weights []float32, places *[8]float32, blocks int) {
+	panic("dsp: built without assembly")
+}
+
 func fftFirstVec(dst, src []complex64, tiles [][2]uint32, sign float32) {
 	panic("dsp: built without assembly")
 }

@@ -103,29 +103,39 @@ var testResampler = NewResampler(0.3, 0.7)
 
 // kernels has a call that makes n results, for all but the FFT and the matrix.
 var kernels = map[string]func(o operands, n int){
-	"FromInt8":        func(o operands, n int) { FromInt8(o.dst[:n], o.bytes) },
-	"FromUint8":       func(o operands, n int) { FromUint8(o.dst[:n], o.bytes) },
-	"FromInt16":       func(o operands, n int) { FromInt16(o.dst[:n], o.bytes) },
-	"ToInt8":          func(o operands, n int) { ToInt8(o.bytes, o.a[:n]) },
-	"ToUint8":         func(o operands, n int) { ToUint8(o.bytes, o.a[:n]) },
-	"ToInt16":         func(o operands, n int) { ToInt16(o.bytes, o.a[:n]) },
-	"Multiply":        func(o operands, n int) { Multiply(o.dst[:n], o.a, o.b) },
-	"MultiplyConj":    func(o operands, n int) { MultiplyConj(o.dst[:n], o.a, o.b) },
-	"MultiplyReal":    func(o operands, n int) { MultiplyReal(o.dst[:n], o.a, o.w) },
-	"AccumulateCross": func(o operands, n int) { AccumulateCross(o.dst[:n], o.a, o.b) },
-	"AccumulatePower": func(o operands, n int) { AccumulatePower(o.reals[:n], o.a) },
-	"Power":           func(o operands, n int) { Power(o.reals[:n], o.a) },
-	"AddReal":         func(o operands, n int) { AddReal(o.reals[:n], o.w) },
-	"Scale":           func(o operands, n int) { Scale(o.dst[:n], o.a, 0.3-0.8i) },
-	"AddScaled":       func(o operands, n int) { AddScaled(o.dst[:n], o.a, 0.3-0.8i) },
-	"Dot":             func(o operands, n int) { o.dst[0] = complex64(Dot(o.a[:n], o.b) / 16) },
-	"Mix":             func(o operands, n int) { Mix(o.dst[:n], o.a, 0.1234, -0.4) },
-	"Filter":          func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 1) },
-	"Decimate":        func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 3) },
-	"Delay":           func(o operands, n int) { testResampler.Resample(o.dst[:n], o.a, 20.3, 1) },
-	"Resample":        func(o operands, n int) { testResampler.Resample(o.dst[:n], o.a, 20.3, 1.00003) },
-	"Gaussian":        func(o operands, n int) { gaussian(o.dst[:n], o.bytes) },
-	"Noise":           func(o operands, n int) { NewNoise(1, 2).Add(o.dst[:n], 0.7) },
+	"FromInt8":           func(o operands, n int) { FromInt8(o.dst[:n], o.bytes) },
+	"FromUint8":          func(o operands, n int) { FromUint8(o.dst[:n], o.bytes) },
+	"FromInt16":          func(o operands, n int) { FromInt16(o.dst[:n], o.bytes) },
+	"ToInt8":             func(o operands, n int) { ToInt8(o.bytes, o.a[:n]) },
+	"ToUint8":            func(o operands, n int) { ToUint8(o.bytes, o.a[:n]) },
+	"ToInt16":            func(o operands, n int) { ToInt16(o.bytes, o.a[:n]) },
+	"Multiply":           func(o operands, n int) { Multiply(o.dst[:n], o.a, o.b) },
+	"MultiplyConj":       func(o operands, n int) { MultiplyConj(o.dst[:n], o.a, o.b) },
+	"MultiplyReal":       func(o operands, n int) { MultiplyReal(o.dst[:n], o.a, o.w) },
+	"AccumulateCross":    func(o operands, n int) { AccumulateCross(o.dst[:n], o.a, o.b) },
+	"AccumulatePower":    func(o operands, n int) { AccumulatePower(o.reals[:n], o.a) },
+	"Power":              func(o operands, n int) { Power(o.reals[:n], o.a) },
+	"AddReal":            func(o operands, n int) { AddReal(o.reals[:n], o.w) },
+	"Scale":              func(o operands, n int) { Scale(o.dst[:n], o.a, 0.3-0.8i) },
+	"AddScaled":          func(o operands, n int) { AddScaled(o.dst[:n], o.a, 0.3-0.8i) },
+	"Dot":                func(o operands, n int) { o.dst[0] = complex64(Dot(o.a[:n], o.b) / 16) },
+	"Mix":                func(o operands, n int) { Mix(o.dst[:n], o.a, 0.1234, -0.4) },
+	"Filter":             func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 1) },
+	"Decimate":           func(o operands, n int) { Filter(o.dst[:n], o.a, o.w[:31], 3) },
+	"Delay":              func(o operands, n int) { testResampler.Resample(o.dst[:n], o.a, 20.3, 1) },
+	"Resample":           func(o operands, n int) { testResampler.Resample(o.dst[:n], o.a, 20.3, 1.00003) },
+	"Gaussian":           func(o operands, n int) { gaussian(o.dst[:n], o.bytes) },
+	"Noise":              func(o operands, n int) { NewNoise(1, 2).Add(o.dst[:n], 0.7) },
+	"DotParts":           func(o operands, n int) { DotParts(o.dst, o.a[:n], o.b, 16) },
+	"AddScaledParts":     func(o operands, n int) { AddScaledParts(o.dst[:n], o.a, o.b, 16) },
+	"AddScaledRealParts": func(o operands, n int) { AddScaledRealParts(o.reals[:n], o.w, o.w, 16) },
+	"SumMoments": func(o operands, n int) {
+		var sums [300]Moments
+		SumMoments(sums[:], o.a[:n], o.b, [2][]float32{o.w, o.reals}, o.w, -3, 16)
+		for j, m := range sums[:(n+15)/16] {
+			o.dst[j] = (m.Cross[0] + m.Cross[1]/complex(float32(n), 0) + m.Cross[2]/complex(float32(n*n), 0) + complex(m.Power[0], m.Power[1])) / 8
+		}
+	},
 	"Peak": func(o operands, n int) {
 		index, highest := Peak(o.a[:n])
 		o.dst[0] = complex(float32(index), highest)
