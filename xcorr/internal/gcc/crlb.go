@@ -35,7 +35,8 @@ func (f *fit) assess() bool {
 	var info, noise [3]float64 // moments about the middle bin
 	var squares, impure, height, heightNoise, levels, levelSquares float64
 	middle := float64(len(f.weights)-1) / 2
-	for k, w := range f.weights {
+	for k := f.e.lo; k < f.e.hi; k++ {
+		w := f.weights[k]
 		if w == 0 {
 			continue
 		}

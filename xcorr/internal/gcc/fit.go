@@ -29,9 +29,16 @@ type slice struct {
 	index  int
 	time   float64 // from the middle of the span
 	looks  float64
-	tile   // all of it as one
-	tiles  []tile
 	wander float64 // its own phase, in radians
+
+	weight, share   float64   // of its cross-spectrum, and its coherence over the best slice's
+	weights, shares []float32 // the same by tile, against the best of that frequency
+
+	tiles     []dsp.Moments // under the bins' weights alone, at the lag of time 0
+	turn      complex128    // takes the model's phase out of those
+	slip      float64       // and so many radians for each bin take its drift out
+	coherence float64       // of all tiles alike
+	power     [2]float64
 	// moments are Σ weight·ωⁿ·cross over the bins, with the model's phase taken
 	// out. Their real parts are information, and their imaginary parts misfit.
 	moments [3]complex128
@@ -52,6 +59,8 @@ type fit struct {
 	epoch  float64 // the middle of the span
 	span   float64
 
+	cells     [mostTiles]float64 // independent values in one look of each tile
+	allCells  float64
 	weighted  bool        // the tiles have unequal weights
 	looks     []float32   // by bin
 	scale     []float32   // 1/√(power of a · power of b); 0 in bins left out
@@ -69,6 +78,12 @@ type fit struct {
 	result result
 }
 
+var (
+	sliceShelf  pool.Shelf[slice]
+	momentShelf pool.Shelf[dsp.Moments]
+	termShelf   pool.Shelf[term]
+)
+
 func (e *estimator) newFits() {
 	c, bins := e.csd, e.csd.Grid.Bins
 	span := c.Slices[0].Span.Hull(c.Slices[len(c.Slices)-1].Span)
@@ -76,9 +91,13 @@ func (e *estimator) newFits() {
 	lags := e.profileLength()
 	reals, complexes := e.memory.Reals(len(e.fits)*(4*bins+lags)), e.memory.Complexes(len(e.fits)*bins)
 	e.tile = e.tileBins()
-	perSlice := (bins + e.tile - 1) / e.tile
-	tiles := make([]tile, len(e.fits)*len(c.Slices)*perSlice)
-	all := make([]slice, 0, len(e.fits)*len(c.Slices))
+	e.tiles = (bins + e.tile - 1) / e.tile
+	all := sliceShelf.Lend(&e.memory, len(e.fits)*len(c.Slices))[:0]
+	moments, weights := momentShelf.Lend(&e.memory, cap(all)*e.tiles), e.memory.Reals(2*cap(all)*e.tiles)
+	present := make([]bool, len(c.Members)*len(c.Slices))
+	for i := range present {
+		present[i] = c.Present(i/len(c.Members), i%len(c.Members)) && !slices.Contains(e.settings.Without, i%len(c.Members))
+	}
 	for b := range c.Members {
 		for a := range b {
 			i := fx.PairIndex(a, b)
@@ -91,8 +110,11 @@ func (e *estimator) newFits() {
 			}
 			first := len(all)
 			for j, s := range c.Slices {
-				if c.Present(j, a) && c.Present(j, b) && !slices.Contains(e.settings.Without, a) && !slices.Contains(e.settings.Without, b) {
-					all = append(all, slice{index: j, time: s.Time - f.epoch, looks: s.Looks, tiles: tiles[len(all)*perSlice:][:perSlice]})
+				if at := len(all) * e.tiles; present[j*len(c.Members)+a] && present[j*len(c.Members)+b] {
+					all = append(all, slice{
+						index: j, time: s.Time - f.epoch, looks: s.Looks,
+						tiles: moments[at:][:e.tiles], weights: weights[2*at:][:e.tiles], shares: weights[2*at+e.tiles:][:e.tiles],
+					})
 				}
 			}
 			f.slices = all[first:]
@@ -101,52 +123,21 @@ func (e *estimator) newFits() {
 	}
 }
 
-// turn sets dst to a slice's cross-spectrum with the model's phase taken out.
-func (f *fit) turn(dst []complex64, s *slice) {
-	phase := f.phase + f.carrier*s.time + s.wander/(2*math.Pi)
-	f.e.csd.Grid.Advance(dst, f.e.csd.Cross(s.index, f.a, f.b), f.lag+f.drift*s.time, -phase)
-}
-
-// unwind also weighs the tiles.
-func (f *fit) unwind(dst []complex64, s *slice) {
-	f.turn(dst, s)
-	for g := 0; g < len(s.tiles) && f.weighted; g++ {
-		lo, hi := f.e.tileOf(g)
-		dsp.Scale(dst[lo:hi], dst[lo:], complex(float32(s.tiles[g].weight), 0))
-	}
-}
-
-// sum takes the coherence of the weighted slices.
-func (f *fit) sum() {
-	var temp pool.Scratch
-	defer temp.Release()
-	work := temp.Complexes(len(f.coherence))
-	clear(f.coherence)
-	for i := range f.slices {
-		f.unwind(work, &f.slices[i])
-		dsp.AddScaled(f.coherence, work, 1)
-	}
-	dsp.MultiplyReal(f.coherence, f.coherence, f.scale)
-}
-
 // improve weighs the bins and the tiles by what the model shows so far, and fits the model again.
 // Where that changes the tiles' weights, the fit waits for the next round, unless this is the last.
 func (f *fit) improve(last bool) {
-	var temp pool.Scratch
-	defer temp.Release()
 	f.moved = false
 	if f.solved = f.weighBins(ML); !f.solved {
 		return
 	}
-	st := f.steer(&temp)
+	f.measure()
 	if f.moved = !last && f.weighTiles(); f.moved {
 		f.normalize()
 		f.sum()
 		return
 	}
-	f.measure(st)
 	before, wandered := f.model, f.scatter.phase > 0
-	if f.solved = f.descend(st); !f.solved {
+	if f.solved = f.descend(); !f.solved {
 		return
 	}
 	rate := num.Square(f.carrier-before.carrier) + num.Square(f.bound.spread*(f.drift-before.drift))

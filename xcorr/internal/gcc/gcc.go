@@ -7,8 +7,6 @@
 package gcc
 
 import (
-	"slices"
-
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -52,13 +50,14 @@ type estimator struct {
 	workers  pool.Workers
 	memory   pool.Scratch
 
-	totals  [][]float32  // each member's power over all slices, and 0 in bins that are of no use
-	allowed []bool       // the bins that may hold this transmitter
-	tile    int          // bins in each
-	own     num.Interval // the hull of the bands that are known to
-	level   []float32    // the pairs' mean coherence, smoothed; 0 outside the occupied band
-	runs    []spectrum.Segment
-	fits    []fit
+	totals      [][]float32  // each member's power over all slices, and 0 in bins that are of no use
+	allowed     []bool       // the bins that may hold this transmitter
+	tile, tiles int          // bins in each, and their number in a slice
+	own         num.Interval // the hull of the bands that are known to
+	level       []float32    // the pairs' mean coherence, smoothed; 0 outside the occupied band
+	runs        []spectrum.Segment
+	lo, hi      int // the hull of those runs
+	fits        []fit
 }
 
 // Estimate returns the arrivals of a CSD's members.
@@ -70,6 +69,7 @@ func Estimate(workers pool.Workers, csd *fx.CSD, settings Settings) Arrivals {
 	}
 	e.sumPowers()
 	e.newFits()
+	e.lo, e.hi = csd.Grid.Indices(settings.Signal)
 	e.each((*fit).start)
 	e.choosePeaks()
 	crowded := e.convergeWithNeighbours()
@@ -105,7 +105,7 @@ func (e *estimator) sumPowers() {
 				total[k] = 0
 			}
 		}
-		least := stopband * slices.Max(total)
+		least := stopband * num.Highest(total)
 		for k, p := range total {
 			if p < least {
 				total[k] = 0
@@ -120,8 +120,17 @@ func (e *estimator) converge() {
 	for round := 1; round <= mostRounds; round++ {
 		e.findLevel()
 		e.each(func(f *fit) { f.improve(round >= mostRounds-1) })
-		if !slices.ContainsFunc(e.fits, func(f fit) bool { return f.moved }) {
+		if !e.moved() {
 			return
 		}
 	}
+}
+
+func (e *estimator) moved() bool {
+	for i := range e.fits {
+		if e.fits[i].moved {
+			return true
+		}
+	}
+	return false
 }

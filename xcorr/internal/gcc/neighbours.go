@@ -92,7 +92,7 @@ func (e *estimator) judgeBands(bands []num.Interval) []verdict {
 		}
 		f.slices, f.scale, f.looks, f.coherence = slices.Clone(f.slices), slices.Clone(f.scale), slices.Clone(f.looks), slices.Clone(f.coherence)
 		for i := range f.slices {
-			f.slices[i].tiles = slices.Clone(f.slices[i].tiles)
+			f.slices[i].weights, f.slices[i].shares = slices.Clone(f.slices[i].weights), slices.Clone(f.slices[i].shares)
 		}
 		f.reopen()
 		for i, band := range bands {

@@ -3,7 +3,6 @@ package gcc
 import (
 	"math"
 
-	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
@@ -20,41 +19,12 @@ const (
 	scatterSlices = 4
 )
 
-// steering is weight·scale·ωⁿ in each bin, which turns a slice's cross-spectrum into its moments.
-type steering [3][]complex64
-
-// steer returns the steering of the present weights, and takes the tiles' sums under them.
-func (f *fit) steer(memory *pool.Scratch) steering {
-	csd, bins := f.e.csd, len(f.weights)
-	buffer, raw := memory.Complexes(3*bins), memory.Reals(bins)
-	st := steering{buffer[:bins], buffer[bins : 2*bins], buffer[2*bins:]}
-	for k, w := range f.weights {
-		w *= f.scale[k]
-		omega := float32(2*math.Pi/float64(csd.Grid.Size)) * (float32(k) - float32(bins-1)/2)
-		raw[k], st[0][k], st[1][k], st[2][k] = w, complex(w, 0), complex(w*omega, 0), complex(w*omega*omega, 0)
-	}
-	f.measureTiles(raw, st[0])
-	return st
-}
-
-// measure takes the moments of every slice.
-func (f *fit) measure(st steering) {
-	var temp pool.Scratch
-	defer temp.Release()
-	work := temp.Complexes(len(f.weights))
-	for i := range f.slices {
-		s := &f.slices[i]
-		f.unwind(work, s)
-		for n := range st {
-			s.moments[n] = dsp.Dot(work, st[n])
-		}
-	}
-}
-
 // descend runs Newton's method from moments that are up to date. It finds the peak
 // of the band-limited correlation itself, so that no interpolation can bias it.
-func (f *fit) descend(st steering) bool {
-	terms := make([]term, len(f.slices))
+func (f *fit) descend() bool {
+	var temp pool.Scratch
+	defer temp.Release()
+	terms := termShelf.Lend(&temp, len(f.slices))
 	for range mostSteps {
 		for i := range f.slices {
 			terms[i] = f.linearize(&f.slices[i])
@@ -65,7 +35,7 @@ func (f *fit) descend(st steering) bool {
 		if f.update(terms) < finalStep {
 			break
 		}
-		f.measure(st)
+		f.measure()
 	}
 	return true
 }
@@ -174,14 +144,18 @@ func (f *fit) measureScatter(terms []term, step []float64) scatter {
 // equations returns the information matrix and the gradient of phase, carrier, lag and drift.
 func (f *fit) equations(terms []term) num.NormalEquations {
 	system := num.NewNormalEquations(4)
+	var sums [3]term // by the power of time
 	for _, t := range terms {
 		t, _ = t.marginal(f.scatter)
-		info, misfit, lever := [3]float64{t.i0, -t.i1, t.i2}, [2]float64{t.m0, -t.m1}, [2]float64{1, t.time}
-		for row := range 4 {
-			system.Gradient[row] += misfit[row/2] * lever[row%2]
-			for column := row; column < 4; column++ {
-				system.Add(row, column, info[row/2+column/2]*lever[row%2]*lever[column%2])
-			}
+		for n, lever := range [3]float64{1, t.time, t.time * t.time} {
+			sums[n] = term{i0: sums[n].i0 + lever*t.i0, i1: sums[n].i1 + lever*t.i1, i2: sums[n].i2 + lever*t.i2, m0: sums[n].m0 + lever*t.m0, m1: sums[n].m1 + lever*t.m1}
+		}
+	}
+	for row := range 4 {
+		system.Gradient[row] = [2]float64{sums[row%2].m0, -sums[row%2].m1}[row/2]
+		for column := row; column < 4; column++ {
+			t := sums[row%2+column%2]
+			system.Add(row, column, [3]float64{t.i0, -t.i1, t.i2}[row/2+column/2])
 		}
 	}
 	// What is known beforehand keeps a short burst, which shows neither carrier nor

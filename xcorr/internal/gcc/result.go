@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
-	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // falsePeak is how often noise may pass for a pair's peak at the one lag that the search gave.
@@ -32,13 +31,10 @@ func (f *fit) conclude() {
 	}
 	f.describeBand()
 	if weighting := f.e.settings.Weighting; weighting != ML {
-		var temp pool.Scratch
-		defer temp.Release()
 		if !f.weighBins(weighting) {
 			return
 		}
-		st := f.steer(&temp)
-		if f.measure(st); !f.descend(st) {
+		if f.measure(); !f.descend() {
 			return
 		}
 		f.sum()
@@ -69,9 +65,8 @@ func (f *fit) describeSlices() []Slice {
 	all := make([]Slice, len(f.slices))
 	for i := range f.slices {
 		s := &f.slices[i]
-		coherence, noise := s.coherence()
 		all[i] = Slice{
-			Span: f.e.csd.Slices[s.index].Span, Coherence: coherence, Noise: noise,
+			Span: f.e.csd.Slices[s.index].Span, Coherence: s.coherence, Noise: 1 / math.Sqrt(2*s.looks*f.allCells),
 			Power: [2]float64{s.power[0] / s.looks, s.power[1] / s.looks},
 		}
 		if m := s.moments; s.clear() {
@@ -96,10 +91,10 @@ func (f *fit) describeBand() {
 		return float64(f.e.level[k] / f.scale[k])
 	}
 	total := 0.0
-	for k := range f.weights {
+	lo, hi := f.e.lo, f.e.hi
+	for k := lo; k < hi; k++ {
 		total += shared(k)
 	}
-	lo, hi := 0, len(f.weights)
 	for sum := shared(lo); sum < tail*total; sum += shared(lo) {
 		lo++
 	}
@@ -108,13 +103,14 @@ func (f *fit) describeBand() {
 	}
 	var inPhase, magnitude, power float64
 	for k := lo; k < hi; k++ {
-		if z, scale := f.coherence[k], float64(f.scale[k]); scale > 0 {
+		if z := f.coherence[k]; f.scale[k] > 0 {
 			// Noise adds to a magnitude, so a bin that does not stand out counts by its part in phase.
 			size := float64(real(z))
 			if norm := num.Norm32(z); norm > standOutSigmas*standOutSigmas*f.variance[k] {
 				size = math.Sqrt(float64(norm - f.variance[k]))
 			}
-			inPhase, magnitude, power = inPhase+float64(real(z))/scale, magnitude+size/scale, power+1/scale
+			own := float64(1 / f.scale[k])
+			inPhase, magnitude, power = inPhase+float64(real(z))*own, magnitude+size*own, power+own
 		}
 	}
 	r := &f.result

@@ -25,15 +25,17 @@ func (f *fit) start() {
 	grid := f.e.csd.Grid
 	lo, hi := grid.Indices(f.e.settings.Signal)
 	f.normalize()
-	work, steering, bins := temp.Complexes(grid.Bins), temp.Complexes(grid.Bins), 0.0
+	steering, bins := temp.Complexes(grid.Bins), 0.0
 	for k := lo; k < hi; k++ {
 		if steering[k] = complex(f.scale[k], 0); f.scale[k] > 0 {
 			bins++
 		}
 	}
+	grid.Advance(steering, steering, -f.lag, 0)
+	from, to := lo&^7, min((hi+7)&^7, grid.Bins) // whole vectors
 	for i := range f.slices {
-		f.unwind(work, &f.slices[i])
-		f.slices[i].moments[0] = dsp.Dot(work, steering)
+		s := &f.slices[i]
+		s.moments[0] = dsp.Dot(f.e.csd.Cross(s.index, f.a, f.b)[from:to], steering[from:])
 	}
 	noise := max(bins, 1) / float64(f.looks[0])
 	f.findCarrier(noise)
@@ -49,8 +51,8 @@ func (f *fit) start() {
 func (f *fit) findCarrier(noise float64) {
 	const perCycle = 4 // carriers for each cycle over the span
 	sum := func(carrier float64) (total complex128) {
-		for _, s := range f.slices {
-			total += s.moments[0] * num.Phasor(-carrier*s.time)
+		for i := range f.slices {
+			total += f.slices[i].moments[0] * num.Phasor(-carrier*f.slices[i].time)
 		}
 		return total
 	}

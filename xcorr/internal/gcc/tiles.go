@@ -24,31 +24,17 @@ const (
 	leastSliceStatistic = 8
 )
 
-// sums is some bins of a slice under the bins' weights alone.
-type sums struct {
-	cross complex128 // with the model's phase taken out
-	power [2]float64
-	cells float64 // independent values of noise
-}
-
-// coherence returns that of the sums, and the rms that noise gives it. Noise adds to a
+// coherenceOf returns that of some bins, from their cross-spectrum with the model's phase taken out,
+// the product of their two powers, and their number of independent values. Noise adds to a
 // magnitude, so without a peak of their own they count by their part in phase.
-func (s sums) coherence() (coherence, noise float64) {
-	power := math.Sqrt(s.power[0] * s.power[1])
-	if !(power > 0) {
-		return 0, 1
+func coherenceOf(cross complex128, powers, cells float64) float64 {
+	if !(powers > 0) {
+		return 0
 	}
-	if num.Norm(s.cross)*s.cells > leastSliceStatistic*power*power {
-		return num.Abs(s.cross) / power, 1 / math.Sqrt(2*s.cells)
+	if norm := num.Norm(cross); norm*cells > leastSliceStatistic*powers {
+		return math.Sqrt(norm / powers)
 	}
-	return real(s.cross) / power, 1 / math.Sqrt(2*s.cells)
-}
-
-// tile is a part of a slice.
-type tile struct {
-	sums
-	weight float64 // of its cross-spectrum
-	share  float64 // its coherence over the best of its frequency
+	return real(cross) / math.Sqrt(powers)
 }
 
 // tileBins returns the width of a tile, in whole vectors of the kernels.
@@ -66,38 +52,21 @@ func (e *estimator) tileOf(g int) (lo, hi int) {
 	return g * e.tile, min((g+1)*e.tile, e.csd.Grid.Bins)
 }
 
-// measureTiles takes the sums of every tile and slice, for the raw weights of the bins.
-func (f *fit) measureTiles(raw []float32, steering []complex64) {
-	var temp pool.Scratch
-	defer temp.Release()
-	csd, work, bins := f.e.csd, temp.Complexes(len(raw)), make([]float64, len(f.slices[0].tiles))
+// countCells sets how many independent values of noise one look holds under the bins' weights.
+func (f *fit) countCells() {
 	var all, allSquares float64
-	for g := range bins {
+	for g := range f.e.tiles {
 		var sum, squares float64
-		for k, hi := f.e.tileOf(g); k < hi; k++ {
+		lo, hi := f.e.tileOf(g)
+		for k := max(lo, f.e.lo); k < min(hi, f.e.hi); k++ {
 			noise := float64(f.weights[k] * f.variance[k] * f.looks[k])
 			sum, squares = sum+noise, squares+noise*noise
 		}
-		if all, allSquares = all+sum, allSquares+squares; sum > 0 {
-			bins[g] = sum * sum / squares
+		if all, allSquares, f.cells[g] = all+sum, allSquares+squares, 0; sum > 0 {
+			f.cells[g] = sum * sum / squares
 		}
 	}
-	for i := range f.slices {
-		s := &f.slices[i]
-		f.turn(work, s)
-		s.sums, s.noise = sums{cells: s.looks * all * all / allSquares}, 0
-		for g := range s.tiles {
-			t := &s.tiles[g]
-			if t.sums = (sums{cells: s.looks * bins[g]}); bins[g] == 0 {
-				continue
-			}
-			lo, hi := f.e.tileOf(g)
-			t.cross = dsp.Dot(work[lo:hi], steering[lo:])
-			t.power = [2]float64{dsp.DotReal(raw[lo:hi], csd.Power(s.index, f.a)[lo:]), dsp.DotReal(raw[lo:hi], csd.Power(s.index, f.b)[lo:])}
-			s.cross, s.power = s.cross+t.cross, [2]float64{s.power[0] + t.power[0], s.power[1] + t.power[1]}
-			s.noise += t.weight * t.weight * t.power[0] * t.power[1] / t.cells
-		}
-	}
+	f.allCells = all * all / allSquares
 }
 
 // clear reports whether a slice, as weighted, has a peak of its own.
@@ -111,89 +80,99 @@ func keptShare(squares, degrees float64) float64 {
 	return 0
 }
 
-// sliceLevels returns each slice's coherence, drawn toward their mean as far as noise explains the difference.
-func (f *fit) sliceLevels() (levels []float64, mean float64) {
-	var squares, looks float64
-	for _, s := range f.slices {
-		coherence, _ := s.coherence()
-		mean, looks = mean+coherence*s.looks, looks+s.looks
+// shrink moves expected levels toward the measured coherences, as far as noise does not explain
+// the difference. Each look of a slice has so many cells.
+func (f *fit) shrink(levels, measured []float32, cells float64) {
+	squares := 0.0
+	for i := range f.slices {
+		squares += 2 * cells * f.slices[i].looks * num.Square(float64(measured[i]-levels[i]))
 	}
-	mean /= looks
-	for _, s := range f.slices {
-		coherence, rms := s.coherence()
-		squares += num.Square((coherence - mean) / rms)
-	}
-	kept := keptShare(squares, float64(len(f.slices)-1))
-	for _, s := range f.slices {
-		coherence, rms := s.coherence()
-		level := mean + kept*(coherence-mean)
-		if level < kept*rms {
+	kept := keptShare(squares, float64(len(levels)-1))
+	for i := range f.slices {
+		level := float64(levels[i]) + kept*float64(measured[i]-levels[i])
+		if level < 0 || 2*cells*f.slices[i].looks*level*level < kept*kept { // under the rms of noise
 			level = 0
 		}
-		levels = append(levels, level)
+		levels[i] = float32(level)
 	}
-	return levels, mean
 }
 
-// tileLevels returns the coherence of one frequency's tiles, drawn toward the course of the whole slices.
-func (f *fit) tileLevels(g int, course []float64) []float64 {
-	var fitted, norm, squares float64
-	levels, n := make([]float64, len(course)), float64(len(course))
-	for i, s := range f.slices {
-		coherence, _ := s.tiles[g].coherence()
-		fitted, norm = fitted+coherence*course[i], norm+course[i]*course[i]
+// tileLevels sets the coherence of one frequency's tiles, drawn toward the course of the whole slices.
+func (f *fit) tileLevels(levels, measured, course []float32, g int) {
+	var fitted, norm float32
+	for i := range f.slices {
+		s := &f.slices[i]
+		m := &s.tiles[g]
+		cross := complex128(m.Cross[0]) + complex(0, s.slip)*complex128(m.Cross[1])
+		measured[i] = float32(coherenceOf(cross*s.turn, float64(m.Power[0])*float64(m.Power[1]), s.looks*f.cells[g]))
+		fitted, norm = fitted+measured[i]*course[i], norm+course[i]*course[i]
 	}
-	for i, s := range f.slices {
-		coherence, rms := s.tiles[g].coherence()
-		// A tile whose coherence is hidden in noise follows the slices.
-		levels[i] = min(max(fitted/norm, hiddenShare)*course[i], 1)
-		squares += num.Square((coherence - levels[i]) / rms)
+	// A tile whose coherence is hidden in noise follows the slices.
+	gain := max(fitted/norm, hiddenShare)
+	for i := range levels {
+		levels[i] = min(gain*course[i], 1)
 	}
-	kept := keptShare(squares, n-1)
-	for i, s := range f.slices {
-		coherence, rms := s.tiles[g].coherence()
-		if levels[i] += kept * (coherence - levels[i]); levels[i] < kept*rms {
-			levels[i] = 0
+	f.shrink(levels, measured, f.cells[g])
+}
+
+// weigh turns coherences into shares of the best, and sets the weights γ/((1+γ)·noise), which
+// are Hannan and Thomson's for the cross-spectrum as it is.
+func weigh(weights, levels, noises []float32) {
+	var heaviest, best float32
+	for i, level := range levels {
+		if weights[i] = level / ((1 + level) * noises[i]); level > best {
+			best = level
+		}
+		if weights[i] > heaviest {
+			heaviest = weights[i]
 		}
 	}
-	return levels
+	for i := range levels {
+		if weights[i], levels[i] = weights[i]/heaviest, levels[i]/best; !(heaviest > 0) {
+			weights[i], levels[i] = 1, 1
+		}
+	}
 }
 
-// weighTiles gives each tile the weight γ/((1+γ)·noise), which is Hannan and Thomson's for
-// the cross-spectrum as it is. It reports whether that changed enough to be applied.
+// weighTiles gives each tile its weight. It reports whether that changed enough to be applied.
 func (f *fit) weighTiles() bool {
-	course, mean := f.sliceLevels()
-	if !(mean > 0) {
+	var temp pool.Scratch
+	defer temp.Release()
+	n, tiles := len(f.slices), f.e.tiles
+	buffer := temp.Reals((5 + 2*tiles) * n)
+	row := func(i int) []float32 { return buffer[i*n:][:n] }
+	measured, course, noises, wholeWeights, wholeShares := row(0), row(1), row(2), row(3), row(4)
+	var mean, looks, power float64
+	for i := range f.slices {
+		s := &f.slices[i]
+		mean, looks, power = mean+s.coherence*s.looks, looks+s.looks, power+math.Sqrt(s.power[0]*s.power[1])
+	}
+	if mean /= looks; !(mean > 0) {
 		return false
 	}
-	noises := make([]float64, len(f.slices))
-	for i, s := range f.slices {
-		coherence, rms := s.coherence()
-		noises[i] = math.Sqrt(s.power[0]*s.power[1])/s.looks*(1-coherence+rms*rms) + math.SmallestNonzeroFloat32
+	for i := range f.slices {
+		s := &f.slices[i]
+		measured[i], course[i] = float32(s.coherence), float32(mean)
+		noises[i] = float32(max(math.Sqrt(s.power[0]*s.power[1])/power/s.looks*(1-s.coherence+0.5/(s.looks*f.allCells)), 1e-30))
 	}
-	weigh := func(levels []float64) []tile {
-		tiles, best := make([]tile, len(levels)), tile{}
-		for i, level := range levels {
-			tiles[i] = tile{weight: level / (1 + level) / noises[i], share: level}
-			best.weight, best.share = max(best.weight, tiles[i].weight), max(best.share, level)
-		}
-		for i := range tiles {
-			if tiles[i].weight, tiles[i].share = tiles[i].weight/best.weight, tiles[i].share/best.share; !(best.share > 0) {
-				tiles[i] = tile{weight: 1, share: 1}
-			}
-		}
-		return tiles
-	}
-	whole, columns := weigh(course), make([][]tile, len(f.slices[0].tiles))
+	f.shrink(course, measured, f.allCells)
+	copy(wholeShares, course)
+	weigh(wholeWeights, wholeShares, noises)
 	var change, total float64
-	for g := range columns {
-		if columns[g] = whole; len(columns) > 1 && f.slices[0].tiles[g].cells > 0 {
-			columns[g] = weigh(f.tileLevels(g, course))
+	for g := range tiles {
+		weights, shares := row(5+2*g), row(6+2*g)
+		if tiles > 1 && f.cells[g] > 0 {
+			f.tileLevels(shares, measured, course, g)
+			weigh(weights, shares, noises)
+		} else {
+			copy(weights, wholeWeights)
+			copy(shares, wholeShares)
 		}
-		for i, s := range f.slices {
-			before, after := s.tiles[g], columns[g][i]
-			change += before.cells * max(num.Square(after.weight-before.weight), num.Square(after.share-before.share))
-			total += before.cells * max(after.share, before.share)
+		for i := 0; i < n && f.cells[g] > 0; i++ {
+			s := &f.slices[i]
+			ofWeight, ofShare := weights[i]-s.weights[g], shares[i]-s.shares[g]
+			change += s.looks * f.cells[g] * float64(max(ofWeight*ofWeight, ofShare*ofShare))
+			total += s.looks * f.cells[g] * float64(max(shares[i], s.shares[g]))
 		}
 	}
 	if change < reweighShare*reweighShare*total {
@@ -201,9 +180,9 @@ func (f *fit) weighTiles() bool {
 	}
 	for i := range f.slices {
 		s := &f.slices[i]
-		s.weight, s.share = whole[i].weight, whole[i].share
-		for g := range columns {
-			s.tiles[g].weight, s.tiles[g].share = columns[g][i].weight, columns[g][i].share
+		s.weight, s.share = float64(wholeWeights[i]), float64(wholeShares[i])
+		for g := range tiles {
+			s.weights[g], s.shares[g] = row(5 + 2*g)[i], row(6 + 2*g)[i]
 		}
 	}
 	f.weighted = true
@@ -216,7 +195,7 @@ func (f *fit) weighEvenly() {
 		s := &f.slices[i]
 		s.weight, s.share = 1, 1
 		for g := range s.tiles {
-			s.tiles[g] = tile{weight: 1, share: 1}
+			s.weights[g], s.shares[g] = 1, 1
 		}
 	}
 	f.weighted = false
@@ -226,26 +205,31 @@ func (f *fit) weighEvenly() {
 func (f *fit) normalize() {
 	var temp pool.Scratch
 	defer temp.Release()
-	csd, powers := f.e.csd, [2][]float32{f.e.totals[f.a], f.e.totals[f.b]}
-	even := !f.weighted && len(f.slices) == len(csd.Slices)
-	if !even {
-		powers = [2][]float32{temp.Reals(len(f.scale)), temp.Reals(len(f.scale))}
-	}
-	for g := range f.slices[0].tiles {
-		lo, hi := f.e.tileOf(g)
-		var shares, squares float64
-		for _, s := range f.slices {
-			t := s.tiles[g]
-			if shares, squares = shares+t.share*s.looks, squares+t.share*t.share*s.looks; !even && t.weight > 0 {
-				dsp.AddScaledReal(powers[0][lo:hi], csd.Power(s.index, f.a)[lo:], float32(t.weight))
-				dsp.AddScaledReal(powers[1][lo:hi], csd.Power(s.index, f.b)[lo:], float32(t.weight))
-			}
+	e, bins := f.e, len(f.scale)
+	first, second := e.totals[f.a], e.totals[f.b]
+	if f.weighted || len(f.slices) < len(e.csd.Slices) {
+		both := temp.Reals(2 * bins)
+		first, second = both[:bins], both[bins:]
+		for i := range f.slices {
+			s := &f.slices[i]
+			dsp.AddScaledRealParts(first, e.csd.Power(s.index, f.a), s.weights, e.tile)
+			dsp.AddScaledRealParts(second, e.csd.Power(s.index, f.b), s.weights, e.tile)
 		}
+	}
+	for g := range e.tiles {
+		var shares, squares float64
+		for i := range f.slices {
+			share, looks := float64(f.slices[i].shares[g]), f.slices[i].looks
+			shares, squares = shares+share*looks, squares+share*share*looks
+		}
+		lo, hi := e.tileOf(g)
+		looks, usableA, usableB := float32(shares*shares/squares), e.totals[f.a], e.totals[f.b]
 		for k := lo; k < hi; k++ {
-			f.scale[k], f.looks[k] = 0, float32(shares*shares/squares)
-			if product := float64(powers[0][k]) * float64(powers[1][k]); product > 0 && f.e.totals[f.a][k] > 0 && f.e.totals[f.b][k] > 0 {
-				f.scale[k] = float32(1 / math.Sqrt(product))
+			scale := float32(0)
+			if product := first[k] * second[k]; product > 0 && usableA[k] > 0 && usableB[k] > 0 {
+				scale = 1 / float32(math.Sqrt(float64(product)))
 			}
+			f.scale[k], f.looks[k] = scale, looks
 		}
 	}
 }

@@ -46,6 +46,7 @@ func (e *estimator) findLevel() {
 	for _, s := range steps {
 		if s.Mean*math.Sqrt(s.Weight) > occupiedSigmas && s.Lo >= first && s.Hi <= end {
 			e.runs = append(e.runs, s)
+			e.lo, e.hi = e.runs[0].Lo, s.Hi
 			for k := s.Lo; k < s.Hi; k++ {
 				if certainty[k] > 0 {
 					e.level[k] = float32(s.Mean)
@@ -82,7 +83,8 @@ func (f *fit) weighBins(weighting Weighting) bool {
 	f.shrinkLevel()
 	misfit := f.measureMisfit()
 	f.misfit = float64(misfit)
-	for k, level := range f.weights {
+	for k := f.e.lo; k < f.e.hi; k++ {
+		level := f.weights[k]
 		if level == 0 {
 			continue
 		}
@@ -101,6 +103,7 @@ func (f *fit) weighBins(weighting Weighting) bool {
 			f.weights[k] = 1
 		}
 	}
+	f.countCells()
 	return f.assess()
 }
 
@@ -117,10 +120,19 @@ func offPhase(z complex64) float32 {
 func (f *fit) measureNoise() {
 	// Estimating γ takes about 1.3 of the degrees of freedom, with overlapping blocks.
 	fewest := float32(noiseLooks)
-	for k, z := range f.coherence {
-		f.variance[k] = max(1-num.Norm32(z), leastImpurity) / max(2*f.looks[k]-1.3, 1)
-		if f.e.level[k] > 0 {
-			fewest = min(fewest, f.looks[k])
+	first, end := f.e.lo/f.e.tile, (f.e.hi+f.e.tile-1)/f.e.tile
+	for g := first; g < end; g++ {
+		lo, hi := f.e.tileOf(g)
+		perLook, variances := 1/max(2*f.looks[lo]-1.3, 1), f.variance[lo:hi]
+		for k, z := range f.coherence[lo:hi] {
+			impurity := 1 - num.Norm32(z)
+			if impurity < leastImpurity {
+				impurity = leastImpurity
+			}
+			variances[k] = impurity * perLook
+		}
+		if f.looks[lo] < fewest && num.Highest(f.e.level[lo:hi]) > 0 {
+			fewest = f.looks[lo]
 		}
 	}
 	reach := int(noiseLooks / max(fewest, 1) / 2)
@@ -130,7 +142,7 @@ func (f *fit) measureNoise() {
 	var temp pool.Scratch
 	defer temp.Release()
 	power := temp.Reals(len(f.variance))
-	for g := range f.slices[0].tiles { // each has its own scale
+	for g := first; g < end; g++ { // each has its own scale
 		lo, hi := f.e.tileOf(g)
 		smooth(f.variance[lo:hi], f.scale[lo:hi], power, reach)
 	}
@@ -163,8 +175,8 @@ func smooth(values, scales, work []float32, reach int) {
 func (f *fit) shrinkLevel() {
 	const spread = 0.5 // how far a pair's shape may differ from the mean, as a share
 	var fitted, squares float32
-	for k, level := range f.e.level {
-		if f.scale[k] > 0 {
+	for k := f.e.lo; k < f.e.hi; k++ {
+		if level := f.e.level[k]; f.scale[k] > 0 {
 			fitted, squares = fitted+level*real(f.coherence[k]), squares+level*level
 		}
 	}
@@ -193,14 +205,12 @@ func (f *fit) measureMisfit() float32 {
 	const outside, sigmas, smallest, growth = 0.317, 3, 1e-6, 3
 	for misfit := float32(0); misfit < 1; misfit = max(growth*misfit, smallest) {
 		var far, total, squares float32
-		for k, level := range f.weights {
-			if level == 0 {
-				continue
-			}
-			z, share := f.coherence[k], level*level
-			if total, squares = total+share, squares+share*share; imag(z)*imag(z) > f.variance[k]+misfit*num.Norm32(z) {
-				far += share
-			}
+		coherence, variance := f.coherence[f.e.lo:f.e.hi], f.variance[f.e.lo:f.e.hi]
+		for k, level := range f.weights[f.e.lo:f.e.hi] {
+			z, share := coherence[k], level*level
+			// A branch on the sign would be mispredicted for every third bin.
+			over := float32(math.Float32bits(variance[k]+misfit*num.Norm32(z)-imag(z)*imag(z)) >> 31)
+			far, total, squares = far+over*share, total+share, squares+share*share
 		}
 		if float64(far) <= outside*float64(total)+sigmas*math.Sqrt(outside*(1-outside)*float64(squares)) {
 			return misfit

@@ -43,6 +43,16 @@ func Phasor(cycles float64) complex128 {
 // Cycles returns the angle of z in cycles.
 func Cycles(z complex128) float64 { return math.Atan2(imag(z), real(z)) / (2 * math.Pi) }
 
+// Highest returns the greatest of some values, or 0. It is several times faster than slices.Max, which looks out for NaN.
+func Highest(values []float32) (highest float32) {
+	for _, v := range values {
+		if v > highest {
+			highest = v
+		}
+	}
+	return highest
+}
+
 // Quantile returns the value that a share of the values lie below. It leaves them in their order.
 func Quantile[T float32 | float64](values []T, share float64) T {
 	sorted := slices.Clone(values)

@@ -5,18 +5,20 @@ import (
 	"sync"
 )
 
-// shelf keeps slices for reuse, by the power of two that holds them. Fresh
+// Shelf keeps slices for reuse, by the power of two that holds them. Fresh
 // memory would cost more in page faults than the transforms do.
-type shelf[T any] [bits.UintSize]sync.Pool
+type Shelf[T any] [bits.UintSize]sync.Pool
 
 var (
-	complexShelf shelf[complex64]
-	realShelf    shelf[float32]
+	complexShelf Shelf[complex64]
+	realShelf    Shelf[float32]
 )
 
 // Scratch lends zeroed slices to one goroutine, until Release.
 type Scratch struct {
-	loans []loan
+	first [4]loan // most borrowers need no more, and so allocate nothing
+	count int
+	more  []loan
 }
 
 type loan struct {
@@ -24,7 +26,8 @@ type loan struct {
 	held any
 }
 
-func borrow[T any](s *Scratch, from *shelf[T], n int) []T {
+// Lend lends n values until s is released.
+func (from *Shelf[T]) Lend(s *Scratch, n int) []T {
 	class := bits.Len(uint(max(n, 1) - 1))
 	pool := &from[class]
 	held, reused := pool.Get().(*[]T)
@@ -33,23 +36,27 @@ func borrow[T any](s *Scratch, from *shelf[T], n int) []T {
 	} else {
 		held = new(make([]T, 1<<class))
 	}
-	if s.loans == nil {
-		s.loans = make([]loan, 0, 8)
+	if s.count < len(s.first) {
+		s.first[s.count] = loan{pool, held}
+		s.count++
+	} else {
+		s.more = append(s.more, loan{pool, held})
 	}
-	s.loans = append(s.loans, loan{pool, held})
 	return (*held)[:n:n]
 }
 
 // Complexes lends n complex values.
-func (s *Scratch) Complexes(n int) []complex64 { return borrow(s, &complexShelf, n) }
+func (s *Scratch) Complexes(n int) []complex64 { return complexShelf.Lend(s, n) }
 
 // Reals lends n real values.
-func (s *Scratch) Reals(n int) []float32 { return borrow(s, &realShelf, n) }
+func (s *Scratch) Reals(n int) []float32 { return realShelf.Lend(s, n) }
 
 // Release takes back all that was lent.
 func (s *Scratch) Release() {
-	for _, l := range s.loans {
-		l.pool.Put(l.held)
+	for _, loans := range [2][]loan{s.first[:s.count], s.more} {
+		for _, l := range loans {
+			l.pool.Put(l.held)
+		}
 	}
-	s.loans = nil
+	*s = Scratch{}
 }

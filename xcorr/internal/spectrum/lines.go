@@ -36,7 +36,7 @@ const (
 func Lines(marked []bool, power []float32, looks float64, leakage []float64) int {
 	// Three times the surroundings, and more where they are known from few looks.
 	threshold := float32(3 + 12/looks)
-	rounding := roundingShare * slices.Max(power)
+	rounding := roundingShare * num.Highest(power)
 	at := func(k int) float32 { return power[num.Clamp(k, 0, len(power)-1)] }
 	var lines []int
 	for k, p := range power {
