@@ -6,6 +6,8 @@ import (
 	"fmt"
 	mathrand "math/rand/v2"
 	"time"
+
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 // Limits of one round.
@@ -19,6 +21,10 @@ type Plan struct {
 	Responses int // slots with flag 1, which are measured: the paper's m
 	Cover     int // slots with flag 0, mixed in at random
 	Waveform
+
+	// These go into the log only, and may be empty.
+	Source string // the id of the source that is to answer
+	Ready  string // a token that the verifier made once its sensors were listening
 }
 
 // Validate reports a plan outside the limits.
@@ -28,6 +34,11 @@ func (p Plan) Validate() error {
 	}
 	if most := maxSlots - p.Responses; p.Cover < 0 || p.Cover > most {
 		return fmt.Errorf("a round of %d responses has 0 to %d cover slots, not %d", p.Responses, most, p.Cover)
+	}
+	for _, name := range []string{p.Source, p.Ready} {
+		if err := tdoa.ValidateID(name); name != "" && err != nil {
+			return err
+		}
 	}
 	return p.validate()
 }
@@ -46,6 +57,7 @@ func (c *Center) Challenge(plan Plan, now time.Time) (round *Round, text []byte,
 	text = appendLine(text, certificateKeyword, c.certificate.Raw)
 	text = appendLine(text, roundKeyword, h.bytes(), ed25519.Sign(c.key, h.bound(roundKeyword)))
 	round, sealer := newRound(h), c.sealer(h)
+	round.source, round.ready = plan.Source, plan.Ready
 	for slot, flag := range flags {
 		counter := binary.BigEndian.AppendUint32(nil, uint32(slot))
 		plain := append(random(challengeBytes), flag)

@@ -12,7 +12,7 @@ import (
 
 const (
 	logType      = "responses"
-	logVersion   = 1
+	logVersion   = 2 // version 1 had no source and no ready
 	maxLogBytes  = 32 << 20
 	maxLogRounds = 16 // the search for a round in a recording grows with their number
 )
@@ -26,7 +26,9 @@ type logFormat struct {
 type logRecord struct {
 	logFormat
 	Round       string    `json:"round"`
+	Source      string    `json:"source,omitempty"`
 	Issued      time.Time `json:"issued"`
+	Ready       string    `json:"ready,omitempty"`
 	BandwidthHz float64   `json:"bandwidth_hz"`
 	SlotS       float64   `json:"slot_s"`
 	Responses   []int     `json:"responses"`
@@ -38,7 +40,7 @@ type logRecord struct {
 // is as secret as the round.
 func WriteLog(w io.Writer, r *Round) error {
 	return json.NewEncoder(w).Encode(logRecord{
-		logFormat{logType, logVersion}, r.id, r.issued, r.waveform.BandwidthHz, r.waveform.SlotS, r.responses, r.keys,
+		logFormat{logType, logVersion}, r.id, r.source, r.issued, r.ready, r.waveform.BandwidthHz, r.waveform.SlotS, r.responses, r.keys,
 	})
 }
 
@@ -78,7 +80,7 @@ func parseRecord(text []byte) (*Round, error) {
 	if json.Unmarshal(text, &record.logFormat) != nil || record.Type != logType {
 		return nil, errNoLog
 	}
-	if record.Version != logVersion {
+	if record.Version < 1 || record.Version > logVersion {
 		return nil, versionError(record.Version, logVersion)
 	}
 	strict := json.NewDecoder(bytes.NewReader(text))
@@ -86,11 +88,11 @@ func parseRecord(text []byte) (*Round, error) {
 	if strict.Decode(&record) != nil || !record.consistent() {
 		return nil, errNoLog
 	}
-	plan := Plan{len(record.Responses), len(record.Keys) - len(record.Responses), Waveform{record.BandwidthHz, record.SlotS}}
+	plan := Plan{len(record.Responses), len(record.Keys) - len(record.Responses), Waveform{record.BandwidthHz, record.SlotS}, record.Source, record.Ready}
 	if err := plan.Validate(); err != nil {
 		return nil, err
 	}
-	return &Round{record.Round, record.Issued, plan.Waveform, record.Keys, record.Responses}, nil
+	return &Round{record.Round, record.Issued, plan.Waveform, record.Keys, record.Responses, record.Source, record.Ready}, nil
 }
 
 func (r *logRecord) consistent() bool {

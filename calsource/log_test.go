@@ -42,7 +42,7 @@ func TestBrokenLogsAreRefusedWithoutShowingKeys(t *testing.T) {
 		"challenges":    {challenges, "not a response log"},
 		"measurements":  {`{"type":"tdoa","version":1}`, "not a response log"},
 		"cut":           {good[:len(good)-9], "cut or damaged"},
-		"newer":         {edit(`"version":1`, `"version":2,"new":0`), "version 2"},
+		"newer":         {edit(`"version":2`, `"version":3,"new":0`), "version 3"},
 		"unknown field": {edit(`"slot_s"`, `"slots_s"`), "damaged"},
 		"short key":     {edit(key, key[4:]), "damaged"},
 		"slot twice":    {edit("[0,1]", "[1,1]"), "damaged"},

@@ -43,7 +43,7 @@ func newSite(t testing.TB) *site {
 }
 
 func (s *site) challengeAt(now time.Time, responses, cover int) (*Round, string) {
-	round, text, err := s.center.Challenge(Plan{responses, cover, smallWaveform}, now)
+	round, text, err := s.center.Challenge(Plan{Responses: responses, Cover: cover, Waveform: smallWaveform}, now)
 	return round, string(testkit.Must(text, err))
 }
 

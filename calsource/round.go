@@ -14,6 +14,8 @@ type Round struct {
 	waveform  Waveform
 	keys      [][]byte // the paper's r for each slot; nil where the challenge was refused
 	responses []int
+
+	source, ready string // as in its Plan
 }
 
 func newRound(h *header) *Round {
@@ -22,6 +24,15 @@ func newRound(h *header) *Round {
 
 // ID returns the round's public name.
 func (r *Round) ID() string { return r.id }
+
+// Issued returns when the round was made, by the center's clock.
+func (r *Round) Issued() time.Time { return r.issued }
+
+// Source returns the Source of the round's [Plan]. Only the center knows it.
+func (r *Round) Source() string { return r.source }
+
+// Ready returns the Ready of the round's [Plan]. Only the center knows it.
+func (r *Round) Ready() string { return r.ready }
 
 // Waveform returns the shape of the slots.
 func (r *Round) Waveform() Waveform { return r.waveform }

@@ -13,6 +13,8 @@ const steadyDrift = 1e-10
 type countedRound struct {
 	round vote.Round
 	tally *vote.Tally // nil again after each new window
+	// unfresh says that some sensor cannot show that it listened from before the challenges.
+	unfresh bool
 }
 
 func (r *countedRound) count(opts *Options) *vote.Tally {
@@ -47,10 +49,8 @@ func newCalibration(past []*countedRound, after *countedRound, opts *Options) *c
 	return &calibration{past[len(past)-1], after, len(past), clock.Fit(tallies, next, drift)}
 }
 
-// authenticated reports that all of it came from verified responses.
-func (c *calibration) authenticated() bool {
-	return c.before.round.Authenticated() && (c.after == nil || c.after.round.Silent() || c.after.round.Authenticated())
-}
+// authenticated reports that all of it came from fresh, verified responses.
+func (c *calibration) authenticated() bool { return c.before.assurance() == fresh }
 
 // PairWeight returns Algorithm 1's weight p^(1/v), before normalising, of one
 // pair in an authenticated round. errorsS are the measured minus the true delays

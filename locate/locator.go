@@ -103,6 +103,7 @@ func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fi
 	if err != nil {
 		return nil, err
 	}
+	unfresh := source.Authenticated && l.screenFreshness(w, m)
 	l.expected, l.verifiedOnly = true, l.verifiedOnly || source.Authenticated
 	response := m.Response
 	if !source.Authenticated {
@@ -127,13 +128,14 @@ func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fi
 	for i := range w.Sensors {
 		flightsS = append(flightsS, l.opts.Propagation.DistanceM(*source.Position, w.Sensors[i].Site.Position)/l.opts.SpeedMPerS)
 	}
-	l.used, l.open.tally = nil, nil
+	l.used, l.open.tally, l.open.unfresh = nil, nil, l.open.unfresh || unfresh
 	return fixes, l.open.round.Add(w, source, response, flightsS)
 }
 
-// sourceOf returns the source that m heard, authenticated only if m is.
+// sourceOf returns the source that m heard, authenticated only if m is a response.
 func (l *Locator) sourceOf(w *obs.Window, m *tdoa.Measurement) (tdoa.Source, error) {
 	source := *m.Source
+	source.Authenticated = source.Authenticated && m.Response != nil
 	if known, listed := l.opts.Network.Source(source.ID); listed {
 		source.Position = known.Position
 	} else if i := w.Find(source.ID); i >= 0 && source.Position == nil {
@@ -206,6 +208,7 @@ func (l *Locator) fix(w *obs.Window) Fix {
 		l.prior = l.prior.Learn(o.hypotheses)
 	}
 	fix := record(t, &o)
+	qualify(&fix, t.calibration, &l.opts)
 	if l.opts.Contrast && len(l.past) > 0 {
 		if naive := localize(newTarget(w, nil, clock.Either, &l.opts), &raim.Prior{}); naive.status == StatusOK {
 			fix.Setting.Naive = new(naive.region.Place.Position)
@@ -242,11 +245,13 @@ func (l *Locator) calibrationFor(w *obs.Window) *calibration {
 		first--
 	}
 	after := l.open
-	if after != nil && after.round.Start.ApartS(w.At) > l.opts.MaxAgeS {
+	latest := l.past[len(l.past)-1]
+	if after != nil && (after.round.Start.ApartS(w.At) > l.opts.MaxAgeS || after.unlike(latest)) {
 		after = nil
 	}
-	if l.used == nil || l.used.after != after || l.used.rounds != len(l.past)-first {
-		l.used = newCalibration(l.past[first:], after, &l.opts)
+	past := slices.DeleteFunc(slices.Clone(l.past[first:]), latest.unlike)
+	if l.used == nil || l.used.after != after || l.used.rounds != len(past) {
+		l.used = newCalibration(past, after, &l.opts)
 	}
 	return l.used
 }

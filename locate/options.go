@@ -89,6 +89,10 @@ type Options struct {
 	Keep     int       // the paper's n, responses kept of a round: DefaultKeep
 	Exponent float64   // the paper's v, in weight = p^(1/v): DefaultExponent
 
+	// AssumeFresh vouches that the sensors were listening before the challenges of all
+	// verified responses were issued, where the measurements do not show it.
+	AssumeFresh bool
+
 	// Contrast also solves each window naively, for Setting.Naive.
 	Contrast bool
 	// Warn, when set, is told about calibration windows that were set aside.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -116,6 +117,9 @@ func (w *world) responses(name string, replayedShare float64) (round []tdoa.Meas
 		}
 		m := w.roundOf("CS", paperSource, 1, lateS...)[0]
 		m.Source.Authenticated, m.Response = true, &tdoa.Response{Round: name, Index: index, Issued: issued}
+		for i := range m.Sensors {
+			m.Sensors[i].Fresh = tdoa.FreshByOrder
+		}
 		round, w.sigmaS = append(round, m), sigmaS
 	}
 	return round
@@ -136,6 +140,82 @@ func TestJamAndReplay(t *testing.T) {
 					t.Errorf("the tallest peak should be the replay's:\n%s", verdict(fooled))
 				}
 			})
+		}
+	}
+}
+
+// Random jamming must not pass for a clock that moved.
+func TestRandomJammingIsWithstood(t *testing.T) {
+	for _, share := range []float64{0, 0.02, 0.2, 0.45} {
+		var s tally
+		for seed := range uint64(25 * *moreTrials) {
+			w := radioWorld(seed)
+			w.offsetsS = []float64{2.47e-6}
+			s.add(lastFix(t, Options{Method: Correct}, append(w.responses("a", share), w.target(paperTarget))...), paperTarget)
+		}
+		if t.Logf("%g: %v", share, &s); len(s.missesM) < s.trials || s.coverage() < 0.88 || median(s.radiiM) > 1.2 {
+			t.Fail()
+		}
+	}
+}
+
+func TestClockThatMovesDuringARound(t *testing.T) {
+	for name, movedAt := range map[string]func(share float64) bool{
+		"step":        func(x float64) bool { return x > 0.6 },
+		"late step":   func(x float64) bool { return x > 0.98 },
+		"reaction":    func(x float64) bool { return x < 0.4 || x > 1 },
+		"fast":        func(x float64) bool { return x < 0.02 || x > 1 },
+		"middle":      func(x float64) bool { return x > 0.4 && x < 0.45 || x > 1 },
+		"to and from": func(x float64) bool { return math.Mod(20*x, 1) < 0.4 || x > 1 },
+	} {
+		for _, stepS := range []float64{2.47e-6, -40e-9, 20e-9} {
+			for _, method := range []Method{Robust, Correct} {
+				w := radioWorld(56)
+				w.wander = func(sensor int, nowS float64) float64 {
+					if sensor == 0 && movedAt((nowS-w.stepS/2)/(issued*w.stepS)) {
+						return stepS
+					}
+					return 0
+				}
+				// The other three sensors still give the fix.
+				fix := lastFix(t, Options{Method: method}, append(w.responses("a", 0), w.target(paperTarget))...)
+				if distrusted(fix) != "S1" || missM(fix, paperTarget) > 2 || !strings.Contains(verdict(fix), "moved during the round") {
+					t.Errorf("%s by %g s, %s:\n%s", name, stepS, method, verdict(fix))
+				}
+			}
+		}
+	}
+}
+
+// A minority of the responses comes a few sigmas late, in a pattern that looks like
+// a drift, and the target comes long after the round.
+func TestNoMinoritySetsADrift(t *testing.T) {
+	for name, shape := range map[string]func(w *world, x float64) float64{
+		"none":      func(*world, float64) float64 { return 0 },
+		"last":      func(_ *world, x float64) float64 { return math.Floor(x + 0.44) },
+		"ramp":      func(_ *world, x float64) float64 { return 2 * max(x-0.56, 0) / 0.44 },
+		"both ends": func(_ *world, x float64) float64 { return math.Floor(x+0.22) - math.Floor(1.22-x) },
+		"scattered": func(w *world, x float64) float64 { return math.Floor(w.Float64()+0.44) * (2*x - 1) },
+	} {
+		for drift, pauseS := range map[float64]float64{0: 50, 20e-6: 1} {
+			var s tally
+			for trial := range uint64(20 * *moreTrials) {
+				w := radioWorld(trial)
+				w.sensors, w.stepS, w.freqHz, w.driftSigma = w.sensors[:3], 0.0125, 434e6, 1.5e-6
+				w.wander = func(sensor int, nowS float64) float64 { return []float64{drift, 0, 0}[sensor] * nowS }
+				round := w.responses("a", 0)
+				for i, m := range round {
+					lateS := shape(w, float64(i)/issued) * w.sigmaS * float64(1+trial%5) / 2
+					m.Pairs[0].TDOAS += lateS
+					m.Pairs[1].TDOAS += lateS
+				}
+				w.nowS += pauseS
+				s.add(lastFix(t, Options{Method: Correct}, append(round, w.target(paperTarget))...), paperTarget)
+			}
+			t.Logf("%s, drifting by %g: %v", name, drift, &s)
+			if s.coverage() < 0.85 || name == "none" && (len(s.missesM) < s.trials || median(s.radiiM) > 4+drift*3e5) {
+				t.Fail()
+			}
 		}
 	}
 }
@@ -188,6 +268,36 @@ func TestLateReplayDoesNotRefreshARound(t *testing.T) {
 	w.nowS += 600
 	round[issued-1].Time = startTime.Add(w.nowS)
 	wantRefusal(t, lastFix(t, Options{}, append(round, w.target(paperTarget))...), StatusNoFix, "stale")
+}
+
+func TestRoundsOfLessAssuranceAreKeptApart(t *testing.T) {
+	for name, spoil := range map[string]func(*tdoa.Measurement){
+		"plain":      func(m *tdoa.Measurement) { m.Source.Authenticated, m.Response = false, nil },
+		"bare claim": func(m *tdoa.Measurement) { m.Response = nil },
+		"not fresh":  func(m *tdoa.Measurement) { m.Sensors[0].Fresh = "" },
+		"unknown":    func(m *tdoa.Measurement) { m.Sensors[0].Fresh = "trust me" },
+	} {
+		w := radioWorld(57)
+		w.sensors, w.stepS, w.offsetsS = w.sensors[:3], 0.0125, []float64{-40e-9}
+		forged := w.responses("a", 0)
+		for i := range forged {
+			spoil(&forged[i])
+		}
+		alone := append(slices.Clip(forged), w.target(paperTarget))
+		if fix := lastFix(t, Options{Method: Correct}, alone...); fix.Authenticated || missM(fix, paperTarget) > 2 {
+			t.Errorf("%s, alone:\n%s", name, verdict(fix))
+		}
+		network := &tdoa.Network{Sources: []tdoa.Source{{ID: "CS", Position: &paperSource, Authenticated: true}}}
+		wantRefusal(t, lastFix(t, Options{Method: Correct, Network: network}, alone...), StatusNoFix)
+
+		// Together, the two rounds would show a drift that is not there.
+		w.offsetsS, w.nowS = nil, 25
+		stream := slices.Concat(forged, w.responses("b", 0))
+		w.nowS += 30
+		if fix := lastFix(t, Options{Method: Correct}, append(stream, w.target(paperTarget))...); !fix.Authenticated || missM(fix, paperTarget) > 2 {
+			t.Errorf("%s, before a fresh round:\n%s", name, verdict(fix))
+		}
+	}
 }
 
 func TestAuthenticatedSourceAcceptsNothingElse(t *testing.T) {

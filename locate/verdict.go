@@ -74,6 +74,8 @@ func (f Fix) trustVerdict() string {
 		return "Trust is unverified: no calibration source has checked the clocks."
 	case f.Trust == TrustCorrected:
 		return basis + " measured the clocks' offsets, and they were subtracted."
+	case f.Trust != trustBand(*f.CFD) || f.Method == Correct:
+		return fmt.Sprintf("Trust is only %s: see the warning about the calibration.", f.Trust)
 	case f.Trust == TrustHigh:
 		return fmt.Sprintf("Trust is high (cfd %.2f). %s found enough clocks in step.", *f.CFD, basis)
 	case f.Trust == TrustFair:

@@ -3,13 +3,13 @@ package main
 import (
 	"context"
 	"os"
-	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/hyperfix/hyperfix/calsource"
 	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 const (
@@ -21,21 +21,30 @@ const (
 
 var challengeCommand = cli.Command{
 	Name:    "challenge",
-	Summary: "issue a round of challenges, at the control center",
-	Usage:   []string{"--keys DIR/center --responses M --log FILE [--bandwidth HZ] [--slot D]"},
+	Summary: "issue rounds of challenges, at the control center",
+	Usage:   []string{"--keys DIR/center --responses M --log FILE [--source ID] [--rounds N] [--ready FILE]"},
 	About: `Writes the challenges to stdout, as text that is safe to send over any channel.
-The log is for xcorr --responses, and is secret: its holder can forge the round.`,
+The log is for xcorr --responses, and is secret: its holder can forge the round.
+
+The sensors must be listening before the challenges are issued. With --ready,
+this command waits until xcorr has their samples.`,
 	Examples: `calsource challenge --keys K/center --responses 160 --log L | calsource emit --keys K/source > B
-calsource challenge --keys K/center --responses 160 --log L --bandwidth 200k > challenges.txt`,
+calsource challenge --keys K/center --responses 160 --log L --bandwidth 200k > challenges.txt
+calsource challenge --keys K/center --log L --rounds 0 --ready R | ssh source calsource emit ...`,
 	Setup: func(flags *pflag.FlagSet) cli.Runner {
-		plan := calsource.Plan{Waveform: calsource.Waveform{BandwidthHz: 1e6}}
+		s := beacon.Schedule{Note: func(line string) { cli.Notef("%s", line) }}
+		plan := &s.Plan
+		plan.BandwidthHz = 1e6
 		keys := flags.String("keys", "", "the control center's `DIR`, from keygen")
 		flags.IntVar(&plan.Responses, "responses", 160, "the number `M` of slots that are measured")
-		log := flags.String("log", "", "the new `FILE` that keeps the expected responses")
+		flags.StringVar(&s.Log, "log", "", "the new `FILE` that keeps the expected responses")
+		flags.StringVar(&plan.Source, "source", "CS", "the `ID` of the calibration source that has the other half of these keys")
+		flags.IntVar(&s.Rounds, "rounds", 1, "issue `N` rounds, to be sent back to back; 0 goes on without end")
+		flags.StringVar(&s.Ready, "ready", "", "issue nothing until xcorr --ready has written this `FILE`")
 		cli.QuantityVar(flags, &plan.BandwidthHz, "bandwidth", "the signal's whole width in `HZ`")
 		cli.DurationVar(flags, &plan.SlotS, "slot", "the length `D` of each slot (default 10000/bandwidth: 10ms at 1M)")
 		flags.IntVar(&plan.Cover, "cover", 0, "the number `N` of cover slots, which are not measured (default M/4)")
-		return func(_ context.Context, args []string) error {
+		return func(ctx context.Context, args []string) error {
 			if len(args) > 0 {
 				return cli.Usagef("unexpected argument %q: challenge takes only flags", args[0])
 			}
@@ -45,32 +54,28 @@ calsource challenge --keys K/center --responses 160 --log L --bandwidth 200k > c
 			if !flags.Changed("cover") {
 				plan.Cover = (plan.Responses + responsesPerCover - 1) / responsesPerCover
 			}
-			return challenge(*keys, *log, plan)
+			return challenge(ctx, *keys, s)
 		}
 	},
 }
 
-func challenge(keys, log string, plan calsource.Plan) error {
-	if keys == "" {
+func challenge(ctx context.Context, keys string, s beacon.Schedule) error {
+	switch err := tdoa.ValidateID(s.Plan.Source); {
+	case keys == "":
 		return cli.Usagef("--keys is needed: name the folder that keygen called center")
-	}
-	if log == "" || log == "-" {
+	case s.Log == "" || s.Log == "-":
 		return cli.Usagef("--log is needed: name a new file, since the log is secret and stdout carries the challenges")
+	case s.Rounds < 0:
+		return cli.Usagef("--rounds is a number of rounds, or 0 for no end")
+	case err != nil:
+		return cli.Usagef("--source: %w", err)
 	}
-	if err := plan.Validate(); err != nil {
+	if err := s.Plan.Validate(); err != nil {
 		return cli.Usagef("%w", err)
 	}
 	center, err := calsource.LoadCenter(keys)
 	if err != nil {
 		return cli.FileError(err, fileRemedy)
 	}
-	round, text, err := center.Challenge(plan, time.Now())
-	if err != nil {
-		return err
-	}
-	if err := beacon.SaveLog(log, round); err != nil {
-		return cli.FileError(err, fileRemedy)
-	}
-	_, err = os.Stdout.Write(text)
-	return err
+	return beacon.Issue(ctx, center, s, os.Stdout)
 }

@@ -76,7 +76,7 @@ func (d *desk) seededBeacon() {
 	if err != nil {
 		d.t.Fatal(err)
 	}
-	plan := calsource.Plan{Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 3e-3}}
+	plan := calsource.Plan{Source: "CS", Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 3e-3}}
 	round, challenges, err := center.Challenge(plan, time.Now())
 	if err == nil {
 		err = beacon.SaveLog(filepath.Join(d.dir, "L"), round)

@@ -53,7 +53,8 @@ func TestWholeLoopThroughHackRFs(t *testing.T) {
 			recorder := captureCommand(t, wiring+" --device S2=hackrf:02 --device S3=hackrf:03 --rate 2M "+
 				"--segments CS@433.92M:1.2M,target@433.92M:400k --every 1s --windows 2 --network", network).with(fakeusb.New(t, radios...).Env())
 			xcorr := tool(t, "xcorr", "--responses", log).from(recorder.stream())
-			fix := locateFrom(t, xcorr, "--method correct", network).next()
+			// The round was sent before the recording began, which only the test can vouch for.
+			fix := locateFrom(t, xcorr, "--method correct --assume-fresh", network).next()
 			t.Logf("%.2f m off, in a region of %.2f m", checkFix(t, fix), fix.Error95M)
 			if recorder.expect(0); !fix.Authenticated {
 				t.Error("the fix is not authenticated")

@@ -67,6 +67,7 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	cli.DurationVar(flags, &s.waitS, "wait", "how long --method correct holds a live fix for the round that follows it")
 	cli.ChoiceVar(flags, &s.Select, "select", "how direct responses are told from replays: majority, or peak for the paper's binning", locate.SelectMajority, locate.SelectPeak)
 	flags.IntVar(&s.Keep, "keep", locate.DefaultKeep, "test the clocks on `N` of a round's responses")
+	flags.BoolVar(&s.AssumeFresh, "assume-fresh", false, "vouch that the sensors were listening before the challenges were issued, where the input cannot show it")
 	cli.ChoiceVar(flags, &s.format, "format", "table, jsonl, csv or geojson (default table on a terminal, else jsonl)", "table", "jsonl", "csv", "geojson")
 	flags.StringVar(&s.report, "report", "", "also write a self-contained page with a map to `FILE.html`")
 	flags.StringVar(&s.tiles, "tiles", "", "map tiles for the page, from a `URL` such as https://host/{z}/{x}/{y}.png")

@@ -3,12 +3,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/pflag"
 
+	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -31,8 +33,9 @@ xcorr <(ssh north capture ...) <(ssh south capture ...) <(ssh east capture ...)`
 // settings are the flags.
 type settings struct {
 	xcorr.Options
-	input           input.Flags
-	responses, plot string
+	input     input.Flags
+	responses beacon.Options
+	plot      string
 }
 
 func main() {
@@ -62,11 +65,11 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 		xcorr.WeightingML, xcorr.WeightingPlain, xcorr.WeightingPHAT, xcorr.WeightingSCOT)
 	cli.ChoiceVar(flags, &s.SigmaModel, "sigma-model", "sigma from the measured spectrum, or by the paper's flat-band formulas",
 		xcorr.SigmaMeasured, xcorr.SigmaPaper)
-	flags.StringVar(&s.responses, "responses", "", "accept as calibration only the responses in `LOG`, from calsource challenge")
+	s.responses.Register(flags)
 	flags.StringVar(&s.plot, "plot", "", "draw one window's spectra and correlations to `FILE`, .png or .svg")
 	flags.IntVar(&s.Threads, "threads", 0, "use `N` cores (default all); the output is the same")
 	return func(ctx context.Context, args []string) error {
-		if err := s.Validate(); err != nil {
+		if err := cmp.Or(s.Validate(), s.responses.Validate()); err != nil {
 			return cli.Usagef("%v", err)
 		}
 		if s.MaxPPM == 0 {

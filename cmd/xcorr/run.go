@@ -12,9 +12,7 @@ import (
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/internal/plots"
-	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
-	"github.com/hyperfix/hyperfix/xcorr"
 )
 
 func run(ctx context.Context, s *settings, args []string) error {
@@ -48,26 +46,17 @@ func run(ctx context.Context, s *settings, args []string) error {
 	defer src.Close() //nolint:errcheck // it was only read
 
 	notes := newNotes(cli.Warnf)
-	err = correlate(ctx, s, src, func(m tdoa.Measurement) error {
+	s.responses.Note = func(line string) { cli.Notef("%s", line) }
+	s.responses.Emit = func(m tdoa.Measurement) error {
 		notes.add(m)
 		return writeLine(m)
-	})
+	}
+	err = beacon.Correlate(ctx, src, s.Options, s.responses)
 	notes.finish(s.plot != "")
 	if picture != nil && notes.windows > 0 {
 		err = cmp.Or(err, savePicture(s.plot, picture))
 	}
 	return err
-}
-
-func correlate(ctx context.Context, s *settings, src sdr.Source, emit func(tdoa.Measurement) error) error {
-	measure := func(ctx context.Context, src sdr.Source) error { return xcorr.Run(ctx, src, s.Options, emit) }
-	if s.responses == "" {
-		return measure(ctx, src)
-	}
-	return beacon.Verify(ctx, src, beacon.Options{
-		Log: s.responses, MaxPPM: s.MaxPPM, CenterHz: (s.Band.LowHz + s.Band.HighHz) / 2, Threads: s.Threads,
-		Targets: measure, Emit: emit, Note: func(line string) { cli.Notef("%s", line) },
-	})
 }
 
 // writeLine writes a measurement at once and whole, for a locator that is waiting.

@@ -25,8 +25,8 @@ import (
 )
 
 var (
-	shortPlan   = calsource.Plan{Responses: 8, Cover: 2, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 2e-3}}
-	defaultPlan = calsource.Plan{Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 10e-3}}
+	shortPlan   = calsource.Plan{Source: "CS", Responses: 8, Cover: 2, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 2e-3}}
+	defaultPlan = calsource.Plan{Source: "CS", Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 10e-3}}
 )
 
 // issued is a round with new keys, not yet answered.
@@ -34,6 +34,7 @@ type issued struct {
 	round      *calsource.Round
 	challenges string
 	log        string
+	center     *calsource.Center
 	source     *calsource.Source
 }
 
@@ -49,7 +50,7 @@ func issue(t testing.TB, plan calsource.Plan) issued {
 	testkit.NoError(t, err)
 	log := filepath.Join(dir, "log")
 	testkit.NoError(t, SaveLog(log, round))
-	return issued{round, string(text), log, source}
+	return issued{round, string(text), log, center, source}
 }
 
 func (i issued) emit(t testing.TB, sink Sink) (refusals []error, err error) {
@@ -83,7 +84,7 @@ func TestSlotsAreBackToBackOnOneGridAndLookAlike(t *testing.T) {
 			i.round.Render(samples, slot, startS-float64(slot)*plan.SlotS, rateHz)
 		}
 		sdr.CI8.Encode(want, samples)
-		expected := sdr.Recording{Sensor: "source", Start: tdoa.Time{}.Add(startS), Timing: tdoa.TimingNone, RateHz: rateHz, Type: sdr.CI8, Data: want}
+		expected := sdr.Recording{Sensor: "source", Start: tdoa.FromTime(i.round.Issued()).Add(startS), Timing: tdoa.TimingHost, RateHz: rateHz, Type: sdr.CI8, Data: want}
 		if diff := cmp.Diff(expected, rec, cmp.AllowUnexported(tdoa.Time{})); diff != "" || math.Abs(startS-float64(slot)*plan.SlotS) > 0.5/rateHz {
 			t.Fatalf("slot %d starts at %g s: %.500s", slot, startS, diff)
 		}

@@ -2,6 +2,7 @@ package beacon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/hyperfix/hyperfix/calsource"
@@ -15,11 +16,12 @@ type Radio interface {
 	Close() error
 }
 
-// radioSink transmits each round as one burst.
+// radioSink transmits all that comes between two pauses as one burst.
 type radioSink struct {
-	open            func(rateHz float64) (Radio, error)
-	askedHz, rateHz float64
-	radio           Radio
+	player
+	open    func(rateHz float64) (Radio, error)
+	askedHz float64
+	radio   Radio
 }
 
 // NewRadioSink returns a Sink that transmits. A zero rate is twice the
@@ -28,7 +30,7 @@ func NewRadioSink(rateHz float64, open func(rateHz float64) (Radio, error)) Sink
 	return &radioSink{open: open, askedHz: rateHz}
 }
 
-func (s *radioSink) Prepare(w calsource.Waveform) error {
+func (s *radioSink) Prepare(ctx context.Context, w calsource.Waveform, fault func(error)) error {
 	// Below 8 MS/s a HackRF's filter lets images of the signal through.
 	const leastHz, mostHz = 8e6, 20e6
 	rateHz := s.askedHz
@@ -36,10 +38,10 @@ func (s *radioSink) Prepare(w calsource.Waveform) error {
 		rateHz = min(mostHz, max(leastHz, 2*w.BandwidthHz))
 	}
 	rateHz, err := chooseRate(rateHz, w)
-	if err != nil || s.radio != nil && rateHz == s.rateHz {
-		return err
+	if err == nil && s.radio != nil && rateHz == s.rateHz {
+		return nil
 	}
-	if err := s.Close(); err != nil {
+	if err := errors.Join(err, s.Pause(ctx, fault), s.Close()); err != nil {
 		return err
 	}
 	radio, err := s.open(rateHz)
@@ -50,13 +52,16 @@ func (s *radioSink) Prepare(w calsource.Waveform) error {
 }
 
 func (s *radioSink) Send(ctx context.Context, round *calsource.Round) error {
-	if err := play(ctx, round, s.rateHz, func(samples []complex64) error { return s.radio.Send(ctx, samples) }); err != nil {
-		return err
+	return s.play(ctx, round, func(samples []complex64) error { return s.radio.Send(ctx, samples) })
+}
+
+func (s *radioSink) Pause(ctx context.Context, fault func(error)) error {
+	if s.radio == nil {
+		return nil
 	}
 	underruns, err := s.radio.Flush(ctx)
 	if err == nil && underruns > 0 {
-		err = fmt.Errorf("the radio had underruns in %v: %d, and each delayed the slots after it: issue a new round, with a lower --rate or less load on this computer",
-			round, underruns)
+		fault(fmt.Errorf("the radio had underruns: %d, and each delayed the slots after it: issue a new round, with a lower --rate or less load on this computer", underruns))
 	}
 	return err
 }

@@ -10,19 +10,24 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// play renders each slot of a round in turn, on one grid of samples even where
-// a slot is not a whole number of them.
-func play(ctx context.Context, round *calsource.Round, rateHz float64, send func([]complex64) error) error {
-	var samples []complex64
-	slotS, first := round.Waveform().SlotS, 0
+// player renders slots back to back, on one grid of samples even where a slot is
+// not a whole number of them.
+type player struct {
+	rateHz  float64
+	intoS   float64 // how far into the next slot its first sample lies
+	samples []complex64
+}
+
+func (p *player) play(ctx context.Context, round *calsource.Round, send func([]complex64) error) error {
+	slotS := round.Waveform().SlotS
 	for slot := 0; slot < round.Slots() && ctx.Err() == nil; slot++ {
-		end := int(math.Round(float64(slot+1) * slotS * rateHz))
-		samples = slices.Grow(samples[:0], end-first)[:end-first]
-		round.Render(samples, slot, float64(first)/rateHz-float64(slot)*slotS, rateHz)
-		if err := send(samples); err != nil {
+		count := int(math.Round((slotS - p.intoS) * p.rateHz))
+		p.samples = slices.Grow(p.samples[:0], count)[:count]
+		round.Render(p.samples, slot, p.intoS, p.rateHz)
+		if err := send(p.samples); err != nil {
 			return err
 		}
-		first = end
+		p.intoS += float64(count)/p.rateHz - slotS
 	}
 	return ctx.Err()
 }
@@ -31,9 +36,11 @@ func play(ctx context.Context, round *calsource.Round, rateHz float64, send func
 type Sink interface {
 	// Prepare gets ready for a waveform. It is called before the round is
 	// spent, so that a fault here costs no challenge.
-	Prepare(calsource.Waveform) error
-	// Send sends all of a round, slots back to back.
+	Prepare(ctx context.Context, w calsource.Waveform, fault func(error)) error
+	// Send sends all of a round, straight after the last unless that was paused.
 	Send(context.Context, *calsource.Round) error
+	// Pause returns once all has left. It passes on faults that spoiled some of it.
+	Pause(ctx context.Context, fault func(error)) error
 	Close() error
 }
 

@@ -27,27 +27,41 @@ func summarise(source string, found []tdoa.Measurement) []string {
 }
 
 func summariseRound(source string, round []tdoa.Measurement) []string {
-	var heard, repeated []string
+	var heard, repeated, noise, unfresh []string
 	for i, sensor := range round[0].Sensors {
-		responses, repeats := 0, 0
+		var levelsDBFS []float64
+		repeats, fresh := 0, true
 		for _, m := range round {
-			if m.Sensors[i].SigmaS > 0 {
-				responses++
+			if s := &m.Sensors[i]; s.NoiseDBFS != nil {
+				levelsDBFS, repeats, fresh = append(levelsDBFS, *s.NoiseDBFS), repeats+s.Repeats, fresh && s.Fresh.Shown()
 			}
-			repeats += m.Sensors[i].Repeats
 		}
-		heard = append(heard, fmt.Sprintf("%s %d", sensor.ID, responses))
+		heard = append(heard, fmt.Sprintf("%s %d", sensor.ID, len(levelsDBFS)))
+		if levelsDBFS != nil {
+			noise = append(noise, fmt.Sprintf("%s %.0f to %.0f", sensor.ID, slices.Min(levelsDBFS), slices.Max(levelsDBFS)))
+		}
+		if !fresh {
+			unfresh = append(unfresh, sensor.ID)
+		}
 		if repeats > 0 {
 			repeated = append(repeated, fmt.Sprintf("%s %d", sensor.ID, repeats))
 		}
 	}
 	response := round[0].Response
-	lines := []string{fmt.Sprintf("verified %d of %d responses from %s in round %.8s (%s)",
-		len(round), response.Issued, source, response.Round, strings.Join(heard, ", "))}
+	lines := []string{fmt.Sprintf("verified %d of %d responses from %s in round %.8s (%s), over noise in dBFS of %s",
+		len(round), response.Issued, source, response.Round, strings.Join(heard, ", "), strings.Join(noise, ", "))}
+	if unfresh != nil {
+		lines = append(lines, unfreshNote(unfresh))
+	}
 	if len(repeated) > 0 {
 		lines = append(lines, fmt.Sprintf("warning: ignored repeats of responses, which are replays or echoes (%s)", strings.Join(repeated, ", ")))
 	}
 	return lines
+}
+
+func unfreshNote(sensors []string) string {
+	return fmt.Sprintf("warning: nothing shows that %s listened without a break from before the challenges were issued, so the responses may be a recording: "+
+		"start the sensors first, as --ready ensures", strings.Join(sensors, ", "))
 }
 
 // reasons returns each different reason for a pair status, as a warning.

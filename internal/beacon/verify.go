@@ -1,5 +1,5 @@
-// Package beacon joins the calibration protocol to IQ, at both ends: [Emit] is
-// the work of calsource emit, and [Verify] that of xcorr --responses.
+// Package beacon joins the calibration protocol to IQ, at both ends: [Issue] and
+// [Emit] are the work of calsource, and [Verify] that of xcorr --responses.
 package beacon
 
 import (
@@ -9,24 +9,19 @@ import (
 	"io"
 
 	"github.com/hyperfix/hyperfix/calsource"
-	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
-	"github.com/hyperfix/hyperfix/xcorr"
 	"github.com/hyperfix/hyperfix/xcorr/replica"
 )
 
-// Options steer Verify.
-type Options struct {
-	Log      string  // the path of the response log
-	MaxPPM   float64 // as in xcorr.Options
-	CenterHz float64 // the middle of xcorr.Options.Band
-	Threads  int     // as in xcorr.Options
+// maxRounds is how many rounds are sought at once. It is what a complete log may hold.
+const maxRounds = 16
 
-	// Targets measures one stretch of target windows, to its end.
-	Targets func(context.Context, sdr.Source) error
-	Emit    func(tdoa.Measurement) error
-	Note    func(line string) // tells the user how each round went
+// verifier is the state of Verify.
+type verifier struct {
+	*responses
+	rounds  []*calsource.Round         // all of the log, or under Ready the latest to be issued
+	finders map[string]*replica.Finder // by source; nil for one that has no round
 }
 
 // Verify turns each stretch of calibration windows into one authenticated
@@ -34,28 +29,36 @@ type Options struct {
 // opts.Targets. No calibration passes unverified: a stretch without responses
 // gives one measurement that has a source and no delays, so that a locator
 // knows that calibration was due.
-func Verify(ctx context.Context, src sdr.Source, opts Options) error {
-	input, calibrated := &lookahead{src: src}, false
-	// In one pipeline with challenge, the log exists only once samples come.
-	_, _ = input.peek(ctx) // the loop meets its error again
-	finder, err := newFinder(ctx, opts)
+func Verify(ctx context.Context, src sdr.Source, opts Options) (err error) {
+	r, err := newResponses(opts)
 	if err != nil {
 		return err
 	}
-	for {
+	defer func() { err = errors.Join(err, r.close()) }()
+	v, input := &verifier{responses: r, finders: map[string]*replica.Finder{}}, &lookahead{src: src}
+	// In one pipeline with challenge, the log exists only once samples come.
+	_, _ = input.peek(ctx) // the loop meets its error again
+	if opts.Ready == "" {
+		if v.rounds, err = readLog(ctx, opts.Log); err != nil {
+			return err
+		}
+	}
+	for calibrated := false; ; {
 		first, err := input.peek(ctx)
 		switch {
 		case errors.Is(err, io.EOF) && calibrated:
 			return nil
 		case errors.Is(err, io.EOF):
-			return errors.New("no window is marked as calibration, so no response was verified: name the source with --calibration or --segments")
+			return errors.New("no window is marked as calibration, so no response was verified: name the source with --calibration, --segments or --reference")
 		case err != nil:
 			return err
 		case first.Source == nil:
-			err = opts.Targets(ctx, &stretch{input, nil})
+			if err = v.listening.stop(); err == nil {
+				err = opts.Targets(ctx, &stretch{input, nil})
+			}
 		default:
 			calibrated = true
-			err = verifyStretch(ctx, &stretch{input, first.Source}, first.Event, finder, opts)
+			err = v.verifyStretch(ctx, &stretch{input, first.Source}, first)
 		}
 		if err != nil {
 			return err
@@ -63,58 +66,100 @@ func Verify(ctx context.Context, src sdr.Source, opts Options) error {
 	}
 }
 
-func newFinder(ctx context.Context, opts Options) (*replica.Finder, error) {
-	name, file, err := cli.Open(ctx, opts.Log)
-	if err != nil {
-		return nil, err
-	}
-	logged, err := calsource.ReadLog(file)
-	if err = errors.Join(err, file.Close()); err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	rounds := make([]replica.Round, len(logged))
-	for i, r := range logged {
-		rounds[i] = replica.Round{
-			ID: r.ID(), BandwidthHz: r.Waveform().BandwidthHz, SlotS: r.Waveform().SlotS,
-			Slots: r.Slots(), Responses: r.Responses(), Render: r.Render,
-		}
-	}
-	if opts.MaxPPM == 0 {
-		opts.MaxPPM = xcorr.DefaultMaxPPM
-	}
-	finder, err := replica.NewFinder(rounds, replica.Options{MaxPPM: opts.MaxPPM, CentreHz: opts.CenterHz, Threads: opts.Threads})
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return finder, nil
-}
-
 // verifyStretch reports what the windows held even if they end in an error,
 // which the next peek then meets again.
-func verifyStretch(ctx context.Context, windows *stretch, event string, finder *replica.Finder, opts Options) error {
+func (v *verifier) verifyStretch(ctx context.Context, windows *stretch, first *sdr.Window) error {
+	source, event, reported := windows.source, first.Event, false
+	unsought := silence(first, "no round had been issued: run calsource challenge with the same --ready")
 	for {
 		w, err := windows.Next(ctx)
 		if err != nil {
 			break
 		}
-		if err := finder.Add(ctx, w); err != nil && ctx.Err() == nil {
+		// A round is in the log before its challenges leave, so no earlier window holds it.
+		issued, err := v.newRounds(ctx)
+		if err == nil && issued != nil {
+			if finder := v.finders[source.ID]; finder != nil {
+				reported, err = v.report(finder, source, "")
+			}
+			v.rounds, v.finders = issued, map[string]*replica.Finder{}
+		}
+		if err = errors.Join(err, v.search(ctx, w, source.ID)); err != nil && ctx.Err() == nil {
 			return err
 		}
 		w.Release()
 	}
-	found, err := finder.Flush()
-	if err != nil {
+	if finder := v.finders[source.ID]; finder != nil {
+		if reported {
+			event = ""
+		}
+		_, err := v.report(finder, source, event)
 		return err
 	}
-	for _, line := range summarise(windows.source.ID, found) {
-		opts.Note(line)
+	for i := 0; i < len(unsought.Pairs) && v.rounds != nil; i++ {
+		unsought.Pairs[i].Reason = v.misnamed(v.rounds[0], source.ID)
 	}
+	return v.emit([]tdoa.Measurement{unsought}, source, event)
+}
+
+// newRounds returns those that were issued under Ready since the last call.
+func (v *verifier) newRounds(ctx context.Context) (rounds []*calsource.Round, err error) {
+	for v.Ready != "" {
+		round, err := v.log.next(ctx)
+		if round == nil {
+			return rounds, err
+		}
+		if v.listening.ready.follows(round.Ready(), 0) && len(rounds) < maxRounds {
+			rounds = append(rounds, round)
+		}
+	}
+	return nil, nil
+}
+
+func (v *verifier) search(ctx context.Context, w *sdr.Window, source string) (err error) {
+	if err := v.listening.add(w, source); err != nil {
+		return err
+	}
+	if v.finders[source] == nil {
+		var own []replica.Round
+		for _, round := range v.rounds {
+			if expected, ok := v.expect(round, source); ok {
+				own = append(own, expected)
+			}
+		}
+		if own == nil {
+			return nil
+		}
+		if len(v.finders) == maxRounds {
+			return fmt.Errorf("%s: it is sought in the windows of over %d sources: say whose it is, with --responses ID=LOG", v.Log, maxRounds)
+		}
+		if v.finders[source], err = replica.NewFinder(own, v.replicaOptions()); err != nil {
+			return fmt.Errorf("%s: %w", v.Log, err)
+		}
+	}
+	return v.finders[source].Add(ctx, w)
+}
+
+// report emits what a finder has heard, and says whether that was anything. Its
+// silence is emitted only if there is an event to name it by.
+func (v *verifier) report(finder *replica.Finder, source *tdoa.Source, event string) (heard bool, err error) {
+	found, err := finder.Flush()
+	if err != nil || found[0].Response == nil && event == "" {
+		return false, err
+	}
+	for _, line := range summarise(source.ID, found) {
+		v.Note(line)
+	}
+	return found[0].Response != nil, v.emit(found, source, event)
+}
+
+func (v *verifier) emit(found []tdoa.Measurement, source *tdoa.Source, event string) error {
 	for _, m := range found {
-		m.Source = &tdoa.Source{ID: windows.source.ID, Position: windows.source.Position, Authenticated: m.Response != nil}
+		m.Source = &tdoa.Source{ID: source.ID, Position: source.Position, Authenticated: m.Response != nil}
 		if m.Response == nil {
 			m.Event = event
 		}
-		if err := opts.Emit(m); err != nil {
+		if err := v.Emit(m); err != nil {
 			return err
 		}
 	}

@@ -41,7 +41,8 @@ func TestSceneGivesTheSameSamples(t *testing.T) {
 func TestMeasurementsOpen(t *testing.T) {
 	for name, windows := range map[string]int{"measurements.jsonl": 3, "responses.jsonl": 6} {
 		checkMeasurements(t, released(t, name), windows)
-		checkFix(t, run(t, nil, "locate --method correct "+name), name == "responses.jsonl")
+		checkFix(t, run(t, nil, "locate --method correct "+name), false) // they cannot show that they are fresh
+		checkFix(t, run(t, nil, "locate --method correct --assume-fresh "+name), name == "responses.jsonl")
 	}
 }
 

@@ -11,10 +11,14 @@ import (
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 // beaconLeadS is the silence before a beacon, as the earliest sensor hears it.
 const beaconLeadS = 1e-3
+
+// listeningS is how long before its challenges the sensors listen for a beacon.
+const listeningS = beaconLeadS / 2
 
 // beacon is a stream of slots as a calibration source's waveform. Only the
 // slots that some sensor can still hear are kept.
@@ -67,13 +71,13 @@ func (s *Source) attachBeacon(source sdr.Source) error {
 func (s *Source) followBeacon(ctx context.Context) error {
 	b := s.beacon
 	p := &s.steps[b.step]
-	if b.done || s.next < p.firstWindow {
-		return b.fault
-	}
 	if b.wave == nil {
 		if err := s.startBeacon(ctx); err != nil {
 			return err
 		}
+	}
+	if b.done || s.next < p.firstWindow {
+		return b.fault
 	}
 	startS := p.startS + float64(s.next-p.firstWindow)*p.windowS
 	earliest, latest := s.beaconHeard(startS, startS+p.windowS)
@@ -92,11 +96,13 @@ func (s *Source) followBeacon(ctx context.Context) error {
 }
 
 // startBeacon learns the waveform from the first slot, and times it so that no
-// sensor misses its start, whatever its clock reads.
+// sensor misses its start, whatever its clock reads. A scene with no start of its
+// own is dated by the beacon, whose step then begins as its challenges are issued.
 func (s *Source) startBeacon(ctx context.Context) error {
 	b := s.beacon
 	var slot *sdr.Recording
 	var power, share float64
+	var issued tdoa.Time
 	for !(power > 0 && power < math.Inf(1)) { // a source that refuses a challenge is silent
 		b.slots, b.end = nil, 0
 		if err := b.hold(ctx, 0, 1); err != nil {
@@ -107,6 +113,7 @@ func (s *Source) startBeacon(ctx context.Context) error {
 		}
 		slot = &b.slots[0].Recordings[0]
 		power, share = measure(slot)
+		issued = cmp.Or(issued, slot.Start)
 	}
 	if slices.ContainsFunc(s.receivers, func(r receiver) bool { return share*slot.RateHz > maxRatesPerWidth*r.rateHz }) {
 		return errors.New("the beacon is far wider than the receivers' band: raise rate in [[receiver]]")
@@ -115,6 +122,9 @@ func (s *Source) startBeacon(ctx context.Context) error {
 	b.wave = &waveform{rateHz: slot.RateHz, bandwidthHz: share * slot.RateHz, resampler: interpolator(share), fill: b.fill}
 
 	startS := s.steps[b.step].startS
+	if !s.scene.startGiven && slot.Timing == tdoa.TimingHost {
+		s.start = issued.Add(-startS - listeningS)
+	}
 	b.wave.originS = startS + beaconLeadS
 	for i := range s.receivers {
 		r, _ := s.receptionAt(i, s.receivers[i].sampleAt(startS))

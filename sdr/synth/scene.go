@@ -18,6 +18,7 @@ type Scene struct {
 
 	seed       uint64
 	start      tdoa.Time
+	startGiven bool
 	windowS    float64
 	windows    int // of the target
 	everyS     float64
@@ -124,7 +125,7 @@ func (s *Scene) readSettings(c *checker, t sceneTable) {
 		}
 	}
 	if t.Start != nil {
-		if s.start = *t.Start; s.start.UTC().Year() < 1971 || s.start.UTC().Year() > 9998 {
+		if s.start, s.startGiven = *t.Start, true; s.start.UTC().Year() < 1971 || s.start.UTC().Year() > 9998 {
 			c.failf("start is %v: give a year from 1971 to 9998", s.start)
 		}
 	}

@@ -32,6 +32,7 @@ type Options struct {
 type Source struct {
 	scene      *Scene
 	key        seed
+	start      tdoa.Time  // the scene's, unless the beacon sets it
 	receivers  []receiver // with their clocks attacked
 	steps      []step
 	tunings    map[*calibration][]tuning // nil is the target's; by sensor number
@@ -57,7 +58,7 @@ func (s *Scene) Open(opts Options) (*Source, error) {
 		opts.Seed = &s.seed
 	}
 	src := &Source{
-		scene: s, key: seed(*opts.Seed).at(0), receivers: s.attackClocks(a), steps: s.steps(),
+		scene: s, start: s.start, key: seed(*opts.Seed).at(0), receivers: s.attackClocks(a), steps: s.steps(),
 		tunings: map[*calibration][]tuning{}, recorded: make([]int64, len(s.receivers)),
 	}
 	for _, p := range src.steps {
@@ -139,7 +140,7 @@ func (s *Source) Next(ctx context.Context) (*sdr.Window, error) {
 // blankRecording has only what the sensor itself would know.
 func (s *Source) blankRecording(sensor int, first, end int64) sdr.Recording {
 	r := &s.receivers[sensor]
-	epoch := s.scene.start
+	epoch := s.start
 	if r.timing == tdoa.TimingNone {
 		epoch = tdoa.Time{}
 	}

@@ -35,6 +35,9 @@ type Round struct {
 	// Render sets dst[i] to a slot's signal at startS + i/rateHz after the slot
 	// begins, which is zero outside the slot. Several goroutines call it at once.
 	Render func(dst []complex64, slot int, startS, rateHz float64)
+	// Fresh, if set, says what shows that a sensor could not have missed an earlier
+	// sending of what it heard at a time of its own clock.
+	Fresh func(sensor string, at tdoa.Time) tdoa.Freshness
 }
 
 // Options steer a Finder.

@@ -15,6 +15,9 @@ import (
 // minSeparationCells is the least delay at which two copies are told apart.
 const minSeparationCells = 0.6
 
+// farLevel is what the fit itself may leave of a copy: -60 dB.
+const farLevel = 1e-6
+
 // clarity is how well paths explain the samples around the earliest of them.
 type clarity int
 
@@ -45,7 +48,7 @@ func (k *looker) standsOut(lag int) bool {
 // ghostOf reports that p is faint and near enough to be what ripple or phase
 // noise leaves of q.
 func (k *looker) ghostOf(p, q path) bool {
-	const nearLevel, farLevel = 2e-3, 1e-6 // -27 dB up to a cell, then falling to -60 dB
+	const nearLevel = 2e-3 // -27 dB up to a cell, then falling
 	cells := max(1, k.cellsApart(p, q))
 	return p.energy < q.energy*max(nearLevel/(cells*cells*cells), farLevel)
 }
@@ -68,6 +71,16 @@ func (k *looker) distinct(paths, others []path) bool {
 		}
 	}
 	return true
+}
+
+// misfit returns the mean power that a look's paths leave within a cell of the
+// first, over that of the noise.
+func (k *looker) misfit(l *look) (mean float64) {
+	near := k.around(num.Round(l.paths[0].centre-l.expected.centre)+k.reach, 1)
+	for _, power := range near {
+		mean += float64(power) / float64(len(near))
+	}
+	return mean / (l.noise + farLevel*l.paths[0].energy)
 }
 
 // judge rates a look by what its paths, in order of time, have left unexplained.

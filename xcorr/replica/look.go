@@ -31,7 +31,8 @@ type look struct {
 	paths   []path  // in order of time
 	noise   float64 // the density of all else, as the power of white noise on the tape
 	clarity clarity
-	stale   bool // interference has been subtracted since
+	misfit  float64 // what the paths leave within a cell of the first, over the noise
+	stale   bool    // interference has been subtracted since
 }
 
 // looker holds the buffers of one sensor's looks.
@@ -112,7 +113,7 @@ func (k *looker) conclude(l *look, unresolved []float64) {
 		l.paths[i].scaleVariances(l.noise)
 	}
 	if len(l.paths) > 0 {
-		l.clarity = k.judge(l, unresolved)
+		l.clarity, l.misfit = k.judge(l, unresolved), k.misfit(l)
 	}
 }
 

@@ -13,9 +13,10 @@ import (
 const leastSigma = 1e-4
 
 const (
-	blurredWarning = "its first arrival is blurred by an echo or a replay too close to resolve: challenge with more --bandwidth"
-	lateWarning    = "some responses came only after the rest of their round: they were jammed and replayed, or samples were lost"
-	garbledReason  = " heard no clear first arrival: its filter is narrower than the signal, or echoes or replays crowd it"
+	blurredWarning = "its first arrival is blurred by its filter, or by an echo or a replay too close to resolve, " +
+		"which can shift it by up to 1/bandwidth: challenge with more --bandwidth"
+	lateWarning   = "some responses came only after the rest of their round: they were jammed and replayed, or samples were lost"
+	garbledReason = " heard no clear first arrival: its filter is narrower than the signal, or echoes or replays crowd it"
 )
 
 // hearing is what one sensor has of one response.
@@ -93,7 +94,7 @@ func (s *sensor) hearings(round int, slots []int) []hearing {
 	if s.tracker == nil {
 		return hearings
 	}
-	arrivals, late := s.arrivals(round), 0
+	arrivals, late := s.arrivals(round, s.reception.ClockSigmaS*s.rateHz), 0
 	for _, slot := range slots {
 		if a := arrivals[slot]; a != nil && a.late {
 			late++
@@ -136,6 +137,11 @@ func (f *Finder) measurement(r response) tdoa.Measurement {
 	m.Event = fmt.Sprintf("%.8s/%d", r.round.ID, r.index)
 	m.Response = &tdoa.Response{Round: r.round.ID, Index: r.index, Issued: len(r.round.Responses)}
 	m.DurationS, m.FreqHz, m.BandwidthHz = r.round.SlotS, f.signal.freqHz, r.round.BandwidthHz
+	for i, h := range r.hearings {
+		if h.heard() && r.round.Fresh != nil {
+			m.Sensors[i].Fresh = r.round.Fresh(h.sensor.id, h.time())
+		}
+	}
 	if m.TimeBy = r.clock.sensor.id; r.clock.sensor.reception.Timing == tdoa.TimingNone {
 		m.ElapsedS = max(0, r.clock.time().Sub(tdoa.Time{}))
 	} else {
@@ -164,7 +170,7 @@ func (h hearing) reception() tdoa.Reception {
 	r := h.sensor.reception
 	r.ID, r.Warnings = h.sensor.id, slices.Clone(r.Warnings)
 	if h.heard() {
-		r.SNRDB, r.SigmaS, r.Repeats = new(math.Round(100*math.Log10(h.first.snr))/10), h.sigmaS(), h.first.repeats
+		r.SNRDB, r.NoiseDBFS, r.SigmaS, r.Repeats = decibels(h.first.snr), decibels(h.first.noise), h.sigmaS(), h.first.repeats
 		if h.first.clarity == blurred {
 			r.Warnings = append(r.Warnings, blurredWarning)
 		}
@@ -174,6 +180,8 @@ func (h hearing) reception() tdoa.Reception {
 	}
 	return r
 }
+
+func decibels(power float64) *float64 { return new(math.Round(100*math.Log10(power)) / 10) }
 
 func pair(a, b hearing) tdoa.Pair {
 	p := tdoa.Pair{A: a.sensor.id, B: b.sensor.id, Status: a.status, Reason: cmp.Or(a.reason, b.reason)}

@@ -45,6 +45,7 @@ type source struct {
 	challenge string       // names the challenge-response round
 	issued    int          // responses asked for; 0 where the stream does not say
 	windows   int          // heard
+	measured  int          // of those, by some pair
 	answered  map[int]bool // by response index
 
 	start     obs.Instant
@@ -71,6 +72,7 @@ type Sample struct {
 	At               obs.Instant
 	ErrorS, Variance float64
 	Drift, Carrier   stats.Reading // as in an obs.Pair
+	Turn             int           // the index of a response
 }
 
 func sq(x float64) float64 { return x * x }
@@ -98,6 +100,17 @@ func (r *Round) Silent() bool { return len(r.series) == 0 }
 // Authenticated reports that only verified responses were measured.
 func (r *Round) Authenticated() bool {
 	return !r.Silent() && !slices.ContainsFunc(r.series, func(s *series) bool { return !s.key.source.site.Authenticated })
+}
+
+// Unheard returns the source that lacks the largest share of its responses at
+// every pair, how many it lacks, and how many were issued. Those are 0 if none lacks any.
+func (r *Round) Unheard() (id string, unheard, issued int) {
+	for _, s := range r.sources {
+		if lacking := s.issued - s.measured; lacking > 0 && lacking*issued >= unheard*s.issued {
+			id, unheard, issued = s.site.ID, lacking, s.issued
+		}
+	}
+	return id, unheard, issued
 }
 
 // Continues reports that a response, which may be nil, answers this round's challenges.
@@ -140,10 +153,18 @@ func (r *Round) Add(w *obs.Window, from tdoa.Source, response *tdoa.Response, fl
 			r.Warnings = append(r.Warnings, text)
 		}
 	}
+	sample, before := Sample{At: w.At}, r.samples
+	if response != nil {
+		sample.Turn = response.Index
+	}
 	for i := range w.Pairs {
 		if p := &w.Pairs[i]; p.Measured {
-			r.addSample(heard, w, p, p.DelayS-(flightsS[p.A]-flightsS[p.B]))
+			sample.ErrorS, sample.Variance, sample.Drift, sample.Carrier = p.DelayS-(flightsS[p.A]-flightsS[p.B]), p.Variance, p.Drift, p.Carrier
+			r.addSample(heard, w, p, sample)
 		}
+	}
+	if r.samples > before {
+		heard.measured++
 	}
 	if r.samples > maxSamples {
 		r.forgetOlderHalf()
@@ -177,13 +198,14 @@ func (s *source) timely(at obs.Instant) bool {
 	return at.ApartS(s.start) <= lateMajorities*s.majorityS
 }
 
-func (r *Round) addSample(from *source, w *obs.Window, p *obs.Pair, errorS float64) {
+func (r *Round) addSample(from *source, w *obs.Window, p *obs.Pair, sample Sample) {
 	s := r.seriesFor(seriesKey{from, w.Sensors[p.A].Clock(), w.Sensors[p.B].Clock()})
 	previousS := 0.0
 	if n := len(s.samples); n > 0 {
 		previousS = s.samples[n-1].ErrorS
 	}
-	s.samples = append(s.samples, Sample{w.At, stats.NearestRepeat(errorS, p.PeriodS, previousS), p.Variance, p.Drift, p.Carrier})
+	sample.ErrorS = stats.NearestRepeat(sample.ErrorS, p.PeriodS, previousS)
+	s.samples = append(s.samples, sample)
 	s.clockVariance, s.periodS = max(s.clockVariance, w.ClockVariance(p)), p.PeriodS
 	s.independent, s.assumed = w.Independent, w.AssumedS > 0
 	r.samples++

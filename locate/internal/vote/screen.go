@@ -2,7 +2,6 @@ package vote
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/hyperfix/hyperfix/locate/internal/stats"
@@ -22,9 +21,19 @@ const (
 	driftTries = 24
 )
 
+// verdict says whether a series is believed, or why not.
+type verdict int
+
+const (
+	believed verdict = iota
+	noMajority
+	moved // a minority left the majority together
+)
+
 // screen sets aside replays, wrong peaks and whatever came before a clock step,
-// and reduces the rest. It believes nothing of an authenticated source without a majority.
-func screen(s *series, samples []Sample, rules Rules) (p Point, believed bool) {
+// and reduces the rest. Of an authenticated source it believes only a majority.
+// What follows a step may there be replays, so it then believes neither side.
+func screen(s *series, samples []Sample, rules Rules) (Point, verdict) {
 	if s.assumed {
 		samples = withObservedVariance(samples)
 	}
@@ -47,10 +56,16 @@ func screen(s *series, samples []Sample, rules Rules) (p Point, believed bool) {
 			if direct, chosen := Select(samples, s.clockVariance, issued, rules); direct != nil {
 				kept, tested = direct, chosen
 			} else if mustVote {
-				return Point{}, false
+				return Point{}, noMajority
 			}
 		}
 		p, _ = reduce(kept, s.clockVariance)
+	}
+	if from.site.Authenticated && rules.Select == Majority {
+		var steady bool
+		if p, steady = withMinority(p, samples, kept, s.clockVariance, rules.Keep); !steady {
+			return Point{}, moved
+		}
 	}
 	if doubtS != 0 {
 		tested = append(slices.Clip(tested), samples[len(samples)-1])
@@ -62,7 +77,7 @@ func screen(s *series, samples []Sample, rules Rules) (p Point, believed bool) {
 			p.Tested = end
 		}
 	}
-	return p, true
+	return p, believed
 }
 
 // withObservedVariance replaces a guessed variance by the scatter between
@@ -100,9 +115,8 @@ func withoutOutliers(samples []Sample, clockVariance float64) (kept []Sample, do
 			kept, latest = append(kept, s), 0
 		}
 	}
-	earlierShare := float64(len(samples)-len(kept)-latest) / float64(len(samples)-latest)
 	switch {
-	case latest == 0 || math.Pow(earlierShare, float64(latest)) > stats.FalseAlarm: // such a run is chance
+	case latest == 0 || runChance(float64(latest), float64(len(samples)-len(kept)), float64(len(samples))) > stats.FalseAlarm:
 		return kept, 0
 	case latest == 1:
 		return kept, residualsS[len(samples)-1]

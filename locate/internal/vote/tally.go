@@ -31,6 +31,7 @@ type Tally struct {
 type Link struct {
 	A, B          obs.ClockID
 	Points        []Point // one a source, in order of time; none when no majority agreed
+	Moved         bool    // verified responses left their majority together, as when a clock is moved
 	ClockVariance float64 // s², the two clocks' honest error
 	PeriodS       float64 // of the calibration signal; or 0
 }
@@ -64,8 +65,11 @@ func Count(r *Round, rules Rules) Tally {
 		}
 		l := &tally.Links[len(tally.Links)-1]
 		l.ClockVariance, l.PeriodS = max(l.ClockVariance, s.clockVariance), cmp.Or(l.PeriodS, s.periodS)
-		if point, believed := screen(s, recent, rules); believed {
+		switch point, verdict := screen(s, recent, rules); verdict {
+		case believed:
 			l.add(point)
+		case moved:
+			l.Moved = true
 		}
 		independent = independent && s.independent
 	}

@@ -36,6 +36,12 @@ func noise(n int, mean float64) (values []float64) {
 	return values
 }
 
+func shuffled(groups ...[]float64) []float64 {
+	values := slices.Concat(groups...)
+	rand.New(rand.NewPCG(2, 3)).Shuffle(len(values), func(i, j int) { values[i], values[j] = values[j], values[i] })
+	return values
+}
+
 func TestPointOfAParabola(t *testing.T) {
 	var r Round
 	for x := -2.0; x <= 2; x++ {
@@ -61,7 +67,7 @@ func TestWhatARoundBelieves(t *testing.T) {
 	}{
 		"wrong peaks": {false, slices.Concat(noise(6, 0), []float64{900}, noise(5, 0), []float64{-70}, noise(4, 0)), 0},
 		"a step":      {false, slices.Concat(noise(10, 0), noise(5, 100)), 100},
-		"a minority":  {true, slices.Concat(noise(45, 20), noise(55, 0)), 0},
+		"a minority":  {true, shuffled(noise(45, 20), noise(55, 0)), 0},
 		"no majority": {true, slices.Concat(noise(34, 0), noise(33, 90), noise(33, -50)), math.NaN()},
 	} {
 		var r Round

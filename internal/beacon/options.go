@@ -1,0 +1,69 @@
+package beacon
+
+import (
+	"context"
+	"errors"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr"
+)
+
+// Options steer Verify.
+type Options struct {
+	Log    string // the path of the response log
+	Source string // whose log that is, whatever it says itself; may be empty
+	// Ready is the path of a file that tells Issue when the sensors are listening.
+	// Freshness then rests on order, and else on the sensors' timestamps.
+	Ready string
+
+	MaxPPM   float64 // as in xcorr.Options
+	CenterHz float64 // the middle of xcorr.Options.Band
+	Threads  int     // as in xcorr.Options
+
+	// Targets measures one stretch of target windows, to its end.
+	Targets func(context.Context, sdr.Source) error
+	Emit    func(tdoa.Measurement) error
+	Note    func(line string) // tells the user how each round went
+}
+
+// Register declares --responses and --ready.
+func (o *Options) Register(flags *pflag.FlagSet) {
+	flags.Func("responses", "accept as calibration only the responses in `[ID=]LOG`, from calsource challenge; ID says whose they are, in place of the log", o.setLog)
+	flags.StringVar(&o.Ready, "ready", "", "write this `FILE` once the sensors' samples flow, for calsource challenge --ready; only rounds issued after that are fresh")
+}
+
+func (o *Options) setLog(text string) error {
+	o.Source, o.Log = "", text
+	if _, err := os.Stat(text); err == nil || !strings.Contains(text, "=") {
+		return nil
+	}
+	o.Source, o.Log, _ = strings.Cut(text, "=")
+	if o.Log == "" {
+		return errors.New("name the log after the id, like CS=round.log")
+	}
+	return tdoa.ValidateID(o.Source)
+}
+
+// Validate reports flags that do not go together.
+func (o *Options) Validate() error {
+	if o.Ready != "" && (o.Log == "" || o.Log == o.Ready) {
+		return errors.New("--ready needs --responses, with another file")
+	}
+	return nil
+}
+
+// Correlate measures every window of src as the options ask, and passes the
+// results to opts.Emit. It sets the options that follow from the correlator's.
+func Correlate(ctx context.Context, src sdr.Source, correlator xcorr.Options, opts Options) error {
+	opts.MaxPPM, opts.CenterHz, opts.Threads = correlator.MaxPPM, (correlator.Band.LowHz+correlator.Band.HighHz)/2, correlator.Threads
+	opts.Targets = func(ctx context.Context, src sdr.Source) error { return xcorr.Run(ctx, src, correlator, opts.Emit) }
+	if opts.Log == "" {
+		return opts.Targets(ctx, src)
+	}
+	return Verify(ctx, src, opts)
+}
