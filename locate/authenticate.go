@@ -40,11 +40,11 @@ func (r *countedRound) unlike(other *countedRound) bool {
 // screenFreshness looks at the pairs that measured a response at a sensor which
 // cannot show that it was fresh. It drops them if the network demands
 // authentication, and otherwise reports that there are some.
-func (l *Locator) screenFreshness(w *obs.Window, m *tdoa.Measurement) (unfresh bool) {
-	if l.opts.AssumeFresh {
+func screenFreshness(w *obs.Window, m *tdoa.Measurement, opts *Options) (unfresh bool) {
+	if opts.AssumeFresh {
 		return false
 	}
-	demanded := l.opts.Network != nil && slices.ContainsFunc(l.opts.Network.Sources, func(s tdoa.Source) bool { return s.Authenticated })
+	demanded := opts.Network != nil && slices.ContainsFunc(opts.Network.Sources, func(s tdoa.Source) bool { return s.Authenticated })
 	for i := range w.Pairs {
 		p := &w.Pairs[i]
 		for _, id := range [2]string{w.Sensors[p.A].Site.ID, w.Sensors[p.B].Site.ID} {

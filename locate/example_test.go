@@ -8,6 +8,35 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
+// A cable delays the microphone M3. Claps from places that nobody measured show by how much.
+func ExampleSurveyor() {
+	network := &tdoa.Network{SpeedMPerS: 343}
+	for i, xy := range [][2]float64{{0, 0}, {20, 0}, {20, 15}, {0, 15}, {9, -5}, {11, 21}} {
+		network.Sensors = append(network.Sensors, tdoa.Sensor{ID: fmt.Sprint("M", i+1), Position: tdoa.XYZ(xy[0], xy[1], 0)})
+	}
+	surveyor, err := locate.NewSurveyor(locate.Options{Network: network})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for clap := range 60 {
+		from, delayS := tdoa.XYZ(1+2*float64(clap%10), 2+2*float64(clap/10), 0), map[string]float64{"M3": 2.5e-3}
+		var m tdoa.Measurement
+		for i, a := range network.Sensors {
+			for _, b := range network.Sensors[:i] {
+				tdoaS := (from.DistanceM(a.Position)-from.DistanceM(b.Position))/349 + delayS[a.ID] - delayS[b.ID]
+				m.Pairs = append(m.Pairs, tdoa.Pair{A: a.ID, B: b.ID, Status: tdoa.PairOK, TDOAS: tdoaS})
+			}
+		}
+		if err := surveyor.Add(m); err != nil {
+			log.Fatal(err)
+		}
+	}
+	// Give survey.Network to locate.New, or save survey.TOML() for locate --network.
+	survey := surveyor.Survey()
+	fmt.Printf("M3 is %s late, and sound travels at %.1f m/s\n", tdoa.FormatDuration(survey.Sensors[2].DelayS.Value), survey.SpeedMPerS.Value)
+	// Output: M3 is 2.5 ms late, and sound travels at 349.0 m/s
+}
+
 // An attacker has put the clock of S1 ahead. One window of a transmitter at a
 // known place exposes it, and the fix is made without it.
 func Example() {

@@ -34,6 +34,7 @@ type Locator struct {
 	opts     Options
 	timeline obs.Timeline
 	prior    raim.Prior // what earlier fixes have taught
+	delays   delayWatch
 	scratch  obs.Window // for calibration, which leaves only samples behind
 
 	expected     bool // a calibration source has been shown, so fixes need a round
@@ -99,11 +100,11 @@ func (l *Locator) Waiting() bool { return len(l.waiting) > 0 }
 func (l *Locator) Flush() []Fix { return l.release(len(l.waiting)) }
 
 func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fix, err error) {
-	source, err := l.sourceOf(w, m)
+	source, err := sourceOf(w, m, l.opts.Network)
 	if err != nil {
 		return nil, err
 	}
-	unfresh := source.Authenticated && l.screenFreshness(w, m)
+	unfresh := source.Authenticated && screenFreshness(w, m, &l.opts)
 	l.expected, l.verifiedOnly = true, l.verifiedOnly || source.Authenticated
 	response := m.Response
 	if !source.Authenticated {
@@ -133,10 +134,10 @@ func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fi
 }
 
 // sourceOf returns the source that m heard, authenticated only if m is a response.
-func (l *Locator) sourceOf(w *obs.Window, m *tdoa.Measurement) (tdoa.Source, error) {
+func sourceOf(w *obs.Window, m *tdoa.Measurement, network *tdoa.Network) (tdoa.Source, error) {
 	source := *m.Source
-	source.Authenticated = source.Authenticated && m.Response != nil
-	if known, listed := l.opts.Network.Source(source.ID); listed {
+	source.Authenticated, source.Moving = source.Authenticated && m.Response != nil, source.Moving && source.Position != nil
+	if known, listed := network.Source(source.ID); listed && (known.Authenticated || !source.Moving) {
 		source.Position = known.Position
 	} else if i := w.Find(source.ID); i >= 0 && source.Position == nil {
 		source.Position = &w.Sensors[i].Site.Position
@@ -209,6 +210,7 @@ func (l *Locator) fix(w *obs.Window) Fix {
 	}
 	fix := record(t, &o)
 	qualify(&fix, t.calibration, &l.opts)
+	l.delays.watch(&fix, t, &o)
 	if l.opts.Contrast && len(l.past) > 0 {
 		if naive := localize(newTarget(w, nil, clock.Either, &l.opts), &raim.Prior{}); naive.status == StatusOK {
 			fix.Setting.Naive = new(naive.region.Place.Position)

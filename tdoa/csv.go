@@ -22,6 +22,13 @@ var measurementColumns = schema{
 		"source":  nil,
 		"alt_m":   {"alt", "altitude", "altitude_m", "height", "height_m"},
 		"time":    {"timestamp", "time_s"},
+
+		"source_x":   {"source_x_m"},
+		"source_y":   {"source_y_m"},
+		"source_z":   {"source_z_m"},
+		"source_lat": {"source_latitude", "source_lat_deg"},
+		"source_lon": {"source_longitude", "source_long", "source_lng", "source_lon_deg"},
+		"source_alt": {"source_alt_m", "source_altitude", "source_altitude_m", "source_height", "source_height_m"},
 	},
 }
 

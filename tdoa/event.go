@@ -1,6 +1,7 @@
 package tdoa
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,9 +11,10 @@ import (
 // event gathers the CSV rows of one window: either arrivals or pairs.
 type event struct {
 	Measurement
-	source   string
-	arrivals []arrival // parallel to Sensors
-	stepsS   []float64 // of every time or delay
+	source            string
+	sourceHeightGiven bool
+	arrivals          []arrival // parallel to Sensors
+	stepsS            []float64 // of every time or delay
 }
 
 type arrival struct {
@@ -45,6 +47,9 @@ func (e *event) add(r *row) {
 		r.fail("alt_m", XYZ(0, 0, *altM).Validate())
 		e.AltM = altM
 	}
+	if r.header.places {
+		e.addSourcePosition(r)
+	}
 	if t := r.time("time"); !t.IsZero() && (e.Time.IsZero() || t.Compare(e.Time) < 0) {
 		e.Time = t
 	}
@@ -64,6 +69,28 @@ func (e *event) add(r *row) {
 	}
 	if len(e.Sensors) > MaxSensors {
 		r.fail("event", errTooManySensors)
+	}
+}
+
+// unnamedSource is the id of sources in a table that gives only their places.
+const unnamedSource = "unnamed"
+
+// addSourcePosition takes where a source says that it is. One row of its event is enough.
+func (e *event) addSourcePosition(r *row) {
+	c := r.coordinates("source_")
+	if c == (Coordinates{}) {
+		return
+	}
+	p, err := c.Position()
+	switch {
+	case err != nil:
+		r.fail("source position", err)
+	case e.source == "" && r.header.has("source"):
+		r.fail("source", errors.New("it is empty, as for the unknown transmitter, but the row has a source's position: name the source, or empty its position"))
+	case e.Source != nil && e.Source.Moving && *e.Source.Position != p:
+		r.fail("source position", fmt.Errorf("%v here, but %v earlier in event %q: give each window its own event", p, e.Source.Position, e.Event))
+	default:
+		e.Source, e.sourceHeightGiven = &Source{ID: cmp.Or(e.source, unnamedSource), Position: &p, Moving: true}, c.Z != nil || c.Alt != nil
 	}
 }
 
@@ -107,6 +134,9 @@ func (e *event) addPair(r *row, sigmaS float64) {
 func (e *event) measurement() Measurement {
 	m := e.Measurement
 	m.ResolutionS = resolutionS(e.stepsS)
+	if m.Source != nil && m.Source.Moving && !e.sourceHeightGiven && m.AltM != nil {
+		m.Source.Position = new(m.Source.Position.AtHeight(*m.AltM))
+	}
 	if m.Time.IsZero() {
 		e.timeByArrival(&m)
 	}

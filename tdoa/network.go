@@ -23,6 +23,7 @@ type Sensor struct {
 	Device      string  // the radio, such as "hackrf:a06063"; may be empty
 	DelayS      float64 // its known delay, as of a cable, which is subtracted from its arrivals
 	SigmaS      float64 // the error of an arrival that states none; zero is "not known"
+	DelaySigmaS float64 // the error of DelayS, which no averaging lessens; a survey gives it
 }
 
 // Source is a calibration source: a transmitter at a known place.
@@ -34,6 +35,9 @@ type Source struct {
 	// Authenticated means, in a Network, that only verified responses from this
 	// source count; in a measurement, that this window is such a response.
 	Authenticated bool `json:"authenticated"`
+	// Moving says, in a measurement, that Position is where the source reported
+	// itself for this window. A network overrides it only for an authenticated source.
+	Moving bool `json:"moving,omitempty"`
 }
 
 // Network is the sensors and calibration sources of one deployment, in one frame.

@@ -64,6 +64,7 @@ type sensorEntry struct {
 	Device      string   `toml:"device"`
 	DelayS      Duration `toml:"delay_s"`
 	SigmaS      Duration `toml:"sigma_s"`
+	DelaySigmaS Duration `toml:"delay_sigma_s"`
 }
 
 type sourceEntry struct {
@@ -142,14 +143,14 @@ func (b *networkBuilder) addSensor(e sensorEntry) error {
 	if e.ClockSigmaS < 0 || e.ClockSigmaS > 1 {
 		return fmt.Errorf("%s: clock_sigma_s is %v, outside 0 to 1: give seconds, such as 30e-9", id, e.ClockSigmaS)
 	}
-	if err := checkSigma("sigma_s", float64(e.SigmaS)); err != nil {
+	if err := cmp.Or(checkSigma("sigma_s", float64(e.SigmaS)), checkSigma("delay_sigma_s", float64(e.DelaySigmaS))); err != nil {
 		return fmt.Errorf("%s: %w", id, err)
 	}
 	if math.Abs(float64(e.DelayS)) > maxDelayS {
 		return fmt.Errorf("%s: delay_s %v is no delay: give seconds, such as 250e-9", id, e.DelayS)
 	}
 	b.sensors[id] = p
-	b.network.Sensors = append(b.network.Sensors, Sensor{id, p, float64(e.ClockSigmaS), e.Device, float64(e.DelayS), float64(e.SigmaS)})
+	b.network.Sensors = append(b.network.Sensors, Sensor{id, p, float64(e.ClockSigmaS), e.Device, float64(e.DelayS), float64(e.SigmaS), float64(e.DelaySigmaS)})
 	return nil
 }
 
@@ -169,7 +170,7 @@ func (b *networkBuilder) addSource(e sourceEntry) (err error) {
 		return fmt.Errorf("duplicate id %q: a sensor of that name stands elsewhere: rename one, or drop this position to put the source at the sensor", id)
 	}
 	b.sources[id] = true
-	b.network.Sources = append(b.network.Sources, Source{id, &p, e.Authenticated})
+	b.network.Sources = append(b.network.Sources, Source{ID: id, Position: &p, Authenticated: e.Authenticated})
 	return nil
 }
 
@@ -192,6 +193,7 @@ var sensorColumns = schema{
 		"device":        nil,
 		"delay_s":       {"delay"},
 		"sigma_s":       {"sigma"},
+		"delay_sigma_s": {"delay_sigma"},
 	},
 }
 
@@ -228,17 +230,8 @@ func readSensorTable(name, text string) (*Network, error) {
 }
 
 func sensorRow(r *row) sensorEntry {
-	e := sensorEntry{ID: tomlID(r.id("id")), Device: r.text("device"), Coordinates: Coordinates{
-		X: r.number("x"), Y: r.number("y"), Z: r.number("z"),
-		Lat: r.degrees("lat", "N", "S"), Lon: r.degrees("lon", "E", "W"), Alt: r.number("alt"),
-	}}
-	// A height means the same in both frames, whatever its column is called.
-	if !r.header.has("lat") && e.Z == nil {
-		e.Z, e.Alt = e.Alt, nil
-	} else if !r.header.has("x") && e.Alt == nil {
-		e.Z, e.Alt = nil, e.Z
-	}
+	e := sensorEntry{ID: tomlID(r.id("id")), Device: r.text("device"), Coordinates: r.coordinates("")}
 	seconds := func(column string) Duration { return Duration(*cmp.Or(r.number(column), new(0.0))) }
-	e.ClockSigmaS, e.DelayS, e.SigmaS = seconds("clock_sigma_s"), seconds("delay_s"), seconds("sigma_s")
+	e.ClockSigmaS, e.DelayS, e.SigmaS, e.DelaySigmaS = seconds("clock_sigma_s"), seconds("delay_s"), seconds("sigma_s"), seconds("delay_sigma_s")
 	return e
 }

@@ -50,8 +50,8 @@ func TestNetworkTOML(t *testing.T) {
 	forms["scene"] = networkTOML + "[signal]\nkind = 'fm'\n[[transmitter]]\nx = 1\n[attack.delay]\nS1 = '1us'\n"
 	s1, cs := XYZ(-8000, 7000, 0), XYZ(0, -4000, 0)
 	checkNetworks(t, forms, &Network{
-		Sensors: []Sensor{{"S1", s1, 30e-9, "hackrf:a06063", 120e-9, 5e-9}, {ID: "2", Position: XYZ(8500.5, 8000, 12)}},
-		Sources: []Source{{"CS", &cs, true}, {"S1", &s1, false}},
+		Sensors: []Sensor{{"S1", s1, 30e-9, "hackrf:a06063", 120e-9, 5e-9, 0}, {ID: "2", Position: XYZ(8500.5, 8000, 12)}},
+		Sources: []Source{{ID: "CS", Position: &cs, Authenticated: true}, {ID: "S1", Position: &s1}},
 	})
 }
 
@@ -138,6 +138,20 @@ func TestSensorCanBeASource(t *testing.T) {
 	}
 }
 
+func TestWrittenNetworkReadsBack(t *testing.T) {
+	for _, at := range []Position{XYZ(-8000, 1e-7, 1e10), LatLonAlt(47.2482931862621, -8.5, 0)} {
+		n := &Network{
+			SpeedMPerS: SpeedInAir,
+			Sensors: []Sensor{
+				{ID: `Zürich "a\b" #1`, Position: at, ClockSigmaS: 30e-9, Device: "kiwi://host?password=\a", DelayS: -500.000000123, SigmaS: 1.5e-9, DelaySigmaS: 2e-10},
+				{ID: "17", Position: at.AtHeight(3)},
+			},
+			Sources: []Source{{ID: "CS", Position: &at, Authenticated: true}, {ID: "17", Position: new(at.AtHeight(3))}},
+		}
+		checkNetworks(t, map[string]string{at.Frame.String(): n.TOML(map[string]string{"17": "two\nlines"})}, n)
+	}
+}
+
 func FuzzNetwork(f *testing.F) {
 	f.Add(networkTOML)
 	f.Add(networkCSV)
@@ -153,5 +167,6 @@ func FuzzNetwork(f *testing.F) {
 				t.Errorf("accepted %+v", s)
 			}
 		}
+		checkNetworks(t, map[string]string{"written": n.TOML(nil)}, n)
 	})
 }

@@ -70,6 +70,38 @@ func TestArrivalsCSV(t *testing.T) {
 	})
 }
 
+const movingCSV = `event,sensor,toa_s,source,source_lat,source_lon,source_alt,alt_m
+a,S1,0,4B1805,47.5,-8.25,9100.5,
+a,S2,0,4B1805,,,,
+b,S1,0,drone,47.25,8.125,,120
+c,S1,0,,,,,
+d,S1,0,CS,,,,
+`
+
+func TestSourcesThatMove(t *testing.T) {
+	one := []Reception{{ID: "S1"}}
+	moving := func(id string, p Position) *Source { return &Source{ID: id, Position: &p, Moving: true} }
+	checkMeasurements(t, spreadsheetForms(t, movingCSV), []Measurement{
+		{Event: "a", Source: moving("4B1805", LatLonAlt(47.5, -8.25, 9100.5)), Sensors: []Reception{{ID: "S1"}, {ID: "S2"}}, Pairs: []Pair{{A: "S1", B: "S2", Status: PairOK}}},
+		{Event: "b", Source: moving("drone", LatLonAlt(47.25, 8.125, 120)), AltM: new(120.0), Sensors: one},
+		{Event: "c", Sensors: one},
+		{Event: "d", Source: &Source{ID: "CS"}, Sensors: one},
+	})
+	checkMeasurements(t, map[string]string{"no names": "event,sensor,toa_s,source_x,source_y,source_height\na,S1,0,1,2,3\nb,S1,0,,,\n"},
+		[]Measurement{{Event: "a", Source: moving("unnamed", XYZ(1, 2, 3)), Sensors: one}, {Event: "b", Sensors: one}})
+
+	for rows, want := range map[string]string{
+		"source_x,source_y\na,S1,0,D,1,":                  "line 2: source position: the position is incomplete",
+		"source_x,source_y\na,S1,0,,1,2":                  "name the source",
+		"source_x,source_y\na,S1,0,D,1,2\na,S2,0,D,1,3":   "line 3: source position",
+		"source_lat,source_lon\na,S1,0,D,91,2":            "latitude 91",
+		"source_x,source_y,source_alt_ft\na,S1,0,D,1,2,3": "source_alt_ft",
+	} {
+		_, err := readAll("event,sensor,toa_s,source," + rows)
+		wantError(t, err, want)
+	}
+}
+
 func TestTimesHaveTheResolutionOfTheirDigits(t *testing.T) {
 	for times, wantS := range map[string]float64{
 		"1772366400.12347 1772366400.1235 1772366400.12346":              1e-5,
@@ -200,6 +232,7 @@ func TestWriteThenRead(t *testing.T) {
 func FuzzReader(f *testing.F) {
 	f.Add(measurementLine)
 	f.Add(arrivalsCSV)
+	f.Add(movingCSV)
 	f.Add("event;a;b;tdoa_s;time;source\n1;A;B;1,5e-6;2026-03-01 12:00:00,5;CS\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		all, err := readAll(text)

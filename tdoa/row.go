@@ -56,7 +56,8 @@ func (r *row) id(column string) string {
 }
 
 var (
-	numericColumns = []string{"lat", "lon", "alt", "x", "y", "z", "toa_s", "tdoa_s", "sigma_s", "alt_m", "clock_sigma_s", "delay_s"}
+	numericColumns = []string{"lat", "lon", "alt", "x", "y", "z", "toa_s", "tdoa_s", "sigma_s", "alt_m", "clock_sigma_s", "delay_s",
+		"source_lat", "source_lon", "source_alt", "source_x", "source_y", "source_z"}
 	// Such as 8,000 or 8.000: thousands to some, a decimal to others.
 	doubtfulNumber = lazyPattern(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
 	groupedNumber  = lazyPattern(`^[+-]?[1-9]\d{0,2}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?|([ ']\d{3})+([.,]\d+)?)$`)
@@ -71,7 +72,7 @@ func (r *row) learnDecimalMark() {
 		cell := typography.Replace(r.text(column))
 		last := strings.LastIndexAny(cell, ".,")
 		if last >= 0 && strings.Count(cell, cell[last:last+1]) == 1 &&
-			(column == "lat" || column == "lon" || !doubtfulNumber().MatchString(cell)) {
+			(strings.HasSuffix(column, "lat") || strings.HasSuffix(column, "lon") || !doubtfulNumber().MatchString(cell)) {
 			r.table.decimalMark = cell[last]
 		}
 	}
@@ -130,6 +131,21 @@ func (r *row) degrees(column, positive, negative string) *float64 {
 		}
 	}
 	return r.parseNumber(column, sign+strings.Replace(strings.Trim(cell, " °"), ",", ".", 1))
+}
+
+// coordinates reads a position from the columns whose names begin with prefix.
+func (r *row) coordinates(prefix string) Coordinates {
+	c := Coordinates{
+		X: r.number(prefix + "x"), Y: r.number(prefix + "y"), Z: r.number(prefix + "z"),
+		Lat: r.degrees(prefix+"lat", "N", "S"), Lon: r.degrees(prefix+"lon", "E", "W"), Alt: r.number(prefix + "alt"),
+	}
+	// A height means the same in both frames, whatever its column is called.
+	if !r.header.has(prefix+"lat") && c.Z == nil {
+		c.Z, c.Alt = c.Alt, nil
+	} else if !r.header.has(prefix+"x") && c.Alt == nil {
+		c.Z, c.Alt = nil, c.Z
+	}
+	return c
 }
 
 // time reads a timestamp, or seconds since the Unix epoch. It is zero for an empty cell.

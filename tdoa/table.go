@@ -37,6 +37,7 @@ type header struct {
 	names     []string // as written
 	columns   map[string]int
 	layout    []string
+	places    bool // some column gives a source's position
 }
 
 // findHeader skips a title, and reads the header. first is a line already taken.
@@ -76,6 +77,9 @@ func (t *table) parseHeader(line, delimiters string) (*header, error) {
 		for _, layout := range t.schema.layouts {
 			if !slices.ContainsFunc(layout, func(column string) bool { return !h.has(column) }) {
 				h.layout = layout
+				for column := range h.columns {
+					h.places = h.places || strings.HasPrefix(column, "source_")
+				}
 				if err := t.schema.checkUnused(h, keys); err != nil {
 					return nil, t.lines.errorf("%w", err)
 				}

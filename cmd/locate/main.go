@@ -25,12 +25,15 @@ This is not the file finder of the same name: that one is usually /usr/bin/locat
 const examples = `capture --scene fixtures/weak-attack.toml | xcorr | locate
 locate --method correct --report fix.html reference.jsonl target.jsonl
 locate --network sensors.csv --sigma 250ns --format geojson arrivals.csv > fixes.geojson
+locate --network sensors.csv --survey surveyed.toml arrivals.csv
 locate --network microphones.csv --speed 343 --sigma 50us claps.csv`
 
 // settings are the flags.
 type settings struct {
 	locate.Options
 	network, format, report, tiles string
+	survey                         string
+	force                          bool
 	waitS                          float64
 }
 
@@ -71,8 +74,13 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	cli.ChoiceVar(flags, &s.format, "format", "table, jsonl, csv or geojson (default table on a terminal, else jsonl)", "table", "jsonl", "csv", "geojson")
 	flags.StringVar(&s.report, "report", "", "also write a self-contained page with a map to `FILE.html`")
 	flags.StringVar(&s.tiles, "tiles", "", "map tiles for the page, from a `URL` such as https://host/{z}/{x}/{y}.png")
+	flags.StringVar(&s.survey, "survey", "", "in place of fixes, learn the sensors' delays and sigmas and the speed, and write the network to `FILE.toml`")
+	flags.BoolVar(&s.force, "force", false, "let --survey replace a file that is no earlier survey")
 	return func(ctx context.Context, args []string) error {
 		s.AltitudeKnown = flags.Changed("altitude")
+		if flags.Changed("survey") && s.survey == "" {
+			s.survey = "-" // which is refused
+		}
 		return run(ctx, s, args)
 	}
 }

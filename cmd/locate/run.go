@@ -29,6 +29,9 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 			return err
 		}
 	}
+	if s.survey != "" {
+		return runSurvey(ctx, s, paths)
+	}
 	s.Contrast, s.Warn = s.report != "", func(message string) { cli.Warnf("%s", message) }
 	locator, err := locate.New(s.Options)
 	if err != nil {

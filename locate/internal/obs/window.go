@@ -150,7 +150,8 @@ func (w *Window) addSensor(r *tdoa.Reception, d Defaults) error {
 	if err := w.CheckFrame(r.ID, site.Position); err != nil {
 		return err
 	}
-	site.ClockSigmaS = max(cmp.Or(site.ClockSigmaS, r.ClockSigmaS), d.ClockSigmaS)
+	// The error of a surveyed delay stands as a clock's does, and no test can tell the two apart.
+	site.ClockSigmaS = math.Hypot(max(cmp.Or(site.ClockSigmaS, r.ClockSigmaS), d.ClockSigmaS), site.DelaySigmaS)
 	w.Sensors = append(w.Sensors, Sensor{Site: site, Variance: sq(r.SigmaS), Timing: r.Timing})
 	for i := len(w.Sensors) - 1; i > 0 && w.Sensors[i].Site.ID < w.Sensors[i-1].Site.ID; i-- {
 		w.Sensors[i], w.Sensors[i-1] = w.Sensors[i-1], w.Sensors[i]
