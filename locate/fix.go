@@ -40,6 +40,12 @@ type Fix struct {
 	Reason   string    `json:"reason,omitempty"` // why there is no position, and what to try
 	Method   Method    `json:"method"`
 
+	// Emitter tells apart the transmitters of one window, as in a tdoa.Measurement.
+	// The band is set only with it.
+	Emitter     int     `json:"emitter,omitempty"`
+	FreqHz      float64 `json:"freq_hz,omitempty"`
+	BandwidthHz float64 `json:"bandwidth_hz,omitempty"`
+
 	// Position and the four fields after it are set only with StatusOK.
 	Position *tdoa.Position `json:"position,omitempty"`
 	// Error95M is the horizontal radius around Position that holds the truth 95

@@ -17,6 +17,9 @@ func record(t *target, o *outcome) Fix {
 		Warnings: inputWarnings(t),
 		Setting:  Setting{Propagation: t.opts.Propagation, SpeedMPerS: t.opts.SpeedMPerS, HeightM: t.opts.AltitudeM},
 	}
+	if w.Emitter > 0 {
+		fix.Emitter, fix.FreqHz, fix.BandwidthHz = w.Emitter, w.FreqHz, w.BandwidthHz
+	}
 	fix.Setting.Sensors = slices.Grow(fix.Setting.Sensors, len(w.Sensors))
 	for i := range w.Sensors {
 		fix.Setting.Sensors = append(fix.Setting.Sensors, w.Sensors[i].Site)

@@ -19,7 +19,7 @@ func (f Fix) Verdict() []string {
 	var lines []string
 	switch {
 	case f.Position != nil:
-		lines = append(lines, fmt.Sprintf("The transmitter is at %s, within %s (95%%).", formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M)))
+		lines = append(lines, fmt.Sprintf("%s is at %s, within %s (95%%).", f.subject(), formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M)))
 		lines = slices.Concat(lines, f.heightVerdict(), f.bearingVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
 	case f.Status == StatusCorrupt:
 		lines = append(lines, "No position: the clocks cannot be trusted.", sentence(f.Reason))
@@ -32,6 +32,13 @@ func (f Fix) Verdict() []string {
 		lines = append(lines, "Warning: "+warning+".")
 	}
 	return lines
+}
+
+func (f Fix) subject() string {
+	if f.Emitter > 0 {
+		return fmt.Sprintf("Emitter %d", f.Emitter)
+	}
+	return "The transmitter"
 }
 
 func (f Fix) heightVerdict() []string {

@@ -5,12 +5,15 @@ package tdoa
 // triangle of sensors even when clocks drift.
 type Measurement struct {
 	Event string `json:"event"`
+	// Emitter numbers the transmitters of one window from 1, the strongest first. They
+	// share its Event, and each has its own Time. It is 0 unless several were asked for.
+	Emitter int `json:"emitter,omitempty"`
 	// Time is when that wavefront arrived, near the middle of the window. It is
 	// zero when the recordings have no timestamps.
 	Time Time `json:"time,omitzero"`
 	// ElapsedS stands in for Time in recordings without timestamps: seconds
-	// since their first sample. It increases strictly within one recording, and
-	// means nothing between recordings. Zero is "not known".
+	// since their first sample. It increases strictly from window to window of one
+	// recording, and means nothing between recordings. Zero is "not known".
 	ElapsedS float64 `json:"elapsed_s,omitempty"`
 	// TimeBy names the sensor whose clock gave Time or ElapsedS. It matters when
 	// clocks are both milliseconds apart and drifting.

@@ -23,6 +23,9 @@ func (m *Measurement) complete() error {
 			return fmt.Errorf("event: %w", err)
 		}
 	}
+	if m.Emitter < 0 {
+		return fmt.Errorf("emitter cannot be %d: number a window's transmitters from 1, or leave it out", m.Emitter)
+	}
 	if err := cmp.Or(m.validateSource(), checkSigma("resolution_s", m.ResolutionS)); err != nil {
 		return err
 	}

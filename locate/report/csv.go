@@ -53,7 +53,7 @@ func (c *csvWriter) writeRow(fix locate.Fix, text func(field) string) error {
 		fields = append(fields, positionFields(fix.Position, frame)...)
 	}
 	var row []string
-	for _, f := range append(fields, qualityFields(fix)...) {
+	for _, f := range slices.Concat(fields, qualityFields(fix), emitterFields(fix)) {
 		row = append(row, text(f))
 	}
 	return c.out.WriteAll([][]string{row}) // which flushes, for a live stream

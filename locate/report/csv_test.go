@@ -34,9 +34,9 @@ func csvRows(t *testing.T, fixes ...locate.Fix) (rows []map[string]string) {
 func TestCSVRows(t *testing.T) {
 	var out bytes.Buffer
 	writeAll(t, NewCSV(&out), []locate.Fix{localFix(), corrupted(localFix())})
-	want := `event,time,elapsed_s,status,method,x,y,z,error95_m,sigma_east_m,sigma_north_m,sigma_up_m,alternatives,cfd,trust,authenticated,distrusted,reason,warnings,bearing_deg,bearing_error95_deg
-17,2026-03-01T12:00:00.03Z,,ok,robust,3333.3,-889.1111,0,0.9,0.4,0.3,,0,0.92,high,false,S1,,,,
-17,2026-03-01T12:00:00.03Z,,corrupt_system,robust,,,,,,,,0,0,low,false,S1,no two clocks agree,,,
+	want := `event,time,elapsed_s,status,method,x,y,z,error95_m,sigma_east_m,sigma_north_m,sigma_up_m,alternatives,cfd,trust,authenticated,distrusted,reason,warnings,bearing_deg,bearing_error95_deg,emitter,freq_hz,bandwidth_hz
+17,2026-03-01T12:00:00.03Z,,ok,robust,3333.3,-889.1111,0,0.9,0.4,0.3,,0,0.92,high,false,S1,,,,,,,
+17,2026-03-01T12:00:00.03Z,,corrupt_system,robust,,,,,,,,0,0,low,false,S1,no two clocks agree,,,,,,
 `
 	if out.String() != want {
 		t.Errorf("got\n%swant\n%s", &out, want)

@@ -23,6 +23,6 @@ func Example() {
 		log.Fatal(err)
 	}
 	// Output:
-	// event,time,elapsed_s,status,method,lat,lon,alt,error95_m,sigma_east_m,sigma_north_m,sigma_up_m,alternatives,cfd,trust,authenticated,distrusted,reason,warnings,bearing_deg,bearing_error95_deg
-	// 17,,,ok,robust,46.5191,6.5668,400,12,,,,0,,unverified,false,,,,,
+	// event,time,elapsed_s,status,method,lat,lon,alt,error95_m,sigma_east_m,sigma_north_m,sigma_up_m,alternatives,cfd,trust,authenticated,distrusted,reason,warnings,bearing_deg,bearing_error95_deg,emitter,freq_hz,bandwidth_hz
+	// 17,,,ok,robust,46.5191,6.5668,400,12,,,,0,,unverified,false,,,,,,,,
 }

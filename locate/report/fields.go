@@ -27,6 +27,15 @@ func windowFields(fix locate.Fix) []field {
 	}
 }
 
+// emitterFields tell apart the transmitters of one window.
+func emitterFields(fix locate.Fix) []field {
+	return []field{
+		{"emitter", when(fix.Emitter > 0, fix.Emitter)},
+		{"freq_hz", when(fix.FreqHz != 0, fix.FreqHz)},
+		{"bandwidth_hz", when(fix.BandwidthHz != 0, fix.BandwidthHz)},
+	}
+}
+
 // qualityFields say how far a fix can be relied on.
 func qualityFields(fix locate.Fix) []field {
 	var cfd, bearing any

@@ -116,7 +116,11 @@ func sitesOf(setting locate.Setting) (sensors, sources []site) {
 // fixFeatures gives even a window without a position a feature, so that an
 // attack does not vanish from the file.
 func fixFeatures(fix locate.Fix) []feature {
-	fields := append(windowFields(fix), qualityFields(fix)...)
+	identity := windowFields(fix)
+	if fix.Emitter > 0 {
+		identity = append(identity, emitterFields(fix)...)
+	}
+	fields := slices.Concat(identity, qualityFields(fix))
 	if fix.Position == nil {
 		return []feature{newFeature("fix", nil, fields)}
 	}
@@ -125,7 +129,7 @@ func fixFeatures(fix locate.Fix) []feature {
 		newFeature("region", region(*fix.Position, fix.Error95M), fields),
 	}
 	for _, alternative := range fix.Alternatives {
-		features = append(features, newFeature("alternative", point(alternative), windowFields(fix)))
+		features = append(features, newFeature("alternative", point(alternative), identity))
 	}
 	return features
 }

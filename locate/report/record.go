@@ -35,6 +35,8 @@ type pageWindow struct {
 
 type pageFix struct {
 	Event         string        `json:"event"`
+	Emitter       int           `json:"emitter,omitempty"`
+	Band          string        `json:"band,omitempty"`
 	Time          tdoa.Time     `json:"time,omitzero"`
 	ElapsedS      float64       `json:"elapsedS,omitempty"`
 	Method        locate.Method `json:"method"`
@@ -121,7 +123,7 @@ func (r record) size() int { return len(r.fix) + 100*(len(r.sensors)+len(r.sourc
 
 func newPageFix(fix locate.Fix) pageFix {
 	p := pageFix{
-		Event: fix.Event, Time: fix.Time, ElapsedS: fix.ElapsedS,
+		Event: fix.Event, Emitter: fix.Emitter, Band: formatBand(fix), Time: fix.Time, ElapsedS: fix.ElapsedS,
 		Method: fix.Method, Trust: fix.Trust, CFD: brief(fix.CFD),
 		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Tone: toneOf(fix), Verdict: fix.Verdict(),
 		Position: place(fix.Position), Error95M: significant(fix.Error95M), Naive: place(fix.Setting.Naive),

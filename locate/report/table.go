@@ -18,6 +18,8 @@ const (
 	maxRemembered = 1000
 	// remarkRows is how long a remark must have been absent to be made again.
 	remarkRows = 50
+	// A run of silent windows is mentioned when it reaches longSilence, and at each tenfold of that.
+	longSilence = 100
 )
 
 type table struct {
@@ -26,11 +28,17 @@ type table struct {
 	first, last   locate.Fix     // the first of all, and the last that has a position
 	positionWidth int            // of that column
 	saidAt        map[string]int // the last row that had each remark, less its figures
+
+	emitters bool // they have a column
+	silent   int  // windows that were left out
+	silence  int  // those of them since the last row
+	noteAt   int  // the silence that is mentioned next
 }
 
 // NewTable returns a Writer for a terminal. The first fix, often the only one,
 // gets its whole verdict. A second starts a table of one row a window, with the
-// remarks that are new under each, and at the end, where the transmitter is.
+// remarks that are new under each, and at the end, where the transmitter is. Windows
+// in which nothing was heard are only counted, unless they have something new to say.
 func NewTable(w io.Writer) Writer { return &table{w: w, saidAt: map[string]int{}} }
 
 func (t *table) Write(fix locate.Fix) error {
@@ -38,24 +46,42 @@ func (t *table) Write(fix locate.Fix) error {
 		t.last, t.located = fix, t.located+1
 	}
 	verdict := fix.Verdict()
+	remarks := slices.DeleteFunc(slices.Clone(verdict[1:]), func(remark string) bool { return !t.isNew(remark) })
+	if t.rows > 1 && len(remarks) == 0 && isSilent(fix) {
+		return t.countSilent()
+	}
 	var text string
 	indent := "    "
-	switch t.rows {
-	case 1:
+	switch t.silence, t.noteAt = 0, longSilence; {
+	case t.rows == 1:
 		t.first, indent = fix, ""
 		text = wrapped("", heading(fix)) + wrapped("", verdict[0])
-	case 2:
-		t.positionWidth = max(len(formatPlace(t.first)), len(formatPlace(fix)), 18) + 3
-		text = "\n" + t.line("WINDOW", "TIME", "POSITION", "95% ERROR", "TRUST", "AT FAULT") + t.row(t.first) + t.row(fix)
+	case t.positionWidth == 0:
+		t.positionWidth, t.emitters = max(len(formatPlace(t.first)), len(formatPlace(fix)), 18)+3, t.first.Emitter+fix.Emitter > 0
+		text = t.header() + t.row(t.first) + t.row(fix)
+	case fix.Emitter > 0 && !t.emitters:
+		t.emitters = true
+		text = t.header() + t.row(fix)
 	default:
 		text = t.row(fix)
 	}
-	for _, remark := range verdict[1:] {
-		if t.isNew(remark) {
-			text += wrapped(indent, remark)
-		}
+	for _, remark := range remarks {
+		text += wrapped(indent, remark)
 	}
 	_, err := io.WriteString(t.w, text)
+	return err
+}
+
+// isSilent reports a window in which no delay was measured.
+func isSilent(fix locate.Fix) bool {
+	return fix.Status == locate.StatusNoFix && !slices.ContainsFunc(fix.Pairs, func(p locate.Pair) bool { return p.TDOAS != nil })
+}
+
+func (t *table) countSilent() (err error) {
+	if t.silent, t.silence = t.silent+1, t.silence+1; t.silence == t.noteAt {
+		t.noteAt *= 10
+		_, err = fmt.Fprintf(t.w, "    No delay was measured in the last %d windows.\n", t.silence)
+	}
 	return err
 }
 
@@ -63,6 +89,9 @@ func heading(fix locate.Fix) string {
 	text := "Window " + fix.Event
 	if when := formatWhen(fix); when != "" {
 		text += " at " + when
+	}
+	if band := formatBand(fix); band != "" {
+		text += ", " + band
 	}
 	if fix.Status != locate.StatusOK {
 		return text + ": " + string(fix.Status)
@@ -75,10 +104,21 @@ func (t *table) row(fix locate.Fix) string {
 	if fix.Position != nil {
 		radius, trust = formatRadius(fix.Error95M), string(fix.Trust)
 	}
-	return t.line(fix.Event, formatWhen(fix), formatPlace(fix), radius, trust, strings.Join(distrustedClocks(fix), " "))
+	emitter := ""
+	if fix.Emitter > 0 {
+		emitter = fmt.Sprintf("%-2d %s", fix.Emitter, formatFreq(fix))
+	}
+	return t.line(fix.Event, emitter, formatWhen(fix), formatPlace(fix), radius, trust, strings.Join(distrustedClocks(fix), " "))
 }
 
-func (t *table) line(event, when, place, radius, trust, clocks string) string {
+func (t *table) header() string {
+	return "\n" + t.line("WINDOW", "EMITTER", "TIME", "POSITION", "95% ERROR", "TRUST", "AT FAULT")
+}
+
+func (t *table) line(event, emitter, when, place, radius, trust, clocks string) string {
+	if t.emitters {
+		event = fmt.Sprintf("%-7s  %-15s", event, emitter)
+	}
 	text := fmt.Sprintf("%-7s  %-12s  %-*s  %9s  %-14s  %s", event, when, t.positionWidth, place, radius, trust, clocks)
 	return printable(strings.TrimRight(text, " ")) + "\n"
 }
@@ -101,9 +141,15 @@ func (t *table) Close() error {
 		return nil
 	}
 	summary := "No window gave a position.\n"
-	if t.located > 0 {
+	switch {
+	case t.located > 0 && t.emitters:
+		summary = fmt.Sprintf("%d of %d measurements gave a position.\n", t.located, t.rows)
+	case t.located > 0:
 		summary = wrapped("", fmt.Sprintf("%d of %d windows gave a position, the last being %s.", t.located, t.rows, t.last.Event)) +
 			wrapped("", t.last.Verdict()[0])
+	}
+	if t.silent > 0 {
+		summary = fmt.Sprintf("Windows without any delay that are not listed: %d.\n", t.silent) + summary
 	}
 	_, err := io.WriteString(t.w, "\n"+summary)
 	return err
@@ -124,6 +170,21 @@ func formatWhen(fix locate.Fix) string {
 		return "+" + tdoa.FormatDuration(fix.ElapsedS)
 	}
 	return ""
+}
+
+// formatFreq keeps the digits that tell the narrowest channels apart.
+func formatFreq(fix locate.Fix) string {
+	if fix.FreqHz == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%.3f MHz", fix.FreqHz/1e6)
+}
+
+func formatBand(fix locate.Fix) string {
+	if fix.BandwidthHz == 0 {
+		return formatFreq(fix)
+	}
+	return strings.TrimSuffix(fmt.Sprintf("%.1f kHz wide on %s", fix.BandwidthHz/1e3, formatFreq(fix)), " on ")
 }
 
 func formatRadius(metres float64) string {

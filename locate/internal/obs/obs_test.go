@@ -57,6 +57,21 @@ func TestTimelineFollowsOneClock(t *testing.T) {
 	}
 }
 
+func TestEmittersOfOneWindowAreOneRecording(t *testing.T) {
+	var line Timeline
+	for i, c := range []struct {
+		event         string
+		emitter, want int
+		elapsedS      float64
+	}{{"0", 1, 1, 0.8}, {"0", 2, 1, 0.3}, {"0", 3, 1, 0.3}, {"1", 1, 1, 1.5}, {"0", 1, 2, 0.8}} {
+		m := tdoa.Measurement{Event: c.event, Emitter: c.emitter, ElapsedS: c.elapsedS, Pairs: []tdoa.Pair{pair("A", "B", 0)}}
+		w := load(t, &m)
+		if err := line.Place(w, &m); err != nil || w.At != (Instant{c.want, c.elapsedS}) || w.Emitter != c.emitter {
+			t.Errorf("line %d: %+v, %v; want recording %d", i, w, err, c.want)
+		}
+	}
+}
+
 func TestAllowedDelays(t *testing.T) {
 	p := &Pair{Measured: true, DelayS: 23, Variance: 1e-6}
 	for limitS, want := range map[float64][]float64{1: nil, 4: {2}, 9: {2, -8}} {

@@ -54,11 +54,14 @@ type Timeline struct {
 	leadsS    map[string]float64 // how much later than the keeper each sensor last timed a window
 	recording int
 	elapsedS  float64
+	event     string // of the latest window
 	steps     map[string]int
 }
 
 // Place sets when w, which was loaded from m, was heard, and by which clocks.
 func (t *Timeline) Place(w *Window, m *tdoa.Measurement) error {
+	further := m.Emitter > 1 && m.Event == t.event // transmitter of one window, which may have come earlier in it
+	t.event = m.Event
 	switch {
 	case !m.Time.IsZero():
 		if t.origin.IsZero() {
@@ -67,7 +70,7 @@ func (t *Timeline) Place(w *Window, m *tdoa.Measurement) error {
 		w.At = Instant{Timestamped, m.Time.Sub(t.origin) - t.leadS(w, m.TimeBy)}
 	case m.ElapsedS != 0:
 		elapsedS := m.ElapsedS - t.leadS(w, m.TimeBy)
-		if t.recording == 0 || elapsedS <= t.elapsedS {
+		if t.recording == 0 || elapsedS <= t.elapsedS && !further {
 			t.recording++
 		}
 		t.elapsedS, w.At = elapsedS, Instant{t.recording, elapsedS}

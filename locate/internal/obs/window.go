@@ -27,6 +27,7 @@ type Defaults struct {
 // sensors, so the input's order cannot matter.
 type Window struct {
 	Event    string
+	Emitter  int
 	Time     tdoa.Time
 	ElapsedS float64
 	At       Instant // set by a Timeline
@@ -76,7 +77,7 @@ func (p *Pair) Heard() bool { return p.Measured || p.CandidatesS != nil }
 // Load resolves m into w. It keeps none of m's memory, and reuses w's.
 func Load(w *Window, m *tdoa.Measurement, d Defaults) error {
 	*w = Window{
-		Event: m.Event, Time: m.Time, ElapsedS: m.ElapsedS, FreqHz: m.FreqHz, BandwidthHz: m.BandwidthHz, Independent: m.IndependentPairs,
+		Event: m.Event, Emitter: m.Emitter, Time: m.Time, ElapsedS: m.ElapsedS, FreqHz: m.FreqHz, BandwidthHz: m.BandwidthHz, Independent: m.IndependentPairs,
 		Sensors: slices.Grow(w.Sensors[:0], len(m.Sensors)), Pairs: slices.Grow(w.Pairs[:0], len(m.Pairs)),
 	}
 	if m.AltM != nil {

@@ -9,6 +9,7 @@ function readRun(text) {
   const { windows, ...run } = JSON.parse(text);
   run.fixes = windows.map((packed) => readFix(packed, run.sites));
   placeInTime(run.fixes);
+  groupByWindow(run.fixes);
   run.total = Object.values(run.counts).reduce((sum, count) => sum + count, 0);
   run.frame = run.earth ? new EarthFrame(meanLongitude(run.sites)) : new LocalFrame();
   return run;
@@ -31,6 +32,15 @@ function readFix({ ordinal, sensors = [], sources = [], fix }, sites) {
     ({ a, b, differenceM, weight, pValue, residualS, share: heaviest ? weight / heaviest : 0 }));
   if (fix.position) fix.ellipse = fix.covariance ? ellipseOf(fix.covariance) : radiusOf(fix);
   return fix;
+}
+
+// groupByWindow gives each fix the list of those of its window, which has one for each emitter.
+function groupByWindow(fixes) {
+  fixes.forEach((fix, i) => {
+    const before = fixes[i - 1];
+    fix.window = before?.event === fix.event && before.emitter < fix.emitter ? before.window : [];
+    fix.window.push(fix);
+  });
 }
 
 // placeInTime gives each fix its progress through the run, from 0 to 1: by time

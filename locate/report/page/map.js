@@ -12,6 +12,10 @@ const SYMBOLS = {
       pen.paint(circle(point, 2.5), { fill: "fix" });
     },
   },
+  other: {
+    name: "Other emitter of this window", colour: "fix",
+    draw: (pen, point) => pen.paint(circle(point, 6), { stroke: "fix", width: 1.5 }),
+  },
   alternative: {
     name: "Fits as well", colour: "fix",
     draw: (pen, point) => pen.paint(circle(point, 7), { stroke: "fix", width: 2, dash: [4, 3] }),
@@ -53,11 +57,15 @@ const SYMBOLS = {
 function markersOf(frame, fix) {
   const markers = [];
   const away = (p) => (fix.position ? `, ${formatLength(groundM(frame, p, fix.position))} away` : "");
+  const name = ({ emitter }) => (emitter ? `emitter ${emitter}` : "fix");
   if (fix.position) {
-    markers.push({ kind: "fix", position: fix.position, label: `fix ± ${formatLength(fix.error95M, 2)}`, sought: true });
+    markers.push({ kind: "fix", position: fix.position, label: `${name(fix)} ± ${formatLength(fix.error95M, 2)}`, sought: true });
   }
   for (const { id, position, trust } of fix.sensors) {
     markers.push({ kind: trust, position, label: id });
+  }
+  for (const other of fix.window) {
+    if (other !== fix && other.position) markers.push({ kind: "other", position: other.position, label: name(other) });
   }
   for (const position of fix.alternatives) {
     markers.push({ kind: "alternative", position, label: `fits as well${away(position)}`, sought: true });
@@ -121,9 +129,9 @@ class Track {
     this.naive = fixes.filter((fix) => fix.naive).map((fix) => frame.project(fix.naive));
     fixes.forEach((fix, index) => {
       if (!fix.position) return;
-      // A gap, or another set of sensors, may well mean another transmitter.
+      // A gap, another set of sensors or a window with several emitters may well mean another transmitter.
       const before = fixes[index - 1];
-      const joined = Boolean(before?.position) && before.sensors.length === fix.sensors.length &&
+      const joined = Boolean(before?.position) && !fix.emitter && before.sensors.length === fix.sensors.length &&
         before.sensors.every((sensor, i) => sensor.id === fix.sensors[i].id);
       this.points.push({ index, joined, plane: frame.project(fix.position) });
     });

@@ -19,12 +19,13 @@ function bar(share, tone = "") {
   return element("span", { className: `bar ${tone}` }, filled);
 }
 
-function showTotals({ total, counts, stretch }) {
+function showTotals({ total, counts, stretch, fixes }) {
   const names = { ok: "located", corrupt_system: "too corrupt to locate", no_fix: "without a fix" };
   const parts = Object.keys(names).filter((status) => counts[status])
     .map((status) => `${formatCount(counts[status])} ${names[status]}`);
   const thinned = stretch > 1 ? `. Shown: the most alarming of every ${formatCount(stretch)}` : "";
-  if (total > 1) $("totals").textContent = `${formatCount(total)} windows: ${parts.join(", ")}${thinned}`;
+  const what = fixes.some((fix) => fix.emitter) ? "measurements" : "windows";
+  if (total > 1) $("totals").textContent = `${formatCount(total)} ${what}: ${parts.join(", ")}${thinned}`;
 }
 
 function showVerdict(fix) {
@@ -33,7 +34,7 @@ function showVerdict(fix) {
   const paragraphs = (sentences) => sentences.map((sentence) => element("p", {}, sentence));
   $("verdict").className = `card ${fix.tone}`;
   $("headline").textContent = headline;
-  $("stamp").textContent = `event ${fix.event} · ${fix.when}`;
+  $("stamp").textContent = [`event ${fix.event}`, fix.emitter && `emitter ${fix.emitter}`, fix.band, fix.when].filter(Boolean).join(" · ");
   $("explanation").replaceChildren(...paragraphs(rest.filter((sentence) => !isWarning(sentence))));
   $("warnings").replaceChildren(...paragraphs(rest.filter(isWarning))); // where they cannot scroll out of sight
   // It only grows, or the controls below would jump about from window to window.
