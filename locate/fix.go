@@ -59,6 +59,15 @@ type Fix struct {
 	// LayerHeightM is that of the ionosphere under Sky, as far as the delays show it.
 	LayerHeightM float64 `json:"layer_height_m,omitempty"`
 
+	// Track numbers the transmitter, from 1, under Options.Track. It is 0 for a window
+	// that belongs to no track. Transmitter is then the measurement's own label, if any.
+	Track       int    `json:"track,omitempty"`
+	Transmitter string `json:"transmitter,omitempty"`
+	// VelocityMPerS has the axes of CovarianceM2. It is nil until the track has a
+	// velocity, and where windows have no time. Its 95% bound is horizontal.
+	VelocityMPerS        []float64 `json:"velocity_m_per_s,omitempty"`
+	VelocityError95MPerS float64   `json:"velocity_error95_m_per_s,omitempty"`
+
 	// BearingDeg is the direction from the sensors' centre, clockwise from north or
 	// from y. It is set when the range is poorly known, even with StatusNoFix.
 	BearingDeg        *float64 `json:"bearing_deg,omitempty"`

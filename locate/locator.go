@@ -8,7 +8,8 @@
 // subtracts what the clocks were found to be off by.
 //
 // The stages are internal packages. Every window is resolved by obs. Calibration
-// goes on through vote and clock, and a target through solve, raim and region.
+// goes on through vote and clock, and a target through solve, raim and region,
+// and under [Options.Track] through track.
 package locate
 
 import (
@@ -47,6 +48,8 @@ type Locator struct {
 
 	waiting      []*obs.Window // for the round that follows them
 	waitingPairs int
+
+	tracking *tracking // nil without Options.Track
 }
 
 // New returns a Locator that has seen no calibration yet.
@@ -55,6 +58,7 @@ func New(opts Options) (*Locator, error) {
 	if err := l.opts.validate(); err != nil {
 		return nil, err
 	}
+	l.tracking = newTracking(&l.opts)
 	if opts.Network != nil && opts.Method != Naive {
 		l.expected = len(opts.Network.Sources) > 0
 		l.verifiedOnly = slices.ContainsFunc(opts.Network.Sources, func(s tdoa.Source) bool { return s.Authenticated })
@@ -67,7 +71,8 @@ func New(opts Options) (*Locator, error) {
 //
 // Under [Correct], a fix waits for the calibration round that follows it: until
 // that round is over, until the stream has gone MaxAgeS without one, or until
-// [Locator.Flush]. Under the other methods it is returned at once.
+// [Locator.Release]. Under [TrackSmooth], it waits for later windows of its track.
+// Otherwise it is returned at once.
 func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 	if m.Source != nil && l.opts.Method == Naive {
 		return nil, nil
@@ -84,6 +89,7 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 	if err == nil && m.Source != nil {
 		fixes, err = l.addCalibration(w, &m)
 	} else if err == nil {
+		l.tracking.expect(&m)
 		fixes = l.addTarget(w)
 	}
 	if err != nil {
@@ -95,9 +101,13 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 // Waiting reports whether fixes are being held for a following round.
 func (l *Locator) Waiting() bool { return len(l.waiting) > 0 }
 
-// Flush returns the fixes that are waiting, made with the calibration seen so
-// far. Call it at the end of the stream, and when a live one has waited enough.
-func (l *Locator) Flush() []Fix { return l.release(len(l.waiting)) }
+// Release stops the wait for a following round, and returns the fixes that are then
+// ready, made with the calibration seen so far. Call it when a live stream has waited enough.
+func (l *Locator) Release() []Fix { return l.release(len(l.waiting)) }
+
+// Flush is Release, and also returns the fixes that [TrackSmooth] holds. Call it at
+// the end of the stream.
+func (l *Locator) Flush() []Fix { return append(l.Release(), l.tracking.flush()...) }
 
 func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fix, err error) {
 	source, err := sourceOf(w, m, l.opts.Network)
@@ -121,7 +131,7 @@ func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fi
 	if l.open == nil {
 		l.open = &countedRound{}
 		if n := len(l.past); n > 0 && l.past[n-1].round.Continues(source, response) {
-			fixes = append(fixes, l.Flush()...)
+			fixes = append(fixes, l.Release()...)
 			l.open, l.past = l.past[n-1], l.past[:n-1]
 		}
 	}
@@ -162,7 +172,7 @@ func (l *Locator) setAside(w *obs.Window, source string) bool {
 }
 
 func (l *Locator) closeRound() []Fix {
-	fixes := l.Flush()
+	fixes := l.Release()
 	if len(l.past) == keptRounds {
 		l.past = slices.Delete(l.past, 0, 1)
 	}
@@ -176,7 +186,7 @@ func (l *Locator) addTarget(w *obs.Window) (fixes []Fix) {
 	}
 	l.waiting, l.waitingPairs = append(l.waiting, w), l.waitingPairs+len(w.Pairs)+1
 	if l.opts.Method != Correct || l.whyUncalibrated(w) != "" || !l.expected {
-		return append(fixes, l.Flush()...)
+		return append(fixes, l.Release()...)
 	}
 	for l.waitingPairs > maxWaitingPairs || l.waiting[0].At.ApartS(w.At) > l.opts.MaxAgeS {
 		fixes = append(fixes, l.release(1)...)
@@ -187,14 +197,15 @@ func (l *Locator) addTarget(w *obs.Window) (fixes []Fix) {
 // release returns the fixes of the oldest waiting windows.
 func (l *Locator) release(count int) (fixes []Fix) {
 	for _, w := range l.waiting[:count] {
-		fixes, l.waitingPairs = append(fixes, l.fix(w)), l.waitingPairs-len(w.Pairs)-1
+		fixes, l.waitingPairs = append(fixes, l.fix(w)...), l.waitingPairs-len(w.Pairs)-1
 	}
 	clear(l.waiting[:count])
 	l.waiting = l.waiting[count:]
 	return fixes
 }
 
-func (l *Locator) fix(w *obs.Window) Fix {
+// fix solves a window, and returns the fixes that are ready after it.
+func (l *Locator) fix(w *obs.Window) []Fix {
 	var t *target
 	var o outcome
 	if reason := l.whyUncalibrated(w); reason != "" {
@@ -216,7 +227,7 @@ func (l *Locator) fix(w *obs.Window) Fix {
 			fix.Setting.Naive = new(naive.region.Place.Position)
 		}
 	}
-	return fix
+	return l.tracking.add(fix, t, &o, l.whyUncalibrated(w) == "")
 }
 
 // whyUncalibrated says why a window that needs a round has none. Jamming the

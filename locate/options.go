@@ -93,6 +93,9 @@ type Options struct {
 	// verified responses were issued, where the measurements do not show it.
 	AssumeFresh bool
 
+	// Track combines the windows of each transmitter. Without it, each fix stands alone.
+	Track Tracking
+
 	// Contrast also solves each window naively, for Setting.Naive.
 	Contrast bool
 	// Warn, when set, is told about calibration windows that were set aside.
@@ -134,6 +137,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("unknown propagation %q: use line, ground or sky", o.Propagation)
 	case !slices.Contains([]Selection{SelectMajority, SelectPeak, SelectAll}, o.Select):
 		return fmt.Errorf("unknown selection %q: use majority, peak or all", o.Select)
+	case !slices.Contains([]Tracking{"", TrackLive, TrackSmooth, TrackStill}, o.Track):
+		return fmt.Errorf("unknown tracking %q: use live, smooth or still", o.Track)
 	case o.Dim != 2 && o.Dim != 3:
 		return fmt.Errorf("cannot locate in %d dimensions: use 2 or 3", o.Dim)
 	case o.Dim == 3 && o.Propagation != Line:

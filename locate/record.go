@@ -7,6 +7,7 @@ import (
 	"github.com/hyperfix/hyperfix/locate/internal/clock"
 	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/obs"
+	"github.com/hyperfix/hyperfix/locate/internal/region"
 )
 
 // record returns the fix that tells of an outcome.
@@ -25,13 +26,12 @@ func record(t *target, o *outcome) Fix {
 		fix.Setting.Sensors = append(fix.Setting.Sensors, w.Sensors[i].Site)
 		fix.Setting.HeightM, fix.Setting.LayerHeightM = t.space.Centre.Position.HeightM(), t.space.Centre.LayerM
 	}
-	if b := o.region.Bearing; b != nil {
-		fix.BearingDeg, fix.BearingError95Deg = new(compassDeg(b.Rad)), b.Error95Rad*180/math.Pi
-	}
+	recordBearing(&fix, o.region.Bearing)
 	fix.Pairs = recordPairs(t, o)
 	if o.status == StatusOK {
-		recordRegion(&fix, t, o)
-		fix.Warnings = append(fix.Warnings, solutionWarnings(t, o, fix.Pairs)...)
+		recordRegion(&fix, &o.region, t.opts.Dim)
+		t.solutionWarnings = solutionWarnings(t, o, fix.Pairs)
+		fix.Warnings = append(fix.Warnings, t.solutionWarnings...)
 	}
 	if t.calibration != nil {
 		fix.CFD, fix.Trust, fix.Clocks = new(t.cfd), trustBand(t.cfd), recordClocks(t)
@@ -47,12 +47,17 @@ func record(t *target, o *outcome) Fix {
 
 func compassDeg(bearingRad float64) float64 { return math.Mod(bearingRad*180/math.Pi+360, 360) }
 
-func recordRegion(fix *Fix, t *target, o *outcome) {
-	r := &o.region
-	fix.Position, fix.Error95M = new(r.Place.Position), r.RadiusM
+func recordBearing(fix *Fix, b *region.Bearing) {
+	if fix.BearingDeg, fix.BearingError95Deg = nil, 0; b != nil {
+		fix.BearingDeg, fix.BearingError95Deg = new(compassDeg(b.Rad)), b.Error95Rad*180/math.Pi
+	}
+}
+
+func recordRegion(fix *Fix, r *region.Region, dim int) {
+	fix.Position, fix.Error95M, fix.CovarianceM2, fix.Alternatives = new(r.Place.Position), r.RadiusM, nil, nil
 	fix.LayerHeightM, fix.Setting.LayerHeightM = r.Place.LayerM, r.Place.LayerM
-	for i := range t.opts.Dim {
-		row := make([]float64, t.opts.Dim)
+	for i := range dim {
+		row := make([]float64, dim)
 		for j := range row {
 			row[j] = r.Covariance[max(i, j)][min(i, j)]
 		}
@@ -63,7 +68,6 @@ func recordRegion(fix *Fix, t *target, o *outcome) {
 	}
 }
 
-// recordPairs describes each pair the way round, and in the order, that its measurement had it.
 func recordPairs(t *target, o *outcome) []Pair {
 	w := t.window
 	weights := make([]float64, len(t.delays))
@@ -79,6 +83,13 @@ func recordPairs(t *target, o *outcome) []Pair {
 			weights[i] = d.trust
 		}
 	}
+	return pairsOf(t, weights, paths)
+}
+
+// pairsOf describes each pair the way round, and in the order, that its measurement had it.
+// It normalises the weights. Without paths there are no residuals.
+func pairsOf(t *target, weights []float64, paths []geo.Path) []Pair {
+	w := t.window
 	normalize(weights)
 	pairs, values := make([]Pair, len(t.delays)), make([][3]float64, len(t.delays))
 	for i, d := range t.delays {

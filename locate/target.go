@@ -32,6 +32,8 @@ type target struct {
 	space  *geo.Space
 	delays []delay // by pair
 	notes  []string
+	// solutionWarnings concern the window's own fix, so a track replaces them.
+	solutionWarnings []string
 
 	method      Method           // Naive when there is no calibration to apply
 	calibration *calibration     // nil then

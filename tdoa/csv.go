@@ -23,6 +23,8 @@ var measurementColumns = schema{
 		"alt_m":   {"alt", "altitude", "altitude_m", "height", "height_m"},
 		"time":    {"timestamp", "time_s"},
 
+		"transmitter": {"transmitter_id", "tag", "tag_id", "aircraft", "aircraft_id", "icao", "icao24"},
+
 		"source_x":   {"source_x_m"},
 		"source_y":   {"source_y_m"},
 		"source_z":   {"source_z_m"},

@@ -47,6 +47,9 @@ func (e *event) add(r *row) {
 		r.fail("alt_m", XYZ(0, 0, *altM).Validate())
 		e.AltM = altM
 	}
+	if label := r.text("transmitter"); e.Transmitter == "" && ValidateID(label) == nil {
+		e.Transmitter = label
+	}
 	if r.header.places {
 		e.addSourcePosition(r)
 	}

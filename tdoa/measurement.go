@@ -23,6 +23,10 @@ type Measurement struct {
 	FreqHz      float64 `json:"freq_hz,omitempty"`      // centre of the signal
 	BandwidthHz float64 `json:"bandwidth_hz,omitempty"` // width that was used
 
+	// Transmitter labels the unknown transmitter, where its signal names it, as a tag's
+	// or an aircraft's does. Tracking keeps different labels apart.
+	Transmitter string `json:"transmitter,omitempty"`
+
 	Source   *Source   `json:"source,omitempty"`   // nil for the unknown transmitter
 	Response *Response `json:"response,omitempty"` // set when Source is authenticated
 	AltM     *float64  `json:"alt_m,omitempty"`    // the transmitter's known height

@@ -116,13 +116,14 @@ var unitSuffix = lazyPattern(`_(m|km|ft|feet|s|ms|us|µs|ns|ps|msl|agl)$`)
 
 // checkUnused lets notes and the like pass, but not a column that the user
 // plainly meant us to read: one given twice, misspelt, or in another unit.
+// A transmitter's label is such a note to all but tracking, so it is never refused.
 func (s schema) checkUnused(h *header, keys []string) error {
 	used := make([]bool, len(keys))
 	for _, i := range h.columns {
 		used[i] = true
 	}
 	for i, key := range keys {
-		if used[i] || key == "" {
+		if used[i] || key == "" || key == "transmitter" || slices.Contains(s.aliases["transmitter"], key) {
 			continue
 		}
 		if first := slices.Index(keys, key); used[first] {
@@ -132,7 +133,7 @@ func (s schema) checkUnused(h *header, keys []string) error {
 			names := append([]string{column}, aliases...)
 			stem := unitSuffix().ReplaceAllString(key, "")
 			misspelt := len(key) > 4 && slices.ContainsFunc(names, func(name string) bool { return editDistance(key[:min(len(key), 64)], name) == 1 })
-			if !h.has(column) && (misspelt || slices.Contains(names, stem)) {
+			if !h.has(column) && column != "transmitter" && (misspelt || slices.Contains(names, stem)) {
 				return fmt.Errorf("the column %q is not known: name it %s, in metres or seconds, or remove it", h.names[i], column)
 			}
 		}

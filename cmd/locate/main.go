@@ -57,6 +57,7 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	}}
 	flags.StringVar(&s.network, "network", "", "TOML or CSV `FILE` of sensors and calibration sources; overrides positions in the input")
 	cli.ChoiceVar(flags, &s.Method, "method", "robust distrusts wrong clocks, correct subtracts their offsets, naive ignores calibration", locate.Robust, locate.Correct, locate.Naive)
+	cli.ChoiceVar(flags, &s.Track, "track", "combine each transmitter's windows: live uses the past, smooth also what follows, still is for one that does not move", locate.TrackLive, locate.TrackSmooth, locate.TrackStill)
 	flags.IntVar(&s.Dim, "dim", 2, "solve in `N` dimensions: 2, or 3 for height too")
 	cli.NumberVar(flags, &s.AltitudeM, "altitude", "the transmitter's height in 2 dimensions, in `METRES`, where the input has no alt_m (default: estimated from the sensors' heights)")
 	flags.Func("speed", "speed of the signal in `M/S`: 343 for sound, or air for radio waves in air (default: the network file's, or that of light)", func(text string) (err error) {

@@ -143,7 +143,7 @@ func pump(ctx context.Context, items <-chan item, locator *locate.Locator, out *
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-expired:
-			fixes = locator.Flush()
+			fixes = locator.Release()
 		case next, more := <-items:
 			if !more || next.err != nil {
 				return next.err

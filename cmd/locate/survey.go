@@ -14,7 +14,7 @@ import (
 
 // runSurvey learns the network from the input, in place of locating anything.
 func runSurvey(ctx context.Context, s settings, paths []string) error {
-	if s.report != "" || s.format == "csv" || s.format == "geojson" {
+	if s.report != "" || s.Track != "" || s.format == "csv" || s.format == "geojson" {
 		return cli.Usagef("--survey writes no fixes, and prints a table or jsonl: survey first, and then locate with --network %s", s.survey)
 	}
 	surveyor, err := locate.NewSurveyor(s.Options)

@@ -39,3 +39,9 @@ func (p *Place) HorizontalM(q *Place) float64 {
 	}
 	return offset.Horizontal().Norm()
 }
+
+// TurnTo returns the rotation about the vertical that takes p's axes to q's.
+func (p *Place) TurnTo(q *Place) linalg.Mat {
+	east := linalg.Vec{q.axes[0].Dot(p.axes[0]), q.axes[1].Dot(p.axes[0])}.Unit()
+	return linalg.Mat{{east[0], -east[1]}, {east[1], east[0]}, {2: 1}}
+}

@@ -183,5 +183,21 @@ func (s *Space) LogPrior(p *Place) float64 {
 	if s.RoundsTheEarth() {
 		logPrior -= s.Centre.HorizontalM(p) / fadingM
 	}
-	return logPrior + max(-sq(s.DepthM(p)/s.reliefM)/2, math.Log(undergroundOdds))
+	return logPrior + s.LogDepthPrior(p)
+}
+
+// LogDepthPrior is the part of LogPrior that keeps a transmitter above the ground.
+func (s *Space) LogDepthPrior(p *Place) float64 {
+	return max(-sq(s.DepthM(p)/s.reliefM)/2, math.Log(undergroundOdds))
+}
+
+// Adopt returns a place of another window's space as one of this space. In two
+// dimensions, the third unknown returns to its prior.
+func (s *Space) Adopt(p *Place) Place {
+	adopted, heightM := *p, s.Centre.Position.HeightM()
+	if s.Model.Dim == 2 && p.Position.HeightM() != heightM {
+		adopted = At(p.Position.AtHeight(heightM))
+	}
+	adopted.LayerM = s.Centre.LayerM
+	return adopted
 }

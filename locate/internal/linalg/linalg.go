@@ -37,7 +37,10 @@ func (v Vec) Horizontal() Vec { return Vec{v[0], v[1]} }
 type Mat [3]Vec
 
 // MulVec returns m·v.
-func (m *Mat) MulVec(v Vec) Vec { return Vec{m[0].Dot(v), m[1].Dot(v), m[2].Dot(v)} }
+func (m *Mat) MulVec(v Vec) Vec {
+	x, y, z := v[0], v[1], v[2] // scalars stay in registers
+	return Vec{m[0][0]*x + m[0][1]*y + m[0][2]*z, m[1][0]*x + m[1][1]*y + m[1][2]*z, m[2][0]*x + m[2][1]*y + m[2][2]*z}
+}
 
 // Trace returns the sum of the diagonal.
 func (m *Mat) Trace() float64 { return m[0][0] + m[1][1] + m[2][2] }
@@ -55,14 +58,22 @@ func (m *Mat) AddOuter(k float64, v Vec) {
 // AddScaled adds k·other.
 func (m *Mat) AddScaled(k float64, other *Mat) {
 	for i := range m {
-		m[i] = m[i].Add(other[i].Scale(k))
+		m[i][0] += k * other[i][0]
+		m[i][1] += k * other[i][1]
+		m[i][2] += k * other[i][2]
 	}
 }
 
 // Sandwich returns m·filling·mᵀ, for a symmetric filling.
 func (m *Mat) Sandwich(filling *Mat) (product Mat) {
 	for i := range m {
-		product[i] = m.MulVec(filling.MulVec(m[i]))
+		a, b, c := m[i][0], m[i][1], m[i][2]
+		x := filling[0][0]*a + filling[0][1]*b + filling[0][2]*c
+		y := filling[1][0]*a + filling[1][1]*b + filling[1][2]*c
+		z := filling[2][0]*a + filling[2][1]*b + filling[2][2]*c
+		for j := range m {
+			product[i][j] = m[j][0]*x + m[j][1]*y + m[j][2]*z
+		}
 	}
 	return product
 }

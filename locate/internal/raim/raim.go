@@ -101,7 +101,7 @@ func candidates(p *solve.Problem, prior *Prior, echoes Echoes) []Candidate {
 	all = slices.DeleteFunc(all, func(c Candidate) bool { return c.logLikelihood() < least })
 	for i := range all {
 		c := &all[i]
-		if excess := medianVariance(c.Excess); excess > 0 || !p.Space.PathsAreExact() {
+		if excess := c.MedianExcess(); excess > 0 || !p.Space.PathsAreExact() {
 			c.Problem = p.Reweighted(&c.Minimum.Place, excess)
 			c.Minimum = solve.Refine(c.Problem, c.Minimum)
 		}
@@ -109,9 +109,10 @@ func candidates(p *solve.Problem, prior *Prior, echoes Echoes) []Candidate {
 	return all
 }
 
-func medianVariance(excess []Level) float64 {
+// MedianExcess returns the median of the excess, in m².
+func (c *Candidate) MedianExcess() float64 {
 	below := 0.0
-	for _, level := range excess {
+	for _, level := range c.Excess {
 		if below += level.Probability; below >= 0.5 {
 			return level.Variance
 		}

@@ -12,7 +12,7 @@ import (
 
 var eight = append(slices.Clone(scenetest.Square), tdoa.XYZ(800, 700, 0), tdoa.XYZ(-600, 900, 0), tdoa.XYZ(-700, -800, 0), tdoa.XYZ(900, -500, 0))
 
-func excessSigma(h []Hypothesis) float64 { return math.Sqrt(medianVariance(h[0].Candidates[0].Excess)) }
+func excessSigma(h []Hypothesis) float64 { return math.Sqrt(h[0].Candidates[0].MedianExcess()) }
 
 // No move explains errors of alternate signs around a square, so all of them are left.
 func TestMisfitAndExcess(t *testing.T) {

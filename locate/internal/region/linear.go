@@ -100,7 +100,7 @@ func around(c *raim.Candidate, e *gradientErrors) Region {
 	inverse.AddOuter(1/max(e.values[0], floor), e.axes[0])
 
 	covariance, across, shift := inverse.Sandwich(&e.spread), strong.Sandwich(&e.spread), inverse.MulVec(e.bias)
-	r := Region{Place: c.Minimum.Place, farthest: c.Minimum.Place, Widening: e.widening, reachM: stats.Z95 * math.Sqrt(e.axes[0].Dot(covariance.MulVec(e.axes[0])))}
+	r := Region{Place: c.Minimum.Place, farthest: c.Minimum.Place, Widening: e.widening, Excess: e.excessVariance, reachM: stats.Z95 * math.Sqrt(e.axes[0].Dot(covariance.MulVec(e.axes[0])))}
 	inward := r.Place.OffsetTo(&space.Centre).Horizontal().Unit()
 	sideways := linalg.Vec{-inward[1], inward[0]}
 	r.acrossM = stats.Z95*math.Sqrt(max(sideways.Dot(across.MulVec(sideways)), 0)) + math.Abs(sideways.Dot(strong.MulVec(e.bias)))

@@ -45,6 +45,7 @@ type Region struct {
 	RadiusM      float64    // horizontal, 95%
 	ShiftM       float64    // what clock offsets that were left in have moved Place by
 	Widening     float64    // the factor on the stated sigmas
+	Excess       float64    // m² on every arrival: what widens them so
 	Alternatives []geo.Place
 	Bearing      *Bearing // when the range is poorly known
 

@@ -104,6 +104,20 @@ func (p *Problem) Without(sensors ...int) *Problem {
 	}), p.Errors)
 }
 
+// Trusted returns the problem less the equations that have under a share of the
+// trust of the weakest one that the fix needs.
+func (p *Problem) Trusted(share float64) *Problem {
+	doubted := func(e Equation) bool { return e.Trust < share*min(p.neededTrust, 1) }
+	if p.Independent == 0 || !slices.ContainsFunc(p.Equations, doubted) {
+		return p
+	}
+	return New(p.Space, slices.DeleteFunc(slices.Clone(p.Equations), doubted), p.Errors)
+}
+
+// OwnVariance is that of a sensor's value in Arrivals, from the errors that its
+// equations do not share. It is 0 for a sensor without equations.
+func (p *Problem) OwnVariance(sensor int) float64 { return p.ownVariances[sensor] }
+
 // Reweighted returns the problem weighted for a transmitter at a place, with a
 // further variance on every arrival.
 func (p *Problem) Reweighted(at *geo.Place, excessVariance float64) *Problem {

@@ -1,0 +1,88 @@
+package locate
+
+import (
+	"math"
+	"slices"
+
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
+	"github.com/hyperfix/hyperfix/locate/internal/track"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+// recordTrack returns a single fix with what its track says in place of what it said itself.
+func recordTrack(held *heldFix, e *track.Estimate) Fix {
+	fix, t, r := held.Fix, held.target, e.Region
+	if fix.Track = e.Track; e.Velocity != nil {
+		fix.VelocityMPerS, fix.VelocityError95MPerS = slices.Clone(e.Velocity[:t.opts.Dim]), e.VelocityError95
+	}
+	if r == nil {
+		return fix
+	}
+	if fix.Status != StatusOK && t.method == Correct {
+		fix.Trust = TrustCorrected
+	}
+	fix.Status, fix.Reason = StatusOK, ""
+	recordRegion(&fix, r, t.opts.Dim)
+	if r.Bearing != nil || r.RadiusM < held.Error95M/2 || held.Position == nil {
+		recordBearing(&fix, r.Bearing)
+	}
+
+	paths := make([]geo.Path, len(t.window.Sensors))
+	t.space.Trace(paths, &r.Place)
+	weights := make([]float64, len(t.delays))
+	for i, p := range t.window.Pairs {
+		wrongPeak := slices.Contains(held.wrongPeaks, i)
+		if usable(&t.delays[i]) && !wrongPeak && !slices.Contains(e.Outliers, p.A) && !slices.Contains(e.Outliers, p.B) {
+			weights[i] = t.delays[i].trust
+		}
+	}
+	fix.Pairs = pairsOf(t, weights, paths)
+	fix.Warnings = slices.DeleteFunc(fix.Warnings, func(text string) bool { return slices.Contains(t.solutionWarnings, text) })
+	fix.Warnings = append(fix.Warnings, trackWarnings(held, e, fix.Pairs)...)
+	return fix
+}
+
+// trackWarnings say what was left out of a tracked fix, and what it cannot know.
+func trackWarnings(held *heldFix, e *track.Estimate, pairs []Pair) (all warnings) {
+	t, r := held.target, e.Region
+	w := t.window
+	switch {
+	case e.Delays == 0:
+		all.add("this window has no delay that can be used, so its position comes from the track alone")
+	case w.Failure != "":
+		all.add("not every pair was measured: %s", w.Failure)
+	}
+	for _, pair := range held.wrongPeaks {
+		all.add("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", w.PairName(&w.Pairs[pair]))
+	}
+	for _, sensor := range slices.Concat(held.dead, e.Outliers) {
+		id := w.Sensors[sensor].Site.ID
+		all.add("the arrival at %s is %s away from what the track gives, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
+	}
+	for _, id := range e.Faulty {
+		all.add("over all windows, the arrivals at %s contradict the others, and were left out: check its clock, delay and position", id)
+	}
+	if e.Unchecked {
+		all.add("no redundancy: with no sensor to spare, a standing delay or echo would go unnoticed, and no number of windows averages it away")
+	} else if e.StandingM > 0 {
+		all.add("the arrivals have standing errors of up to about %s, which do not average away, and the region allows for them: check the sensors' delays and positions", tdoa.FormatDuration(e.StandingM/t.opts.SpeedMPerS))
+	}
+	if r.ShiftM > r.RadiusM/2 {
+		all.add("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
+	}
+	// One window's sensors may be too few to judge a place by.
+	if held.Position != nil {
+		warnOfPlace(&all, t, r)
+	}
+	return all
+}
+
+// SpeedAndCourse returns the horizontal speed in m/s, and its direction in degrees
+// clockwise from north or from y. Both are 0 for a fix without a velocity.
+func (f Fix) SpeedAndCourse() (speedMPerS, courseDeg float64) {
+	if len(f.VelocityMPerS) < 2 {
+		return 0, 0
+	}
+	east, north := f.VelocityMPerS[0], f.VelocityMPerS[1]
+	return math.Hypot(east, north), compassDeg(math.Atan2(east, north))
+}
