@@ -121,27 +121,39 @@ func Dot(a, b []complex64) complex128 {
 // Peak returns the first index at which |a|² is highest, and that power. It
 // passes over NaN, and returns zeros if there is nothing else.
 func Peak(a []complex64) (index int, highest float32) {
-	// Assembly finds the chunk that holds the peak, and Go the place in it.
-	const chunk = 64
-	done := inBlocks(len(a), len(a))
-	var from, to int
-	var level float32
-	for at := 0; at < done; at += chunk {
-		var two [2]float32
-		end := min(at+chunk, done)
-		maxPowerVec(&two, a[at:end])
-		if two[0] > level || two[1] > level {
-			from, to, level = at, end, max(two[0], two[1])
-		}
-	}
-	for _, span := range [2][2]int{{from, to}, {done, len(a)}} {
-		for i := span[0]; i < span[1]; i++ {
-			if p := power(a[i]); p > highest {
-				index, highest = i, p
+	// Assembly finds the part that holds the peak, then the part of that, and Go the place in it.
+	const shortest, parts = 32, 16
+	from, to := 0, len(a)
+	for vectorized && to-from > shortest {
+		step, end, level := max(((to-from)/parts+lanes)&^(lanes-1), shortest), to, float32(-1)
+		for at := from; at < end; at += step {
+			if top := Highest(a[at:min(at+step, end)]); top > level {
+				from, to, level = at, min(at+step, end), top
 			}
 		}
 	}
+	for i := from; i < to; i++ {
+		if p := power(a[i]); p > highest {
+			index, highest = i, p
+		}
+	}
 	return index, highest
+}
+
+// Highest returns the power that Peak does, and is faster.
+func Highest(a []complex64) (highest float32) {
+	done := inBlocks(len(a), len(a))
+	if done > 0 {
+		var two [2]float32
+		maxPowerVec(&two, a)
+		highest = max(two[0], two[1])
+	}
+	for _, z := range a[done:] {
+		if p := power(z); p > highest {
+			highest = p
+		}
+	}
+	return highest
 }
 
 // mul is a·b in single precision; Go's own operator widens to double.

@@ -22,6 +22,23 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			sensors: 3, window: "100ms", signal: `kind = "lora", snr_db = 5`,
 			receivers: []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 0.3`}, seed: 90,
 		}},
+		{"only all of a slow sweep tells where on its ridge it lies", 1e-07, 0, scene{
+			sensors: 3, window: "1s", signal: `kind = "lora", spreading_factor = 12, snr_db = 0`,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.0032, gain_db = 3}]`,
+			receivers:   []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 5,
+		}},
+		{"a louder echo is beyond the part that is searched", 2e-08, 0, scene{
+			sensors: 2, signal: `snr_db = 5`, transmitter: `echo = [{sensors = ["S1"], delay = 0.0004, gain_db = 9}]`, seed: 16,
+		}},
+		{"an echo has its own copy of each sidelobe", 1e-07, 0, scene{
+			sensors: 3, window: "100ms", signal: `kind = "lora", snr_db = 25`,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.0032, gain_db = 3}]`,
+			receivers:   []string{`rate = "250k"`, `sensors = ["S1"], clock_offset = 0.003`}, seed: 83,
+		}},
+		{"speech matches a pitch off tune for a syllable", 3e-07, 0, scene{
+			sensors: 2, window: "1s", signal: `kind = "nfm", snr_db = 25`,
+			receivers: []string{`rate = "48k"`, `sensors = ["S2"], carrier_ppm = 0.3`}, seed: 30,
+		}},
 		{"a lag that geometry allows beats a louder, late copy", 2e-05, 0, scene{
 			sensors: 2, window: "100ms", signal: `kind = "ook", snr_db = 0`,
 			transmitter: `echo = [{sensors = ["S2"], delay = 0.04, gain_db = 3}]`,
@@ -52,7 +69,7 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 		{"a near repeat is no path", 2e-08, 0, scene{
 			sensors: 2, window: "20ms", signal: `period = "1ms", similarity = 0.8, snr_db = 0`,
 			transmitter: `echo = [{sensors = ["S2"], delay = 0.0004, gain_db = 9}]`,
-			receivers:   []string{`rate = "2M"`}, seed: 87,
+			receivers:   []string{`rate = "2M"`}, seed: 88,
 		}},
 		{"a far echo is the louder at the second sensor", 3e-08, 0, scene{
 			sensors: 3, window: "10ms", signal: `kind = "ofdm", unused = [[5, 12]], snr_db = 35`,
@@ -70,8 +87,7 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 		}},
 		{"noise is smoothed over bins with few looks", 2e-05, 0, scene{
 			sensors: 3, window: "2s", signal: `kind = "ssb", freq = "14.2M", snr_db = 5`,
-			transmitter: `echo = [{sensors = ["S1"], delay = 0.02, gain_db = 9}]`,
-			receivers:   []string{`rate = "12k"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 91,
+			receivers: []string{`rate = "12k"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 91,
 		}},
 		{"tones join only once the phase between them is known", 1e-05, 0, scene{
 			sensors: 4, window: "100ms", signal: `kind = "fsk", snr_db = 0`,

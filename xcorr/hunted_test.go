@@ -275,14 +275,14 @@ func TestWeakerTransmitterIsNoEcho(t *testing.T) {
 	}
 }
 
-// Each sensor has a comb of spurs of its own, and some teeth meet by chance.
+// Each sensor has spurs of its own, and at some carrier a few meet by chance.
 func TestUnrelatedSpursDoNotMatch(t *testing.T) {
 	ones := slices.Repeat([]complex64{1}, waveLength)
 	for seed := range uint64(8) {
 		m := hearing{noise: 0.001, seed: seed, spoil: func(sensor int, x []complex64) {
 			tone, random := make([]complex64, len(x)), rand.New(rand.NewPCG(seed, uint64(sensor)))
 			for range 1 + 2*seed {
-				dsp.Mix(tone, ones, 1e-4*float64(random.IntN(40)), random.Float64())
+				dsp.Mix(tone, ones, 0.4*random.Float64(), random.Float64())
 				dsp.AddScaled(x, tone, 0.07)
 			}
 		}}.measure(t, make([]complex64, waveLength))

@@ -24,9 +24,11 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 	if len(f.Channels) < 2 {
 		return best, spectra
 	}
-	if h := acquire.Short(f); h.Members != nil {
-		if e := measure(ctx, f, h, weighting); e.Members != nil {
-			return e, spectra
+	for _, search := range []func(context.Context, *align.Frame) acquire.Hypothesis{acquire.Short, acquire.Pulses} {
+		if h := search(ctx, f); h.Members != nil {
+			if e := measure(ctx, f, h, weighting); e.Members != nil {
+				return e, spectra
+			}
 		}
 	}
 	for view := range f.Views() {
@@ -57,7 +59,7 @@ func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weightin
 	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period, Steady: h.Short}
 	csd, arrivals := pullin.Correlate(f, h, settings)
 	defer csd.Release()
-	if !integrity.Conclusive(h, arrivals) || h.Short && csd.Recurs(arrivals.Band) {
+	if !integrity.Conclusive(h, arrivals) || h.Short && csd.Recurs() || h.Partial && csd.HasFarPath(arrivals.Lags(), acquire.FaintestFirstPath, f.EchoReach) {
 		return e
 	}
 	e.Evidence = integrity.Evidence{Hypothesis: h, Members: csd.Members, Arrivals: arrivals}

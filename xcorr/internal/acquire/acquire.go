@@ -4,6 +4,7 @@ package acquire
 
 import (
 	"context"
+	"iter"
 	"math"
 	"slices"
 	"sync"
@@ -20,6 +21,8 @@ const (
 	guardShare = 1.0 / 8
 	// mostReferences are tried in turn, in case the clearest sensor hears only its own interference.
 	mostReferences = 3
+	// A match gives the carrier to carrierError/√likelihood cycles over its snippet: the bound √(3/2)/π.
+	carrierError = 0.39
 	// Bursts that fill less than sparseDuty of the time are correlated alone.
 	sparseDuty = 0.25
 )
@@ -41,12 +44,12 @@ func searchWithin(ctx context.Context, f *align.Frame, d detect.Detection, when 
 		}
 	}()
 	for reference := range min(len(a.signals)-1, references) {
-		for _, signal := range a.gatings(&memory, a.signals[reference]) {
+		for signal := range a.gatings(&memory, a.signals[reference]) {
 			h, enough := a.against(reference, signal, effort)
 			if h.Beats(best) {
 				best = h
 			}
-			if enough {
+			if enough || effort == brief && h.Sweep {
 				break
 			}
 			if len(best.Members) == len(a.signals) {
@@ -54,7 +57,7 @@ func searchWithin(ctx context.Context, f *align.Frame, d detect.Detection, when 
 			}
 		}
 		// Another reference may match a sensor that this one does not, unless that sensor hears nothing.
-		if best.Likelihood > sureLikelihood && len(best.Members) >= a.hearing() {
+		if best.Clear(f) || best.Likelihood > sureLikelihood && len(best.Members) >= a.hearing() {
 			break
 		}
 		effort = Cheap
@@ -91,16 +94,25 @@ func (a *acquisition) hearing() (count int) {
 	return count
 }
 
-// gatings returns the reference's bursts alone, if it has any, and then all of it.
-func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) []*baseband.Signal {
+// gatings returns the reference's bursts alone, if it has any, and all of it: first whichever
+// stands for most of its energy.
+func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) iter.Seq[*baseband.Signal] {
 	if when := a.detection.When; when.Width() > 0 {
 		index := func(time float64) int { return int(num.Clamp(whole.Index(time), 0, float64(len(whole.Samples)))) }
-		return []*baseband.Signal{whole.Gated(memory, []baseband.Span{{Lo: index(when.Lo), Hi: index(when.Hi)}})}
+		return slices.Values([]*baseband.Signal{whole.Gated(memory, []baseband.Span{{Lo: index(when.Lo), Hi: index(when.Hi)}})})
 	}
-	if bursts := whole.Bursts(); bursts != nil {
-		return []*baseband.Signal{whole.Gated(memory, bursts), whole}
+	return func(yield func(*baseband.Signal) bool) {
+		switch bursts := whole.Bursts(); {
+		case bursts == nil:
+			yield(whole)
+		case a.detection.Pulsed:
+			yield(whole.Gated(memory, bursts))
+		case whole.MostlyIn(bursts):
+			_ = yield(whole.Gated(memory, bursts)) && yield(whole)
+		default:
+			_ = yield(whole) && yield(whole.Gated(memory, bursts))
+		}
 	}
-	return []*baseband.Signal{whole}
 }
 
 // against searches the other channels for the reference's signal. It also reports
@@ -121,6 +133,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 			return
 		}
 		s := search{pair: pair{signal, others(i)}, frame: a.frame, products: shared, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
+		defer s.memory.Release()
 		if s.share = math.Sqrt(heard.Share * other.Share); signal.Gates == nil {
 			s.promised = s.share
 		}
@@ -160,10 +173,13 @@ func (s *search) conclude(ungated *baseband.Signal) *finding {
 	m, model := s.best, s.b.Channel.Nominal
 	time := s.a.Time(m.centre())
 	model.Offset += float64(s.b.First) + (m.centre()+m.lag)*step - model.Position(time)
-	model.Freq += (m.freq + s.offset) / step
+	// A carrier offset that may be noise is left to the fit, which spares the correlator a mixer.
+	if cycles := (m.freq + s.offset) * float64(m.samples()); cycles*cycles*m.likelihood() > num.Square(carrierSigmas*carrierError) || coupled != (coupling{}) {
+		model.Freq += (m.freq + s.offset) / step
+	}
 	model.Pinned = coupled.level
 	f.member.Aligned, f.member.Seen = align.Aligned{Channel: s.b.Channel, Model: model}, num.Around(time, float64(m.samples())*step)
-	f.member.Clear, f.coupling = s.clear(), coupled.variance*step*step
+	f.member.Clear, f.member.Coherence, f.coupling = s.clear(), m.coherence, coupled.variance*step*step
 	return f
 }
 

@@ -65,7 +65,7 @@ func TestSearchFindsLagAndCarrier(t *testing.T) {
 func TestNoiseMatchesNothing(t *testing.T) {
 	for seed := range uint64(8) {
 		f := stagetest.Scene{Samples: 1 << 13, Seed: seed, Sensors: stagetest.Sensors(0, 0, 0)}.Frame(t)
-		if acquire.Short(f).Members != nil || search(t, f, acquire.Thorough).Members != nil {
+		if acquire.Short(t.Context(), f).Members != nil || search(t, f, acquire.Thorough).Members != nil {
 			t.Errorf("seed %d: noise matches", seed)
 		}
 	}
@@ -73,13 +73,13 @@ func TestNoiseMatchesNothing(t *testing.T) {
 
 func TestShortNeedsEverySensor(t *testing.T) {
 	s := stagetest.Scene{Samples: 1 << 17, Band: num.Around(0, 0.8), Sensors: stagetest.Sensors(30, 0, 12.3, -40)}
-	h := acquire.Short(s.Frame(t))
+	h := acquire.Short(t.Context(), s.Frame(t))
 	wantModels(t, s, h, 3)
 	if !h.Short || !h.Partial {
 		t.Error("the hypothesis does not say that only a part was searched")
 	}
 	s.Sensors[2].SNR = 0
-	if acquire.Short(s.Frame(t)).Members != nil {
+	if acquire.Short(t.Context(), s.Frame(t)).Members != nil {
 		t.Error("the short search is content with two sensors of three")
 	}
 }

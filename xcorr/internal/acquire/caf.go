@@ -24,6 +24,14 @@ const (
 	blindCells = 6000
 )
 
+// cafRidge searches the likely lags over all of a, if a part of it matches on a ridge.
+// A few sweeps match anywhere on theirs, and only all of them may tell where.
+func (s *search) cafRidge() {
+	if s.found() && s.ridgeSlope() != 0 {
+		s.caf(s.whole(), s.likelyLags(float64(len(s.a.Samples))/2), farBudget)
+	}
+}
+
 // cafNear searches the likely lags.
 func (s *search) cafNear() {
 	snippet, budget := s.cafSnippet(), float64(nearBudget)

@@ -65,13 +65,15 @@ func (s *search) explain(far *farPeaks, peaks []peak, ungated *baseband.Signal, 
 		return
 	}
 	step, m, share := float64(s.a.Step), s.best, num.Square(s.ungated(ungated).coherence)
+	ofA, ofB := s.sides()
+	var paths []match // the stronger ones so far
 	for _, p := range peaks {
 		other := s.refine(m.snippet, p.lag, m.freq)
 		gain, distance := other.coherence/m.coherence, other.lag-m.lag
 		if !distant && s.refine(m.snippet, num.Round(m.lag-distance), m.freq).coherence > RivalGain*other.coherence {
 			continue // a sidelobe of the waveform
 		}
-		atA, atB := autocorrelation(ungated, distance), autocorrelation(s.b, distance)
+		atA, atB := autocorrelation(ungated, ofA, distance), autocorrelation(s.b, ofB, distance)
 		// An echo gives its sensor gain/(1+gain²) of the signal's share, which is at least the coherence squared.
 		least := gain / (1 + gain*gain) * share / 2
 		shows := func(at match) bool { return at.coherence > least && at.likelihood() > num.Threshold(1, num.FalseAlarm) }
@@ -79,11 +81,22 @@ func (s *search) explain(far *farPeaks, peaks []peak, ungated *baseband.Signal, 
 			absent := not.coherence < at.coherence/3 || not.likelihood() < num.Threshold(1, worthTrying)
 			return shows(at) && absent && gain > FaintestFirstPath
 		}
+		// Each path has its own copy of the waveform's sidelobes, which the sensor without it shows.
+		copied := func(clean *baseband.Signal, span baseband.Span) bool {
+			return slices.ContainsFunc(paths, func(q match) bool {
+				own := autocorrelation(clean, span, other.lag-q.lag)
+				return own.coherence*q.coherence > other.coherence*m.coherence/2 && own.likelihood() > num.Threshold(1, worthTrying)
+			})
+		}
 		switch {
 		case only(atA, atB):
-			far.earlyA = max(far.earlyA, distance)
+			if !copied(s.b, ofB) {
+				far.earlyA, paths = max(far.earlyA, distance), append(paths, other)
+			}
 		case only(atB, atA):
-			far.earlyB = min(far.earlyB, distance)
+			if !copied(ungated, ofA) {
+				far.earlyB, paths = min(far.earlyB, distance), append(paths, other)
+			}
 		case !distant || gain < RivalGain || math.Abs(distance)*step > 2*s.frame.Reach:
 		case !shows(atA) && !shows(atB) && m.coherence+other.coherence > s.share/2:
 			far.rivals = append(far.rivals, distance*step)

@@ -16,9 +16,10 @@ const fixSensors = 3
 
 // Member is a channel that holds the signal.
 type Member struct {
-	Aligned align.Aligned
-	Seen    num.Interval // the time over which its delay model is known to hold
-	Clear   bool         // its match with the reference has most of the signal's power
+	Aligned   align.Aligned
+	Seen      num.Interval // the time over which its delay model is known to hold
+	Clear     bool         // its match with the reference has most of the signal's power
+	Coherence float64      // of that match
 	// Early says that its model was moved from a louder echo, far behind, to the first arrival.
 	Early bool
 	// Rivals are the arrivals of other transmitters that are as strong, against the model's.
@@ -65,7 +66,7 @@ func (h Hypothesis) Provisional() bool { return h.Sweep && len(h.Neighbours) > 0
 // Enough reports whether the frame's other detections need not be tried. Where there
 // are several signals, the strongest that enough sensors hear for a fix is the one.
 func (h Hypothesis) Enough(f *align.Frame) bool {
-	return !h.Provisional() && h.Likelihood > sureLikelihood && (len(h.Members) == len(f.Channels) || len(h.Members) >= fixSensors && len(h.Neighbours) > 0)
+	return !h.Provisional() && (h.Partial || h.Likelihood > sureLikelihood) && (len(h.Members) == len(f.Channels) || len(h.Members) >= fixSensors && len(h.Neighbours) > 0)
 }
 
 // Clear reports whether every channel has the signal, with most of its power.

@@ -17,6 +17,9 @@ const (
 	interpolationBeta = 9
 	// shortestSnippet is the fewest samples that are compared.
 	shortestSnippet = 4 * refineBlocks
+	// Whitened spurs are all equally strong, and match far better by chance than
+	// noise does. So a coherence counts as evidence only up to this square.
+	trustedCoherence2 = 0.9
 	// Rounding and leakage keep even the same samples under this square.
 	highestCoherence2 = 0.9999
 )
@@ -34,10 +37,13 @@ type match struct {
 
 // likelihood returns the log-likelihood ratio against signals that share nothing.
 // For those, it is exponentially distributed: P(ρ² > x) = (1-x)^cells.
-func (m match) likelihood() float64 { return m.cells * perCell(m.coherence) }
+func (m match) likelihood() float64 { return m.cells * perCell(m.coherence, highestCoherence2) }
 
-func perCell(coherence float64) float64 {
-	return -math.Log1p(-min(coherence*coherence, highestCoherence2))
+// evidence is the likelihood as far as it can be trusted.
+func (m match) evidence() float64 { return m.cells * perCell(m.coherence, trustedCoherence2) }
+
+func perCell(coherence, most float64) float64 {
+	return -math.Log1p(-min(coherence*coherence, most))
 }
 
 func (m match) samples() int    { return m.snippet.Hi - m.snippet.Lo }
@@ -85,11 +91,12 @@ func (p pair) refine(snippet baseband.Span, lag int, freq float64) match {
 		if m.samples() < shortestSnippet {
 			return match{}
 		}
-		s := p.surface(m.snippet, lag, freq)
-		offset, cycles, height := s.top()
+		var s surface
+		p.fill(&s, m.snippet, lag, freq)
+		offset, cycles, highest := s.top()
 		m.lag, m.freq = float64(lag)+offset, freq+cycles/float64(m.samples())
 		if energy, bunched := p.energies(m.snippet, num.Round(m.lag)); bunched > 0 {
-			m.coherence, m.cells = height/math.Sqrt(energy), energy/bunched/p.cell()
+			m.coherence, m.cells = highest/math.Sqrt(energy), energy/bunched/p.cell()
 		}
 		if math.Abs(offset) < 1 {
 			break
@@ -104,7 +111,7 @@ func (p pair) energies(snippet baseband.Span, lag int) (product, bunched float64
 	var temp pool.Scratch
 	defer temp.Release()
 	var energyA, energyB float64
-	work := temp.Complexes(2048)
+	work := temp.Spare(2048)
 	for _, part := range p.a.Open(snippet) {
 		for lo := part.Lo; lo < part.Hi; lo += len(work) {
 			n := min(len(work), part.Hi-lo)
@@ -119,13 +126,18 @@ func (p pair) energies(snippet baseband.Span, lag int) (product, bunched float64
 // surface is a correlation by block of time and by lag.
 type surface [refineBlocks][2*refineReach + 1]complex128
 
-func (p pair) surface(snippet baseband.Span, lag int, freq float64) *surface {
+func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
 	var temp pool.Scratch
 	defer temp.Release()
-	var s surface
-	count, work := snippet.Hi-snippet.Lo, temp.Complexes(2048)
+	count, work := snippet.Hi-snippet.Lo, temp.Spare(2048)
+	edge := func(block int) int {
+		if at := block * count / refineBlocks; block < refineBlocks && count > 64*refineBlocks {
+			return snippet.Lo + at&^7 // whole vectors of the kernels
+		}
+		return snippet.Lo + block*count/refineBlocks
+	}
 	for block := range s {
-		span := baseband.Span{Lo: snippet.Lo + block*count/refineBlocks, Hi: snippet.Lo + (block+1)*count/refineBlocks}
+		span := baseband.Span{Lo: edge(block), Hi: edge(block + 1)}
 		for _, part := range p.a.Open(span) {
 			for lo := part.Lo; lo < part.Hi; lo += len(work) {
 				mixed := work[:min(len(work), part.Hi-lo)]
@@ -136,13 +148,20 @@ func (p pair) surface(snippet baseband.Span, lag int, freq float64) *surface {
 			}
 		}
 	}
-	return &s
 }
 
-// height returns the correlation at a fraction of a lag, and at a carrier that
-// turns by so many cycles over all blocks.
-func (s *surface) height(offset, cycles float64) float64 {
-	var taps [2*refineReach + 1]float64
+// at returns each block's correlation at a fraction of a lag.
+func (s *surface) at(offset float64) (blocks [refineBlocks]complex128) {
+	for i, tap := range sinc(offset) {
+		for block := 0; block < refineBlocks && tap != 0; block++ {
+			blocks[block] += complex(tap*real(s[block][i]), tap*imag(s[block][i]))
+		}
+	}
+	return blocks
+}
+
+// sinc returns the taps that read a correlation at a fraction of a lag.
+func sinc(offset float64) (taps [2*refineReach + 1]float64) {
 	sin := math.Sin(math.Pi*offset) / math.Pi
 	for i := range taps {
 		switch x := offset - float64(i-refineReach); {
@@ -153,28 +172,32 @@ func (s *surface) height(offset, cycles float64) float64 {
 			taps[i] = window * sin / x * float64(1-2*((i+refineReach)&1))
 		}
 	}
+	return taps
+}
+
+// height returns the sum of the blocks at a carrier that turns by so many cycles over all of them.
+func height(blocks [refineBlocks]complex128, cycles float64) float64 {
 	var total complex128
 	step := num.Phasor(cycles / refineBlocks)
-	for block := range s {
-		total *= step
-		for i, tap := range taps {
-			total += complex(tap*real(s[block][i]), tap*imag(s[block][i]))
-		}
+	for _, z := range blocks {
+		total = total*step + z
 	}
 	return num.Abs(total)
 }
 
 // top climbs to the nearest peak by ever finer parabolas.
-func (s *surface) top() (offset, cycles, height float64) {
+func (s *surface) top() (offset, cycles, highest float64) {
 	step := func(left, middle, right float64) float64 {
 		if max(left, right) > middle {
 			return math.Copysign(1, right-left)
 		}
 		return num.Parabola(left, middle, right)
 	}
+	here := s.at(0)
 	for _, h := range []float64{0.5, 0.5, 0.25, 0.1} {
-		offset += h * step(s.height(offset-h, cycles), s.height(offset, cycles), s.height(offset+h, cycles))
-		cycles += h / 2 * step(s.height(offset, cycles-h/2), s.height(offset, cycles), s.height(offset, cycles+h/2))
+		offset += h * step(height(s.at(offset-h), cycles), height(here, cycles), height(s.at(offset+h), cycles))
+		here = s.at(offset)
+		cycles += h / 2 * step(height(here, cycles-h/2), height(here, cycles), height(here, cycles+h/2))
 	}
-	return offset, cycles, s.height(offset, cycles)
+	return offset, cycles, height(here, cycles)
 }

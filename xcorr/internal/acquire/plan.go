@@ -16,9 +16,9 @@ import (
 const (
 	// mostSamples of each channel are searched, and the reference's overview holds overviewSamples.
 	mostSamples     = 1 << 22
-	overviewSamples = 1 << 19 * 2 / 3
+	overviewSamples = 1 << 18
 	// The first part that is searched has at least partCells, and enough for partLikelihood. Each next is partGrowth times as long.
-	partCells      = 1024
+	partCells      = 512
 	partLikelihood = 2 * sureLikelihood
 	partGrowth     = 8
 )
@@ -57,6 +57,18 @@ func Hypotheses(ctx context.Context, f *align.Frame, detections []detect.Detecti
 	}
 }
 
+// Pulses searches for the pulses that one channel hears, if it hears nothing else. The
+// result has no members unless they are clear at every channel.
+func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
+	if d := detect.Pulses(f); d.Receptions != nil {
+		if h := searchWithin(ctx, f, d, Whole(f), Cheap, 1); h.Clear(f) && h.Likelihood > sureLikelihood {
+			h.Partial = true
+			return h
+		}
+	}
+	return Hypothesis{}
+}
+
 // Search looks for a detection's signal in all of the window. The result has no members if no two channels share one.
 func Search(ctx context.Context, f *align.Frame, d detect.Detection, effort Effort) Hypothesis {
 	return searchWithin(ctx, f, d, Whole(f), effort, mostReferences)
@@ -93,10 +105,7 @@ func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypoth
 	o := newOverview(f, d, samples)
 	for ; 2*samples <= min(f.Longest(), mostSamples) && !o.recurs; samples *= partGrowth {
 		h := searchWithin(ctx, f, d, num.Around(o.loudest, float64(samples)), brief, 1)
-		if h.Sweep {
-			break
-		}
-		if !h.Clear(f) {
+		if !h.Clear(f) || h.Likelihood < sureLikelihood/2 {
 			continue
 		}
 		if h.Partial = true; h.Bursts != nil || o.mostlyBursts {
@@ -121,7 +130,10 @@ func newOverview(f *align.Frame, d detect.Detection, samples int) (o overview) {
 	var temp pool.Scratch
 	defer temp.Release()
 	heard := d.Receptions[0]
-	s := baseband.New(&temp, heard.Channel, Cut(f, d.Band, heard, num.Around(f.Shared().Centre(), overviewSamples)))
+	// A repeat shows in a circular autocorrelation too, so nothing is padded.
+	cut := Cut(f, d.Band, heard, num.Around(f.Shared().Centre(), overviewSamples))
+	cut.Size, cut.Rough = num.CeilPow2(int(cut.When.Width())), true
+	s := baseband.New(&temp, heard.Channel, cut)
 	all := baseband.Span{Hi: len(s.Samples)}
 	loudest := s.Loudest(all, samples/s.Step/2)
 	o.loudest = s.Time(float64(loudest.Lo+loudest.Hi) / 2)
@@ -129,7 +141,7 @@ func newOverview(f *align.Frame, d detect.Detection, samples int) (o overview) {
 	o.bursts, o.mostlyBursts = sparse(s, bursts, d), s.MostlyIn(bursts)
 
 	s = s.Limited(&temp)
-	r := temp.Complexes(len(s.Spectrum))
+	r := temp.Spare(len(s.Spectrum))
 	baseband.Correlate(r, s.Spectrum, s.Spectrum)
 	if first, end := num.Round(ridgeCells/s.Occupancy), len(s.Samples)/2; first < end {
 		lag, power := dsp.Peak(r[first:end])
@@ -142,12 +154,13 @@ func newOverview(f *align.Frame, d detect.Detection, samples int) (o overview) {
 
 // sparse returns the times of a baseband's bursts, if it is worth correlating them alone.
 func sparse(s *baseband.Signal, bursts []baseband.Span, d detect.Detection) (times []num.Interval) {
-	on := 0
+	on, energy := 0, 0.0
 	for _, burst := range bursts {
 		times, on = append(times, num.Interval{Lo: s.Time(float64(burst.Lo)), Hi: s.Time(float64(burst.Hi))}), on+burst.Hi-burst.Lo
+		energy += s.Energy(burst)
 	}
-	// A hopper is in the neighbouring bands at other times.
-	if float64(on) > sparseDuty*float64(len(s.Samples)) || len(d.Neighbours) > 0 {
+	// A hopper is in the neighbouring bands at other times. Whitening gives a slow sweep crests, which hold little of it.
+	if float64(on) > sparseDuty*float64(len(s.Samples)) || len(d.Neighbours) > 0 || energy < d.Receptions[0].Share/2*s.Energy(baseband.Span{Hi: len(s.Samples)}) {
 		return nil
 	}
 	return times

@@ -21,8 +21,8 @@ const (
 	levelShare = 0.005
 	// The point at which the carriers agree is the top unless it is lower by tunedSigmas.
 	tunedSigmas = 4
-	// coherenceError is what refining a peak between samples adds to a coherence.
-	coherenceError = 1e-4
+	// coherenceError is what cutting the band, and refining a peak between samples, add to a coherence.
+	coherenceError = 3e-4
 	// A slip by one cell that is rarer than rareSlip is left out of sigma, which could not describe it.
 	rareSlip = 1e-3
 	// mostClimbs bounds the steps along a ridge. One of under shortestClimb cells ends on the same peak.

@@ -46,9 +46,18 @@ type search struct {
 	products *products
 	first    bool // a is the first reference to be tried
 
-	tried []place
-	best  match // the zero match until one is significant
-	tuned match // the best with carriers that agree
+	memory pool.Scratch
+	last   correlation // which the search for secondary peaks mostly needs again
+	tried  []place
+	best   match // the zero match until one is significant
+	tuned  match // the best with carriers that agree
+}
+
+// correlation is that of a snippet of a with all of b at one carrier, circularly.
+type correlation struct {
+	snippet baseband.Span
+	freq    float64
+	lags    []complex64
 }
 
 // place is a lag, and the span of a within which it was seen.
@@ -65,6 +74,7 @@ func (s *search) run(effort Effort) {
 	}{
 		{brief, s.gcc},
 		{brief, s.delayProduct},
+		{Cheap, s.cafRidge},
 		{Thorough, s.cafNear},
 		{Exhaustive, s.cafFar},
 	} {
@@ -76,7 +86,7 @@ func (s *search) run(effort Effort) {
 		}
 	}
 	if s.found() && !s.inTune(s.best) {
-		s.tryPeaks(s.correlation, s.best.snippet, s.best.freq) // a search without the carrier may have found a sidelobe
+		s.tryPeaks(s.correlate(s.best.snippet, s.best.freq), s.best.snippet) // a search without the carrier may have found a sidelobe
 	}
 }
 
@@ -85,6 +95,7 @@ func (s *search) found() bool { return s.best.cells > 0 }
 // plain returns the search, with its best match, on signals that are not whitened.
 func (s *search) plain(memory *pool.Scratch) *search {
 	plain := *s
+	plain.memory, plain.last = pool.Scratch{}, correlation{}
 	plain.pair = pair{s.a.Plain(memory), s.b.Plain(memory)}
 	plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
 	return &plain
@@ -120,7 +131,7 @@ func (s *search) likelyLags(index float64) num.Interval {
 // judge returns a match's log-odds against others, and whether noise can be ruled out.
 // Both allow for the number of cells in which such a match might have been found.
 func (s *search) judge(m match) (odds float64, significant bool) {
-	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.likelihood()
+	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.evidence()
 	if likely := s.likelyLags(m.centre()); likely.Holds(m.lag) {
 		lags, bias, evidence = min(lags, likely.Width()), likelyBias, max(evidence, s.lonePulse(m))
 	}
@@ -143,7 +154,7 @@ func (s *search) lonePulse(m match) float64 {
 	if loudest := s.b.Loudest(baseband.Span{Hi: len(s.b.Samples)}, 2*samples); math.Abs(float64(loudest.Lo-gate.Lo)-m.lag) > 2*float64(samples) {
 		return 0
 	}
-	return float64(samples) / s.cell() * perCell(m.coherence)
+	return float64(samples) / s.cell() * perCell(m.coherence, highestCoherence2)
 }
 
 // keep remembers a match if it is the best so far.
@@ -210,32 +221,43 @@ func (s *search) rough(snippet baseband.Span, lag int) (m match) {
 	return m
 }
 
-// correlation returns that of a snippet with all of b at one carrier, circularly.
-func (s *search) correlation(memory *pool.Scratch, snippet baseband.Span, freq float64) []complex64 {
-	r := memory.Complexes(len(s.b.Spectrum))
-	baseband.Correlate(r, s.a.SnippetSpectrum(memory, snippet, freq), s.b.Spectrum)
-	return r
+// correlate returns the correlation of a snippet with all of b at one carrier. It holds until the next call.
+func (s *search) correlate(snippet baseband.Span, freq float64) []complex64 {
+	const alikeCycles = 0.1 // over the snippet, which loses 0.15 dB
+	last, samples := &s.last, snippet.Hi-snippet.Lo
+	// Samples that do not meet b at the peak change nothing near it.
+	if last.lags != nil && math.Abs(freq-last.freq)*float64(samples) < alikeCycles && s.overlap(last.snippet, num.Round(s.best.lag)) == snippet &&
+		float64(samples) > keptPromise*float64(last.snippet.Hi-last.snippet.Lo) {
+		return last.lags
+	}
+	var temp pool.Scratch
+	defer temp.Release()
+	if last.snippet, last.freq = snippet, freq; last.lags == nil {
+		last.lags = s.memory.Spare(len(s.b.Spectrum))
+	}
+	baseband.Correlate(last.lags, s.a.SnippetSpectrum(&temp, snippet, freq), s.b.Spectrum)
+	return last.lags
 }
 
 // gcc tries every lag at the carrier that the tuning or the spectra give.
-func (s *search) gcc() { s.tryPeaks(s.correlation, s.whole(), 0) }
+func (s *search) gcc() { s.tryPeaks(s.correlate(s.whole(), 0), s.whole()) }
 
 // delayProduct tries every lag at any carrier, for a signal of about 0 dB or more.
 // If the loudest part of a does not meet b, one of its ends must.
 func (s *search) delayProduct() {
 	var temp pool.Scratch
 	defer temp.Release()
-	theirs := s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)})
+	var theirs, r []complex64
 	for i, snippet := range s.products.snippets {
 		// A signal of 0 dB shows in the spectra, unless it fills the band: that is worth one try.
 		if i > 0 && s.found() || s.share == 0 && s.a.Gates == nil && (!s.first || i > 0 && s.frame.Longest() < overviewSamples) {
 			return
 		}
-		s.tryPeaks(func(memory *pool.Scratch, _ baseband.Span, _ float64) []complex64 {
-			r := memory.Complexes(len(theirs))
-			baseband.Correlate(r, s.products.spectra[i](), theirs)
-			return r
-		}, snippet, 0)
+		if r == nil {
+			theirs, r = s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}), temp.Spare(len(s.b.Spectrum))
+		}
+		baseband.Correlate(r, s.products.spectra[i](), theirs)
+		s.tryPeaks(r, snippet)
 	}
 }
 
@@ -251,10 +273,7 @@ func (s *search) overlapShare(snippet baseband.Span, lag int) float64 {
 }
 
 // tryPeaks tries a correlation's highest peak among the likely lags, and its highest on each side of them.
-func (s *search) tryPeaks(correlate func(*pool.Scratch, baseband.Span, float64) []complex64, snippet baseband.Span, freq float64) {
-	var temp pool.Scratch
-	defer temp.Release()
-	r := correlate(&temp, snippet, freq)
+func (s *search) tryPeaks(r []complex64, snippet baseband.Span) {
 	noise := real(dsp.Dot(r, r)) / float64(len(s.b.Samples)) // at full overlap
 	lo, hi := s.lagRange(snippet)
 	likely := s.likelyLags(float64(snippet.Lo+snippet.Hi) / 2)
@@ -272,14 +291,17 @@ func (s *search) tryPeaks(correlate func(*pool.Scratch, baseband.Span, float64) 
 
 // peakIn returns the highest peak from lag lo up to hi, with its power over the share of the snippet that overlaps.
 func (s *search) peakIn(r []complex64, snippet baseband.Span, lo, hi int) (lag int, power float64) {
-	for step := max(len(r)/256, 16); lo < hi; {
+	for step := max(len(r)/64, 64); lo < hi; {
 		at := lo & (len(r) - 1)
-		n := min(step, hi-lo, len(r)-at)
-		i, peak := dsp.Peak(r[at : at+n])
-		if share := s.overlapShare(snippet, lo+i); share > leastOverlap/2 && float64(peak)/share > power {
-			lag, power = lo+i, float64(peak)/share
+		part := r[at : at+min(step, hi-lo, len(r)-at)]
+		// The overlap is least at one end of the part.
+		if float64(dsp.Highest(part)) > power*min(s.overlapShare(snippet, lo), s.overlapShare(snippet, lo+len(part))) {
+			i, peak := dsp.Peak(part)
+			if share := s.overlapShare(snippet, lo+i); share > leastOverlap/2 && float64(peak)/share > power {
+				lag, power = lo+i, float64(peak)/share
+			}
 		}
-		lo += n
+		lo += len(part)
 	}
 	return lag, power
 }

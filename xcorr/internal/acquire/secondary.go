@@ -8,7 +8,6 @@ import (
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
-	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // A secondary peak of the correlation is a repeat of the waveform, an echo or
@@ -36,10 +35,8 @@ type peak struct {
 
 // secondaryPeaks returns those that stand above the noise and FaintestFirstPath, the nearest first.
 func (s *search) secondaryPeaks() (peaks []peak) {
-	var temp pool.Scratch
-	defer temp.Release()
 	m := s.best
-	r := s.correlation(&temp, m.snippet, m.freq)
+	r := s.correlate(m.snippet, m.freq)
 	power := func(lag int) float64 { return float64(num.Norm32(r[lag&(len(r)-1)])) }
 	// The power of three samples hardly depends on where the peak falls between them.
 	height := func(lag int) float64 {
@@ -50,7 +47,7 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 	least := power(main) * max(num.Square(FaintestFirstPath)/2, num.Threshold(float64(hi-lo), worthTrying)/(m.cells*num.Square(m.coherence)))
 	const chunk = 64
 	for from := lo &^ (chunk - 1); from < hi; from += chunk {
-		if _, highest := dsp.Peak(r[from&(len(r)-1):][:chunk]); float64(highest) < least {
+		if float64(dsp.Highest(r[from&(len(r)-1):][:chunk])) < least {
 			continue
 		}
 		for lag := max(from, lo); lag < min(from+chunk, hi); lag++ {
@@ -64,10 +61,17 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 	return peaks
 }
 
-// autocorrelation returns how a baseband matches itself some samples later.
-func autocorrelation(s *baseband.Signal, distance float64) match {
-	self := pair{s, s}
-	return self.refine(self.whole(), num.Round(math.Abs(distance)), 0)
+// autocorrelation returns how a span of a baseband matches itself some samples later.
+func autocorrelation(s *baseband.Signal, span baseband.Span, distance float64) match {
+	lag := num.Round(math.Abs(distance))
+	return pair{s, s}.refine(baseband.Span{Lo: span.Lo, Hi: span.Hi - lag}, lag, 0)
+}
+
+// sides returns the spans of a and of b that hold the same signal under the best match.
+func (s *search) sides() (a, b baseband.Span) {
+	lag := num.Round(s.best.lag)
+	a = s.overlap(s.whole(), lag)
+	return a, baseband.Span{Lo: a.Lo + lag, Hi: a.Hi + lag}
 }
 
 // period returns the distance at which the waveform repeats, or 0. ungated is a without its gates.
@@ -88,8 +92,8 @@ func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
 		}
 		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
 		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
-		own := autocorrelation(ungated, p.distance)
-		if own.coherence*autocorrelation(s.b, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
+		own := autocorrelation(ungated, s.whole(), p.distance)
+		if own.coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
 			if period := exactPeriod(ungated, own); period > 0 {
 				return period
 			}
@@ -111,7 +115,7 @@ func exactPeriod(s *baseband.Signal, first match) float64 {
 	most := math.Floor(float64(len(s.Samples)) * 2 / 3 / period) // where the product of lever and overlap is largest
 	for multiple := 1.0; multiple < most; {
 		multiple = min(growth*multiple, most)
-		m := autocorrelation(s, multiple*period)
+		m := autocorrelation(s, baseband.Span{Hi: len(s.Samples)}, multiple*period)
 		if m.coherence < clearCoherence*first.coherence {
 			if multiple <= growth {
 				return 0

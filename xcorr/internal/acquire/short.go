@@ -1,6 +1,7 @@
 package acquire
 
 import (
+	"context"
 	"math"
 
 	"github.com/hyperfix/hyperfix/dsp"
@@ -34,7 +35,7 @@ const (
 // Short is the cheapest search: a GCC of a few thousand samples from the middle
 // of each channel. The result has no members unless all show one wide signal,
 // with one clear peak.
-func Short(f *align.Frame) Hypothesis {
+func Short(_ context.Context, f *align.Frame) Hypothesis {
 	var temp pool.Scratch
 	defer temp.Release()
 	shared, size := f.Shared(), max(shortSamples, num.CeilPow2(int(min(4*f.Reach, longestShort))))

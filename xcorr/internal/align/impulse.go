@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// impulseStep is the number of samples that are judged, and blanked, together.
-	impulseStep = 32
+	// EnergyStep is the number of samples that are judged, and blanked, together.
+	EnergyStep = 32
 	// A step with an impulse has impulseRatio times the energy of those around it,
 	// which Gaussian noise of a quarter of the band or more does not reach.
 	impulseRatio = 6
@@ -41,31 +41,36 @@ func (f *Frame) Views() iter.Seq[*Frame] {
 	}
 }
 
+// Energies returns that of every EnergyStep samples.
+func (c *Channel) Energies(memory *pool.Scratch) []float32 {
+	var sums [chunk / EnergyStep]complex64
+	buffer, energies := memory.Complexes(chunk), memory.Reals(c.Length/EnergyStep)
+	for done := 0; done < len(energies); done += len(sums) {
+		c.Read(buffer, done*EnergyStep)
+		dsp.DotParts(sums[:], buffer, buffer, EnergyStep)
+		for i := range min(len(sums), len(energies)-done) {
+			energies[done+i] = real(sums[i])
+		}
+	}
+	return energies
+}
+
 // findImpulses returns the steps to blank, by their first samples.
 func (c *Channel) findImpulses() (steps []int) {
 	var temp pool.Scratch
 	defer temp.Release()
-	buffer, energy := temp.Complexes(chunk), temp.Reals(c.Length/impulseStep)
-	total := 0.0
-	for i := range energy {
-		at := i * impulseStep % chunk
-		if at == 0 {
-			c.Read(buffer, i*impulseStep)
-		}
-		sum := real(dsp.Dot(buffer[at:at+impulseStep], buffer[at:]))
-		energy[i], total = float32(sum), total+sum
-	}
+	step, energy, total := temp.Complexes(EnergyStep), c.Energies(&temp), 0.0
 	at := func(i int) float32 { return energy[num.Clamp(i, 0, len(energy)-1)] }
 	excess := 0.0
 	for i, e := range energy {
+		total += float64(e)
 		// An impulse may spill into the next step, and a second one may lie on one side.
 		if e <= impulseRatio*min(at(i-2), at(i-3)) && i > 2 || e <= impulseRatio*min(at(i+2), at(i+3)) && i+3 < len(energy) {
 			continue
 		}
-		step := buffer[:impulseStep]
-		c.Read(step, i*impulseStep)
+		c.Read(step, i*EnergyStep)
 		if _, peak := dsp.Peak(step); peak > impulseShare*e {
-			steps, excess = append(steps, i*impulseStep), excess+float64(e)
+			steps, excess = append(steps, i*EnergyStep), excess+float64(e)
 		}
 	}
 	if excess < harmlessShare*total {
@@ -76,9 +81,9 @@ func (c *Channel) findImpulses() (steps []int) {
 
 // blank zeroes the impulses among samples that begin at number first.
 func (c *Channel) blank(samples []complex64, first int) {
-	i, _ := slices.BinarySearch(c.blanked, first-impulseStep+1)
+	i, _ := slices.BinarySearch(c.blanked, first-EnergyStep+1)
 	for ; i < len(c.blanked) && c.blanked[i] < first+len(samples); i++ {
 		at := c.blanked[i] - first
-		clear(samples[max(at, 0):min(at+impulseStep, len(samples))])
+		clear(samples[max(at, 0):min(at+EnergyStep, len(samples))])
 	}
 }

@@ -19,7 +19,7 @@ const (
 	// fewestBins keep a transform worth its name.
 	fewestBins = 64
 	// energyStep is the number of samples in each point of the energy profile.
-	energyStep = 16
+	energyStep = 8
 )
 
 // Cut is the part of a channel to take.
@@ -28,6 +28,7 @@ type Cut struct {
 	Size  int          // of the transform, from Size
 	Band  num.Interval
 	Noise float64 // the density of the channel's noise, or 0 if unknown
+	Rough bool    // leave no room to interpolate between its samples
 	Plain bool    // leave the spectrum's shape as it is
 }
 
@@ -56,7 +57,8 @@ type Signal struct {
 	Spectrum []complex64 // of the samples, padded with zeros; its scale is arbitrary
 	Gates    []Span      // if any, the samples are zero outside these
 
-	energy []float64 // running total, every energyStep samples
+	energies []float32 // of every energyStep samples
+	total    []float64 // running total of those
 }
 
 // New returns a part of a channel. Its slices are lent by memory.
@@ -66,7 +68,8 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 	bounded := func(time float64) int { return num.Round(num.Clamp(c.Nominal.Position(time), 0, float64(c.Length))) }
 	first := bounded(cut.When.Lo)
 	count := num.Clamp(bounded(cut.When.Hi)-first, 0, cut.Size)
-	whole := temp.Complexes(cut.Size)
+	whole := temp.Spare(cut.Size)
+	clear(whole[count:])
 	c.Read(whole[:count], first)
 	fade(whole[:count])
 	if centre := cut.Band.Centre() + c.Nominal.Freq; centre != 0 {
@@ -76,29 +79,31 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 
 	bins := num.Clamp(num.Round(cut.Band.Width()*float64(cut.Size))&^1, fewestBins, cut.Size)
 	kept := min(Size(bins), cut.Size)
-	band := temp.Complexes(bins)
-	num.CopyCircular(band, whole, -bins/2)
-	if cut.Plain {
+	if cut.Rough {
+		kept = num.CeilPow2(bins)
+	}
+	band := temp.Spare(bins)
+	if num.CopyCircular(band, whole, -bins/2); cut.Plain {
 		Normalize(band)
 	} else {
 		Whiten(band, cut.Noise*float64(count))
 	}
-	dsp.Scale(band, band, complex(float32(1/math.Sqrt(float64(bins))), 0))
 
 	s := &Signal{Channel: c, cut: cut, First: first, Step: cut.Size / kept, Occupancy: float64(bins) / float64(kept)}
-	s.Spectrum, s.Samples = memory.Complexes(kept), memory.Complexes(kept)
-	copy(s.Spectrum, band[bins/2:])
-	copy(s.Spectrum[kept-bins/2:], band)
+	s.Spectrum, s.Samples = memory.Spare(kept), memory.Spare(kept)
+	gain := complex(float32(1/math.Sqrt(float64(bins))), 0)
+	dsp.Scale(s.Spectrum[:bins/2], band[bins/2:], gain)
+	clear(s.Spectrum[bins/2 : kept-bins/2])
+	dsp.Scale(s.Spectrum[kept-bins/2:], band, gain)
 	dsp.NewFFT(kept).Inverse(s.Samples, s.Spectrum)
 	s.Samples = s.Samples[:count/s.Step]
-	s.profile()
+	s.profile(memory)
 
 	// Σ|X|⁴/(Σ|X|²)² is 2/bins for Gaussian noise.
-	power := temp.Reals(bins)
-	dsp.Power(power, band)
 	s.Cell = 1 / s.Occupancy
 	if total := real(dsp.Dot(band, band)); total > 0 {
-		s.Cell = max(s.Cell, float64(kept)*dsp.DotReal(power, power)/(2*total*total))
+		dsp.Multiply(band, band, band)
+		s.Cell = max(s.Cell, float64(kept)*real(dsp.Dot(band, band))/(2*total*total))
 	}
 	return s
 }
@@ -117,18 +122,25 @@ func (s *Signal) Plain(memory *pool.Scratch) *Signal {
 // fade tapers the ends of a record, whose sharp edges would otherwise match another record's.
 func fade(samples []complex64) {
 	slope := min(len(samples)/64, 1024)
-	for i := range slope {
-		w := complex(float32(spectrum.Vorbis((float64(i)+0.5)/float64(slope))), 0)
-		samples[i] *= w
-		samples[len(samples)-1-i] *= w
-	}
+	rise, fall := spectrum.Slopes(num.FloorPow2(slope))
+	end := samples[len(samples)-min(len(fall), slope):]
+	dsp.MultiplyReal(samples[:len(end)], samples, rise)
+	dsp.MultiplyReal(end, end, fall)
 }
 
-func (s *Signal) profile() {
-	s.energy = make([]float64, len(s.Samples)/energyStep+1)
-	for i := range s.energy[1:] {
-		part := s.Samples[i*energyStep:][:energyStep]
-		s.energy[i+1] = s.energy[i] + real(dsp.Dot(part, part))
+var totalShelf pool.Shelf[float64]
+
+func (s *Signal) profile(memory *pool.Scratch) {
+	var temp pool.Scratch
+	defer temp.Release()
+	steps := len(s.Samples) / energyStep
+	sums := temp.Spare(steps)
+	dsp.DotParts(sums, s.Samples[:steps*energyStep], s.Samples, energyStep)
+	s.energies, s.total = memory.Reals(steps), totalShelf.Lend(memory, steps+1)
+	total := 0.0
+	for i, sum := range sums {
+		total += float64(real(sum))
+		s.energies[i], s.total[i+1] = real(sum), total
 	}
 }
 
@@ -138,7 +150,7 @@ func (s *Signal) with(memory *pool.Scratch, samples []complex64) *Signal {
 	other.Samples, other.Spectrum = samples, memory.Complexes(len(s.Spectrum))
 	dsp.Scale(other.Spectrum[:len(samples)], samples, complex(1/float32(len(s.Spectrum)), 0))
 	dsp.NewFFT(len(s.Spectrum)).Forward(other.Spectrum, other.Spectrum)
-	other.profile()
+	other.profile(memory)
 	return &other
 }
 
@@ -155,7 +167,7 @@ func (s *Signal) Index(time float64) float64 {
 // Energy returns about the energy of a span, which may reach past the ends.
 func (s *Signal) Energy(span Span) float64 {
 	at := func(index int) float64 {
-		return s.energy[num.Clamp((index+energyStep/2)/energyStep, 0, len(s.energy)-1)]
+		return s.total[num.Clamp((index+energyStep/2)/energyStep, 0, len(s.energies))]
 	}
 	return max(at(span.Hi)-at(span.Lo), 0)
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
@@ -14,25 +15,25 @@ func (s *Signal) Limited(memory *pool.Scratch) *Signal {
 	// Whitening gives an impulse tails some 30 dB down, which must not come to outweigh it.
 	const leastGain = 0.01
 	step := energyStep * int(math.Ceil(limitCells/s.Occupancy/energyStep))
-	energies := make([]float64, len(s.Samples)/step)
+	energies := make([]float32, len(s.Samples)/step)
 	for i := range energies {
-		energies[i] = s.Energy(Span{i * step, (i + 1) * step})
+		energies[i] = float32(s.Energy(Span{i * step, (i + 1) * step}))
 	}
 	if len(energies) < lengthRatio*lengthRatio {
 		return s
 	}
-	most, excess := limitRatio*median(energies), 0.0
+	most, excess := limitRatio*num.Median(energies), float32(0)
 	for _, energy := range energies {
 		excess += max(energy-most, 0)
 	}
-	if excess < harmlessShare*s.Energy(Span{Hi: len(s.Samples)}) || most == 0 {
+	if float64(excess) < harmlessShare*s.Energy(Span{Hi: len(s.Samples)}) || most == 0 {
 		return s
 	}
 	samples := memory.Complexes(len(s.Samples))
 	copy(samples, s.Samples)
 	for i, energy := range energies {
 		if part := samples[i*step:][:step]; energy > most {
-			dsp.Scale(part, part, complex(float32(math.Sqrt(max(most/energy, leastGain))), 0))
+			dsp.Scale(part, part, complex(float32(math.Sqrt(float64(max(most/energy, leastGain)))), 0))
 		}
 	}
 	return s.with(memory, samples)

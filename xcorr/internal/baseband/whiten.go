@@ -2,7 +2,6 @@ package baseband
 
 import (
 	"math"
-	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -30,23 +29,22 @@ const (
 // that they share (Knapp and Carter, 1976). Carriers and spurs are cut down.
 func Whiten(bins []complex64, noise float64) {
 	size := max((len(bins)+WhitenedCells-1)/WhitenedCells, fewestBinsInGroup)
-	var lined [][]complex64
-	for group := range slices.Chunk(bins, size) {
-		if _, peak := dsp.Peak(group); float64(peak) > lineRatio*meanPower(group) {
-			lined = append(lined, group)
+	size = (size + fewestBinsInGroup - 1) &^ (fewestBinsInGroup - 1) // whole vectors of the kernels
+	group := func(i int) []complex64 { return bins[i*size : min((i+1)*size, len(bins))] }
+	powers, lined := make([]float64, (len(bins)+size-1)/size), make([]int, 0, WhitenedCells)
+	for i := range powers {
+		if powers[i] = meanPower(group(i)); size > lineRatio && float64(dsp.Highest(group(i))) > lineRatio*powers[i] {
+			lined = append(lined, i)
 		}
 	}
 	for i := 0; i < len(lined) && len(lined) <= spectrum.MostSpurs; i++ {
-		CutLines(lined[i], lineRatio/2)
-	}
-	var powers []float64
-	for group := range slices.Chunk(bins, size) {
-		powers = append(powers, meanPower(group))
+		CutLines(group(lined[i]), lineRatio/2)
+		powers[lined[i]] = meanPower(group(lined[i]))
 	}
 	least := spectrum.Stopband * num.Quantile(powers, topQuantile)
 	for i, power := range powers {
-		if group := bins[i*size : min((i+1)*size, len(bins))]; power > 0 {
-			dsp.Scale(group, group, complex(float32(math.Sqrt(max(1-noise/power, leastShare)/max(power, least))), 0))
+		if part := group(i); power > 0 {
+			dsp.Scale(part, part, complex(float32(math.Sqrt(max(1-noise/power, leastShare)/max(power, least))), 0))
 		}
 	}
 }
@@ -56,7 +54,7 @@ func CutLines(bins []complex64, ratio float64) {
 	const passes = 6 // each lays bare what the last one's lines hid
 	for range passes {
 		limit := float32(ratio * meanPower(bins))
-		if _, peak := dsp.Peak(bins); !(peak > limit) {
+		if !(dsp.Highest(bins) > limit) {
 			return
 		}
 		for k, z := range bins {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
 )
 
@@ -19,6 +20,8 @@ const (
 	// a gap of at least 1/gapRatio of the wider one. Channels have wider guard bands than that.
 	valleyRatio = 10
 	gapRatio    = 32
+	// So a band of resolvedBins cannot be two.
+	resolvedBins = 2 * gapRatio
 	// A band that has wholeShare of all frequencies is as good as all of them.
 	wholeShare = 0.8
 )
@@ -36,6 +39,7 @@ type Detection struct {
 	Band       num.Interval
 	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
 	Receptions []Reception    // the clearest first
+	Pulsed     bool           // only the first reception's bursts count
 	When       num.Interval   // if not empty, only this time of the first reception counts
 }
 
@@ -50,10 +54,19 @@ type Result struct {
 
 // Signals looks at a frame of two or more channels.
 func Signals(f *align.Frame) Result {
-	r := Result{Spectra: make([]PSD, len(f.Channels))}
-	f.Workers.Each(len(f.Channels), func(i int) { r.Spectra[i] = Welch(f, f.Channels[i]) })
+	r, resolved := look(f, coarseBlock(f), 1)
+	if !resolved {
+		r, _ = look(f, fineBlock(f), 2)
+	}
+	return r
+}
+
+// look takes spectra of one resolution, and reports whether finer ones would show no more.
+func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
+	r.Spectra = make([]PSD, len(f.Channels))
+	f.Workers.Each(len(f.Channels), func(i int) { r.Spectra[i] = welch(f, f.Channels[i], size, overlap) })
 	if len(slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.Bare })) < 2 {
-		return r
+		return r, false
 	}
 	shifts := r.shifts(f)
 	runs := r.occupied(f.Band, shifts)
@@ -78,7 +91,12 @@ func Signals(f *align.Frame) Result {
 		}
 		r.Detections = append(r.Detections, whole)
 	}
-	return r
+	var strongest spectrum.Segment
+	if r.Occupied {
+		strongest = runs[0]
+	}
+	narrow := slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.unresolved <= strongest.Weight })
+	return r, len(narrow) < 2 && (!r.Occupied || strongest.Hi-strongest.Lo >= resolvedBins && strongest.Weight > float64(strongest.Hi-strongest.Lo))
 }
 
 // shifts returns each spectrum's carrier offset in bins. The second most prominent
@@ -103,13 +121,17 @@ func (r *Result) shifts(f *align.Frame) []int {
 // noise, the strongest first. Faint ones count only if there is no clear one.
 func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segment) {
 	grid := r.Spectra[0].Grid
-	second := make([]float32, grid.Bins)
+	var temp pool.Scratch
+	defer temp.Release()
+	highest, second := temp.Reals(grid.Bins), temp.Reals(grid.Bins)
 	lo, hi := grid.Indices(band)
-	for k := lo; k < hi; k++ {
-		highest := float32(0)
-		for i, shift := range shifts {
-			over := r.Spectra[i].Over[num.Clamp(k+shift, 0, grid.Bins-1)]
-			second[k], highest = max(second[k], min(over, highest)), max(highest, over)
+	for i, shift := range shifts {
+		for k, overs := lo, r.Spectra[i].Over; k < hi; k++ {
+			if over := overs[num.Clamp(k+shift, 0, len(overs)-1)]; over > highest[k] {
+				second[k], highest[k] = highest[k], over
+			} else if over > second[k] {
+				second[k] = over
+			}
 		}
 	}
 	for _, level := range []float32{spectrum.Clear, 1} {
@@ -127,7 +149,7 @@ func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segm
 // separate joins the runs that no deep valley parts, and
 // then trims each to its passband.
 func separate(over []float32, runs []spectrum.Segment) (parted []spectrum.Segment) {
-	peak := func(s spectrum.Segment) float32 { return slices.Max(over[s.Lo:s.Hi]) }
+	peak := func(s spectrum.Segment) float32 { return num.Highest(over[s.Lo:s.Hi]) }
 	for _, run := range runs {
 		if last := len(parted) - 1; last >= 0 {
 			before := parted[last]
@@ -157,9 +179,10 @@ func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.I
 		p := &r.Spectra[i]
 		heard := Reception{Channel: c, Offset: float64(shifts[i]) / float64(p.Grid.Size), Noise: p.Floor}
 		lo, hi := p.Grid.Indices(band.Moved(heard.Offset))
-		for k := lo; k < hi; k++ {
-			heard.Share += float64(p.share(k)) / float64(hi-lo)
+		for _, share := range p.shares[lo:hi] {
+			heard.Share += float64(share)
 		}
+		heard.Share /= float64(max(hi-lo, 1))
 		if !p.Bare {
 			d.Receptions = append(d.Receptions, heard)
 		}

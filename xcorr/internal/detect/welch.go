@@ -16,6 +16,11 @@ const (
 	fewestLooks   = 8
 	smallestBlock = 32
 	largestBlock  = 1 << 14
+	// Most signals need no more than coarseLooks blocks, end to end, which cost a quarter as much.
+	coarseLooks        = 32
+	largestCoarseBlock = 1 << 11
+	// falseOutlier is how often noise may pass for something too narrow to resolve. It only costs a finer look.
+	falseOutlier = 0.01
 	// Blocks that overlap by half are worth overlapGain times as many looks as fit end to end.
 	overlapGain = 1.3
 	// bareShare of the power is the most that bare lines leave, and that is within roundingMargin of
@@ -37,65 +42,93 @@ type PSD struct {
 	// Bare says that it holds lines and nothing but what rounding makes of them. Without
 	// noise to dither it, that is alike at every sensor, and would pass for a signal.
 	Bare bool
+
+	shares     []float32 // the signal's part of the power in each bin
+	unresolved float64   // the power, in floors, of single bins that stand out where Over does not
 }
 
-// Welch returns a channel's PSD.
-func Welch(f *align.Frame, c *align.Channel) PSD {
+// Welch returns a channel's PSD at the finest resolution.
+func Welch(f *align.Frame, c *align.Channel) PSD { return welch(f, c, fineBlock(f), 2) }
+
+func fineBlock(f *align.Frame) int {
+	return num.Clamp(num.FloorPow2(f.Longest()/fewestLooks), smallestBlock, largestBlock)
+}
+
+func coarseBlock(f *align.Frame) int {
+	return num.Clamp(num.FloorPow2(f.Longest()/coarseLooks), smallestBlock, largestCoarseBlock)
+}
+
+// welch returns the PSD from blocks of which so many start within the length of each.
+func welch(f *align.Frame, c *align.Channel, size, overlap int) PSD {
+	starts := make([]int, max((c.Length-size)/(size/overlap)+1, 1))
+	for i := range starts {
+		starts[i] = i * size / overlap
+	}
+	return periodogram(f, c, size, starts)
+}
+
+// periodogram returns the mean of those of some blocks.
+func periodogram(f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 	var temp pool.Scratch
 	defer temp.Release()
-	size := num.Clamp(num.FloorPow2(f.Longest()/fewestLooks), smallestBlock, largestBlock)
 	taper := spectrum.NewTaper(size, size/2)
 	p := PSD{Grid: spectrum.NewGrid(size, f.Common)}
-	samples, block, sum := temp.Complexes(size), temp.Complexes(size), temp.Reals(p.Grid.Bins)
-	blocks := max((c.Length-taper.Slope)/taper.Hop(), 1)
+	samples, block, bins := temp.Complexes(size), temp.Complexes(size), p.Grid.Bins
+	all := make([]float32, 3*bins)
+	p.Power, p.Over, p.shares = all[:bins], all[bins:2*bins], all[2*bins:]
 	var energies, squares float64
-	for i := range blocks {
-		if c.Read(samples, i*taper.Hop()); c.Nominal.Freq != 0 {
+	for _, start := range starts {
+		if c.Read(samples, start); c.Nominal.Freq != 0 {
 			dsp.Mix(samples, samples, -c.Nominal.Freq, 0)
 		}
 		taper.FFT(0).Forward(block, samples)
-		dsp.AccumulatePower(sum, block[p.Grid.First:])
+		dsp.AccumulatePower(p.Over, block[p.Grid.First:])
 		energy := real(dsp.Dot(block, block))
 		energies, squares = energies+energy, squares+energy*energy
 	}
-	p.Power, p.Over = make([]float32, len(sum)), make([]float32, len(sum))
-	dsp.AddScaledReal(p.Power, sum, 1/float32(blocks*taper.Hop()))
+	dsp.AddScaledReal(p.Power, p.Over, 1/float32(len(starts)*taper.Hop()))
 	// A burst makes a spectrum as rough as the few blocks that hold it.
-	looks, lines := max(energies*energies/(squares+math.SmallestNonzeroFloat64)/2, 0.5), make([]bool, len(sum))
-	p.Lines = spectrum.Lines(lines, p.Power, overlapGain*looks, taper.Leakage)
+	looks, lines := max(energies*energies/(squares+math.SmallestNonzeroFloat64), 1), make([]bool, bins)
+	independent := looks
+	if len(starts) > 1 && starts[1]-starts[0] < size {
+		looks /= 2
+		independent = overlapGain * looks
+	}
+	p.Lines = spectrum.Lines(lines, p.Power, independent, taper.Leakage)
 	p.Floor = spectrum.OverFloor(p.Over, p.Power, lines, looks)
-	var total, rest float64
+	highest := float32(p.Floor * num.ChiSquared(2*independent, num.Sigmas(falseOutlier/float64(bins))))
+	var total, rest float32
 	for k, power := range p.Power {
-		if total += float64(power); !lines[k] {
-			rest += float64(power)
+		if total += power; !lines[k] {
+			rest += power
+		}
+		if over := p.Over[k]; over > 1 {
+			p.shares[k] = 1 - 1/over
+		} else if power > highest {
+			p.unresolved += float64(power)/p.Floor - 1
 		}
 	}
-	p.Bare = rest < bareShare*total && rest/float64(len(sum)) < max(roundingMargin*c.RoundingNoise(), floatShare*total/float64(len(sum)))
+	p.Bare = rest < bareShare*total && float64(rest)/float64(bins) < max(roundingMargin*c.RoundingNoise(), floatShare*float64(total)/float64(bins))
 	return p
 }
 
-// share returns the signal's part of the power in a bin.
-func (p *PSD) share(k int) float32 { return 1 - 1/p.Over[k] }
-
 // prominence measures how much stands above the floor, and prefers a tall signal to a broad ripple.
-func (p *PSD) prominence() (sum float64) {
-	for k := range p.Over {
-		sum += num.Square(float64(p.share(k)))
-	}
-	return sum
-}
+func (p *PSD) prominence() float64 { return dsp.DotReal(p.shares, p.shares) }
 
 // shiftFrom returns by how many bins p lies above another spectrum, at most reach,
 // or 0 unless that is clear. A narrow signal may be off tune by more than its width.
 func (p *PSD) shiftFrom(other *PSD, reach int) int {
+	whole := math.Sqrt(p.prominence() * other.prominence())
+	if shiftGain*dsp.DotReal(p.shares, other.shares) > whole { // which no shift can pass
+		return 0
+	}
 	var temp pool.Scratch
 	defer temp.Release()
 	n := num.CeilPow2(p.Grid.Bins + reach)
 	ours, theirs, fft := temp.Complexes(n), temp.Complexes(n), dsp.NewFFT(n)
 	for k := range p.Over {
-		ours[k], theirs[k] = complex(p.share(k), 0), complex(other.share(k), 0)
+		ours[k], theirs[k] = complex(p.shares[k], 0), complex(other.shares[k], 0)
 	}
-	whole := math.Sqrt(real(dsp.Dot(ours, ours)*dsp.Dot(theirs, theirs))) * float64(n)
 	fft.Forward(ours, ours)
 	fft.Forward(theirs, theirs)
 	dsp.MultiplyConj(ours, ours, theirs)
@@ -107,7 +140,7 @@ func (p *PSD) shiftFrom(other *PSD, reach int) int {
 		}
 	}
 	// Spectra that are less than half alike are not of one signal.
-	if match(best) <= shiftGain*match(0) || float64(match(best)) < whole/2 {
+	if match(best) <= shiftGain*match(0) || float64(match(best)) < whole*float64(n)/2 {
 		return 0
 	}
 	return best

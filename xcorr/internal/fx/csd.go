@@ -39,7 +39,8 @@ type CSD struct {
 	oscillators [][]complex64 // by member; nil if it needs none
 	powers      []float32     // by slice, member and bin
 	crosses     []complex64   // by slice, pair and bin
-	probes      []complex64   // by block and probe
+	probeBins   []int
+	probes      []complex64 // by member, probe and block
 	memory      pool.Scratch
 }
 
@@ -68,7 +69,7 @@ func Correlate(workers pool.Workers, members []align.Aligned, r Region) *CSD {
 	c.powers = c.memory.Reals(len(c.Slices) * len(members) * c.Grid.Bins)
 	c.crosses = c.memory.Complexes(len(c.Slices) * PairCount(len(members)) * c.Grid.Bins)
 	if r.Probed {
-		c.probes = c.memory.Complexes(len(c.starts) * probeBins)
+		c.placeProbes(r.Signal)
 	}
 	workers.Each(len(c.Slices), c.accumulate)
 	return c
@@ -106,13 +107,16 @@ func (c *CSD) accumulate(slice int) {
 	var temp pool.Scratch
 	defer temp.Release()
 	size, bins, members := c.Taper.Size, c.Grid.Bins, len(c.Members)
-	buffer := temp.Complexes(2*size + batch*members*bins)
+	buffer := temp.Spare(2*size + batch*members*bins)
 	spectra := slices.AppendSeq(make([][]complex64, 0, batch*members), slices.Chunk(buffer[2*size:], bins))
 	present := make([]int, 0, members)
 	for member := range members {
 		if c.Present(slice, member) {
 			present = append(present, member)
 		}
+	}
+	if len(present) < members {
+		clear(buffer)
 	}
 	powers := c.powers[slice*members*bins:][:members*bins]
 	crosses := c.crosses[slice*PairCount(members)*bins:][:PairCount(members)*bins]
@@ -121,12 +125,10 @@ func (c *CSD) accumulate(slice int) {
 		for _, member := range present {
 			for i := range count {
 				c.transform(spectra[i*members+member], buffer[:2*size], member, first+i)
+				c.keepProbes(member, first+i, spectra[i*members+member])
 			}
 		}
 		dsp.AccumulateMatrix(powers, crosses, spectra[:count*members], members)
-		for i := 0; i < count && c.probes != nil; i++ {
-			c.keepProbes(first+i, spectra[i*members])
-		}
 	}
 }
 
@@ -148,7 +150,9 @@ func (c *CSD) transform(dst, work []complex64, member, block int) {
 		fft.Forward(work[size:], samples)
 		copy(dst, work[size+c.Grid.First:])
 	}
-	if start != first || m.Model.Freq != 0 {
+	if start == first && m.Model.Freq != 0 {
+		dsp.Scale(dst, dst, complex64(num.Phasor(-m.Model.Freq*first)))
+	} else if start != first {
 		c.Grid.Advance(dst, dst, start-first, (start-first)*c.Grid.Middle()-m.Model.Freq*first)
 	}
 }

@@ -121,7 +121,7 @@ func TestRecursSeesALongPeriod(t *testing.T) {
 		s := stagetest.Scene{Samples: 1 << 17, Band: wide, Shape: shape, Sensors: stagetest.Sensors(30, 0, 0)}
 		members := stagetest.AsStamped(s.Frame(t))
 		csd := fx.Correlate(nil, members, fx.Region{Span: fx.CommonSpan(members), Band: wide, Signal: wide, Probed: true})
-		if got := csd.Recurs(wide); got != want {
+		if got := csd.Recurs(); got != want {
 			t.Errorf("Recurs is %v, want %v", got, want)
 		}
 		csd.Release()

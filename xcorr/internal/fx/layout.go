@@ -41,7 +41,7 @@ type Region struct {
 	Signal num.Interval   // those of them that the blocks must resolve
 	// Fast allows blocks that cost half as much, but leak far more.
 	Fast bool
-	// Probed keeps what Recurs needs.
+	// Probed keeps what Recurs and HasFarPath need.
 	Probed bool
 }
 

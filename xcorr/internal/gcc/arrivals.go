@@ -82,6 +82,15 @@ func (a *Arrivals) Beat(others Arrivals) bool {
 	return cmp.Or(cmp.Compare(a.Heard(), others.Heard()), cmp.Compare(total(a.Pairs), total(others.Pairs))) > 0
 }
 
+// Lags returns those of the members.
+func (a *Arrivals) Lags() []float64 {
+	lags := make([]float64, len(a.Sensors))
+	for i, s := range a.Sensors {
+		lags[i] = s.Lag
+	}
+	return lags
+}
+
 // Heard returns the number of members that have an arrival.
 func (a *Arrivals) Heard() (count int) {
 	for _, s := range a.Sensors {

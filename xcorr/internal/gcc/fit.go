@@ -34,9 +34,8 @@ type slice struct {
 	weight, share   float64   // of its cross-spectrum, and its coherence over the best slice's
 	weights, shares []float32 // the same by tile, against the best of that frequency
 
-	tiles     []dsp.Moments // under the bins' weights alone, at the lag of time 0
+	tiles     []dsp.Moments // under the bins' weights alone
 	turn      complex128    // takes the model's phase out of those
-	slip      float64       // and so many radians for each bin take its drift out
 	coherence float64       // of all tiles alike
 	power     [2]float64
 	// moments are Σ weight·ωⁿ·cross over the bins, with the model's phase taken
@@ -123,6 +122,18 @@ func (e *estimator) newFits() {
 	}
 }
 
+// timing returns the mean and the variance of the slices' times, as they are weighted.
+func (f *fit) timing() (mean, variance float64) {
+	var total float64
+	for i := range f.slices {
+		s := &f.slices[i]
+		w := s.weight * s.share * s.looks
+		total, mean, variance = total+w, mean+w*s.time, variance+w*s.time*s.time
+	}
+	mean /= total
+	return mean, variance/total - mean*mean
+}
+
 // improve weighs the bins and the tiles by what the model shows so far, and fits the model again.
 // Where that changes the tiles' weights, the fit waits for the next round, unless this is the last.
 func (f *fit) improve(last bool) {
@@ -140,10 +151,13 @@ func (f *fit) improve(last bool) {
 	if f.solved = f.descend(); !f.solved {
 		return
 	}
-	rate := num.Square(f.carrier-before.carrier) + num.Square(f.bound.spread*(f.drift-before.drift))
-	smeared := num.Square(2*math.Pi*f.span)/12*rate > settledSmear*f.bound.impurity
+	// The step counts at the time and the frequency of the signal.
+	time, variance := f.timing()
+	centre, drift := f.bound.centre-f.e.csd.Grid.Middle(), f.drift-before.drift
+	carrier, lag := f.carrier-before.carrier-centre*drift, f.lag-before.lag+drift*time
+	smeared := num.Square(2*math.Pi)*variance*(carrier*carrier+num.Square(f.bound.spread*drift)) > settledSmear*f.bound.impurity
 	// Part of the misfit that the weights allowed for may have been the model's own error.
-	turned := math.Hypot(2*math.Pi*f.bound.spread*(f.lag-before.lag), 2*math.Pi*(f.phase-before.phase))
+	turned := 2 * math.Pi * math.Hypot(f.bound.spread*lag, f.phase-before.phase-centre*(f.lag-before.lag)+carrier*time)
 	f.moved = smeared || wandered != (f.scatter.phase > 0) || turned > settledRadians || f.misfit > 0 && turned*turned > f.misfit/10
 	// Under uneven weights a change of carrier or drift turns the sum too.
 	if f.moved || f.weighted || f.scatter.phase > 0 {

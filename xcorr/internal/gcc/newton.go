@@ -194,15 +194,17 @@ func (f *fit) update(terms []term) float64 {
 	for i := range step {
 		step[i] *= min(1, largestStep/size)
 	}
+	c := complex(2*math.Pi*(f.bound.centre-f.e.csd.Grid.Middle()), 0)
 	f.model = model{f.phase + step[0]/(2*math.Pi), f.carrier + step[1]/(2*math.Pi), f.lag + step[2], f.drift + step[3]}
 	for i := range f.slices {
 		s := &f.slices[i]
 		_, wander := terms[i].after(step).marginal(f.scatter)
 		lag := step[2] + step[3]*s.time
-		turn := num.Phasor((s.wander - wander - step[0] - step[1]*s.time) / (2 * math.Pi))
-		// To first order in the lag, which saves measuring again.
+		turn := num.Phasor((s.wander - wander - step[0] - step[1]*s.time + real(c)*lag) / (2 * math.Pi))
+		// To first order in the lag, about the centre of the signal, which saves measuring again.
 		m := &s.moments
-		m[0], m[1], m[2], s.wander = (m[0]+complex(0, lag)*m[1])*turn, (m[1]+complex(0, lag)*m[2])*turn, m[2]*turn, wander
+		first, second := complex(0, lag)*(m[1]-c*m[0]), complex(0, lag)*(m[2]-2*c*m[1]+c*c*m[0])
+		m[0], m[1], m[2], s.wander = (m[0]+first)*turn, (m[1]+second+c*first)*turn, (m[2]+2*c*second+c*c*first)*turn, wander
 	}
 	return size
 }

@@ -25,8 +25,9 @@ func (f *fit) conclude() {
 		return
 	}
 	r := &f.result
-	r.Statistic, r.Slices, r.Duration = f.bound.statistic, f.describeSlices(), f.duration()
-	if r.Statistic < num.Threshold(1, falsePeak) || f.bound.bins < f.e.fewestBins() {
+	statistic, bins := f.peak()
+	r.Statistic, r.Slices, r.Duration = statistic, f.describeSlices(), f.duration()
+	if r.Statistic < num.Threshold(1, falsePeak) || bins < f.e.fewestBins() {
 		return
 	}
 	f.describeBand()
@@ -43,7 +44,7 @@ func (f *fit) conclude() {
 	best := -both / driftVariance
 	r.time, r.lag = f.epoch+best, f.lag+f.drift*best
 	formal := f.bound.noise * (lagVariance + both*best)
-	r.bound, r.driftVariance = f.bound.widened(formal), f.bound.noise*driftVariance
+	r.bound, r.driftVariance = f.bound.widened(formal, statistic), f.bound.noise*driftVariance
 	byTime, driftRatio := f.jackknifeSlices(best)
 	r.driftVariance *= driftRatio
 	wrongPeak, pulled := f.otherPeaks()

@@ -52,23 +52,6 @@ func (e *estimator) tileOf(g int) (lo, hi int) {
 	return g * e.tile, min((g+1)*e.tile, e.csd.Grid.Bins)
 }
 
-// countCells sets how many independent values of noise one look holds under the bins' weights.
-func (f *fit) countCells() {
-	var all, allSquares float64
-	for g := range f.e.tiles {
-		var sum, squares float64
-		lo, hi := f.e.tileOf(g)
-		for k := max(lo, f.e.lo); k < min(hi, f.e.hi); k++ {
-			noise := float64(f.weights[k] * f.variance[k] * f.looks[k])
-			sum, squares = sum+noise, squares+noise*noise
-		}
-		if all, allSquares, f.cells[g] = all+sum, allSquares+squares, 0; sum > 0 {
-			f.cells[g] = sum * sum / squares
-		}
-	}
-	f.allCells = all * all / allSquares
-}
-
 // clear reports whether a slice, as weighted, has a peak of its own.
 func (s *slice) clear() bool { return num.Norm(s.moments[0]) > leastSliceStatistic*s.noise }
 
@@ -103,8 +86,7 @@ func (f *fit) tileLevels(levels, measured, course []float32, g int) {
 	for i := range f.slices {
 		s := &f.slices[i]
 		m := &s.tiles[g]
-		cross := complex128(m.Cross[0]) + complex(0, s.slip)*complex128(m.Cross[1])
-		measured[i] = float32(coherenceOf(cross*s.turn, float64(m.Power[0])*float64(m.Power[1]), s.looks*f.cells[g]))
+		measured[i] = float32(coherenceOf(complex128(m.Cross[0])*s.turn, float64(m.Power[0])*float64(m.Power[1]), s.looks*f.cells[g]))
 		fitted, norm = fitted+measured[i]*course[i], norm+course[i]*course[i]
 	}
 	// A tile whose coherence is hidden in noise follows the slices.

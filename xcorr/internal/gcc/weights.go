@@ -3,6 +3,7 @@ package gcc
 import (
 	"math"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
@@ -25,10 +26,11 @@ func (e *estimator) findLevel() {
 	mean, certainty := temp.Reals(len(e.level)), temp.Reals(len(e.level))
 	for i := range e.fits {
 		f := &e.fits[i]
+		scale, looks, mean, certainty := f.scale[:len(f.coherence)], f.looks[:len(f.coherence)], mean[:len(f.coherence)], certainty[:len(f.coherence)]
 		for k, z := range f.coherence {
-			if f.scale[k] > 0 {
-				mean[k] += 2 * f.looks[k] * real(z)
-				certainty[k] += 2 * f.looks[k]
+			if scale[k] > 0 {
+				mean[k] += 2 * looks[k] * real(z)
+				certainty[k] += 2 * looks[k]
 			}
 		}
 	}
@@ -103,7 +105,6 @@ func (f *fit) weighBins(weighting Weighting) bool {
 			f.weights[k] = 1
 		}
 	}
-	f.countCells()
 	return f.assess()
 }
 
@@ -174,27 +175,29 @@ func smooth(values, scales, work []float32, reach int) {
 // staircase, drawn toward the shape of all pairs as far as it is uncertain.
 func (f *fit) shrinkLevel() {
 	const spread = 0.5 // how far a pair's shape may differ from the mean, as a share
-	var fitted, squares float32
-	for k := f.e.lo; k < f.e.hi; k++ {
-		if level := f.e.level[k]; f.scale[k] > 0 {
-			fitted, squares = fitted+level*real(f.coherence[k]), squares+level*level
-		}
-	}
+	var temp pool.Scratch
+	defer temp.Release()
+	var fitted, squares float64
+	own := temp.Reals(2 * len(f.e.runs))
 	clear(f.weights)
-	for _, run := range f.e.runs {
-		var sum, count float64
-		for k := run.Lo; k < run.Hi; k++ {
-			if f.scale[k] > 0 && f.e.level[k] > 0 {
-				sum, count, f.weights[k] = sum+float64(f.looks[k]*real(f.coherence[k])), count+float64(f.looks[k]), 1
+	for i, run := range f.e.runs {
+		var sum, count, plain, bins float32
+		levels, scales, looks, weights := f.e.level[run.Lo:run.Hi], f.scale[run.Lo:run.Hi], f.looks[run.Lo:run.Hi], f.weights[run.Lo:run.Hi]
+		for k, z := range f.coherence[run.Lo:run.Hi] {
+			if scales[k] > 0 && levels[k] > 0 {
+				sum, count, plain, bins, weights[k] = sum+looks[k]*real(z), count+looks[k], plain+real(z), bins+1, 1
 			}
 		}
-		prior, level := run.Mean*float64(fitted/squares), float32(0)
+		own[2*i], own[2*i+1] = sum, count
+		fitted, squares = fitted+run.Mean*float64(plain), squares+run.Mean*run.Mean*float64(bins)
+	}
+	for i, run := range f.e.runs {
+		prior, level := run.Mean*fitted/squares, 0.0
 		if trust := 2 * num.Square(spread*prior); prior > 0 {
-			level = float32(max((prior+trust*sum)/(1+trust*count), 0))
+			level = max((prior+trust*float64(own[2*i]))/(1+trust*float64(own[2*i+1])), 0)
 		}
-		for k := run.Lo; k < run.Hi; k++ {
-			f.weights[k] *= level
-		}
+		weights := f.weights[run.Lo:run.Hi]
+		dsp.AddScaledReal(weights, weights, float32(level-1))
 	}
 }
 

@@ -52,7 +52,7 @@ type Pair struct {
 
 // Judge weighs the evidence.
 func Judge(f *align.Frame, e Evidence) Verdict {
-	v := Verdict{Sensors: e.sensors(), Pairs: make([]Pair, len(e.Arrivals.Pairs))}
+	v := Verdict{Sensors: e.sensors(f.EchoReach), Pairs: make([]Pair, len(e.Arrivals.Pairs))}
 	rivals := e.rivals(v.Sensors)
 	hearsTwo := make([]bool, len(v.Sensors))
 	for i, p := range e.Arrivals.Pairs {
@@ -99,7 +99,7 @@ func repeats(period, reach float64) (others []float64) {
 
 // sensors returns the arrivals by the strongest paths, or the first arrivals where
 // the echoes explain every pair. A path that is not borne out only widens a sigma.
-func (e Evidence) sensors() []Sensor {
+func (e Evidence) sensors(echoReach float64) []Sensor {
 	sensors := make([]Sensor, len(e.Members))
 	// The model is of one transmitter, and of paths that hold still.
 	hasRivals := slices.ContainsFunc(e.Proposal.Rivals, func(lags []float64) bool { return len(lags) > 0 })
@@ -115,7 +115,7 @@ func (e Evidence) sensors() []Sensor {
 				s.Clock, s.Variance, s.Early = s.Clock+path.Shift, max(path.Variance, arrival.Bound), s.Early || path.Early
 				doubt = path.Doubt
 			}
-			s.Variance += num.Square(doubt / 2)
+			s.Variance += num.Square(min(doubt, echoReach) / 2)
 		}
 		s.Variance += e.Hypothesis.Coupling/2 + e.Hypothesis.Members[i].Variance
 		sensors[i] = s
@@ -145,9 +145,12 @@ func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
 	const leastCoherence = 0.4
 	// A clear signal is timed far better than this, unless the search chose a wrong peak.
 	const vagueCells = 0.15
+	// A match that holds only in the part that was searched keeps under keptShare of its coherence.
+	const keptShare = 0.7
 	for _, p := range arrivals.Pairs {
 		vague := arrivals.Sensors[p.A].Variance+arrivals.Sensors[p.B].Variance > num.Square(vagueCells*arrivals.Resolution)
-		if h.Partial && (!p.Found || vague || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
+		lost := p.A == 0 && p.B < len(h.Members) && p.Coherence < keptShare*h.Members[p.B].Coherence
+		if h.Partial && (!p.Found || vague || lost || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
 			return false
 		}
 	}

@@ -72,10 +72,10 @@ type summary struct {
 func summarize(part []gcc.Slice) (s summary) {
 	n := float64(len(part))
 	for _, slice := range part {
-		s.coherence, s.noise = s.coherence+slice.Coherence/n, math.Hypot(s.noise, slice.Noise/n)
-		s.power = [2]float64{s.power[0] + slice.Power[0]/n, s.power[1] + slice.Power[1]/n}
+		s.coherence, s.noise = s.coherence+slice.Coherence, s.noise+slice.Noise*slice.Noise
+		s.power = [2]float64{s.power[0] + slice.Power[0], s.power[1] + slice.Power[1]}
 	}
-	return s
+	return summary{s.coherence / n, math.Sqrt(s.noise) / n, [2]float64{s.power[0] / n, s.power[1] / n}}
 }
 
 // findGap returns the place at which a pair stops or starts to correlate, although its signal goes on.
@@ -118,7 +118,12 @@ func findJump(p gcc.Pair) *step {
 	}
 	var best step
 	bestRatio := 0.0
-	if !slices.ContainsFunc(usable, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
+	// No step can explain more than all of the lags' χ².
+	chi2, sigmas := 0.0, num.Sigmas(falseStep/float64(len(usable)))
+	for _, s := range usable {
+		chi2 += s.Information * s.Lag * s.Lag
+	}
+	if chi2 < sigmas*sigmas || !slices.ContainsFunc(usable, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
 		return nil
 	}
 	// The step may lie within the slice before the cut, which is left out. Each side has two more, since one alone may be an outlier.
@@ -147,7 +152,7 @@ func findJump(p gcc.Pair) *step {
 		size := system.Gradient[2]
 		gain := size * size / system.At(2, 2)
 		// The scatter that is left may be noise that the bound knows of, or something else.
-		threshold := num.Square(num.Sigmas(falseStep / float64(len(usable))))
+		threshold := sigmas * sigmas
 		if squares > degrees*num.ChiSquared(degrees, 2) {
 			threshold = squares / degrees * num.Square(distuv.StudentsT{Sigma: 1, Nu: degrees}.Quantile(falseStepInScatter))
 		}

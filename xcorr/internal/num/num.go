@@ -60,6 +60,17 @@ func Quantile[T float32 | float64](values []T, share float64) T {
 	return sorted[int(share*float64(len(sorted)-1))]
 }
 
+// Median returns about the median: that of 256 of the values, which is within a few percent. It is 0 for none.
+func Median(values []float32) float32 {
+	var buffer [256]float32
+	some := buffer[:0]
+	for i := 0; i < len(values); i += len(values)/len(buffer) + 1 {
+		some = append(some, values[i])
+	}
+	slices.Sort(some)
+	return buffer[max(len(some)-1, 0)/2]
+}
+
 // Vertex returns the position of the peak near a circular sequence's element i,
 // signed, by a parabola through three magnitudes. That is only a start for
 // Newton's method: its bias is many times the Cramér-Rao bound.

@@ -28,12 +28,16 @@ type loan struct {
 
 // Lend lends n values until s is released.
 func (from *Shelf[T]) Lend(s *Scratch, n int) []T {
+	values := from.lend(s, n)
+	clear(values)
+	return values
+}
+
+func (from *Shelf[T]) lend(s *Scratch, n int) []T {
 	class := bits.Len(uint(max(n, 1) - 1))
 	pool := &from[class]
 	held, reused := pool.Get().(*[]T)
-	if reused {
-		clear((*held)[:n])
-	} else {
+	if !reused {
 		held = new(make([]T, 1<<class))
 	}
 	if s.count < len(s.first) {
@@ -47,6 +51,9 @@ func (from *Shelf[T]) Lend(s *Scratch, n int) []T {
 
 // Complexes lends n complex values.
 func (s *Scratch) Complexes(n int) []complex64 { return complexShelf.Lend(s, n) }
+
+// Spare lends n complex values that are not zeroed, to a caller that sets them all.
+func (s *Scratch) Spare(n int) []complex64 { return complexShelf.lend(s, n) }
 
 // Reals lends n real values.
 func (s *Scratch) Reals(n int) []float32 { return realShelf.Lend(s, n) }

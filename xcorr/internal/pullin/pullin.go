@@ -37,9 +37,10 @@ const (
 // Correlate returns the CSD of a hypothesis over the whole window, and its
 // arrivals. The caller must release the CSD.
 func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx.CSD, gcc.Arrivals) {
-	members := h.Aligned()
-	f.Workers.Each(len(members)-1, func(i int) { members[i+1] = follow(f, h, h.Members[i+1]) })
-	r := region(f, h)
+	members, r := h.Aligned(), region(f, h)
+	if !h.Partial || h.Short || !steady(f, h) {
+		f.Workers.Each(len(members)-1, func(i int) { members[i+1] = follow(f, h, h.Members[i+1]) })
+	}
 	for pass := 1; ; pass++ {
 		r.Span = fx.CommonSpan(members)
 		csd := fx.Correlate(f.Workers, members, r)
@@ -57,10 +58,19 @@ func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx
 	}
 }
 
+// steady reports whether the delays hold still over the window, if each receiver's
+// sample clock is as far off as its carrier is. Most have one crystal for both.
+func steady(f *align.Frame, h acquire.Hypothesis) bool {
+	return !slices.ContainsFunc(h.Members, func(m acquire.Member) bool {
+		drift := m.Aligned.CarrierOffset(0) * f.RateHz / f.CentreHz
+		return math.Abs(drift)*f.Shared().Width()*h.Band.Width() > settledCells
+	})
+}
+
 // region keeps the signal with its neighbours, and more on each side: the
 // skirts of a signal are too faint to detect, but tell the most of its delay.
 func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
-	r := fx.Region{Bursts: h.Bursts, Band: f.Band, Signal: h.Band, Fast: h.Fast, Probed: h.Short}
+	r := fx.Region{Bursts: h.Bursts, Band: f.Band, Signal: h.Band, Fast: h.Fast, Probed: h.Partial}
 	if !f.BandGiven {
 		near, hull := h.Band.Widened(farthestNeighbour*h.Band.Width()), h.Band
 		for _, band := range h.Neighbours {

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
@@ -22,7 +25,9 @@ const (
 // it returns. It is exactly 1 where nothing stands above the floor. Each bin sums
 // so many independent looks, and the marked bins are passed over.
 func OverFloor(dst, power []float32, marked []bool, looks float64) (floor float64) {
-	weights := make([]float32, len(power))
+	var temp pool.Scratch
+	defer temp.Release()
+	weights := temp.Reals(len(power))
 	for k, p := range power {
 		if dst[k] = roughLog(p); !marked[k] {
 			weights[k] = float32(looks)
@@ -30,11 +35,7 @@ func OverFloor(dst, power []float32, marked []bool, looks float64) (floor float6
 	}
 	segments := Staircase(dst, weights)
 	for i, s := range segments {
-		var sum float64
-		for k := s.Lo; k < s.Hi; k++ {
-			sum += float64(power[k] * weights[k])
-		}
-		segments[i].Mean = sum / max(s.Weight, looks)
+		segments[i].Mean = dsp.DotReal(power[s.Lo:s.Hi], weights[s.Lo:]) / max(s.Weight, looks)
 	}
 	slices.SortFunc(segments, func(a, b Segment) int { return cmp.Compare(a.Mean, b.Mean) })
 	var base Segment

@@ -37,10 +37,10 @@ func Lines(marked []bool, power []float32, looks float64, leakage []float64) int
 	// Three times the surroundings, and more where they are known from few looks.
 	threshold := float32(3 + 12/looks)
 	rounding := roundingShare * num.Highest(power)
-	at := func(k int) float32 { return power[num.Clamp(k, 0, len(power)-1)] }
 	var lines []int
 	for k, p := range power {
-		if p*lobeShare < min(at(k-2), at(k+2)) || p < max(at(k-1), at(k+1), rounding) {
+		last := len(power) - 1
+		if lobe := p * lobeShare; lobe < power[max(k-2, 0)] && lobe < power[min(k+2, last)] || p < power[max(k-1, 0)] || p < power[min(k+1, last)] || p < rounding {
 			continue
 		}
 		// The higher side counts, so that the edge of a band is no line.

@@ -1,6 +1,9 @@
 package spectrum
 
-import "github.com/hyperfix/hyperfix/xcorr/internal/num"
+import (
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
 
 // falseStep bounds the probability of cutting a level run in two. A needless cut costs little.
 const falseStep = 0.05
@@ -20,10 +23,14 @@ type segmenter struct {
 	segments      []Segment
 }
 
+var totalShelf pool.Shelf[float64]
+
 // Staircase segments values, whose weights are their inverse variances.
 func Staircase(values, weights []float32) []Segment {
 	n := len(values)
-	totals := make([]float64, 2*(n+1))
+	var temp pool.Scratch
+	defer temp.Release()
+	totals := totalShelf.Lend(&temp, 2*(n+1))
 	g := segmenter{sums: totals[:n+1], weights: totals[n+1:], penalty: 2 * num.Threshold(float64(n), falseStep)}
 	var sum, weight float64
 	for k, w := range weights[:n] {
@@ -77,13 +84,27 @@ func (g *segmenter) split(lo, hi int) {
 	g.segments = append(g.segments, whole)
 }
 
-// bestStep returns the best place to cut a segment, or 0 if none is worth the penalty.
+// bestStep returns the best place to cut a segment, or 0 if none is worth the penalty. The
+// gain falls off slowly around a step, so it tries a few places, and then more around the best.
 func (g *segmenter) bestStep(whole *Segment) (cut int) {
-	best := g.penalty
-	for k := whole.Lo + 1; k < whole.Hi; k++ {
-		if gain, better := g.beats(best, whole, whole.Lo, k); better {
-			best, cut = gain, k
+	const places = 24
+	best, lo, hi := g.penalty/2, whole.Lo, whole.Hi
+	for stride := hi - lo; stride > 1; lo, hi = max(cut-stride, whole.Lo), min(cut+stride, whole.Hi) {
+		stride = (hi-lo)/places + 1
+		for k := lo + 1; k < hi; k += stride {
+			if gain, better := g.beats(best, whole, whole.Lo, k); better {
+				best, cut = gain, k
+			}
 		}
+		if gain, better := g.beats(best, whole, whole.Lo, hi-1); better {
+			best, cut = gain, hi-1
+		}
+		if cut == 0 {
+			break
+		}
+	}
+	if best <= g.penalty {
+		return 0
 	}
 	return cut
 }

@@ -68,6 +68,22 @@ func (t *Taper) FFT(late float64) *dsp.WindowedFFT {
 // Hop returns the distance between blocks, which is also the sum of the squared window.
 func (t *Taper) Hop() int { return t.Size - t.Slope }
 
+var slopes sync.Map // by length
+
+// Slopes returns a rising Vorbis slope and a falling one, which are kept for the next caller.
+func Slopes(length int) (rise, fall []float32) {
+	known, ok := slopes.Load(length)
+	if !ok {
+		both := make([]float32, 2*length)
+		for i := range length {
+			both[i] = float32(Vorbis((float64(i) + 0.5) / float64(length)))
+			both[len(both)-1-i] = both[i]
+		}
+		known, _ = slopes.LoadOrStore(length, both)
+	}
+	return known.([]float32)[:length], known.([]float32)[length:]
+}
+
 // Vorbis rises from 0 to 1 as x does, and is level beyond.
 func Vorbis(x float64) float64 {
 	if x <= 0 || x >= 1 {
