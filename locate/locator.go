@@ -46,6 +46,9 @@ type Locator struct {
 	open *countedRound   // the one that calibration windows are joining; or nil
 	used *calibration    // the last that was built, since most targets share one
 
+	flights clock.Flights  // from the sources of those rounds
+	moving  *movingSources // takes their place once a source has moved; or nil
+
 	waiting      []*obs.Window // for the round that follows them
 	waitingPairs int
 
@@ -54,7 +57,7 @@ type Locator struct {
 
 // New returns a Locator that has seen no calibration yet.
 func New(opts Options) (*Locator, error) {
-	l := &Locator{opts: opts.withDefaults()}
+	l := &Locator{opts: opts.withDefaults(), flights: clock.Flights{}}
 	if err := l.opts.validate(); err != nil {
 		return nil, err
 	}
@@ -90,7 +93,7 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 		fixes, err = l.addCalibration(w, &m)
 	} else if err == nil {
 		l.tracking.expect(&m)
-		fixes = l.addTarget(w)
+		fixes = l.addTarget(w, m.TimeBy)
 	}
 	if err != nil {
 		return fixes, fmt.Errorf("window %q: %w", m.Event, err)
@@ -123,6 +126,9 @@ func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fi
 	if l.verifiedOnly && !source.Authenticated && l.setAside(w, source.ID) {
 		return nil, nil
 	}
+	if !l.verifiedOnly && (source.Moving || l.moving != nil) {
+		return l.addMoving(w, source, m.TimeBy), nil
+	}
 	// A long silence ends a round that no challenge ties together, or stale windows would vote.
 	resumed := l.open != nil && response == nil && l.open.round.End.ApartS(w.At) > l.opts.MaxAgeS
 	if resumed || l.open != nil && !l.open.round.Admits(source, response) {
@@ -139,8 +145,24 @@ func (l *Locator) addCalibration(w *obs.Window, m *tdoa.Measurement) (fixes []Fi
 	for i := range w.Sensors {
 		flightsS = append(flightsS, l.opts.Propagation.DistanceM(*source.Position, w.Sensors[i].Site.Position)/l.opts.SpeedMPerS)
 	}
+	noteFlights(l.flights, w, source.ID, flightsS, &l.opts)
 	l.used, l.open.tally, l.open.unfresh = nil, nil, l.open.unfresh || unfresh
 	return fixes, l.open.round.Add(w, source, response, flightsS)
+}
+
+func (l *Locator) addMoving(w *obs.Window, source tdoa.Source, timeBy string) (fixes []Fix) {
+	if l.moving == nil {
+		fixes, l.moving = l.Release(), newMovingSources(&l.opts)
+	}
+	l.moving.addSource(w, source, timeBy)
+	return l.releaseDue(fixes)
+}
+
+func (l *Locator) releaseDue(fixes []Fix) []Fix {
+	for l.moving.due() {
+		fixes = append(fixes, l.release(1)...)
+	}
+	return fixes
 }
 
 // sourceOf returns the source that m heard, authenticated only if m is a response.
@@ -180,11 +202,15 @@ func (l *Locator) closeRound() []Fix {
 	return fixes
 }
 
-func (l *Locator) addTarget(w *obs.Window) (fixes []Fix) {
+func (l *Locator) addTarget(w *obs.Window, timeBy string) (fixes []Fix) {
 	if l.open != nil {
 		fixes = l.closeRound()
 	}
 	l.waiting, l.waitingPairs = append(l.waiting, w), l.waitingPairs+len(w.Pairs)+1
+	if l.moving != nil && !l.verifiedOnly {
+		l.moving.hold(w, timeBy)
+		return l.releaseDue(fixes)
+	}
 	if l.opts.Method != Correct || l.whyUncalibrated(w) != "" || !l.expected {
 		return append(fixes, l.Release()...)
 	}
@@ -208,12 +234,14 @@ func (l *Locator) release(count int) (fixes []Fix) {
 func (l *Locator) fix(w *obs.Window) []Fix {
 	var t *target
 	var o outcome
-	if reason := l.whyUncalibrated(w); reason != "" {
-		t, o = newTarget(w, nil, clock.Either, &l.opts), outcome{status: StatusNoFix, reason: reason}
-	} else if c := l.calibrationFor(w); c != nil && c.clocks.Stepped() {
-		t, o = localizeAcrossStep(w, c, &l.opts, &l.prior)
-	} else {
-		t = newTarget(w, c, clock.Either, &l.opts)
+	c, reason := l.calibrate(w)
+	switch opts := c.options(&l.opts); {
+	case reason != "":
+		t, o = newTarget(w, nil, clock.Either, opts), outcome{status: StatusNoFix, reason: reason}
+	case c != nil && c.clocks.Stepped():
+		t, o = localizeAcrossStep(w, c, opts, &l.prior)
+	default:
+		t = newTarget(w, c, clock.Either, opts)
 		o = localize(t, &l.prior)
 	}
 	if o.status == StatusOK {
@@ -221,13 +249,24 @@ func (l *Locator) fix(w *obs.Window) []Fix {
 	}
 	fix := record(t, &o)
 	qualify(&fix, t.calibration, &l.opts)
+	c.qualify(&fix, &l.opts)
 	l.delays.watch(&fix, t, &o)
-	if l.opts.Contrast && len(l.past) > 0 {
+	if l.opts.Contrast && (len(l.past) > 0 || l.moving != nil) {
 		if naive := localize(newTarget(w, nil, clock.Either, &l.opts), &raim.Prior{}); naive.status == StatusOK {
 			fix.Setting.Naive = new(naive.region.Place.Position)
 		}
 	}
-	return l.tracking.add(fix, t, &o, l.whyUncalibrated(w) == "")
+	return l.tracking.add(fix, t, &o, reason == "")
+}
+
+// calibrate returns the calibration of the oldest waiting window, which is nil if it needs none; or why it lacks one.
+func (l *Locator) calibrate(w *obs.Window) (*calibration, string) {
+	if l.moving.holding(w) {
+		return l.moving.calibration()
+	} else if reason := l.whyUncalibrated(w); reason != "" {
+		return nil, reason
+	}
+	return l.calibrationFor(w), ""
 }
 
 // whyUncalibrated says why a window that needs a round has none. Jamming the
@@ -242,8 +281,7 @@ func (l *Locator) whyUncalibrated(w *obs.Window) string {
 		return "no calibration round came before this window: give the calibration first, or use --method naive to believe the clocks unchecked"
 	}
 	if ageS := l.past[len(l.past)-1].round.End.ApartS(w.At); ageS > l.opts.MaxAgeS {
-		return fmt.Sprintf("the latest calibration round is stale, %s away against a limit of %s: check that the source is on the air and not jammed, or raise --max-age",
-			tdoa.FormatDuration(ageS), tdoa.FormatDuration(l.opts.MaxAgeS))
+		return whyStale(ageS, l.opts.MaxAgeS)
 	}
 	return ""
 }
@@ -264,7 +302,7 @@ func (l *Locator) calibrationFor(w *obs.Window) *calibration {
 	}
 	past := slices.DeleteFunc(slices.Clone(l.past[first:]), latest.unlike)
 	if l.used == nil || l.used.after != after || l.used.rounds != len(past) {
-		l.used = newCalibration(past, after, &l.opts)
+		l.used = newCalibration(past, after, l.flights, &l.opts)
 	}
 	return l.used
 }

@@ -36,6 +36,23 @@ type Ensemble struct {
 	order         []int     // parents before their children
 	parents       []int
 	smoothers     []smoother // of each clock minus its parent
+	given         []Estimate // in place of smoothers
+}
+
+// Known is a clock that was estimated by other means.
+type Known struct {
+	ID obs.ClockID
+	Estimate
+	HonestVariance float64 // s²
+}
+
+// Given returns the ensemble of such clocks, sorted by id, which are one group at one instant.
+func Given(clocks []Known) *Ensemble {
+	e := &Ensemble{Groups: make([]int, len(clocks))}
+	for _, c := range clocks {
+		e.IDs, e.given, e.honest = append(e.IDs, c.ID), append(e.given, c.Estimate), append(e.honest, c.HonestVariance)
+	}
+	return e
 }
 
 // Fit takes rounds in order of time. The round after the targets may be nil.
@@ -184,6 +201,7 @@ func (e *Ensemble) Stepped() bool {
 // At returns every clock at an instant.
 func (e *Ensemble) At(at obs.Instant, side Side) []Estimate {
 	estimates := make([]Estimate, len(e.IDs))
+	copy(estimates, e.given)
 	for _, i := range e.order {
 		own, root := &estimates[i], &estimates[e.Groups[i]]
 		if own == root {
