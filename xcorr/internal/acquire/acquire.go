@@ -140,7 +140,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		if s.run(effort); !s.found() {
 			return
 		}
-		if effort == brief && s.maySweep() {
+		if effort <= brief && s.maySweep() {
 			findings[i] = &finding{member: Member{Aligned: other.Channel.AsStamped()}, sweep: true, likelihood: s.best.likelihood()}
 		} else {
 			findings[i] = s.conclude(ungated)

@@ -12,8 +12,9 @@ import (
 
 const (
 	// The budgets are in points of transforms, which take about a nanosecond each.
-	// blindBudget is for a band in which no signal shows, as in most windows of noise.
-	blindBudget = 1 << 22
+	// A band in which no signal shows gets blindPoints for each sample of the window, and at least blindBudget.
+	blindPoints = 4
+	blindBudget = 1 << 18
 	nearBudget  = 1 << 26
 	farBudget   = 1 << 28
 	// farLagS is how far apart the far search allows two clocks to be.
@@ -36,7 +37,7 @@ func (s *search) cafRidge() {
 func (s *search) cafNear() {
 	snippet, budget := s.cafSnippet(), float64(nearBudget)
 	if s.promised == 0 && s.a.Gates == nil || s.found() {
-		budget = blindBudget
+		budget = min(max(blindPoints*float64(s.frame.Longest()), blindBudget), budget)
 	}
 	s.caf(snippet, s.likelyLags(float64(snippet.Lo+snippet.Hi)/2), budget)
 }

@@ -17,9 +17,6 @@ const (
 	interpolationBeta = 9
 	// shortestSnippet is the fewest samples that are compared.
 	shortestSnippet = 4 * refineBlocks
-	// Whitened spurs are all equally strong, and match far better by chance than
-	// noise does. So a coherence counts as evidence only up to this square.
-	trustedCoherence2 = 0.9
 	// Rounding and leakage keep even the same samples under this square.
 	highestCoherence2 = 0.9999
 )
@@ -37,13 +34,10 @@ type match struct {
 
 // likelihood returns the log-likelihood ratio against signals that share nothing.
 // For those, it is exponentially distributed: P(ρ² > x) = (1-x)^cells.
-func (m match) likelihood() float64 { return m.cells * perCell(m.coherence, highestCoherence2) }
+func (m match) likelihood() float64 { return m.cells * perCell(m.coherence) }
 
-// evidence is the likelihood as far as it can be trusted.
-func (m match) evidence() float64 { return m.cells * perCell(m.coherence, trustedCoherence2) }
-
-func perCell(coherence, most float64) float64 {
-	return -math.Log1p(-min(coherence*coherence, most))
+func perCell(coherence float64) float64 {
+	return -math.Log1p(-min(coherence*coherence, highestCoherence2))
 }
 
 func (m match) samples() int    { return m.snippet.Hi - m.snippet.Lo }

@@ -28,7 +28,8 @@ type Effort int
 
 // The efforts.
 const (
-	brief      Effort = iota // as Cheap, for a part of the window, which is of no use if the signal sweeps
+	blind      Effort = iota // only faint signals off tune, at the lags of good clocks
+	brief                    // as Cheap, for a part of the window, which is of no use if the signal sweeps
 	Cheap                    // every lag, if the carriers agree or the signal is clear
 	Thorough                 // also faint signals off tune, at the lags of good clocks
 	Exhaustive               // also faint signals off both tune and time

@@ -68,6 +68,10 @@ type place struct {
 
 // run tries the searches, cheapest first, until one leaves no room for a better match.
 func (s *search) run(effort Effort) {
+	if effort == blind {
+		s.cafNear()
+		return
+	}
 	for _, step := range []struct {
 		effort Effort
 		run    func()
@@ -131,7 +135,7 @@ func (s *search) likelyLags(index float64) num.Interval {
 // judge returns a match's log-odds against others, and whether noise can be ruled out.
 // Both allow for the number of cells in which such a match might have been found.
 func (s *search) judge(m match) (odds float64, significant bool) {
-	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.evidence()
+	lags, bias, evidence := float64(len(s.a.Samples)+len(s.b.Samples)), 1.0, m.likelihood()
 	if likely := s.likelyLags(m.centre()); likely.Holds(m.lag) {
 		lags, bias, evidence = min(lags, likely.Width()), likelyBias, max(evidence, s.lonePulse(m))
 	}
@@ -154,7 +158,7 @@ func (s *search) lonePulse(m match) float64 {
 	if loudest := s.b.Loudest(baseband.Span{Hi: len(s.b.Samples)}, 2*samples); math.Abs(float64(loudest.Lo-gate.Lo)-m.lag) > 2*float64(samples) {
 		return 0
 	}
-	return float64(samples) / s.cell() * perCell(m.coherence, highestCoherence2)
+	return float64(samples) / s.cell() * perCell(m.coherence)
 }
 
 // keep remembers a match if it is the best so far.

@@ -65,16 +65,8 @@ type Signal struct {
 func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 	var temp pool.Scratch
 	defer temp.Release()
-	bounded := func(time float64) int { return num.Round(num.Clamp(c.Nominal.Position(time), 0, float64(c.Length))) }
-	first := bounded(cut.When.Lo)
-	count := num.Clamp(bounded(cut.When.Hi)-first, 0, cut.Size)
 	whole := temp.Spare(cut.Size)
-	clear(whole[count:])
-	c.Read(whole[:count], first)
-	fade(whole[:count])
-	if centre := cut.Band.Centre() + c.Nominal.Freq; centre != 0 {
-		dsp.Mix(whole[:count], whole, -centre, 0)
-	}
+	first, count := cut.read(whole, c)
 	dsp.NewFFT(cut.Size).Forward(whole, whole)
 
 	bins := num.Clamp(num.Round(cut.Band.Width()*float64(cut.Size))&^1, fewestBins, cut.Size)
@@ -106,6 +98,20 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 		s.Cell = max(s.Cell, float64(kept)*real(dsp.Dot(band, band))/(2*total*total))
 	}
 	return s
+}
+
+// read fills dst with the cut's samples, moved to 0 Hz, and then zeros. It returns the first one's number, and their count.
+func (cut Cut) read(dst []complex64, c *align.Channel) (first, count int) {
+	bounded := func(time float64) int { return num.Round(num.Clamp(c.Nominal.Position(time), 0, float64(c.Length))) }
+	first = bounded(cut.When.Lo)
+	count = num.Clamp(bounded(cut.When.Hi)-first, 0, len(dst))
+	clear(dst[count:])
+	c.Read(dst[:count], first)
+	fade(dst[:count])
+	if centre := cut.Band.Centre() + c.Nominal.Freq; centre != 0 {
+		dsp.Mix(dst[:count], dst, -centre, 0)
+	}
+	return first, count
 }
 
 // Plain returns the same part of the channel without whitening.

@@ -18,21 +18,37 @@ const (
 
 // Bursts returns the spans in which the power stands above its median, by a CFAR
 // test at several lengths. It returns nil for a signal that is on most of the time.
-func (s *Signal) Bursts() (bursts []Span) {
-	const unit = energyStep
-	if len(s.energies) < lengthRatio*lengthRatio {
+func (s *Signal) Bursts() []Span {
+	bursts := FindBursts(s.energies, energyStep*s.Occupancy)
+	for i, b := range bursts {
+		bursts[i] = Span{b.Lo * energyStep, b.Hi * energyStep}
+	}
+	return bursts
+}
+
+// FindBursts is Bursts for a series of energies, each of so many independent values.
+func FindBursts(energies []float32, cells float64) (bursts []Span) {
+	if len(energies) < lengthRatio*lengthRatio {
 		return nil
 	}
 	var temp pool.Scratch
 	defer temp.Release()
-	cells := unit * s.Occupancy
-	floor := float64(num.Median(s.energies)) / num.ChiSquared(2*cells, 0)
-	on, total := make([]bool, len(s.energies)), totalShelf.Lend(&temp, len(s.total))
-	copy(total, s.total)
-	for length := 1; length*lengthRatio <= len(on); length *= lengthRatio {
+	floor := float64(num.Median(energies)) / num.ChiSquared(2*cells, 0)
+	on, total := make([]bool, len(energies)), totalShelf.Lend(&temp, len(energies)+1)
+	for length, found := 1, true; length*lengthRatio <= len(on); length *= lengthRatio {
 		sigmas := num.Sigmas(falseBurst * float64(length) / float64(len(on)))
 		limit := floor * float64(length) * max(num.ChiSquared(2*cells*float64(length), sigmas), leastContrast)
-		found, hop := false, (length+1)/2
+		// What a shorter length has found is left out, or a strong pulse would open a long gate.
+		for i, sum := 0, 0.0; found && i < len(on); i++ {
+			if on[i] {
+				sum += floor
+			} else {
+				sum += float64(energies[i])
+			}
+			total[i+1] = sum
+		}
+		hop := (length + 1) / 2
+		found = false
 		for lo := 0; lo+length <= len(on); lo += hop {
 			if total[lo+length]-total[lo] > limit {
 				for i := max(lo-hop, 0); i < min(lo+length+hop, len(on)); i++ {
@@ -40,25 +56,16 @@ func (s *Signal) Bursts() (bursts []Span) {
 				}
 			}
 		}
-		// What this length has found is left out of the next, or a strong pulse would open a long gate.
-		for i, sum := 0, 0.0; found && i < len(on); i++ {
-			if on[i] {
-				sum += floor
-			} else {
-				sum += float64(s.energies[i])
-			}
-			total[i+1] = sum
-		}
 	}
 	open := 0
 	for i := range on {
 		if !on[i] {
 			continue
 		}
-		if len(bursts) == 0 || bursts[len(bursts)-1].Hi < i*unit {
-			bursts = append(bursts, Span{Lo: i * unit})
+		if len(bursts) == 0 || bursts[len(bursts)-1].Hi < i {
+			bursts = append(bursts, Span{Lo: i})
 		}
-		bursts[len(bursts)-1].Hi, open = (i+1)*unit, open+1
+		bursts[len(bursts)-1].Hi, open = i+1, open+1
 	}
 	if float64(open) > highestDuty*float64(len(on)) {
 		return nil

@@ -2,6 +2,7 @@ package baseband
 
 import (
 	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
@@ -74,6 +75,42 @@ func (s *Signal) SnippetSpectrum(memory *pool.Scratch, span Span, freq float64) 
 	return spectrum
 }
 
+// Circular sets dst to the whitened spectrum of a cut, at the channel's own rate and as long as dst is.
+func Circular(dst []complex64, c *align.Channel, cut Cut) {
+	cut.read(dst, c)
+	dsp.NewFFT(len(dst)).Forward(dst, dst)
+	if edge := num.Round(cut.Band.Width() / 2 * float64(len(dst))); 2*edge < len(dst) {
+		clear(dst[edge : len(dst)-edge])
+	}
+	Whiten(dst, 0)
+}
+
+// CircularProduct does the same for the cut's delay product.
+func CircularProduct(dst []complex64, c *align.Channel, cut Cut) {
+	if _, count := cut.read(dst, c); count > 1 {
+		centredProduct(dst[:count-1], dst, 1)
+		dst[count-1] = 0
+	}
+	dsp.NewFFT(len(dst)).Forward(dst, dst)
+	Whiten(dst, 0)
+}
+
+// centredProduct is DelayProduct without its mean, which tells nothing of the lag.
+func centredProduct(dst, src []complex64, gap int) {
+	var temp pool.Scratch
+	defer temp.Release()
+	means := temp.Spare(min(len(dst), 1024))
+	mean := complex64(dsp.Dot(src[:len(dst)], src[gap:]) / complex(float64(len(dst)), 0))
+	for i := range means {
+		means[i] = mean
+	}
+	for at := 0; at < len(dst); at += len(means) {
+		part := dst[at:min(at+len(means), len(dst))]
+		DelayProduct(part, src[at:], gap)
+		dsp.AddScaled(part, means, -1)
+	}
+}
+
 // ProductSpectrum returns the whitened spectrum of the delay product over a span, left in place among zeros.
 func (s *Signal) ProductSpectrum(memory *pool.Scratch, span Span) []complex64 {
 	const gapCells = 0.6 // near enough for the product to follow the envelope, far enough for it to follow the phase
@@ -82,16 +119,7 @@ func (s *Signal) ProductSpectrum(memory *pool.Scratch, span Span) []complex64 {
 	if span.Hi-span.Lo <= gap {
 		return spectrum
 	}
-	product := spectrum[span.Lo : span.Hi-gap]
-	DelayProduct(product, s.Samples[span.Lo:], gap)
-	var total complex128
-	for _, z := range product {
-		total += complex128(z)
-	}
-	mean := complex64(total / complex(float64(len(product)), 0))
-	for i := range product {
-		product[i] -= mean
-	}
+	centredProduct(spectrum[span.Lo:span.Hi-gap], s.Samples[span.Lo:], gap)
 	dsp.NewFFT(len(spectrum)).Forward(spectrum, spectrum)
 	// Beyond the signal's own width the product has next to no power, and whitening would lift rounding errors.
 	edge := min(num.Round(s.Occupancy*float64(len(spectrum))*0.75), len(spectrum)/2)

@@ -7,7 +7,6 @@ import (
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
-	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
 )
 
 // path is one way by which the signal reaches a sensor.
@@ -29,10 +28,14 @@ type channels struct {
 	paths [][]path      // by sensor
 	h     [][]complex64 // by sensor and bin
 	rh    [][]complex64 // R·h
+
+	norms  []float32   // hᴴh, unless stale
+	powers []complex64 // hᴴRh
+	stale  bool
 }
 
 func newChannels(memory *pool.Scratch, c *covariance, paths [][]path) *channels {
-	m := &channels{c: c}
+	m := &channels{c: c, norms: memory.Reals(c.grid.Bins), powers: memory.Complexes(c.grid.Bins)}
 	for a := range paths {
 		m.paths = append(m.paths, slices.Clone(paths[a]))
 		m.h, m.rh = append(m.h, memory.Complexes(c.grid.Bins)), append(m.rh, memory.Complexes(c.grid.Bins))
@@ -46,15 +49,14 @@ func newChannels(memory *pool.Scratch, c *covariance, paths [][]path) *channels 
 // delay sets dst to exp(-iω·lag).
 func (c *covariance) delay(dst []complex64, lag float64) {
 	step := -lag / float64(c.grid.Size)
-	spectrum.Oscillator(dst, step)
-	dsp.Scale(dst, dst, complex64(num.Phasor(-step*float64(len(dst)-1)/2)))
+	dsp.Mix(dst, c.ones, step, -step*float64(len(dst)-1)/2)
 }
 
 // evaluate brings h and R·h up to date with one sensor's paths.
 func (m *channels) evaluate(a int) {
 	var temp pool.Scratch
 	defer temp.Release()
-	change, work := temp.Complexes(m.c.grid.Bins), temp.Complexes(m.c.grid.Bins)
+	change, work := temp.Spare(m.c.grid.Bins), temp.Spare(m.c.grid.Bins)
 	dsp.Scale(change, m.h[a], -1)
 	for _, p := range m.paths[a] {
 		m.c.delay(work, p.lag)
@@ -62,17 +64,30 @@ func (m *channels) evaluate(a int) {
 	}
 	dsp.AddScaled(m.h[a], change, 1)
 	for b := range m.rh {
-		dsp.Multiply(work, m.c.matrix[b][a], change)
-		dsp.AddScaled(m.rh[b], work, 1)
+		dsp.AccumulateCross(m.rh[b], change, m.c.matrix[a][b])
 	}
+	m.stale = true
+}
+
+func (m *channels) formBeam() {
+	if !m.stale {
+		return
+	}
+	clear(m.norms)
+	clear(m.powers)
+	for a, h := range m.h {
+		dsp.AccumulatePower(m.norms, h)
+		dsp.AccumulateCross(m.powers, m.rh[a], h)
+	}
+	m.stale = false
 }
 
 // beam returns hᴴh and hᴴRh in one bin.
 func (m *channels) beam(k int) (norm, power float32) {
-	for a, h := range m.h {
-		norm, power = norm+num.Norm32(h[k]), power+real(h[k])*real(m.rh[a][k])+imag(h[k])*imag(m.rh[a][k])
+	if m.stale {
+		m.formBeam()
 	}
-	return norm, power
+	return m.norms[k], real(m.powers[k])
 }
 
 // residual returns the weighted mean of what the beam leaves at each other sensor. It is 1 for noise.
@@ -80,10 +95,7 @@ func (m *channels) residual() float64 {
 	var left, total float64
 	for k, w := range m.c.weights {
 		norm, power := m.beam(k)
-		for a := range m.h {
-			left += float64(w * real(m.c.matrix[a][a][k]))
-		}
-		left, total = left-float64(w)*float64(power)/float64(norm), total+float64(w)
+		left, total = left+float64(w*(m.c.traces[k]-power/norm)), total+float64(w)
 	}
 	return left / total / float64(len(m.h)-1)
 }
@@ -91,15 +103,21 @@ func (m *channels) residual() float64 {
 // slopes sets the gradient of J by one sensor's response, and its curvature, in each bin.
 // It returns the total curvature.
 func (m *channels) slopes(gradient []complex64, curvature []float32, a int) (total float64) {
-	for k, w := range m.c.weights {
-		norm, power := m.beam(k)
-		h, rh, signal := m.h[a][k], m.rh[a][k], power/norm
-		w /= norm
+	m.formBeam()
+	weights, sum := m.c.weights, float32(0)
+	hs, rhs, norms, powers := m.h[a][:len(weights)], m.rh[a][:len(weights)], m.norms[:len(weights)], m.powers[:len(weights)]
+	for k, w := range weights {
+		h, rh, inverse := hs[k], rhs[k], 1/norms[k]
+		signal, w := real(powers[k])*inverse, w*inverse
 		gradient[k] = complex(w*(real(rh)-real(h)*signal), w*(imag(rh)-imag(h)*signal))
-		curvature[k] = w * max(signal-1, signal/2) * (1 - num.Norm32(h)/norm)
-		total += float64(curvature[k])
+		excess := signal - 1
+		if signal < 2 {
+			excess = signal / 2
+		}
+		curvature[k] = w * excess * (1 - num.Norm32(h)*inverse)
+		sum += curvature[k]
 	}
-	return total
+	return float64(sum)
 }
 
 // improve takes a Gauss-Newton step for one sensor's paths, and returns its size, in cells or in shares of the gain.
@@ -108,16 +126,13 @@ func (m *channels) improve(a int) float64 {
 	var temp pool.Scratch
 	defer temp.Release()
 	c, paths, bins := m.c, m.paths[a], m.c.grid.Bins
-	gradient, curvature, omega, work := temp.Complexes(bins), temp.Reals(bins), temp.Reals(bins), temp.Complexes(bins)
+	gradient, curvature, work := temp.Spare(bins), temp.Reals(bins), temp.Spare(bins)
 	m.slopes(gradient, curvature, a)
-	for k := range omega {
-		omega[k] = float32(2 * math.Pi * (c.grid.Freq(float64(k)) - c.grid.Middle()))
-	}
 	// The derivatives by the gain's two parts and by the lag are factor·basis.
-	bases := slices.Collect(slices.Chunk(temp.Complexes(2*len(paths)*bins), bins))
+	bases := slices.Collect(slices.Chunk(temp.Spare(2*len(paths)*bins), bins))
 	for i, p := range paths {
 		c.delay(bases[2*i], p.lag)
-		dsp.MultiplyReal(bases[2*i+1], bases[2*i], omega)
+		dsp.MultiplyReal(bases[2*i+1], bases[2*i], c.omega)
 	}
 	unknown := func(i int) (basis int, factor complex128) {
 		return i/3*2 + i%3/2, [3]complex128{1, 1i, -1i * paths[i/3].gain}[i%3]

@@ -20,6 +20,9 @@ type covariance struct {
 	usable     []bool
 	weights    []float32
 	matrix     [][][]complex64 // [a][b] is the mean of A·conj(B)
+	traces     []float32
+	omega      []float32 // from the middle of the band
+	ones       []complex64
 	looks      float64
 	resolution float64
 	reach      float64 // the longest lag that the blocks hold
@@ -42,6 +45,10 @@ func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, per
 	for range c.members {
 		c.matrix = append(c.matrix, slices.Collect(slices.Chunk(memory.Complexes(len(c.members)*c.grid.Bins), c.grid.Bins)))
 	}
+	c.traces, c.omega, c.ones = memory.Reals(c.grid.Bins), memory.Reals(c.grid.Bins), memory.Spare(c.grid.Bins)
+	for k := range c.ones {
+		c.omega[k], c.ones[k] = float32(2*math.Pi*(c.grid.Freq(float64(k))-c.grid.Middle())), 1
+	}
 	var sum, squares float64
 	work := memory.Complexes(c.grid.Bins)
 	for i, s := range csd.Slices {
@@ -57,9 +64,8 @@ func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, per
 			if sensor.Wander != nil {
 				phases[b] += sensor.Wander[i]
 			}
-			for k, p := range csd.Power(i, m)[lo:hi] {
-				c.matrix[b][b][k] += complex(weight*p, 0)
-			}
+			dsp.MultiplyReal(work, c.ones, csd.Power(i, m)[lo:hi])
+			dsp.AddScaled(c.matrix[b][b], work, complex(weight, 0))
 			for a, other := range c.members[:b] {
 				c.grid.Advance(work, csd.Cross(i, other, m)[lo:hi], lags[a]-lags[b], phases[b]-phases[a])
 				dsp.AddScaled(c.matrix[a][b], work, complex(weight, 0))
@@ -90,9 +96,7 @@ func (c *covariance) scaleToNoise(arrivals gcc.Arrivals) {
 	for b := range c.members {
 		for a := range b + 1 {
 			dsp.Scale(c.matrix[a][b], c.matrix[a][b], complex(float32(gains[a]*gains[b]), 0))
-			for k, z := range c.matrix[a][b] {
-				c.matrix[b][a][k] = complex(real(z), -imag(z))
-			}
+			dsp.MultiplyConj(c.matrix[b][a], c.ones, c.matrix[a][b])
 		}
 	}
 }
@@ -101,7 +105,7 @@ func (c *covariance) scaleToNoise(arrivals gcc.Arrivals) {
 // far more power than most, so that all of the band shows the paths.
 func (c *covariance) weigh() {
 	const mostRatio = 3 // the crests of an echo's ripple reach twice the median
-	powers, occupied, sensors := make([]float32, c.grid.Bins), []float32{0}, float32(len(c.members))
+	powers, occupied, sensors := c.traces, make([]float32, 1, c.grid.Bins+1), float32(len(c.members))
 	for k, usable := range c.usable {
 		for a := range c.members {
 			powers[k] += real(c.matrix[a][a][k])
@@ -110,7 +114,7 @@ func (c *covariance) weigh() {
 			c.weights[k], occupied = snr/(1+snr), append(occupied, powers[k])
 		}
 	}
-	most := mostRatio * num.Quantile(occupied, 0.5)
+	most := mostRatio * num.Median(occupied)
 	for k, power := range powers {
 		if power > most {
 			c.weights[k] *= most / power
@@ -134,12 +138,9 @@ func (c *covariance) sidelobe() (highest float64) {
 }
 
 // project returns Σ values·exp(iω·lag), with ω counted from the middle of the band. It overwrites work.
-func (c *covariance) project(work, values []complex64, lag float64) (total complex128) {
-	c.grid.Advance(work, values, lag, 0)
-	for _, z := range work {
-		total += complex128(z)
-	}
-	return total
+func (c *covariance) project(work, values []complex64, lag float64) complex128 {
+	c.delay(work, lag)
+	return dsp.Dot(values, work)
 }
 
 // peaks calls visit with the lag and power of each peak of a spectrum's transform, and returns the
@@ -147,18 +148,18 @@ func (c *covariance) project(work, values []complex64, lag float64) (total compl
 func (c *covariance) peaks(values []complex64, visit func(lag, power float64)) (threshold float64) {
 	var temp pool.Scratch
 	defer temp.Release()
-	r := temp.Complexes(num.CeilPow2(2 * len(values)))
+	r := temp.Spare(num.CeilPow2(2 * len(values)))
 	step, n := c.grid.ToLags(r, values), len(r)
 	reach := min(int(c.reach/step), n/2-1)
-	var some []float32
+	some, stride := make([]float32, 0, 66), reach/32+1
 	for i := -reach; i <= reach; i++ {
 		power := num.Norm32(r[i&(n-1)])
 		if power > num.Norm32(r[(i-1)&(n-1)]) && power >= num.Norm32(r[(i+1)&(n-1)]) {
 			visit(num.Vertex(r, i&(n-1))*step, float64(power))
 		}
-		if i%(reach/32+1) == 0 {
-			some = append(some, power)
-		}
 	}
-	return float64(num.Quantile(some, 0.5)) / math.Ln2 * num.Threshold(float64(len(values)), falsePath)
+	for i := -reach / stride * stride; i <= reach; i += stride {
+		some = append(some, num.Norm32(r[i&(n-1)]))
+	}
+	return float64(num.Median(some)) / math.Ln2 * num.Threshold(float64(len(values)), falsePath)
 }

@@ -93,10 +93,7 @@ func (m *channels) oneSignal(a int, distance, gain float64) bool {
 	var unit, noise float64
 	for k, w := range m.c.weights {
 		norm, power := m.beam(k)
-		left := -power / norm
-		for b := range m.h {
-			left += real(m.c.matrix[b][b][k])
-		}
+		left := m.c.traces[k] - power/norm
 		own := num.Norm32(m.h[a][k]) / norm
 		ripple += complex128(basis[k] * complex(w*(left-mean), 0))
 		unit, noise = unit+float64(w*power/norm*own*(1-own)), noise+float64(w*w*mean*mean)

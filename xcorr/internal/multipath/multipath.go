@@ -88,16 +88,19 @@ func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
 	if c.sidelobe() > highestSidelobe {
 		return p
 	}
-	model := newChannels(&memory, c, single.addPaths())
-	echoes := float64(count(model.paths) - len(c.members))
-	if echoes == 0 || !model.converge(0, finalSweeps, finalStep) {
+	paths := single.addPaths()
+	if len(paths) == 0 || count(paths) == len(c.members) {
+		return p
+	}
+	model, echoes := newChannels(&memory, c, paths), float64(count(paths)-len(c.members))
+	if !model.converge(0, finalSweeps, finalStep) {
 		return p
 	}
 	// Enough paths can fit any channel, so the more there are, the less they may leave.
 	p.Explained = true
 	for a, member := range c.members {
 		left := model.ripple(a)
-		p.Explained = p.Explained && len(model.paths[a]) < mostPaths && (len(left.paths) == 0 || echoes*left.highest() < leftShare*before)
+		p.Explained = p.Explained && (len(left.paths) == 0 || echoes*left.highest() < leftShare*before)
 		p.Paths[member].First = model.firstArrival(a, left)
 	}
 	// A path that all sensors have alike is a part of the waveform, for all that they can tell.
@@ -131,7 +134,8 @@ type candidate struct {
 	gain   float64 // of the likelihood, to first order
 }
 
-// addPaths returns the model's paths with others added one by one, while each makes it more likely.
+// addPaths returns the model's paths with others added one by one, while each makes it more
+// likely. It returns none if a sensor needs mostPaths, as a diffuse channel does.
 func (m *channels) addPaths() [][]path {
 	var memory pool.Scratch
 	defer memory.Release()
@@ -160,7 +164,9 @@ func (m *channels) addPaths() [][]path {
 			closed[candidates[0].sensor] = best == current || closed[candidates[0].sensor] || least > worthwhile*current.residual()
 		}
 		paths := best.paths
-		trials.Release()
+		if trials.Release(); slices.ContainsFunc(paths, func(own []path) bool { return len(own) >= mostPaths }) {
+			return nil
+		}
 		memory.Release()
 		current = newChannels(&memory, m.c, paths)
 	}
@@ -199,9 +205,9 @@ func (m *channels) candidates(closed []bool) (all []candidate) {
 	var temp pool.Scratch
 	defer temp.Release()
 	bins := m.c.grid.Bins
-	gradient, curvature, work := temp.Complexes(bins), temp.Reals(bins), temp.Complexes(bins)
+	gradient, curvature, work := temp.Spare(bins), temp.Reals(bins), temp.Spare(bins)
 	for a, paths := range m.paths {
-		if closed[a] || len(paths) >= mostPaths {
+		if closed[a] {
 			continue
 		}
 		total := m.slopes(gradient, curvature, a)

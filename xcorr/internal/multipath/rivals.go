@@ -26,10 +26,12 @@ func (c *covariance) rivals(a, b int) (lags []float64) {
 	defer temp.Release()
 	bins := c.grid.Bins
 	cross, squared, powers, work := temp.Complexes(bins), temp.Complexes(bins), temp.Complexes(bins), temp.Complexes(bins)
+	hann := temp.Spare(bins)
+	c.delay(hann, float64(c.grid.Size)/float64(bins))
 	var noise, sumSquared, sumPowers float64
 	for k, z := range c.matrix[a][b] {
 		if c.usable[k] {
-			w := float32(num.Square(math.Sin(math.Pi * (float64(k) + 0.5) / float64(bins))))
+			w := (1 + real(hann[k])) / 2
 			product := real(c.matrix[a][a][k]) * real(c.matrix[b][b][k])
 			cross[k], squared[k], powers[k] = z*complex(w, 0), complex(w*num.Norm32(z), 0), complex(w*product, 0)
 			noise, sumSquared, sumPowers = noise+float64(w*w*product)/c.looks, sumSquared+float64(real(squared[k])), sumPowers+float64(w*product)
