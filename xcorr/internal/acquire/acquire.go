@@ -126,13 +126,14 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 	}
 	shared := newProducts(signal)
 	defer shared.release()
+	repeats := new(periods)
 	findings := make([]*finding, len(a.signals))
 	a.frame.Workers.Each(len(findings), func(i int) {
 		other := a.detection.Receptions[i]
 		if i == reference || a.ctx.Err() != nil {
 			return
 		}
-		s := search{pair: pair{signal, others(i)}, frame: a.frame, products: shared, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
+		s := search{pair: pair{a: signal, b: others(i)}, frame: a.frame, products: shared, periods: repeats, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
 		defer s.memory.Release()
 		if s.share = math.Sqrt(heard.Share * other.Share); signal.Gates == nil {
 			s.promised = s.share
@@ -140,10 +141,13 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		if s.run(effort); !s.found() {
 			return
 		}
-		if effort <= brief && s.maySweep() {
+		switch {
+		case effort > brief:
+			findings[i] = s.conclude(ungated, s.resolveCoupling())
+		case i == 1 && s.maySweep(): // which is the waveform's doing, so one pair tells it
 			findings[i] = &finding{member: Member{Aligned: other.Channel.AsStamped()}, sweep: true, likelihood: s.best.likelihood()}
-		} else {
-			findings[i] = s.conclude(ungated)
+		default:
+			findings[i] = s.conclude(ungated, coupling{})
 		}
 	})
 	findings = slices.DeleteFunc(findings, func(f *finding) bool { return f == nil })
@@ -162,8 +166,8 @@ type finding struct {
 }
 
 // conclude settles which peak is meant, and turns it into a delay model.
-func (s *search) conclude(ungated *baseband.Signal) *finding {
-	coupled, step := s.resolveCoupling(), float64(s.a.Step)
+func (s *search) conclude(ungated *baseband.Signal, coupled coupling) *finding {
+	step := float64(s.a.Step)
 	f := &finding{sweep: coupled.level, likelihood: s.best.likelihood()}
 	peaks := s.secondaryPeaks()
 	if f.period = s.period(peaks, ungated) * step; f.period == 0 {

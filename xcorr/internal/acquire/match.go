@@ -13,8 +13,8 @@ const (
 	// A match is refined from so many blocks of time, at the lags within refineReach of it.
 	refineBlocks = 16
 	refineReach  = 9
-	// interpolationBeta shapes the window of the sinc, which is then true to 1e-4 up to a third of the rate.
-	interpolationBeta = 9
+	// A windowed sinc over those is true to 1e-4 up to a third of the rate, as a ridge needs. One over roughReach is true to 1%.
+	roughReach = 5
 	// shortestSnippet is the fewest samples that are compared.
 	shortestSnippet = 4 * refineBlocks
 	// Rounding and leakage keep even the same samples under this square.
@@ -44,7 +44,10 @@ func (m match) samples() int    { return m.snippet.Hi - m.snippet.Lo }
 func (m match) centre() float64 { return float64(m.snippet.Lo+m.snippet.Hi) / 2 }
 
 // pair is two basebands of one band.
-type pair struct{ a, b *baseband.Signal }
+type pair struct {
+	a, b  *baseband.Signal
+	exact bool // peaks are refined as far as can be
+}
 
 // cell returns the number of samples that make one independent value of their product.
 func (p pair) cell() float64 { return math.Sqrt(p.a.Cell * p.b.Cell) }
@@ -85,7 +88,10 @@ func (p pair) refine(snippet baseband.Span, lag int, freq float64) match {
 		if m.samples() < shortestSnippet {
 			return match{}
 		}
-		var s surface
+		s := surface{reach: roughReach}
+		if p.exact {
+			s.reach = refineReach
+		}
 		p.fill(&s, m.snippet, lag, freq)
 		offset, cycles, highest := s.top()
 		m.lag, m.freq = float64(lag)+offset, freq+cycles/float64(m.samples())
@@ -117,8 +123,11 @@ func (p pair) energies(snippet baseband.Span, lag int) (product, bunched float64
 	return energyA * energyB, bunched
 }
 
-// surface is a correlation by block of time and by lag.
-type surface [refineBlocks][2*refineReach + 1]complex128
+// surface is a correlation by lag and by block of time.
+type surface struct {
+	reach  int
+	values [2*refineReach + 1][refineBlocks]complex128
+}
 
 func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
 	var temp pool.Scratch
@@ -130,14 +139,18 @@ func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
 		}
 		return snippet.Lo + block*count/refineBlocks
 	}
-	for block := range s {
+	for block := range refineBlocks {
 		span := baseband.Span{Lo: edge(block), Hi: edge(block + 1)}
 		for _, part := range p.a.Open(span) {
 			for lo := part.Lo; lo < part.Hi; lo += len(work) {
 				mixed := work[:min(len(work), part.Hi-lo)]
-				dsp.Mix(mixed, p.a.Samples[lo:], freq, freq*float64(lo))
-				for i := range s[block] {
-					s[block][i] += dsp.Dot(p.b.Samples[lo+lag+i-refineReach:][:len(mixed)], mixed)
+				if freq == 0 {
+					mixed = p.a.Samples[lo:][:len(mixed)]
+				} else {
+					dsp.Mix(mixed, p.a.Samples[lo:], freq, freq*float64(lo))
+				}
+				for i := range 2*s.reach + 1 {
+					s.values[i][block] += dsp.Dot(p.b.Samples[lo+lag+i-s.reach:][:len(mixed)], mixed)
 				}
 			}
 		}
@@ -146,27 +159,20 @@ func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
 
 // at returns each block's correlation at a fraction of a lag.
 func (s *surface) at(offset float64) (blocks [refineBlocks]complex128) {
-	for i, tap := range sinc(offset) {
-		for block := 0; block < refineBlocks && tap != 0; block++ {
-			blocks[block] += complex(tap*real(s[block][i]), tap*imag(s[block][i]))
+	sin, width := math.Sin(math.Pi*offset)/math.Pi, float64(s.reach-1)
+	for i := range 2*s.reach + 1 {
+		x, tap := offset-float64(i-s.reach), 1.0
+		if math.Abs(x) >= width {
+			continue
+		}
+		if math.Abs(x) > 1e-9 { // the window is close to Kaiser's, with β = 9/8 of its width
+			tap = math.Exp(9.0/8*(math.Sqrt(width*width-x*x)-width)) * sin / x * float64(1-2*((i+s.reach)&1))
+		}
+		for block, z := range &s.values[i] {
+			blocks[block] += complex(tap*real(z), tap*imag(z))
 		}
 	}
 	return blocks
-}
-
-// sinc returns the taps that read a correlation at a fraction of a lag.
-func sinc(offset float64) (taps [2*refineReach + 1]float64) {
-	sin := math.Sin(math.Pi*offset) / math.Pi
-	for i := range taps {
-		switch x := offset - float64(i-refineReach); {
-		case math.Abs(x) < 1e-9:
-			taps[i] = 1
-		case math.Abs(x) < refineReach-1:
-			window := math.Exp(interpolationBeta * (math.Sqrt(1-num.Square(x/(refineReach-1))) - 1))
-			taps[i] = window * sin / x * float64(1-2*((i+refineReach)&1))
-		}
-	}
-	return taps
 }
 
 // height returns the sum of the blocks at a carrier that turns by so many cycles over all of them.
@@ -188,7 +194,11 @@ func (s *surface) top() (offset, cycles, highest float64) {
 		return num.Parabola(left, middle, right)
 	}
 	here := s.at(0)
-	for _, h := range []float64{0.5, 0.5, 0.25, 0.1} {
+	steps := []float64{0.5, 0.5, 0.25, 0.1}
+	if s.reach == roughReach {
+		steps = steps[:3]
+	}
+	for _, h := range steps {
 		offset += h * step(height(s.at(offset-h), cycles), height(here, cycles), height(s.at(offset+h), cycles))
 		here = s.at(offset)
 		cycles += h / 2 * step(height(here, cycles-h/2), height(here, cycles), height(here, cycles+h/2))

@@ -44,6 +44,7 @@ type search struct {
 	share    float64 // of the power that the spectra show as signal, over all time; 0 if they show nothing
 	promised float64 // the coherence to be expected from that, or 0 if a is gated
 	products *products
+	periods  *periods
 	first    bool // a is the first reference to be tried
 
 	memory pool.Scratch
@@ -100,7 +101,7 @@ func (s *search) found() bool { return s.best.cells > 0 }
 func (s *search) plain(memory *pool.Scratch) *search {
 	plain := *s
 	plain.memory, plain.last = pool.Scratch{}, correlation{}
-	plain.pair = pair{s.a.Plain(memory), s.b.Plain(memory)}
+	plain.pair = pair{a: s.a.Plain(memory), b: s.b.Plain(memory), exact: true}
 	plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
 	return &plain
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
@@ -64,7 +65,7 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 // autocorrelation returns how a span of a baseband matches itself some samples later.
 func autocorrelation(s *baseband.Signal, span baseband.Span, distance float64) match {
 	lag := num.Round(math.Abs(distance))
-	return pair{s, s}.refine(baseband.Span{Lo: span.Lo, Hi: span.Hi - lag}, lag, 0)
+	return pair{a: s, b: s}.refine(baseband.Span{Lo: span.Lo, Hi: span.Hi - lag}, lag, 0)
 }
 
 // sides returns the spans of a and of b that hold the same signal under the best match.
@@ -72,6 +73,22 @@ func (s *search) sides() (a, b baseband.Span) {
 	lag := num.Round(s.best.lag)
 	a = s.overlap(s.whole(), lag)
 	return a, baseband.Span{Lo: a.Lo + lag, Hi: a.Hi + lag}
+}
+
+// periods is the reference's side of the search for a period, which all other channels share.
+type periods struct{ byLag sync.Map }
+
+// repeat is how the reference matches itself at some lag, and its exactPeriod near that.
+type repeat struct {
+	match func() match
+	exact func() float64
+}
+
+func (p *periods) at(s *baseband.Signal, lag int) repeat {
+	r := repeat{match: sync.OnceValue(func() match { return autocorrelation(s, baseband.Span{Hi: len(s.Samples)}, float64(lag)) })}
+	r.exact = sync.OnceValue(func() float64 { return exactPeriod(s, r.match()) })
+	known, _ := p.byLag.LoadOrStore(lag, r)
+	return known.(repeat)
 }
 
 // period returns the distance at which the waveform repeats, or 0. ungated is a without its gates.
@@ -92,9 +109,9 @@ func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
 		}
 		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
 		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
-		own := autocorrelation(ungated, s.whole(), p.distance)
-		if own.coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
-			if period := exactPeriod(ungated, own); period > 0 {
+		own := s.periods.at(ungated, num.Round(math.Abs(p.distance)))
+		if own.match().coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
+			if period := own.exact(); period > 0 {
 				return period
 			}
 		}
@@ -104,7 +121,10 @@ func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
 
 // ungated returns the best match as it is without a's gates.
 func (s *search) ungated(a *baseband.Signal) match {
-	return pair{a, s.b}.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
+	if a == s.a {
+		return s.best
+	}
+	return pair{a: a, b: s.b}.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
 }
 
 // exactPeriod measures a baseband against itself at ever larger multiples of its period.

@@ -67,8 +67,29 @@ func Median(values []float32) float32 {
 	for i := 0; i < len(values); i += len(values)/len(buffer) + 1 {
 		some = append(some, values[i])
 	}
-	slices.Sort(some)
-	return buffer[max(len(some)-1, 0)/2]
+	// Hoare's selection, which is several times faster than sorting.
+	middle := max(len(some)-1, 0) / 2
+	for lo, hi := 0, len(some)-1; lo < hi; {
+		pivot, i, j := some[middle], lo, hi
+		for i <= j {
+			for some[i] < pivot {
+				i++
+			}
+			for pivot < some[j] {
+				j--
+			}
+			if i <= j {
+				some[i], some[j], i, j = some[j], some[i], i+1, j-1
+			}
+		}
+		if j < middle {
+			lo = i
+		}
+		if middle < i {
+			hi = j
+		}
+	}
+	return buffer[middle]
 }
 
 // Vertex returns the position of the peak near a circular sequence's element i,

@@ -3,6 +3,7 @@ package num_test
 import (
 	"math"
 	"math/cmplx"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -73,6 +74,19 @@ func TestCircularSequences(t *testing.T) {
 	got := make([]complex64, 3)
 	if num.CopyCircular(got, z, -2); !slices.Equal(got, []complex64{z[6], z[7], z[0]}) {
 		t.Errorf("the copy from -2 is %v", got)
+	}
+}
+
+func TestMedianIsThatOfSorting(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for n := 1; n < 256; n++ {
+		values := make([]float32, n)
+		for i := range values {
+			values[i] = float32(random.IntN(40))
+		}
+		if got, want := num.Median(values), num.Quantile(values, 0.5); got != want {
+			t.Fatalf("the median of %v is %g, want %g", values, got, want)
+		}
 	}
 }
 
