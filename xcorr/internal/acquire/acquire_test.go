@@ -194,3 +194,42 @@ func TestStrongSignalAtThreeSensorsIsEnoughBesideAnother(t *testing.T) {
 		t.Error("the weaker signal is to be tried too")
 	}
 }
+
+func TestOnlyNoiseIsSilent(t *testing.T) {
+	all := num.Around(0, 1) // which no spectrum shows
+	for name, c := range map[string]struct {
+		shape  func([]complex64)
+		second stagetest.Sensor
+	}{
+		"faint, with clocks far apart":    {nil, stagetest.Sensor{SNR: 0.05, Delay: 9000}},
+		"off tune, with clocks far apart": {nil, stagetest.Sensor{SNR: 3, Delay: 9000, Carrier: 7e-3}},
+		"faint and off tune":              {nil, stagetest.Sensor{SNR: 0.15, Delay: 20, Carrier: 1e-3}},
+		"one faint burst":                 {stagetest.Burst(1000, 1100), stagetest.Sensor{SNR: 3, Delay: 20}},
+	} {
+		s := stagetest.Scene{Band: all, Shape: c.shape, Sensors: []stagetest.Sensor{{SNR: c.second.SNR}, c.second}}
+		if f := s.Frame(t); acquire.Silent(t.Context(), f, detect.Signals(f)) {
+			t.Errorf("%s: it is taken for silence", name)
+		}
+	}
+	silent := 0
+	for seed := range uint64(20) {
+		if f := (stagetest.Scene{Seed: seed, Sensors: stagetest.Sensors(0, 0, 0, 0)}).Frame(t); acquire.Silent(t.Context(), f, detect.Signals(f)) {
+			silent++
+		}
+	}
+	if silent < 17 {
+		t.Errorf("%d of 20 windows of noise are silent", silent)
+	}
+}
+
+func TestPulsesAreSearchedFirstUnlessThereIsMore(t *testing.T) {
+	s := stagetest.Scene{Band: wide, Shape: stagetest.Burst(5000, 5400), Sensors: stagetest.Sensors(100, 0, 60, -7)}
+	h := acquire.Pulses(t.Context(), s.Frame(t))
+	wantModels(t, s, h, 3)
+	stagetest.Near(t, "the band's width", h.Band.Width(), wide.Width(), 0.15)
+
+	s.Also = &stagetest.Scene{Seed: 1, Band: num.Around(0.35, 0.1), Sensors: stagetest.Sensors(5, 0, 0, 0)}
+	if acquire.Pulses(t.Context(), s.Frame(t)).Members != nil {
+		t.Error("a pulse hides a steady signal")
+	}
+}

@@ -32,6 +32,7 @@ type Member struct {
 type Hypothesis struct {
 	Members    []Member // the first is the reference, which keeps its nominal model
 	Band       num.Interval
+	Skirts     num.Interval // how far around it the spectra show anything; empty if unknown
 	Neighbours []num.Interval
 	Bursts     []num.Interval // if any, the signal is on only then
 	Period     float64        // 0 unless the waveform repeats

@@ -37,6 +37,7 @@ type Reception struct {
 // Detection is a region of time and frequency in which to look for one transmitter.
 type Detection struct {
 	Band       num.Interval
+	Skirts     num.Interval   // how far around it anything shows at the clearest reception; empty if unknown
 	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
 	Receptions []Reception    // the clearest first
 	Pulsed     bool           // only the first reception's bursts count
@@ -188,5 +189,15 @@ func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.I
 		}
 	}
 	slices.SortStableFunc(d.Receptions, func(a, b Reception) int { return cmp.Compare(b.Share, a.Share) })
+	clearest := d.Receptions[0]
+	p := &r.Spectra[slices.Index(f.Channels, clearest.Channel)]
+	lo, hi := p.Grid.Indices(band.Moved(clearest.Offset))
+	for lo > 0 && p.Over[lo-1] > 1 {
+		lo--
+	}
+	for hi < len(p.Over) && p.Over[hi] > 1 {
+		hi++
+	}
+	d.Skirts = p.Grid.Band(lo, hi).Moved(-clearest.Offset)
 	return d
 }

@@ -93,3 +93,14 @@ func TestWelchMeasuresDensities(t *testing.T) {
 		t.Error("want the signal's band occupied, and no other")
 	}
 }
+
+// Blocks that resolve most signals would take these for one, or for a line.
+func TestNarrowBandsGetAFinerLook(t *testing.T) {
+	upper := stagetest.Scene{Seed: 1, Band: num.Around(0.1032, 0.002), Sensors: stagetest.Sensors(30, 0, 0)}
+	s := stagetest.Scene{Band: num.Around(0.1, 0.002), Sensors: stagetest.Sensors(100, 0, 0), Also: &upper}
+	d := detect.Signals(s.Frame(t)).Detections[0]
+	stagetest.Near(t, "the centre", d.Band.Centre(), 0.1, 0.0003)
+	if len(d.Neighbours) != 1 {
+		t.Errorf("the neighbours are %v, want one", d.Neighbours)
+	}
+}

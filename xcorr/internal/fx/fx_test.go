@@ -116,6 +116,32 @@ func TestCommonSpan(t *testing.T) {
 	}
 }
 
+func TestFarPathIsSeenBeyondTheBlocks(t *testing.T) {
+	const gain, reach = 0.15, 8000
+	for name, c := range map[string]struct {
+		shape  func([]complex64)
+		echoes [2]stagetest.Echo
+		want   bool
+	}{
+		"none":                 {},
+		"the waveform repeats": {shape: stagetest.Repeat(3000)},
+		"a near echo":          {echoes: [2]stagetest.Echo{1: {Delay: 5, Gain: 0.5}}},
+		"too faint":            {echoes: [2]stagetest.Echo{1: {Delay: 3000, Gain: 0.04}}},
+		"too late":             {echoes: [2]stagetest.Echo{1: {Delay: 20000, Gain: 0.5}}},
+		"early at the second":  {echoes: [2]stagetest.Echo{1: {Delay: -3300, Gain: 0.2}}, want: true},
+		"late at the first":    {echoes: [2]stagetest.Echo{0: {Delay: 5000, Gain: 0.2i}}, want: true},
+	} {
+		s := stagetest.Scene{Samples: 1 << 16, Band: wide, Shape: c.shape, Sensors: stagetest.Sensors(100, 0, 0)}
+		s.Sensors[0].Echo, s.Sensors[1].Echo, s.Sensors[1].Carrier = c.echoes[0], c.echoes[1], 2e-5
+		members := stagetest.AsStamped(s.Frame(t))
+		csd := fx.Correlate(nil, members, fx.Region{Span: fx.CommonSpan(members), Band: wide, Signal: wide, Probed: true})
+		if got := csd.HasFarPath([]float64{0, 0}, gain, reach); got != c.want {
+			t.Errorf("%s: HasFarPath is %v", name, got)
+		}
+		csd.Release()
+	}
+}
+
 func TestRecursSeesALongPeriod(t *testing.T) {
 	for want, shape := range map[bool]func([]complex64){false: nil, true: stagetest.Repeat(20011)} {
 		s := stagetest.Scene{Samples: 1 << 17, Band: wide, Shape: shape, Sensors: stagetest.Sensors(30, 0, 0)}

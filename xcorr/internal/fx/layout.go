@@ -13,10 +13,10 @@ import (
 const (
 	// wantedBins across the signal resolve its shape, the spurs in it, and echoes
 	// up to an eighth of a block late. fewestBins still tell it from a line.
-	wantedBins = 512
+	wantedBins = 256
 	fewestBins = 48
-	// Where the band that is kept has over mostBins, the signal has half as many.
-	mostBins      = 1024
+	// A wide signal has more, in blocks of wideBlock, which cost no more to transform.
+	wideBlock     = 1024
 	smallestBlock = 16
 	largestBlock  = 1 << 18
 	// wantedLooks for each bin keep the bias of the coherence small, and fewestLooks still show the noise.
@@ -74,7 +74,7 @@ func (r Region) taper() *spectrum.Taper {
 		total += run.Width()
 	}
 	// A block much longer than a pulse would gather noise alone.
-	most := min(wantedBins/r.Signal.Width(), max(mostBins/r.Band.Width(), wantedBins/2/r.Signal.Width()), total/wantedLooks, total/float64(max(len(runs), 1)), largestBlock)
+	most := min(max(wantedBins/r.Signal.Width(), wideBlock), total/wantedLooks, total/float64(max(len(runs), 1)), largestBlock)
 	least := min(fewestBins/r.Signal.Width(), total/max(fewestLooks, float64(len(runs))), largestBlock)
 	least = max(least, min(smallestBlock/r.Signal.Width(), r.Span.Width()/fewestLooks, largestBlock), smallestBlock)
 	size := num.FloorPow2(int(math.Sqrt2 * max(most, least)))

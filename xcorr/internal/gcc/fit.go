@@ -15,6 +15,8 @@ const (
 	// than about settledRadians, or that takes out more than settledSmear of its noise.
 	settledRadians = 0.2
 	settledSmear   = 0.03
+	// It is only turned after a step that noise takes with more than this probability.
+	worthSumming = 0.01
 )
 
 // fewestBins returns how many must carry a peak. Fewer are a carrier or spurs, unless
@@ -72,7 +74,7 @@ type fit struct {
 	scatter   scatter
 	inverse   num.NormalEquations // covariance of phase, carrier, lag and drift, over bound.noise
 	solved    bool
-	moved     bool // the last round changed enough to call for another
+	change    change // in the last round
 
 	result result
 }
@@ -122,6 +124,15 @@ func (e *estimator) newFits() {
 	}
 }
 
+// change is what a round did to a pair's coherence.
+type change int
+
+const (
+	settled   change = iota
+	sharpened        // its noise fell, so the pair needs another round
+	reshaped         // its level changed, on which all pairs' weights depend
+)
+
 // timing returns the mean and the variance of the slices' times, as they are weighted.
 func (f *fit) timing() (mean, variance float64) {
 	var total float64
@@ -136,33 +147,37 @@ func (f *fit) timing() (mean, variance float64) {
 
 // improve weighs the bins and the tiles by what the model shows so far, and fits the model again.
 // Where that changes the tiles' weights, the fit waits for the next round, unless this is the last.
-func (f *fit) improve(last bool) {
-	f.moved = false
+func (f *fit) improve(last bool) change {
 	if f.solved = f.weighBins(ML); !f.solved {
-		return
+		return settled
 	}
-	f.measure()
-	if f.moved = !last && f.weighTiles(); f.moved {
+	if f.measure(); !last && f.weighTiles() {
 		f.normalize()
 		f.sum()
-		return
+		return reshaped
 	}
 	before, wandered := f.model, f.scatter.phase > 0
 	if f.solved = f.descend(); !f.solved {
-		return
+		return settled
 	}
 	// The step counts at the time and the frequency of the signal.
 	time, variance := f.timing()
 	centre, drift := f.bound.centre-f.e.csd.Grid.Middle(), f.drift-before.drift
 	carrier, lag := f.carrier-before.carrier-centre*drift, f.lag-before.lag+drift*time
-	smeared := num.Square(2*math.Pi)*variance*(carrier*carrier+num.Square(f.bound.spread*drift)) > settledSmear*f.bound.impurity
+	smear := num.Square(2*math.Pi) * variance * (carrier*carrier + num.Square(f.bound.spread*drift)) / f.bound.impurity
 	// Part of the misfit that the weights allowed for may have been the model's own error.
 	turned := 2 * math.Pi * math.Hypot(f.bound.spread*lag, f.phase-before.phase-centre*(f.lag-before.lag)+carrier*time)
-	f.moved = smeared || wandered != (f.scatter.phase > 0) || turned > settledRadians || f.misfit > 0 && turned*turned > f.misfit/10
-	// Under uneven weights a change of carrier or drift turns the sum too.
-	if f.moved || f.weighted || f.scatter.phase > 0 {
+	result := settled
+	if smear*f.bound.impurity > settledRadians*settledRadians || turned > settledRadians || wandered != (f.scatter.phase > 0) {
+		result = reshaped
+	} else if smear > settledSmear || f.misfit > 0 && turned*turned > f.misfit/10 {
+		result = sharpened
+	}
+	// Under uneven weights a change of carrier or drift turns each tile by its own angle, unless it is all noise.
+	if result > settled || f.weighted && smear*f.allCells*float64(f.looks[f.e.lo]) > num.Threshold(1, worthSumming) || f.scatter.phase > 0 {
 		f.sum()
 	} else {
-		f.e.csd.Grid.Advance(f.coherence, f.coherence, f.lag-before.lag, before.phase-f.phase)
+		f.e.csd.Grid.Advance(f.coherence, f.coherence, lag, before.phase-f.phase-(f.carrier-before.carrier)*time)
 	}
+	return result
 }

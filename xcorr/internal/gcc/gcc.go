@@ -56,7 +56,8 @@ type estimator struct {
 	own         num.Interval // the hull of the bands that are known to
 	level       []float32    // the pairs' mean coherence, smoothed; 0 outside the occupied band
 	runs        []spectrum.Segment
-	lo, hi      int // the hull of those runs
+	lo, hi      int  // the hull of those runs
+	clipped     bool // the signal goes on beyond the band of the CSD
 	fits        []fit
 }
 
@@ -117,20 +118,19 @@ func (e *estimator) sumPowers() {
 
 // converge alternates between weighing and fitting, until the weights would no longer change.
 func (e *estimator) converge() {
-	for round := 1; round <= mostRounds; round++ {
-		e.findLevel()
-		e.each(func(f *fit) { f.improve(round >= mostRounds-1) })
-		if !e.moved() {
-			return
+	for round, most := 1, reshaped; round <= mostRounds && most > settled; round++ {
+		all := most == reshaped
+		if all {
+			e.findLevel()
+		}
+		e.each(func(f *fit) {
+			if all || f.change > settled {
+				f.change = f.improve(round >= mostRounds-1)
+			}
+		})
+		most = settled
+		for i := range e.fits {
+			most = max(most, e.fits[i].change)
 		}
 	}
-}
-
-func (e *estimator) moved() bool {
-	for i := range e.fits {
-		if e.fits[i].moved {
-			return true
-		}
-	}
-	return false
 }

@@ -11,8 +11,6 @@ import (
 const (
 	// closureSigmas of a pair's misclosure are put down to noise.
 	closureSigmas = 3
-	// With a coherence of clippedLevel at the edge of the band, what lies beyond would tell much more of the delay.
-	clippedLevel = 0.02
 )
 
 // adjust turns the pairs' own peaks into one arrival for each member.
@@ -78,8 +76,7 @@ func (e *estimator) describeSignal(out *Arrivals, edges []*fit) {
 		}
 	}
 	out.Time /= information
-	lo, hi := e.csd.Grid.Indices(e.csd.Band)
-	out.Clipped = max(e.level[lo], e.level[hi-1]) > clippedLevel
+	out.Clipped = e.clipped
 	out.Band, out.Centre, out.Resolution = best.result.band, best.bound.centre, best.bound.resolution()
 	out.Duration = best.result.Duration
 }

@@ -27,7 +27,7 @@ func (f *fit) conclude() {
 	r := &f.result
 	statistic, bins := f.peak()
 	r.Statistic, r.Slices, r.Duration = statistic, f.describeSlices(), f.duration()
-	if r.Statistic < num.Threshold(1, falsePeak) || bins < f.e.fewestBins() {
+	if statistic < num.Threshold(1, falsePeak) || bins < f.e.fewestBins() {
 		return
 	}
 	f.describeBand()

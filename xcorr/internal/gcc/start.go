@@ -13,6 +13,8 @@ import (
 const (
 	// falseMove is how often noise may move a start off the delay models.
 	falseMove = 1e-3
+	// A peak of clearStatistic times the noise's power gives the carrier at once, which saves a round.
+	clearStatistic = 500
 	// Slices that sum to under steadyShare of their magnitudes have phases of their own.
 	steadyShare = 0.7
 )
@@ -69,6 +71,10 @@ func (f *fit) findCarrier(noise float64) {
 			}
 		}
 	}
+	if !f.pinned() && num.Abs(total) > steadyShare*magnitudes && num.Norm(total) > clearStatistic*noise {
+		f.carrier += f.phaseSlope(total)
+		total = sum(f.carrier)
+	}
 	f.phase = num.Cycles(total)
 	// Noise alone gives magnitudes² of about slices·noise.
 	if num.Abs(total) < steadyShare*magnitudes && num.Square(magnitudes) > leastSliceStatistic/2*float64(len(f.slices))*noise {
@@ -78,6 +84,19 @@ func (f *fit) findCarrier(noise float64) {
 			s.wander = 2 * math.Pi * num.Cycles(s.moments[0]*num.Phasor(-f.phase-f.carrier*s.time))
 		}
 	}
+}
+
+// phaseSlope returns the carrier that is left in the slices' first moments, whose sum is total.
+func (f *fit) phaseSlope(total complex128) float64 {
+	var whole line
+	for i := range f.slices {
+		s := &f.slices[i]
+		z, t := s.moments[0]*num.Phasor(-f.carrier*s.time-num.Cycles(total)), 2*math.Pi*s.time
+		w := num.Abs(z)
+		whole = whole.plus(line{info: [3]float64{w * w, w * w * t, w * w * t * t}, misfit: [2]float64{w * imag(z), w * imag(z) * t}}, 1)
+	}
+	carrier, _ := whole.slope()
+	return carrier
 }
 
 // profileLength gives a correlation at least two points for each cell.

@@ -12,6 +12,8 @@ import (
 const (
 	// A run of bins is occupied if its coherence stands occupiedSigmas above zero.
 	occupiedSigmas = 4
+	// With a coherence of clippedLevel at the edge of the band, what lies beyond would tell much more of the delay.
+	clippedLevel = 0.02
 	// noiseLooks measure a bin's noise to a fifth, which costs the delay 2%.
 	noiseLooks = 24
 	// A bin whose phase is outlierSigmas off holds something else: a shared spur, or a narrow transmitter.
@@ -56,6 +58,24 @@ func (e *estimator) findLevel() {
 			}
 		}
 	}
+	e.clipped = e.reachesEdge(mean, certainty)
+}
+
+// reachesEdge reports whether the signal's coherence is still high in the outermost bins.
+func (e *estimator) reachesEdge(mean, certainty []float32) bool {
+	const outerShare, sigmas = 16, 2
+	lo, hi := e.csd.Grid.Indices(e.csd.Band)
+	outer := (hi-lo)/outerShare + 1
+	for _, edge := range [2][2]int{{lo, lo}, {hi - 1, hi - outer}} {
+		sum, weight := dsp.DotReal(mean[edge[1]:][:outer], certainty[edge[1]:]), 0.0
+		for _, c := range certainty[edge[1]:][:outer] {
+			weight += float64(c)
+		}
+		if e.level[edge[0]] > clippedLevel && sum > clippedLevel*weight+sigmas*math.Sqrt(weight) {
+			return true
+		}
+	}
+	return false
 }
 
 // skirts returns the bins over which the signal may go on beyond the bands in which it was

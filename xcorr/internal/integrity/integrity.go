@@ -53,7 +53,7 @@ type Pair struct {
 // Judge weighs the evidence.
 func Judge(f *align.Frame, e Evidence) Verdict {
 	v := Verdict{Sensors: e.sensors(f.EchoReach), Pairs: make([]Pair, len(e.Arrivals.Pairs))}
-	rivals := e.rivals(v.Sensors)
+	rivals := e.rivals(f, v.Sensors)
 	hearsTwo := make([]bool, len(v.Sensors))
 	for i, p := range e.Arrivals.Pairs {
 		if len(rivals[i]) > 0 {
@@ -124,7 +124,7 @@ func (e Evidence) sensors(echoReach float64) []Sensor {
 }
 
 // rivals returns, by pair, the delays of other transmitters against its own.
-func (e Evidence) rivals(sensors []Sensor) [][]float64 {
+func (e Evidence) rivals(f *align.Frame, sensors []Sensor) [][]float64 {
 	rivals := slices.Clone(e.Proposal.Rivals)
 	for m, member := range e.Hypothesis.Members {
 		for _, lag := range member.Rivals {
@@ -132,6 +132,10 @@ func (e Evidence) rivals(sensors []Sensor) [][]float64 {
 		}
 	}
 	for i, p := range e.Arrivals.Pairs {
+		// Two places differ in delay by no more than geometry allows. Sound may lack its --speed.
+		rivals[i] = slices.DeleteFunc(slices.Clone(rivals[i]), func(lag float64) bool {
+			return f.Located && f.CentreHz != 0 && math.Abs(lag) > 2*(f.Reach+e.Arrivals.Resolution)
+		})
 		if sensors[p.A].Failure.Failed() || sensors[p.B].Failure.Failed() {
 			rivals[i] = nil // the two sides of a step look like two transmitters
 		}

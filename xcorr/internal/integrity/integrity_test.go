@@ -116,6 +116,17 @@ func TestTwoTransmittersAreAmbiguous(t *testing.T) {
 	stagetest.Near(t, "the second candidate", p.Candidates[1], -30, 0.5)
 }
 
+func TestPeakThatGeometryRulesOutIsNoRival(t *testing.T) {
+	other := stagetest.Scene{Seed: 2, Band: wide, Sensors: stagetest.Sensors(70, 0, 42)}
+	f, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(100, 0, 2), Also: &other})
+	for reach, refused := range map[float64]bool{10: false, 30: true} {
+		f.Located, f.Reach = true, reach
+		if p := integrity.Judge(f, e).Pairs[0]; p.Failure.Failed() != refused || math.Abs(p.Delay+2) > 0.5 {
+			t.Errorf("sensors %g samples apart give %+v", reach, p)
+		}
+	}
+}
+
 func TestPeriodIsAmbiguousIfGeometryAllowsItTwice(t *testing.T) {
 	f, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(10, 0, 1030)})
 	f.Reach = 250

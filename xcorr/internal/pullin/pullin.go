@@ -29,7 +29,11 @@ const (
 	settledCells = 0.25
 	settledSmear = 0.05
 	// skirtWidths of the signal are kept on each side of it.
+	// Where the spectra show its skirts, they are taken to go on for hiddenSkirt of their width.
 	skirtWidths = 2
+	hiddenSkirt = 0.6
+	// A band with wholeShare of all frequencies saves too little to risk a second pass.
+	wholeShare = 0.8
 	// Neighbouring bands are kept up to farthestNeighbour widths of the signal from it.
 	farthestNeighbour = 64
 )
@@ -51,6 +55,9 @@ func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx
 		}
 		if pass == mostPasses || wider == r.Band && settled(csd, arrivals, f.MaxDrift) {
 			return csd, arrivals
+		}
+		if wider != r.Band && r.Bursts == nil { // so wide a signal needs no long blocks
+			r.Signal = r.Signal.Hull(arrivals.Band)
 		}
 		r.Band = wider
 		members = corrected(csd, arrivals, f.MaxDrift)
@@ -78,7 +85,14 @@ func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
 				hull = hull.Hull(band)
 			}
 		}
-		r.Band = hull.Widened(skirtWidths * hull.Width()).Within(f.Band)
+		r.Band = hull.Widened(skirtWidths * hull.Width())
+		if h.Skirts.Width() > 0 {
+			hull = hull.Hull(h.Skirts)
+			r.Band = hull.Widened(hiddenSkirt * hull.Width())
+		}
+		if r.Band = r.Band.Within(f.Band); r.Band.Width() > wholeShare*f.Band.Width() {
+			r.Band = f.Band
+		}
 	}
 	return r
 }
