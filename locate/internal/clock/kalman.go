@@ -87,11 +87,8 @@ func (f *filter) triangularize() {
 	}
 }
 
-func dot(a, b *[columns]float64) (sum float64) {
-	for i, v := range a {
-		sum += v * b[i]
-	}
-	return sum
+func dot(a, b *[columns]float64) float64 {
+	return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] + a[3]*b[3] + (a[4]*b[4] + a[5]*b[5] + a[6]*b[6])
 }
 
 // innovation compares a reading of state + coupling·rate with the prediction.
@@ -104,23 +101,21 @@ func (f *filter) innovation(state int, coupling float64, z stats.Reading) stats.
 }
 
 // update is Potter's: with φ = Sᵀh and α = φᵀφ + R, x += Sφ·e/α and S −= Sφφᵀ/(α + √(αR)).
-func (f *filter) update(state int, coupling float64, z stats.Reading) {
-	e := f.innovation(state, coupling, z)
-	var phi [states]float64
-	for j := range phi {
-		phi[j] = f.s[state][j] + coupling*f.s[rate][j]
-	}
+// It returns the innovation.
+func (f *filter) update(state int, coupling float64, z stats.Reading) stats.Reading {
+	own, rates := &f.s[state], &f.s[rate]
+	p0, p1, p2, p3 := own[0]+coupling*rates[0], own[1]+coupling*rates[1], own[2]+coupling*rates[2], own[3]+coupling*rates[3]
+	e := stats.Reading{Value: z.Value - (f.x[state] + coupling*f.x[rate]), Variance: z.Variance + p0*p0 + p1*p1 + p2*p2 + p3*p3}
+	score := e.Value / e.Variance
 	shrink := 1 / (e.Variance + math.Sqrt(e.Variance*z.Variance))
-	for i := range states {
-		gain := 0.0
-		for j, v := range phi {
-			gain += f.s[i][j] * v
-		}
-		f.x[i] += gain * e.Value / e.Variance
-		for j, v := range phi {
-			f.s[i][j] -= shrink * gain * v
-		}
+	for i := range states { // scalars stay in registers
+		row := &f.s[i]
+		gain := row[0]*p0 + row[1]*p1 + row[2]*p2 + row[3]*p3
+		f.x[i] += gain * score
+		gain *= shrink
+		row[0], row[1], row[2], row[3] = row[0]-gain*p0, row[1]-gain*p1, row[2]-gain*p2, row[3]-gain*p3
 	}
+	return e
 }
 
 // step moves the offset by an innovation, and forgets what was known of it.
@@ -135,6 +130,23 @@ func (f *filter) hold() { f.x[held], f.s[held] = f.x[offset], f.s[offset] }
 // logDensity is that of a normal innovation.
 func logDensity(e stats.Reading) float64 {
 	return -(sq(e.Value)/e.Variance + math.Log(2*math.Pi*e.Variance)) / 2
+}
+
+// likelihood is that of many normal innovations. It multiplies their variances, since logarithms are slow.
+type likelihood struct {
+	chi2            float64
+	count, exponent int
+	mantissa        float64 // of the product, less 1, so that the zero value is an empty one
+}
+
+func (l *likelihood) add(e stats.Reading) {
+	mantissa, exponent := math.Frexp((l.mantissa + 1) * e.Variance)
+	l.chi2, l.count, l.mantissa, l.exponent = l.chi2+sq(e.Value)/e.Variance, l.count+1, mantissa-1, l.exponent+exponent
+}
+
+// logPeak leaves out the innovations' sizes, which add −chi2/2.
+func (l *likelihood) logPeak() float64 {
+	return -(math.Log(l.mantissa+1) + float64(l.exponent)*math.Ln2 + float64(l.count)*math.Log(2*math.Pi)) / 2
 }
 
 func sq(x float64) float64 { return x * x }

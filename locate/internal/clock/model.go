@@ -45,7 +45,7 @@ type model struct {
 // trends returns a steady clock, and then free ones, with odds for each decade of drift.
 // The last is the freest that has settled.
 func trends(points []vote.Point, steadyDrift, odds float64) []model {
-	models := append(make([]model, 0, 2*driftDecades+3), model{driftSigma: steadyDrift})
+	models := append(make([]model, 0, bankSize), model{driftSigma: steadyDrift})
 	if !slices.ContainsFunc(points, func(p vote.Point) bool { return p.Drift.Variance > 0 || p.At.Epoch != 0 }) {
 		return models
 	}
@@ -77,6 +77,9 @@ func trends(points []vote.Point, steadyDrift, odds float64) []model {
 
 // carrierOf returns the latest carrier offset, and its rate within and between points.
 func carrierOf(points []vote.Point) (carrier, rate stats.Reading) {
+	if !slices.ContainsFunc(points, func(p vote.Point) bool { return p.Carrier.Variance > 0 }) {
+		return carrier, rate
+	}
 	samples := make([]vote.Sample, len(points))
 	for i := range points {
 		samples[i], rate = vote.Sample{At: points[i].At, Carrier: points[i].Carrier}, rate.Pool(points[i].CarrierRate)
@@ -112,7 +115,7 @@ func usualNoise(smoothers []smoother) (beliefs []belief) {
 	for i := range smoothers {
 		if s := &smoothers[i]; s.runs != nil {
 			links, dof = links+1, dof+float64(len(s.history.points)-1)/2 // links share their reference
-			for kind, size := range slices.MaxFunc(s.runs, byProbability).model.noise {
+			for kind, size := range s.runs[likeliest(s.runs)].model.noise {
 				if size > 0 && kind < noiseKinds {
 					sums[kind], counts[kind] = sums[kind]+size, counts[kind]+1
 				}

@@ -17,6 +17,8 @@ const (
 	surpriseSigmas = 3
 	// negligibleProbability is that of a model which is dropped.
 	negligibleProbability = 1e-3
+	// bankSize is about the most trends that a clock has.
+	bankSize = 2*driftDecades + 3
 	// unknownLeadS is taken to pass between recordings that have no timestamps.
 	unknownLeadS = 1
 	// boundSigmas make the bound on a drift of which there is no sign.
@@ -56,7 +58,8 @@ type run struct {
 	filter      filter  // after the points before the targets
 	stepS       float64 // at the point after those; or 0
 	probability float64 // first its logarithm
-	surprised   bool    // by some innovation, if those were asked for
+	surprised   bool    // by some innovation
+	logCeiling  float64 // the likelihood, had every innovation been zero
 }
 
 // smoother is a bank of Kalman smoothers for one clock: a multiple-model estimator.
@@ -67,7 +70,14 @@ type smoother struct {
 	outOfStep      bool
 }
 
-func byProbability(a, b run) int { return cmp.Compare(a.probability, b.probability) }
+func likeliest(runs []run) (index int) {
+	for i := range runs {
+		if cmp.Less(runs[index].probability, runs[i].probability) {
+			index = i
+		}
+	}
+	return index
+}
 
 // newSmoother weighs the models for a clock. usual is the noise that other clocks show.
 func newSmoother(h history, steadyDrift float64, usual []belief) smoother {
@@ -82,32 +92,31 @@ func newSmoother(h history, steadyDrift float64, usual []belief) smoother {
 		odds = 0
 	}
 	models := trends(h.points, steadyDrift, odds)
-	s.runs = make([]run, len(models))
-	for i, m := range models {
-		s.runs[i] = h.filter(m, nil)
-	}
-	s.steady, s.freest = s.runs[0], s.runs[len(models)-1]
+	var buffer [bankSize]run
+	runs := h.filterTrends(buffer[:0], models)
+	s.steady, s.freest = runs[0], runs[len(runs)-1]
 	whiteOdds := wanderOdds
 	if usual == nil && h.severalSources() {
 		whiteOdds = pathOdds
 	}
 	// Noise may explain what the best trend cannot, or stand in for a trend.
-	for _, trend := range slices.Compact([]model{models[0], slices.MaxFunc(s.runs, byProbability).model}) {
-		beliefs := slices.Clip(usual)
-		var surprises []surprise
-		if len(h.points) > 1 && h.filter(trend, &surprises).surprised {
+	for _, i := range slices.Compact([]int{0, likeliest(runs)}) {
+		trend, beliefs := runs[i].model, slices.Clip(usual)
+		if runs[i].surprised {
+			var surprises []surprise
+			h.filter(trend, &surprises)
 			beliefs = append(beliefs, ownNoise(surprises, whiteOdds)...)
 		}
 		for _, b := range beliefs {
-			s.runs = append(s.runs, h.filter(trend.with(b, &h), nil))
+			runs = append(runs, h.filter(trend.with(b, &h), nil))
 		}
 	}
-	best, total := slices.MaxFunc(s.runs, byProbability).probability, 0.0
-	for i := range s.runs {
-		s.runs[i].probability = math.Exp(s.runs[i].probability - best)
-		total += s.runs[i].probability
+	best, total := runs[likeliest(runs)].probability, 0.0
+	for i := range runs {
+		runs[i].probability = math.Exp(runs[i].probability - best)
+		total += runs[i].probability
 	}
-	s.runs = slices.DeleteFunc(s.runs, func(r run) bool { return !(r.probability > negligibleProbability*total) })
+	s.runs = slices.Clone(slices.DeleteFunc(runs, func(r run) bool { return !(r.probability > negligibleProbability*total) }))
 	for i := range s.runs {
 		s.runs[i].probability /= total
 	}
@@ -118,39 +127,67 @@ func newSmoother(h history, steadyDrift float64, usual []belief) smoother {
 	return s
 }
 
+// filterTrends appends the runs of the first and the last model, and of those between that may matter.
+// A freer model expects larger innovations, so that it is at best as likely as a stricter one would be with none.
+func (h *history) filterTrends(runs []run, models []model) []run {
+	best := math.Inf(-1)
+	for i, m := range models {
+		hopeless := false
+		for j := 0; j < len(runs) && i < len(models)-1 && !hopeless; j++ {
+			r := &runs[j]
+			hopeless = r.model.driftSigma <= m.driftSigma && r.model.rateSigma <= m.rateSigma && r.logCeiling+m.logPrior < best+math.Log(negligibleProbability)
+		}
+		if !hopeless {
+			runs = append(runs, h.filter(m, nil))
+			best = max(best, runs[len(runs)-1].probability)
+		}
+	}
+	return runs
+}
+
 // filter runs a model through every point, for its likelihood.
 func (h *history) filter(m model, surprises *[]surprise) run {
-	r, f := run{model: m, probability: m.logPrior}, filter{}
+	r, f := run{model: m}, filter{}
+	var l likelihood
+	logSteps, stepped := 0.0, false
 	f.s[drift][drift], f.s[rate][rate] = m.driftSigma, m.rateSigma
 	for i := range h.points {
 		p := &h.points[i]
 		if i > 0 {
 			advance(&f, &m, h.points[i-1].At, p.At, h.points[i-1].SpanS)
 		}
-		r.probability += readTrend(&f, &m, p)
+		readTrend(&f, &m, p, &l)
 		z := h.offsetReading(&f, &m, p)
 		e := f.innovation(offset, p.Bend, z)
-		logSmooth, logStep := logDensity(e), math.Log(stepOdds/(2*stepDecades*math.Ln10)/math.Sqrt(sq(e.Value)+e.Variance))
+		surprising := i > 0 && sq(e.Value) > sq(surpriseSigmas)*e.Variance
 		switch {
 		case i == 0:
 			f.step(e)
-		case h.opens[i] && logStep > logSmooth:
+		case h.opens[i] && surprising && logStepDensity(e) > logDensity(e):
 			f.step(e)
-			if r.probability += logStep; i == h.before {
+			if logSteps, stepped = logSteps+logStepDensity(e), true; i == h.before {
 				r.stepS = e.Value
 			}
 		default:
-			r.probability += logSmooth
+			l.add(e)
 		}
-		if i > 0 && surprises != nil {
+		if r.surprised = r.surprised || surprising; i > 0 && surprises != nil {
 			*surprises = append(*surprises, surprise{e.Value, p.At.ApartS(h.points[i-1].At)})
-			r.surprised = r.surprised || sq(e.Value) > sq(surpriseSigmas)*e.Variance
 		}
 		if f.update(offset, p.Bend, z); i == h.before-1 {
 			r.filter = f
 		}
 	}
+	r.logCeiling = l.logPeak()
+	if r.probability = m.logPrior + r.logCeiling - l.chi2/2 + logSteps; stepped {
+		r.logCeiling = math.Inf(1)
+	}
 	return r
+}
+
+// logStepDensity is that of an innovation, if the clock stepped.
+func logStepDensity(e stats.Reading) float64 {
+	return math.Log(stepOdds / (2 * stepDecades * math.Ln10) / math.Sqrt(sq(e.Value)+e.Variance))
 }
 
 // advance predicts from one instant to another. Where only their order is known, a drift blurs the offset.
@@ -162,21 +199,18 @@ func advance(f *filter, m *model, from, to obs.Instant, spanS float64) {
 	}
 }
 
-// readTrend updates by a point's drift and rate, and returns their log-likelihood.
+// readTrend updates by a point's drift and rate, and adds their innovations to l.
 // A walk within the point adds to their errors.
-func readTrend(f *filter, m *model, p *vote.Point) (logLikelihood float64) {
+func readTrend(f *filter, m *model, p *vote.Point, l *likelihood) {
 	spanS := max(p.SpanS, 1e-3)
 	if z := p.Drift; z.Variance > 0 {
 		z.Variance += m.noise[offsetWalk]/spanS + m.noise[driftWalk]*spanS/12
-		logLikelihood += logDensity(f.innovation(drift, p.Skew, z))
-		f.update(drift, p.Skew, z)
+		l.add(f.update(drift, p.Skew, z))
 	}
 	if z := p.Rate; z.Variance > 0 {
 		z.Variance += (17*m.noise[offsetWalk]/sq(spanS)+m.noise[driftWalk])/spanS + m.noise[rateWalk]*spanS/12
-		logLikelihood += logDensity(f.innovation(rate, 0, z))
-		f.update(rate, 0, z)
+		l.add(f.update(rate, 0, z))
 	}
-	return logLikelihood
 }
 
 func (h *history) offsetReading(f *filter, m *model, p *vote.Point) stats.Reading {
@@ -202,7 +236,7 @@ func (h *history) smooth(r *run, at obs.Instant, side Side) (offsetS, driftAt st
 	for i := h.before; i < len(h.points); i++ {
 		p := &h.points[i]
 		advance(&f, m, now, p.At, p.SpanS)
-		readTrend(&f, m, p)
+		readTrend(&f, m, p, new(likelihood))
 		f.update(offset, p.Bend, h.offsetReading(&f, m, p))
 		now = p.At
 	}
@@ -220,10 +254,10 @@ func (s *smoother) at(at obs.Instant, side Side) Estimate {
 		offset, drift stats.Reading
 		run           *run
 	}
-	h, components := &s.history, make([]component, len(s.runs))
+	h, components := &s.history, make([]component, 0, bankSize)
 	for i := range s.runs {
-		components[i].run = &s.runs[i]
-		components[i].offset, components[i].drift = h.smooth(&s.runs[i], at, side)
+		offsetS, driftAt := h.smooth(&s.runs[i], at, side)
+		components = append(components, component{offsetS, driftAt, &s.runs[i]})
 	}
 	slices.SortFunc(components, func(a, b component) int { return cmp.Compare(a.offset.Value, b.offset.Value) })
 	middle, narrowest := &components[0], math.Inf(1)
