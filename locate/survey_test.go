@@ -283,6 +283,34 @@ func TestSurveyFromFarOff(t *testing.T) {
 	}
 }
 
+func TestSurveyOfLevelSensors(t *testing.T) {
+	level := func(seed uint64, heightM, reliefM float64) *site {
+		var sensors []tdoa.Position
+		for i := range 7 {
+			sin, cos := math.Sincos(0.9 * float64(i))
+			sensors = append(sensors, tdoa.XYZ(cos*float64(20+4*(i%2)), 20*sin, heightM+reliefM*float64(i*i%5)/4))
+		}
+		s := newSite(seed, sensors, 340, 1e-3, 70e-6)
+		s.opts.SpeedMPerS = 340
+		return s
+	}
+	for seed := range uint64(4 * *moreTrials) { // birds above them, or tags below
+		s := level(seed, 0, 1)
+		s.opts.Dim, s.place = 3, func() tdoa.Position {
+			return tdoa.XYZ(s.uniform(-15, 15), s.uniform(-15, 15), s.uniform(3, 12)*float64(1-2*int(seed%2)))
+		}
+		s.wantDelays(t, s.survey(t, s.targets(400)), 7)
+	}
+
+	s := level(1, 3, 0)
+	s.place = func() tdoa.Position { return tdoa.XYZ(s.uniform(-15, 15), s.uniform(-15, 15), 1) }
+	found := s.survey(t, s.targets(400))
+	s.wantDelays(t, found, 7)
+	if wantSaid(t, found, "no height was given"); math.Abs(found.SpeedMPerS.Value-340) > found.SpeedMPerS.Error95 {
+		t.Errorf("the height passed for a speed:\n%s", said(found))
+	}
+}
+
 func TestSurveyLeavesAloneWhatItCannotDetermine(t *testing.T) {
 	for name, c := range map[string]struct {
 		spoil   func(*site)

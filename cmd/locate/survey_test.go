@@ -180,7 +180,7 @@ func TestSurveyOfIPIN(t *testing.T) {
 
 // The file joins four hours, between which some delays step by 400 ns.
 func TestSurveyOfLocaRDS(t *testing.T) {
-	if alternate, apart := crossSurvey(t, "locards", "250ns", true), crossSurvey(t, "locards", "250ns", false); alternate.medianM() > 50 || apart.medianM() > 55 {
-		t.Error("want a median of at most 50 m from the same hours, and 55 m from others")
+	if alternate, apart := crossSurvey(t, "locards", "250ns", true), crossSurvey(t, "locards", "250ns", false); max(alternate.medianM(), apart.medianM()) > 50 {
+		t.Error("want a median of at most 50 m")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/solve"
 	"github.com/hyperfix/hyperfix/locate/internal/stats"
 )
@@ -18,6 +19,8 @@ const (
 	suspectSigmas = 3
 	// maxExclusions is how many sensors are tried for each further outlier.
 	maxExclusions = 8
+	// bendFactor is as much as bent hyperbolae change the size of an outlier that is real.
+	bendFactor = 5
 	// fitOdds is how many times less likely than the chosen place another may make
 	// the delays, and still be said to fit.
 	fitOdds = 20
@@ -137,10 +140,31 @@ func withOneMoreOutlier(h *Hypothesis, prior *Prior, echoes Echoes) (tried []Hyp
 		next.Candidates = candidates(rest, prior, Echoes{echoes.LongestM, echoes.Channels + len(next.Excluded)})
 		left := next.Candidates[0].Misfit // an outlier is at least as large as the errors around it
 		sigmas := math.Sqrt(max(c.Misfit.Chi2-left.Chi2, left.Chi2/float64(left.DOF), 1))
+		sigmas *= leap(c, &next.Candidates[0], sensor)
 		next.logPrior = h.logPrior + math.Log(prior.odds()*outlierLikelihood(sigmas))
 		tried = append(tried, next)
 	}
 	return tried
+}
+
+// leap is how many times larger an outlier must be for the place that the others give without it, than
+// straight hyperbolae would have it. A small misfit must not buy a mirror image a hundred kilometres away.
+// With a residual r that costs χ², their outlier is χ²·σ²/r.
+func leap(with, without *Candidate, sensor int) float64 {
+	residual := func(at *geo.Place) (valueM, variance float64) {
+		all := solve.ResidualsAt(with.Problem, at)
+		own := all[slices.IndexFunc(all, func(r solve.Residual) bool { return r.Sensor == sensor })]
+		var sum, total float64
+		for _, r := range all {
+			if r.Group == own.Group {
+				sum, total = sum+r.ValueM/r.Variance, total+1/r.Variance
+			}
+		}
+		return math.Abs(own.ValueM - sum/total), own.Variance
+	}
+	beforeM, variance := residual(&with.Minimum.Place)
+	afterM, _ := residual(&without.Minimum.Place)
+	return max(afterM*max(beforeM, math.Sqrt(variance))/variance/max(with.Misfit.Chi2-without.Misfit.Chi2, 1)/bendFactor, 1)
 }
 
 // outlierLikelihood is the density of an outlier's size in sigmas, over the peak of

@@ -2,6 +2,7 @@ package raim
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -52,5 +53,25 @@ func TestCloseDropsAWrongPeak(t *testing.T) {
 	equations[2].DifferenceM += 50
 	if closed, wrong := Close(solve.New(p.Space, equations, p.Errors)); len(wrong) != 1 || wrong[0].Pair != equations[2].Pair || len(closed.Equations) != 5 {
 		t.Errorf("dropped %+v", wrong)
+	}
+}
+
+// Two of five receivers share a roof, so that without another one the rest cannot tell a place from its mirror image.
+func TestSmallMisfitDoesNotBuyAFarPlace(t *testing.T) {
+	sensors := []tdoa.Position{tdoa.XYZ(0, 0, 0), tdoa.XYZ(15, 10, 0), tdoa.XYZ(23e3, 40e3, 0), tdoa.XYZ(70e3, 186e3, 0), tdoa.XYZ(235e3, 148e3, 0)}
+	random := rand.New(rand.NewPCG(1, 1))
+	far := 0
+	for range 100 {
+		truth, lateM := tdoa.XYZ(100e3+50e3*random.Float64(), 60e3*random.Float64(), 0), make([]float64, len(sensors))
+		for i := range lateM {
+			lateM[i] = 10 * random.NormFloat64()
+		}
+		lateM[2] += 120
+		if h := Explain(scenetest.Problem(sensors, truth, 10, lateM...), &Prior{}, Echoes{}); h[0].Candidates[0].Minimum.Place.Position.DistanceM(truth) > 10e3 {
+			far++
+		}
+	}
+	if far > 1 {
+		t.Errorf("%d of 100 fixes are over 10 km off", far)
 	}
 }

@@ -20,6 +20,9 @@ type model struct {
 	moves     []move
 	dim       int // axes of a move
 
+	// side is 1 if targets tend to be above the sensors, and −1 if below.
+	side float64
+
 	factors        []float64 // by sensor, on the variances that its arrivals state
 	sourceVariance float64   // m², on each axis, of the places that sources state
 }

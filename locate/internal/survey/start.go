@@ -20,9 +20,9 @@ const (
 	startOdds = 1e6
 )
 
-// start returns the best models for a part of the sample, at the given speed and with the speed free. The cost has false minima once delays
-// rival the network's size, so it starts from no delays, from those that put the traffic
-// amid the sensors, and from another speed if the one given cannot be right.
+// start returns the best models for a part of the sample: at the given speed, and with the speed free.
+// The cost has false minima once delays rival the network's size. So it starts from no delays, from those
+// that put the traffic amid the sensors, and from another speed if the one given cannot be right.
 func start(s *Sample, speedMPerS float64) (given, free *model) {
 	windows, sizeM := s.fewest(startArrivals), s.sizeM()
 	slownesses := []float64{1 / speedMPerS}
@@ -38,14 +38,7 @@ func start(s *Sample, speedMPerS float64) (given, free *model) {
 	}
 	for _, slowness := range slownesses {
 		for _, delaysS := range [][]float64{make([]float64, len(s.sensors)), centredDelaysS(s, slowness)} {
-			m := &model{delaysS: delaysS, slowness: slowness, dim: windows[0].space.Model.Dim, factors: make([]float64, len(s.sensors))}
-			m.sourceVariance = sq(startShare * sizeM)
-			for i := range s.windows {
-				for _, a := range s.windows[i].arrivals {
-					m.factors[a.sensor] = max(m.factors[a.sensor], sq(startShare*sizeM*slowness)/a.variance)
-				}
-			}
-			a := &adjustment{sensors: s.sensors, sizeM: sizeM, windows: windows, model: m}
+			a := &adjustment{sensors: s.sensors, sizeM: sizeM, windows: windows, model: looseModel(s, delaysS, slowness)}
 			if a.fit(); slowness == slownesses[0] {
 				consider(a, 0)
 			}
@@ -55,6 +48,41 @@ func start(s *Sample, speedMPerS float64) (given, free *model) {
 		}
 	}
 	return best[0], best[1]
+}
+
+// looseModel has errors so large that every arrival counts.
+func looseModel(s *Sample, delaysS []float64, slowness float64) *model {
+	errorM := startShare * s.sizeM()
+	m := &model{
+		delaysS: slices.Clone(delaysS), slowness: slowness, dim: s.windows[0].space.Model.Dim,
+		factors: make([]float64, len(s.sensors)), sourceVariance: sq(errorM),
+	}
+	for i := range s.windows {
+		for _, a := range s.windows[i].arrivals {
+			m.factors[a.sensor] = max(m.factors[a.sensor], sq(errorM*slowness)/a.variance)
+		}
+	}
+	return m
+}
+
+// fitted returns the adjustment of a whole sample from a start. In three dimensions, the
+// targets are tried above the sensors and below, since delays can nearly make up for a mirror image.
+func fitted(s *Sample, from *model) (best *adjustment) {
+	sides := []float64{0}
+	if from.dim == 3 && s.known < s.offered {
+		sides = []float64{1, -1}
+	}
+	for _, side := range sides {
+		a := &adjustment{sensors: s.sensors, sizeM: s.sizeM(), windows: s.windows, model: from.clone()}
+		if side != 0 {
+			a.model = looseModel(s, from.delaysS, from.slowness)
+			a.model.side, a.model.speedFree = side, from.speedFree
+		}
+		if a.fit(); best == nil || a.deviance() < best.deviance() {
+			best = a
+		}
+	}
+	return best
 }
 
 // deviance is about −2 ln of the likelihood, with the emissions integrated out.

@@ -18,6 +18,8 @@ const (
 	leastArrivals = 8
 	// clearSigmas is how many times its own error a value must be, to be worth more than none.
 	clearSigmas = 3
+	// usefulSigmas of one arrival is the error at which a delay, drawn towards the others, still does more good than harm.
+	usefulSigmas = 2
 	// airShare is how much air slows a radio wave. Nothing slows one on a straight path
 	// by radioShare, so a speed within that of light's is a radio wave's.
 	airShare, radioShare = tdoa.SpeedOfLight/tdoa.SpeedInAir - 1, 0.002
@@ -75,9 +77,7 @@ func Run(s *Sample, speedMPerS float64) Result {
 		return r
 	}
 	adjust := func(m *model) (*adjustment, *uncertainty) {
-		a := &adjustment{sensors: s.sensors, sizeM: s.sizeM(), windows: s.windows, model: m}
-		a.fit()
-		a = withMoves(a)
+		a := withMoves(fitted(s, m))
 		return a, a.uncertainty()
 	}
 	given, free := start(s, speedMPerS)
@@ -197,7 +197,7 @@ func (a *adjustment) report(u *uncertainty) []Sensor {
 
 // determine fills in delays, and returns the candidates that are determined against each
 // other. Only differences show, so errors are against the group's mean. A delay is
-// determined if its error is less than one arrival's, or small beside the delays themselves.
+// determined if its error is not much over one arrival's, or small beside the delays themselves.
 // The worst that is not leaves the group, until all are.
 func (a *adjustment) determine(sensors []Sensor, candidates []int, scattersS []float64, u *uncertainty) (group []int) {
 	group = slices.Clone(candidates)
@@ -213,7 +213,7 @@ func (a *adjustment) determine(sensors []Sensor, candidates []int, scattersS []f
 			d := Estimate{Value: a.model.delaysS[i] - medianS, Sigma: math.Sqrt(u.variance(weights) + sq(sensors[i].ChangeS/2))}
 			weights[i]--
 			// An error near the parameters' reach is that of the ridge, and not of the data.
-			allowedS := min(max(scattersS[i], math.Abs(d.Value)/clearSigmas, spreadS/clearSigmas), startShare*a.reach(i))
+			allowedS := min(max(usefulSigmas*scattersS[i], math.Abs(d.Value)/clearSigmas, spreadS/clearSigmas), startShare*a.reach(i))
 			if sensors[i].DelayS = d; !(d.Sigma <= highest*allowedS) {
 				worst, highest = k, d.Sigma/allowedS
 			}

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/linalg"
 	"github.com/hyperfix/hyperfix/locate/internal/stats"
 )
@@ -27,13 +28,14 @@ type uncertainty struct {
 	// shifts holds, for the clusters by time and for those by place, how far each one pulls the parameters.
 	shifts [2][clusters][]float64
 	bias   []float64 // of the estimator, from the curvature of the hyperbolae
+	height []float64 // what one sigma of error in the targets' assumed height does
 	// widening is Huber's factor on the errors of an M-estimator: its mean weight over its influence's mean slope.
 	widening float64
 }
 
 // variance returns that of a weighted sum of parameters. Errors that belong to an hour or
 // to a place do not average away, so it is the largest of the formal one and the two
-// cluster-robust ones (Liang and Zeger, 1986), plus the squared bias.
+// cluster-robust ones (Liang and Zeger, 1986), plus the squared biases.
 func (u *uncertainty) variance(weights []float64) float64 {
 	variance := u.formal(weights)
 	for _, shifts := range u.shifts {
@@ -43,7 +45,7 @@ func (u *uncertainty) variance(weights []float64) float64 {
 		}
 		variance = max(variance, sum*sq(clusterWidening)*clusters/(clusters-1))
 	}
-	return sq(u.widening)*variance + sq(dot(weights, u.bias))
+	return sq(u.widening)*variance + sq(dot(weights, u.bias)) + sq(dot(weights, u.height))
 }
 
 func (u *uncertainty) formal(weights []float64) float64 {
@@ -74,7 +76,7 @@ func (a *adjustment) uncertainty() *uncertainty {
 	for i := range noisier.score {
 		noisier.score[i] /= 2
 	}
-	u.bias = solve(noisier.score)
+	u.bias, u.height = solve(noisier.score), solve(a.heightScore(n))
 
 	var scores [2][clusters][]float64
 	for i := range 2 * clusters {
@@ -155,6 +157,27 @@ func (a *adjustment) simulate() *normals {
 		}
 	})
 	return n
+}
+
+// heightScore returns how the score of some normals changes if all targets whose height was
+// not given are one sigma lower. That is no small step: level with the sensors, the slope is zero.
+func (a *adjustment) heightScore(n *normals) []float64 {
+	lower := a.with(a.model)
+	lower.windows = slices.Clone(a.windows)
+	for i := range lower.windows {
+		if space := *a.windows[i].space; space.Model.Propagation == geo.Line && space.Third.Variance > 0 {
+			e := &lower.emissions[i]
+			e.place = space.Moved(&e.place, linalg.Vec{2: -math.Sqrt(space.Third.Variance)})
+			space.Third = stats.Reading{Value: space.ThirdAt(&e.place), Variance: space.Third.Variance}
+			lower.windows[i].space = &space
+		}
+	}
+	score := make([]float64, len(n.score))
+	lower.each(func(l *local, i int) { l.addScore(score, &lower.emissions[i]) })
+	for i := range score {
+		score[i] -= n.score[i]
+	}
+	return score
 }
 
 // keepAs takes another's weights, so that only the place differs.

@@ -19,7 +19,9 @@ const (
 	// settledChi2 is a gain in a window's cost that is not worth another step.
 	settledChi2 = 1e-3
 	// With more than fewSpare arrivals to spare, and no height to find, a place that fits them all has no rival.
-	fewSpare    = 2
+	fewSpare = 2
+	// sideOdds favour the usual side of the sensors, where they are so level that a mirror image fits too.
+	sideOdds    = 20
 	maxSteps    = 20
 	maxHalvings = 6
 )
@@ -210,6 +212,9 @@ func (l *local) search(old *emission) (best emission) {
 	try := func(e emission, cost float64) {
 		if l.window.source == nil {
 			cost -= 2 * l.space.LogPrior(&e.place)
+			if l.model.side*(e.place.Position.HeightM()-l.space.Centre.Position.HeightM()) < 0 {
+				cost += 2 * math.Log(sideOdds)
+			}
 		}
 		if cost < least || math.IsInf(least, 1) {
 			best, least = e, cost
