@@ -159,6 +159,7 @@ func (s *Surveyor) Survey() Survey {
 		out.recordSensor(site, &found, &r)
 	}
 	out.recordChanges(r.Sensors)
+	out.recordOddDelays(r.Sensors)
 	if r.SourceSigmaM > 0 {
 		out.warn("the known sources are about %s from where they are said to be, which was allowed for: check their positions, and whether those are reported late", formatDistance(r.SourceSigmaM))
 	}

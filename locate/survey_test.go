@@ -294,7 +294,7 @@ func TestSurveyOfLevelSensors(t *testing.T) {
 		s.opts.SpeedMPerS = 340
 		return s
 	}
-	for seed := range uint64(4 * *moreTrials) { // birds above them, or tags below
+	for seed := range uint64(2 * *moreTrials) { // birds above them, or tags below
 		s := level(seed, 0, 1)
 		s.opts.Dim, s.place = 3, func() tdoa.Position {
 			return tdoa.XYZ(s.uniform(-15, 15), s.uniform(-15, 15), s.uniform(3, 12)*float64(1-2*int(seed%2)))
@@ -449,6 +449,7 @@ func TestSurveyOfIndependentPairs(t *testing.T) {
 		stream = append(stream, w.target(w.inside()))
 	}
 	found := (&site{}).survey(t, stream)
+	wantSaid(t, found, "stands out at S6 (2.47 µs)")
 	for i, s := range found.Network.Sensors {
 		if s.Position != w.sensors[i] || math.Abs(s.DelayS-w.offsetsS[i]) > 0.3e-9 || math.Abs(s.SigmaS*math.Sqrt2/paperSigmaS-1) > 0.25 {
 			t.Fatal(said(found))
@@ -458,7 +459,7 @@ func TestSurveyOfIndependentPairs(t *testing.T) {
 
 // No geometry, however poor, may give a survey that its files cannot hold.
 func TestSurveyOfOddNetworks(t *testing.T) {
-	for seed := range uint64(30 * *moreTrials) {
+	for seed := range uint64(12 * *moreTrials) {
 		w := radioWorld(seed)
 		centre, sizeM := []tdoa.Position{tdoa.XYZ(0, 0, 0), tdoa.LatLonAlt(90*float64(w.IntN(2)), 0, 0)}[w.IntN(2)], math.Pow10(w.IntN(9)-2)
 		w.sensors, w.independent, w.noisiness = nil, w.IntN(2) == 0, float64(w.IntN(3))

@@ -17,6 +17,9 @@ import (
 // surveyVersion is the version of the JSON form of a Survey.
 const surveyVersion = 1
 
+// oddFactor times the median size of the delays is hardly ever reached by chance.
+const oddFactor = 20
+
 // SurveyHeading begins every network file that a survey writes.
 const SurveyHeading = "# Surveyed by locate --survey."
 
@@ -125,6 +128,25 @@ func (s *Survey) recordChanges(sensors []survey.Sensor) {
 	}
 }
 
+// recordOddDelays points out those that are far beyond both the usual delay and the noise.
+func (s *Survey) recordOddDelays(sensors []survey.Sensor) {
+	var sizesS []float64
+	for _, found := range sensors {
+		if found.DelayS.Determined {
+			sizesS = append(sizesS, math.Abs(found.DelayS.Value))
+		}
+	}
+	var odd []string
+	for _, found := range sensors {
+		if d := found.DelayS; d.Determined && math.Abs(d.Value) > oddFactor*max(stats.Median(sizesS), d.Sigma, found.SigmaS.Value) {
+			odd = append(odd, found.ID+" ("+tdoa.FormatDuration(d.Value)+")")
+		}
+	}
+	if odd != nil {
+		s.warn("the delay stands out at %s: find its cause before you use the file, since an attack on the clock looks the same", listed(odd))
+	}
+}
+
 func (s *SurveyedSensor) misplacement(given tdoa.Position) string {
 	from, to := geo.At(given), geo.At(*s.LikelierPosition)
 	return fmt.Sprintf("the position of %s seems wrong by %s ± %s, and was left as given: its arrivals fit %s: measure it, and survey again",
@@ -187,7 +209,11 @@ func (l Learnt) duration() string {
 	power := int(min(max(math.Floor(math.Log10(max(math.Abs(l.Value), l.Error95))/3), -4), 0))
 	unitS := math.Pow10(3 * power)
 	decimals := int(min(max(1-math.Floor(math.Log10(l.Error95/unitS)), 0), 12))
-	return fmt.Sprintf("%.*f ± %.*f %s", decimals, l.Value/unitS, decimals, l.Error95/unitS, []string{"ps", "ns", "µs", "ms", "s"}[power+4])
+	value := l.Value / unitS
+	if math.Abs(value) <= math.Pow10(-decimals)/2 {
+		value = 0 // and not −0
+	}
+	return fmt.Sprintf("%.*f ± %.*f %s", decimals, value, decimals, l.Error95/unitS, []string{"ps", "ns", "µs", "ms", "s"}[power+4])
 }
 
 // TOML returns the text of the network file, with comments on what was left alone or seems wrong.
