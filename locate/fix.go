@@ -119,6 +119,7 @@ type Clock struct {
 type Setting struct {
 	Sensors      []tdoa.Sensor // those of this window
 	Sources      []tdoa.Source // those of the calibration used
+	Track        Tracking
 	Propagation  Propagation
 	SpeedMPerS   float64
 	HeightM      float64 // of the plane of a two-dimensional fix

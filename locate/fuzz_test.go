@@ -26,6 +26,9 @@ func FuzzLocator(f *testing.F) {
 	f.Add(string(lines), uint8(1))
 	f.Add("event,sensor,toa_s,source,sigma_s\n1,S1,0,S4,\n1,S2,1e-6,S4,1e-9\n1,S3,500,S4,\n2,S1,0,,\n2,S2,2e-6,,\n2,S3,500,,1e-18\n2,S4,1,,\n", uint8(1))
 	f.Add("event,a,b,tdoa_s,sigma_s,alt_m\n1,S1,S2,1e-6,1e-9,9\n1,S3,S4,0,1e9,9\n1,S1,S3,1e11,,9\n1,S5,S3,1e-5,,9\n", uint8(3))
+	for _, mode := range []uint8{48, 99, 150} {
+		f.Add("event,sensor,toa_s,time\n1,S1,0,1\n1,S2,2e-6,1\n1,S3,3e-6,1\n1,S4,1e-6,1\n2,S1,0,2\n2,S2,2e-6,2\n2,S3,3e-6,2\n2,S5,-2e-5,2\n3,S1,0,3\n3,S2,2e-6,3\n4,S3,1,4\n", mode)
+	}
 	f.Fuzz(func(t *testing.T, text string, mode uint8) {
 		opts := Options{Method: []Method{Robust, Correct, Naive}[mode%3], Dim: 2 + int(mode/3%2), Contrast: true, Network: &tdoa.Network{}}
 		for i, at := range paperWorld(0).withHeights().sensors {
@@ -40,6 +43,7 @@ func FuzzLocator(f *testing.F) {
 		if mode/24%2 == 1 && opts.Dim == 2 {
 			opts.Propagation = Ground
 		}
+		opts.Track = []Tracking{"", TrackLive, TrackSmooth, TrackStill}[mode/48%4]
 		locator, err := New(opts)
 		if err != nil {
 			t.Fatal(err)

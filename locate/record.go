@@ -16,7 +16,7 @@ func record(t *target, o *outcome) Fix {
 	fix := Fix{
 		Event: w.Event, Time: w.Time, ElapsedS: w.ElapsedS, Status: o.status, Reason: o.reason, Method: t.opts.Method, Trust: TrustUnverified,
 		Warnings: inputWarnings(t),
-		Setting:  Setting{Propagation: t.opts.Propagation, SpeedMPerS: t.opts.SpeedMPerS, HeightM: t.opts.AltitudeM},
+		Setting:  Setting{Track: t.opts.Track, Propagation: t.opts.Propagation, SpeedMPerS: t.opts.SpeedMPerS, HeightM: t.opts.AltitudeM},
 	}
 	if w.Emitter > 0 {
 		fix.Emitter, fix.FreqHz, fix.BandwidthHz = w.Emitter, w.FreqHz, w.BandwidthHz

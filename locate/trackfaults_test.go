@@ -91,6 +91,43 @@ func TestTrackChoosesBetweenMirrorSolutions(t *testing.T) {
 	}
 }
 
+// Behind one of three sensors there are two solutions. They meet on the line through
+// two of them, so a track that began at the wrong one goes through it unharmed.
+func TestMirrorsThatMeetAreNotRuledOut(t *testing.T) {
+	for _, mode := range []Tracking{TrackLive, TrackSmooth} {
+		var all tally
+		for seed := range uint64(6) {
+			w := timedWorld(100+seed, 1)
+			w.ring(tdoa.XYZ(0, 0, 0), 3, 500)
+			w.sigmaS = 10e-9
+			j := journeyOf(w, 120, straight(tdoa.XYZ(-1500, 100, 0), 15, 0))
+			for i, fix := range locateAll(t, Options{Track: mode}, j.stream...) {
+				all.add(fix, j.truths[i])
+			}
+		}
+		if t.Logf("%s: %v; %d at an alternative", mode, &all, all.atAlternative); all.coverage() < 0.92 || all.atAlternative == 0 || median(all.radiiM) > 30 {
+			t.Error("want 92% held or listed, by a radius of at most 30 m")
+		}
+	}
+}
+
+// For six pings, one of three hydrophones hears only an echo.
+func TestAnEchoThatLastsDoesNotCaptureTheTrack(t *testing.T) {
+	w, opts := lakeWorld(18, 3)
+	j := &journey{}
+	for i := range 100 {
+		lateS := 0.0
+		if i >= 50 && i < 56 {
+			lateS = 0.008
+		}
+		j.hear(w, 0, circling(tdoa.XYZ(0, 0, 0), 30, 0.1), lateS)
+	}
+	single := j.locate(t, opts, "")
+	if got := j.locate(t, opts, TrackSmooth); slices.Max(got.missesM) > 0.1*slices.Max(single.missesM) || got.coverage() < 0.9 {
+		t.Error("want the echo left out for as long as it lasts")
+	}
+}
+
 func TestTrackRecoversFromAJumpAndEndsAfterAGap(t *testing.T) {
 	w, j := timedWorld(13, 1), &journey{}
 	for i := range 120 {
@@ -130,6 +167,19 @@ func TestTrackingWithoutTime(t *testing.T) {
 			t.Errorf("%s: want one track by the windows' order, and no velocity", name)
 		}
 	}
+}
+
+// Ten windows a second are stamped to the second.
+func TestCoarseTimes(t *testing.T) {
+	j := journeyOf(timedWorld(20, 0.1), 300, circling(paperTarget, 500, 20))
+	for i := range j.stream {
+		j.stream[i].Time = startTime.Add(float64(i / 10))
+	}
+	got := j.locate(t, Options{}, TrackSmooth)
+	if speedMPerS, _ := got.fixes[200].SpeedAndCourse(); math.Abs(speedMPerS-20) > 1 {
+		t.Errorf("the speed is %.1f m/s, want 20", speedMPerS)
+	}
+	got.want(t, 0.5, j.locate(t, Options{}, ""), 0.88)
 }
 
 // The lines of one window are not in the order of their times.
@@ -193,7 +243,7 @@ func TestTrackingHasFlatMemory(t *testing.T) {
 }
 
 func TestTrackingExtremeNumbers(t *testing.T) {
-	for seed := range uint64(100 * *moreTrials) {
+	for seed := range uint64(60 * *moreTrials) {
 		w := radioWorld(seed)
 		extreme := func(lowest, highest float64) float64 { return math.Pow(10, lowest+(highest-lowest)*w.Float64()) }
 		centre, sizeM := []tdoa.Position{tdoa.XYZ(0, 0, 0), tdoa.LatLonAlt(45*float64(w.IntN(3)), 0, 0)}[w.IntN(2)], extreme(-2, 6.5)

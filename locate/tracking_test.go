@@ -112,6 +112,63 @@ func TestTrackingLearnsTheScaleOfTheMotion(t *testing.T) {
 	}
 }
 
+// Sensors on masts hardly measure the height of a drone, and a filter must not sink through their plane.
+func TestTrackingADroneAboveLevelSensors(t *testing.T) {
+	w, origin := timedWorld(100, 1), tdoa.XYZ(0, 0, 0)
+	w.ring(origin, 5, 500)
+	for i := range w.sensors {
+		w.sensors[i].Z = 10 * w.Float64()
+	}
+	w.sigmaS = 10e-9
+	j := journeyOf(w, 300, func(seconds float64) tdoa.Position {
+		return circling(origin, 200, 8)(seconds).AtHeight(60 - 58*math.Cos(seconds/30))
+	})
+	heightMissM := func(r *result) float64 {
+		var missesM []float64
+		for i, fix := range r.fixes {
+			missesM = append(missesM, math.Abs(fix.Position.Z-j.truths[i].Z))
+		}
+		return median(missesM)
+	}
+	single := j.locate(t, Options{Dim: 3}, "")
+	for _, mode := range []Tracking{TrackLive, TrackSmooth} {
+		got := j.locate(t, Options{Dim: 3}, mode)
+		if got.want(t, 0.6, single, 0.85); heightMissM(got) > 0.75*heightMissM(single) {
+			t.Errorf("%s: the height is %.0f m off, and %.0f m alone", mode, heightMissM(got), heightMissM(single))
+		}
+	}
+}
+
+func TestTrackingLearnsTheNoise(t *testing.T) {
+	for _, c := range []struct{ noisiness, share float64 }{{8, 0.85}, {0.05, 1.1}} {
+		w := timedWorld(19, 1)
+		w.ring(tdoa.XYZ(0, 0, 0), 5, 2000)
+		w.noisiness, w.sigmaS = c.noisiness, 5e-9/c.noisiness
+		j := journeyOf(w, 200, circling(tdoa.XYZ(0, 0, 0), 300, 5))
+		single, got := j.locate(t, Options{}, ""), j.locate(t, Options{}, TrackLive)
+		if median(got.missesM) > c.share*median(single.missesM) || got.coverage() < 0.88 || median(got.radiiM) > median(single.radiiM) {
+			t.Errorf("with %g times the stated noise, want a track no worse than the single fixes", c.noisiness)
+		}
+	}
+}
+
+// A height that is not known moves every fix alike.
+func TestAnUnknownHeightStands(t *testing.T) {
+	var all tally
+	for seed := range uint64(20) {
+		w := timedWorld(seed, 1)
+		w.ring(tdoa.XYZ(0, 0, 0), 3, 1000)
+		for i := range w.sensors {
+			w.sensors[i].Z = 300 * w.Float64()
+		}
+		truth := tdoa.XYZ(300, 200, 300*w.Float64())
+		all.add(lastFix(t, Options{Track: TrackLive}, journeyOf(w, 40, straight(truth, 0, 0)).stream...), truth)
+	}
+	if t.Log(&all); all.coverage() < 0.8 || median(all.radiiM) > 6*all.meanMissM() {
+		t.Error("want 80% held, by a radius of at most 6 mean misses")
+	}
+}
+
 func TestTrackUsesWindowsWithFewSensors(t *testing.T) {
 	w, opts := lakeWorld(3, 6)
 	j, r := &journey{}, circling(tdoa.XYZ(10, 0, 0), 50, 0.5)

@@ -1,6 +1,7 @@
 package locate
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -85,4 +86,16 @@ func (f Fix) SpeedAndCourse() (speedMPerS, courseDeg float64) {
 	}
 	east, north := f.VelocityMPerS[0], f.VelocityMPerS[1]
 	return math.Hypot(east, north), compassDeg(math.Atan2(east, north))
+}
+
+// motion ends the sentence that says where a fix is.
+func (f Fix) motion() string {
+	speedMPerS, courseDeg := f.SpeedAndCourse()
+	switch {
+	case f.VelocityError95MPerS == 0:
+		return ""
+	case speedMPerS <= f.VelocityError95MPerS:
+		return fmt.Sprintf(", and moves at under %g m/s", twoDigits(speedMPerS+f.VelocityError95MPerS))
+	}
+	return fmt.Sprintf(", and moves at %g m/s towards %d°", twoDigits(speedMPerS), int(math.Round(courseDeg))%360)
 }

@@ -19,7 +19,7 @@ func (f Fix) Verdict() []string {
 	var lines []string
 	switch {
 	case f.Position != nil:
-		lines = append(lines, fmt.Sprintf("%s is at %s, within %s (95%%).", f.subject(), formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M)))
+		lines = append(lines, fmt.Sprintf("%s is at %s, within %s (95%%)%s.", f.subject(), formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M), f.motion()))
 		lines = slices.Concat(lines, f.heightVerdict(), f.bearingVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
 	case f.Status == StatusCorrupt:
 		lines = append(lines, "No position: the clocks cannot be trusted.", sentence(f.Reason))
@@ -35,7 +35,12 @@ func (f Fix) Verdict() []string {
 }
 
 func (f Fix) subject() string {
-	if f.Emitter > 0 {
+	switch {
+	case f.Transmitter != "":
+		return "Transmitter " + f.Transmitter
+	case f.Track > 0:
+		return fmt.Sprintf("Track %d", f.Track)
+	case f.Emitter > 0:
 		return fmt.Sprintf("Emitter %d", f.Emitter)
 	}
 	return "The transmitter"

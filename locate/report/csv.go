@@ -15,8 +15,9 @@ import (
 )
 
 type csvWriter struct {
-	out    *csv.Writer
-	frames []tdoa.Frame // those that have columns; nil until the header is written
+	out     *csv.Writer
+	frames  []tdoa.Frame // those that have columns; nil until the header is written
+	tracked bool         // tracks have columns
 }
 
 // NewCSV returns a Writer of one row a window, under a header. Text that a
@@ -40,7 +41,7 @@ func (c *csvWriter) start(first locate.Fix) error {
 	if c.frames != nil {
 		return nil
 	}
-	c.frames = []tdoa.Frame{tdoa.Local, tdoa.WGS84}
+	c.frames, c.tracked = []tdoa.Frame{tdoa.Local, tdoa.WGS84}, first.Setting.Track != ""
 	if frame, known := frameOf(first); known {
 		c.frames = []tdoa.Frame{frame}
 	}
@@ -52,8 +53,11 @@ func (c *csvWriter) writeRow(fix locate.Fix, text func(field) string) error {
 	for _, frame := range c.frames {
 		fields = append(fields, positionFields(fix.Position, frame)...)
 	}
+	if fields = slices.Concat(fields, qualityFields(fix), emitterFields(fix)); c.tracked {
+		fields = append(fields, trackFields(fix)...)
+	}
 	var row []string
-	for _, f := range slices.Concat(fields, qualityFields(fix), emitterFields(fix)) {
+	for _, f := range fields {
 		row = append(row, text(f))
 	}
 	return c.out.WriteAll([][]string{row}) // which flushes, for a live stream

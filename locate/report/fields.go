@@ -36,6 +36,26 @@ func emitterFields(fix locate.Fix) []field {
 	}
 }
 
+// trackFields say which transmitter a fix is of, and how that moves.
+func trackFields(fix locate.Fix) []field {
+	var velocity [3]any
+	for axis, value := range fix.VelocityMPerS {
+		velocity[axis] = significant(value)
+	}
+	speedMPerS, courseDeg := fix.SpeedAndCourse()
+	known := fix.VelocityMPerS != nil
+	return []field{
+		{"track", when(fix.Track > 0, fix.Track)},
+		{"transmitter", when(fix.Transmitter != "", fix.Transmitter)},
+		{"velocity_east_m_per_s", velocity[0]},
+		{"velocity_north_m_per_s", velocity[1]},
+		{"velocity_up_m_per_s", velocity[2]},
+		{"velocity_error95_m_per_s", when(known, significant(fix.VelocityError95MPerS))},
+		{"speed_m_per_s", when(known, significant(speedMPerS))},
+		{"course_deg", when(speedMPerS > 0, significant(courseDeg))},
+	}
+}
+
 // qualityFields say how far a fix can be relied on.
 func qualityFields(fix locate.Fix) []field {
 	var cfd, bearing any

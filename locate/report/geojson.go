@@ -26,6 +26,7 @@ var errLocalGeoJSON = errors.New("GeoJSON holds only latitude and longitude, and
 type geoJSONWriter struct {
 	out     *bufio.Writer
 	written map[site]bool
+	lines   trackLines
 	opened  bool
 	refused bool
 }
@@ -51,10 +52,10 @@ type geometry struct {
 type properties []field
 
 // NewGeoJSON returns a Writer of one RFC 7946 feature collection: sensors,
-// calibration sources, fixes, their 95% regions and their alternatives. It
-// refuses a network in the local frame, which that standard cannot express.
+// calibration sources, fixes, their 95% regions, their alternatives and their tracks.
+// It refuses a network in the local frame, which that standard cannot express.
 func NewGeoJSON(w io.Writer) Writer {
-	return &geoJSONWriter{out: bufio.NewWriter(w), written: map[site]bool{}}
+	return &geoJSONWriter{out: bufio.NewWriter(w), written: map[site]bool{}, lines: trackLines{}}
 }
 
 func (g *geoJSONWriter) Write(fix locate.Fix) error {
@@ -62,7 +63,11 @@ func (g *geoJSONWriter) Write(fix locate.Fix) error {
 		g.refused = true
 		return errLocalGeoJSON
 	}
-	for _, f := range append(g.newSites(fix.Setting), fixFeatures(fix)...) {
+	return g.write(slices.Concat(g.newSites(fix.Setting), fixFeatures(fix), g.lines.add(fix)))
+}
+
+func (g *geoJSONWriter) write(features []feature) error {
+	for _, f := range features {
 		text, err := json.Marshal(f)
 		if err != nil {
 			return err
@@ -77,6 +82,9 @@ func (g *geoJSONWriter) Write(fix locate.Fix) error {
 }
 
 func (g *geoJSONWriter) Close() error {
+	if err := g.write(g.lines.flush()); err != nil {
+		return err
+	}
 	switch {
 	case g.opened:
 		fmt.Fprintln(g.out, "\n]}")
@@ -121,6 +129,9 @@ func fixFeatures(fix locate.Fix) []feature {
 		identity = append(identity, emitterFields(fix)...)
 	}
 	fields := slices.Concat(identity, qualityFields(fix))
+	if fix.Setting.Track != "" {
+		fields, identity = append(fields, trackFields(fix)...), append(identity, trackFields(fix)[:2]...)
+	}
 	if fix.Position == nil {
 		return []feature{newFeature("fix", nil, fields)}
 	}

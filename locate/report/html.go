@@ -22,7 +22,7 @@ var pageFiles embed.FS
 // scripts are the page's program. They share one scope, and the last starts it.
 var scripts = []string{
 	"format.js", "frames.js", "data.js", "canvas.js", "view.js", "hyperbolae.js",
-	"backdrop.js", "map.js", "charts.js", "panels.js", "main.js",
+	"backdrop.js", "track.js", "map.js", "charts.js", "panels.js", "main.js",
 }
 
 // HTMLOptions configure the page.

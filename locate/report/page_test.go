@@ -30,7 +30,7 @@ func TestPageInChromium(t *testing.T) {
 	}{
 		{"draws", testDraws}, {"zooms and pans", testZoomsAndPans}, {"touch", testTouch},
 		{"hyperbolae", testHyperbolae}, {"names stay text", testNames}, {"no fix", testNoFix},
-		{"long run", testLongRun}, {"tiles", testTiles}, {"emitters", testEmitters},
+		{"long run", testLongRun}, {"tiles", testTiles}, {"emitters", testEmitters}, {"tracks", testTracks},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.test(t, b) })
 	}

@@ -56,6 +56,13 @@ type pageFix struct {
 	Ground       bool         `json:"ground,omitempty"` // paths are measured over the ground
 	LayerM       float64      `json:"layerM,omitempty"` // and hop off the ionosphere
 
+	Track       int      `json:"track,omitempty"`
+	Transmitter string   `json:"transmitter,omitempty"`
+	Speed       *float64 `json:"speed,omitempty"` // m/s, as are the next two
+	SpeedError  float64  `json:"speedError,omitempty"`
+	Climb       *float64 `json:"climb,omitempty"`
+	CourseDeg   *float64 `json:"courseDeg,omitempty"` // unless it may be standing still
+
 	// These make up most of a page, so they are rows and not objects. Each names
 	// its sensors by their index in the window.
 	Pairs  [][6]any `json:"pairs,omitempty"`  // a, b, range difference, weight, p-value, residual
@@ -142,8 +149,23 @@ func newPageFix(fix locate.Fix) pageFix {
 	for _, alternative := range fix.Alternatives {
 		p.Alternatives = append(p.Alternatives, coordinates(alternative))
 	}
+	p.setTrack(fix)
 	p.Pairs, p.Clocks = rowsOf(fix)
 	return p
+}
+
+func (p *pageFix) setTrack(fix locate.Fix) {
+	p.Track, p.Transmitter = fix.Track, fix.Transmitter
+	if fix.VelocityMPerS == nil || fix.Setting.Track == locate.TrackStill {
+		return
+	}
+	speedMPerS, courseDeg := fix.SpeedAndCourse()
+	if p.Speed, p.SpeedError = brief(&speedMPerS), significant(fix.VelocityError95MPerS); speedMPerS > fix.VelocityError95MPerS {
+		p.CourseDeg = brief(&courseDeg)
+	}
+	if len(fix.VelocityMPerS) == 3 {
+		p.Climb = brief(&fix.VelocityMPerS[2])
+	}
 }
 
 // rowsOf leaves out any sensor that has no place on the map.

@@ -29,6 +29,9 @@ type table struct {
 	positionWidth int            // of that column
 	saidAt        map[string]int // the last row that had each remark, less its figures
 
+	columns *trackColumns // of a table of tracked fixes
+	ends    trackEnds
+
 	emitters bool // they have a column
 	silent   int  // windows that were left out
 	silence  int  // those of them since the last row
@@ -39,13 +42,14 @@ type table struct {
 // gets its whole verdict. A second starts a table of one row a window, with the
 // remarks that are new under each, and at the end, where the transmitter is. Windows
 // in which nothing was heard are only counted, unless they have something new to say.
-func NewTable(w io.Writer) Writer { return &table{w: w, saidAt: map[string]int{}} }
+func NewTable(w io.Writer) Writer { return &table{w: w, saidAt: map[string]int{}, ends: trackEnds{}} }
 
 func (t *table) Write(fix locate.Fix) error {
 	if t.rows++; fix.Position != nil {
 		t.last, t.located = fix, t.located+1
 	}
 	verdict := fix.Verdict()
+	t.ends.add(fix, verdict[0])
 	remarks := slices.DeleteFunc(slices.Clone(verdict[1:]), func(remark string) bool { return !t.isNew(remark) })
 	if t.rows > 1 && len(remarks) == 0 && isSilent(fix) {
 		return t.countSilent()
@@ -56,6 +60,11 @@ func (t *table) Write(fix locate.Fix) error {
 	case t.rows == 1:
 		t.first, indent = fix, ""
 		text = wrapped("", heading(fix)) + wrapped("", verdict[0])
+	case t.columns != nil:
+		text = t.columns.rows(fix)
+	case fix.Setting.Track != "":
+		t.columns = &trackColumns{}
+		text = t.columns.rows(t.first, fix)
 	case t.positionWidth == 0:
 		t.positionWidth, t.emitters = max(len(formatPlace(t.first)), len(formatPlace(fix)), 18)+3, t.first.Emitter+fix.Emitter > 0
 		text = t.header() + t.row(t.first) + t.row(fix)
@@ -142,6 +151,8 @@ func (t *table) Close() error {
 	}
 	summary := "No window gave a position.\n"
 	switch {
+	case len(t.ends) > 0:
+		summary = fmt.Sprintf("%d of %d windows gave a position.\n", t.located, t.rows) + t.ends.summary()
 	case t.located > 0 && t.emitters:
 		summary = fmt.Sprintf("%d of %d measurements gave a position.\n", t.located, t.rows)
 	case t.located > 0:

@@ -7,6 +7,7 @@ import (
 	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/graph"
 	"github.com/hyperfix/hyperfix/locate/internal/linalg"
+	"github.com/hyperfix/hyperfix/locate/internal/region"
 	"github.com/hyperfix/hyperfix/locate/internal/solve"
 	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -44,13 +45,15 @@ func (s set) with(i int) set {
 // window is an observation in the form that the filters take.
 type window struct {
 	*Observation
-	space    *geo.Space
-	arrivals []arrival // group by group
-	rank     int       // independent differences among them
-	paths    []geo.Path
+	space     *geo.Space
+	arrivals  []arrival // group by group
+	rank      int       // independent differences among them
+	paths     []geo.Path
+	sharpened bool // its variances were lowered, and no longer hold the clocks'
 
 	seconds  float64 // on the tracks' time axis
 	timed    bool    // whose unit is a second, and not a window
+	tieS     float64 // between two windows of one transmitter that state the same time
 	topSpeed float64
 }
 
@@ -154,10 +157,22 @@ func (w *window) offset(from, to *geo.Place) (v linalg.Vec) {
 	return v
 }
 
-// level returns a covariance without the height in two dimensions.
-func (w *window) level(m linalg.Mat) linalg.Mat {
+// level returns a single fix's covariance as a track may start from it: without the height
+// in two dimensions, and in three with no more than the distance to the sensors as its sigma.
+func (w *window) level(r *region.Region) linalg.Mat {
+	m := &r.Covariance
 	if w.space.Model.Dim == 2 {
 		return linalg.Mat{m[0].Horizontal(), m[1].Horizontal()}
 	}
-	return m
+	scale := linalg.Identity(3, 1)
+	scale[2][2] = min(1, (w.space.SizeM+w.space.Centre.DistanceM(&r.Place))/math.Sqrt(m[2][2]))
+	return scale.Sandwich(m)
+}
+
+// notable returns the root of a variance that exceeds the stated ones, and otherwise 0.
+func (w *window) notable(variance float64) float64 {
+	if w.rank > 0 && variance > w.meanVariance() {
+		return math.Sqrt(variance)
+	}
+	return 0
 }

@@ -21,7 +21,9 @@ const (
 	nearbyDensity = 0.01
 	// maxTrials is how many of the nearest tracks are tried in full.
 	maxTrials = 4
-	maxTracks = 512
+	// provenWindows are the fewest with which a track has predicted one from a velocity.
+	provenWindows = 3
+	maxTracks     = 512
 	// sureLog is the log-odds of a window's track against a new one, from which on the choice is final.
 	sureLog = 9
 	// A stated height may change by climbShare of the top speed, and is rounded to heightStepM.
@@ -31,16 +33,6 @@ const (
 	// splitChance is that of a correlator taking one transmitter for two.
 	splitChance = 1e-3
 )
-
-// doubt marks a track that is held in reserve. When a window joins a track on weak
-// evidence, two are kept: that track as it was, and the window alone. If a later
-// window suits one of them by more than that evidence, the choice is undone.
-type doubt struct {
-	logOdds       float64 // for the choice that was made
-	taker         *track
-	entry         *entry
-	before, alone *track // before is nil once the taker has moved on
-}
 
 // trial is a window tried on one track.
 type trial struct {
@@ -53,13 +45,23 @@ type trial struct {
 
 func (c *trial) logPosterior() float64 { return c.logPrior + c.posterior.logEvidence }
 
+// lost reports a track that is unsure of its place by much of the network's size, and
+// would yet leave out arrivals to overrule a far sharper fix.
+func (c *trial) lost(w *window) bool {
+	if w.Region == nil || c.posterior.best.delays(w) >= w.space.Model.Dim {
+		return false
+	}
+	spread := c.posterior.centre().xx
+	return math.Sqrt(spread[0][0]+spread[1][1]) > max(straightShare*c.track.sizeM, nearRadii*w.Region.RadiusM)
+}
+
 // assign gives a window to its likeliest track, or to a new one.
 func (t *Tracker) assign(e *entry) {
 	w := e.window
 	t.fade(w.Label)
 	trials := t.shortlist(w)
 	own, logBirth := t.birth(w, trials)
-	if k := t.mirrored(w); k != nil {
+	if k := t.mirrored(w, own); k != nil {
 		t.cross(e, k, own)
 		return
 	}
@@ -73,7 +75,9 @@ func (t *Tracker) assign(e *entry) {
 		return
 	}
 	c, others := &trials[0], rivalOf(w, trials, logBirth)
-	if w.Region == nil && others.logWeight > c.logPosterior() {
+	// A window without a fix fits too many places to confirm a track that has rivals.
+	contested := slices.ContainsFunc(trials[1:], func(other trial) bool { return other.track.doubt == nil })
+	if w.Region == nil && (others.logWeight > c.logPosterior() || contested && c.track.belief.windows < provenWindows) {
 		return
 	}
 	if own != nil && own.delays(w) > own.dim && w.Label == "" {
@@ -84,7 +88,7 @@ func (t *Tracker) assign(e *entry) {
 		t.reserve(k, e, own, logOdds)
 	}
 	k.activity++
-	t.join(e, k, c, &others)
+	t.join(e, k, c, own, &others)
 }
 
 // try runs the trials, and returns them with the likeliest first. Once one has beaten
@@ -96,9 +100,9 @@ func (t *Tracker) try(w *window, trials []trial, logBirth float64) (done []trial
 			break
 		}
 		c.predicted = new(c.track.belief)
-		c.predicted.predict(t.motion, w.seconds, &c.track.habits)
+		c.predicted.predict(t.motion, c.track.timeOf(w), &c.track.habits)
 		f := c.predicted.forecast(t.motion.dim)
-		if c.posterior = f.update(w.explain(&f, &t.errors, c.track.echoes, c.track.pool)); c.posterior.best == nil {
+		if c.posterior = f.update(w.explain(&f, &t.errors, c.track.echoes, c.track.pool)); c.posterior.best == nil || c.lost(w) {
 			continue
 		}
 		if done = append(done, c); c.logPosterior() > logBirth {
@@ -141,10 +145,10 @@ func (t *Tracker) shortlist(w *window) (trials []trial) {
 	trials = make([]trial, 0, maxTrials+1)
 	residualsM := make([]float64, 0, len(w.arrivals))
 	for _, k := range t.tracks {
-		if k.label != w.Label || !k.placed() {
+		if k.label != w.Label || !k.placed() || k.belief.origin.Position.Frame != w.space.Centre.Position.Frame {
 			continue
 		}
-		dt, likeliest := w.seconds-k.belief.seconds, k.belief.likeliest()
+		dt, likeliest := k.timeOf(w)-k.belief.seconds, k.belief.likeliest()
 		origin := w.space.Adopt(&k.belief.origin)
 		predicted := w.space.Moved(&origin, likeliest.x.Add(likeliest.v.Scale(dt)))
 		w.space.Trace(w.paths, &predicted)
@@ -231,49 +235,4 @@ func (t *Tracker) start(e *entry, own *hypothesis) {
 	t.enter(k)
 	t.tracks = append(t.tracks, k)
 	t.open(e, k)
-}
-
-// reserve keeps what is needed to take a window away from a track again.
-func (t *Tracker) reserve(k *track, e *entry, own *hypothesis, logOdds float64) {
-	d := &doubt{logOdds: logOdds, taker: k, entry: e, before: new(*k), alone: t.found(e.window, own)}
-	d.before.pool, d.before.means, d.before.pending = k.pool.clone(), slices.Clone(k.means), nil
-	d.before.doubt, d.alone.doubt = d, d
-	t.tracks = append(t.tracks, d.before, d.alone)
-}
-
-// settle returns the track that takes a window, given the one that suited it. If that
-// was in reserve, the choice in doubt is undone.
-func (t *Tracker) settle(chosen *track) *track {
-	if d := chosen.doubt; d != nil {
-		taker := d.taker
-		if d.before != nil && !taker.ended {
-			pending := taker.pending
-			*taker = *d.before
-			taker.pending, taker.doubt = pending, nil
-		}
-		d.alone.doubt = nil
-		t.enter(d.alone)
-		if !d.entry.done {
-			taker.pending = slices.DeleteFunc(taker.pending, func(e *entry) bool { return e == d.entry })
-			t.open(d.entry, d.alone)
-		}
-		if chosen == d.before {
-			chosen = taker
-		}
-		t.dropEarlier(taker)
-	}
-	t.dropEarlier(chosen)
-	return chosen
-}
-
-// dropEarlier forgets a track as it was before its last window.
-func (t *Tracker) dropEarlier(k *track) {
-	t.end(func(other *track) bool {
-		d := other.doubt
-		if d == nil || d.taker != k || d.before != other {
-			return false
-		}
-		d.before = nil
-		return true
-	})
 }

@@ -25,6 +25,9 @@ const (
 	uncheckedShare = 0.25
 	// priorChecks is how many spare arrivals such a belief is worth.
 	priorChecks = 4
+	// overstatedMargin is the factor of safety on a variance that residuals show. That is used
+	// if it is then under overstatedShare of the stated one, but never below leastNoiseShare of it.
+	overstatedMargin, overstatedShare, leastNoiseShare = 3, 0.1, 1e-4
 	// residualMemory is how many windows a sensor's mean residual remembers.
 	residualMemory = 8
 )
@@ -32,6 +35,8 @@ const (
 // errorModel is what a stream has taught about its arrivals. The zero value has seen nothing.
 type errorModel struct {
 	usual, bound recent // the single fixes' median excess, and that which gave their radius
+
+	misfit recent // and their chi-squared over its median
 
 	arrivals, outliers float64
 	sizes              [2][octaves]float64 // of outliers, early and late
@@ -82,6 +87,26 @@ func (e *errorModel) learnFromFix(w *window) {
 	if w.Region != nil && (e.usual.count == 0 || w.Hypotheses[0].Candidates[0].Problem.Spare() > 0) {
 		e.usual.add(w.Hypotheses[0].Candidates[0].MedianExcess())
 		e.bound.add(w.Region.Excess)
+	}
+	if w.Region != nil && w.Hypotheses[0].Candidates[0].Misfit.DOF > 0 {
+		m := w.Hypotheses[0].Candidates[0].Misfit
+		dof := float64(m.DOF)
+		root := 1 - 2/(9*dof) // Wilson and Hilferty's median is dof·root³
+		e.misfit.add(m.Chi2 / (dof * root * root * root))
+	}
+}
+
+// sharpen lowers a window's variances if the stream's residuals show them to be far too
+// large, as a guessed sigma may be. A filter would otherwise lag where single fixes do not.
+// The sigma may have been meant for standing errors, so a share of it is kept as those.
+func (e *errorModel) sharpen(w *window) {
+	share := max(overstatedMargin*e.misfit.median, leastNoiseShare)
+	if w.sharpened = e.misfit.count >= recentWindows/2 && share < overstatedShare; !w.sharpened {
+		return
+	}
+	for i := range w.arrivals {
+		a := &w.arrivals[i]
+		a.variance, a.clockPart = share*a.variance, max(a.clockPart, uncheckedShare*a.variance)
 	}
 }
 

@@ -48,16 +48,16 @@ func (t *Tracker) open(e *entry, k *track) {
 }
 
 // join makes a window the next of a track.
-func (t *Tracker) join(e *entry, k *track, c *trial, others *rival) {
+func (t *Tracker) join(e *entry, k *track, c *trial, own *hypothesis, others *rival) {
 	w, p := e.window, &c.posterior
 	now := p.centre()
 	place := w.placeAt(p.best, now.x)
 	k.means = t.errors.learn(w, p.best, now.x, k.means)
 	echoes := k.echoes
 	k.echoes = echoesAfter(echoes, w, p.best, now.x)
-	k.mirrors = mirrorsAfter(k.mirrors, w, p, &place)
+	k.mirrors = k.mirrors.after(w, own, p, &place, &now.xx)
 	t.feed(k, c, w)
-	e.track = k
+	e.track, w.seconds = k, c.predicted.seconds
 	if t.mode == Smooth {
 		e.done, k.pending = false, append(k.pending, e)
 		e.hindsight = &hindsight{forward: c.predicted, echoes: echoes, logPrior: c.logPrior, others: *others, mirrors: k.mirrors, doubted: c.logPosterior()-others.logWeight < sureLog/2.0}
@@ -69,9 +69,7 @@ func (t *Tracker) join(e *entry, k *track, c *trial, others *rival) {
 	standing := c.predicted.standing
 	standing.follow(p)
 	e.estimate = t.estimate(w, k, p, &standing, 1/(1+math.Exp(c.logPosterior()-others.logWeight)), others)
-	if e.estimate.Region != nil {
-		e.estimate.Region.Alternatives = k.mirrors
-	}
+	k.mirrors.qualify(&e.estimate, w)
 }
 
 // centre returns the middle of a posterior. Branches count the less the farther they
@@ -109,12 +107,16 @@ func (t *Tracker) estimate(w *window, k *track, p *posterior, standing *response
 	// brings is in its covariance already.
 	gain, identity := now.xx.Mul(&best.normal), linalg.Identity(3, 1)
 	lasting, unseen := standing.x.Sandwich(&identity), max(1-gain.Trace()/float64(best.dim), 0)
+	added := unseen
+	if w.sharpened {
+		added = 1
+	}
 	mixture := make([]region.Component, len(p.branches), len(p.branches)+1)
 	for i := range p.branches {
 		b := &p.branches[i]
 		mixture[i] = region.Component{Probability: (1 - doubt) * b.weight, Mean: b.x.Sub(now.x).Sub(standing.shiftX)}
 		mixture[i].Covariance.AddScaled(1-min(k.steadiness.spared(), unseen), &b.xx)
-		mixture[i].Covariance.AddScaled(unseen, &lasting)
+		mixture[i].Covariance.AddScaled(added, &lasting)
 	}
 	if others.place != nil {
 		mixture = append(mixture, region.Component{Probability: doubt, Mean: w.offset(&r.Place, others.place), Covariance: others.covariance})
@@ -126,14 +128,14 @@ func (t *Tracker) estimate(w *window, k *track, p *posterior, standing *response
 	if w.Region == nil {
 		limitM *= 2 // there is nothing better to give
 	}
-	if !(r.RadiusM < limitM) || others.place == nil && doubt > maxDoubt {
+	if !(r.RadiusM > 0 && r.RadiusM < limitM) || math.IsNaN(r.Covariance.Trace()) || others.place == nil && doubt > maxDoubt {
 		if w.Region == nil {
 			return Estimate{}
 		}
 		return e
 	}
 	e.Region, e.Delays, e.Outliers = r, best.delays(w), w.sensorsOf(best.outliers)
-	e.StandingM, e.Unchecked = math.Sqrt(t.errors.learnt), t.errors.checked == 0
+	e.StandingM, e.Unchecked = w.notable(t.errors.learnt), t.errors.checked == 0
 	if t.mode == Still {
 		e.Velocity = &linalg.Vec{}
 	} else if w.timed {

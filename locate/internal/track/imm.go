@@ -76,6 +76,7 @@ func newborn(m motion, origin geo.Place, seconds float64, covariance *linalg.Mat
 	}
 	for i := range b.models {
 		b.models[i] = weighted{state{xx: *covariance, vv: linalg.Identity(m.dim, sq(m.topSpeed)*decades[i])}, speeds.draw(i)}
+		b.models[i].vv[2][2] *= verticalShare
 	}
 	return b
 }
@@ -256,17 +257,15 @@ func (f *forecast) update(hypotheses []hypothesis) posterior {
 
 // absorb replaces the models of b, which made the forecast, by those of a posterior.
 func (b *belief) absorb(p *posterior) {
-	for i := range b.models {
-		b.models[i].weight = 0
-	}
+	var merged [models]weighted // the forecast may still point into b
 	for i := range p.branches {
 		if br := &p.branches[i]; br.hypothesis.probability > faintWeight && br.weight > lostWeight {
 			next := br.part.state.given(&br.part.prior, &br.position)
-			b.models[br.part.model].merge(br.weight, &next)
+			merged[br.part.model].merge(br.weight, &next)
 		}
 	}
 	b.standing.follow(p)
-	b.windows++
+	b.models, b.windows = merged, b.windows+1
 	b.moveOrigin(&p.best.place, p.best.at)
 }
 

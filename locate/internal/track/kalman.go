@@ -8,6 +8,9 @@ import (
 
 func sq(x float64) float64 { return x * x }
 
+// verticalShare of a horizontal axis's variance is that of the vertical velocity, and of its changes.
+const verticalShare = 0.25
+
 // state is a normal law of the position x and the velocity v, with the covariance
 // in blocks. In two dimensions, everything vertical is zero.
 type state struct {
@@ -27,6 +30,9 @@ func (s *state) predict(dim int, dt, q float64) {
 	}
 	s.vx.AddScaled(dt, &s.vv)
 	for i := range dim {
+		if i == 2 {
+			noise *= verticalShare
+		}
 		s.xx[i][i] += noise * dt * dt / 3
 		s.vx[i][i] += noise * dt / 2
 		s.vv[i][i] += noise

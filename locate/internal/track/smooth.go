@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/linalg"
 )
 
@@ -26,44 +25,10 @@ type hindsight struct {
 	echoes   []echo
 	logPrior float64
 	others   rival
-	mirrors  []geo.Place
+	mirrors  mirrors
 	doubted  bool // it barely belongs to the windows before it
 
 	turn linalg.Vec // the backward velocity less the forward one, in sigmas
-}
-
-// steadiness is the autocorrelation of a track's acceleration, over a lag at which white
-// acceleration would have none.
-//
-// Of a smoother's variance, three quarters are noise, and a quarter is the motion that it
-// smooths away (as for a cubic smoothing spline). A steady acceleration is not smoothed
-// away, so the region then does without that quarter.
-type steadiness struct{ product, square float64 }
-
-const (
-	// steadyLag is that lag, in the times that the velocity's error takes to make up the position's.
-	steadyLag = 4
-	// An autocorrelation counts from chanceCorrelation, and fully from twice that.
-	chanceCorrelation = 0.2
-	motionShare       = 0.25
-)
-
-// learn takes the two predictions for the first of some windows. The later ones have been visited.
-func (s *steadiness) learn(windows []*entry, forward, back *belief) {
-	ahead, behind, h := forward.likeliest(), back.likeliest(), windows[0].hindsight
-	h.turn = behind.v.Sub(ahead.v).Scale(1 / math.Sqrt(ahead.vv.Trace()+behind.vv.Trace()))
-	lagS := steadyLag * math.Sqrt(ahead.xx.Trace()/ahead.vv.Trace())
-	if later := slices.IndexFunc(windows, func(e *entry) bool { return e.seconds > forward.seconds+lagS }); later > 0 {
-		const kept = 1 - 1.0/habitMemory
-		s.product = kept*s.product + h.turn.Dot(windows[later].hindsight.turn)
-		s.square = kept*s.square + h.turn.Dot(h.turn)
-	}
-}
-
-// spared returns the share of the smoother's variance that the motion does not have.
-func (s *steadiness) spared() float64 {
-	const priorWindows = 10
-	return motionShare * min(max(s.product/(s.square+priorWindows)/chanceCorrelation-1, 0), 1)
 }
 
 // smooth is a two-filter smoother. A second IMM runs back from a track's latest window.
@@ -102,12 +67,12 @@ func (t *Tracker) smooth(k *track, all, hurry bool) {
 			back = nil
 			continue
 		}
-		resolved = resolved || h.mirrors == nil
+		resolved = !h.mirrors.open || resolved && !h.mirrors.merged()
 		if i < ready {
 			standing.follow(&p)
 			doubt := 1 / (1 + math.Exp(h.logPrior+p.logEvidence-h.others.logWeight))
-			if e.estimate = t.estimate(w, k, &p, &standing, doubt, &h.others); e.estimate.Region != nil && !resolved {
-				e.estimate.Region.Alternatives = h.mirrors
+			if e.estimate = t.estimate(w, k, &p, &standing, doubt, &h.others); !resolved {
+				h.mirrors.qualify(&e.estimate, w)
 			}
 		}
 		resolved, echoes = resolved && !h.doubted, echoesAfter(echoes, w, p.best, p.centre().x)

@@ -155,7 +155,7 @@ func (p *pool) solve(w *window, excess float64) (e Estimate) {
 	if r.Kind >= region.OutOfRange {
 		return Estimate{}
 	}
-	e.Region, e.Velocity, e.StandingM = &r, &linalg.Vec{}, math.Sqrt(hypotheses[0].Candidates[0].MedianExcess())
+	e.Region, e.Velocity, e.StandingM = &r, &linalg.Vec{}, w.notable(hypotheses[0].Candidates[0].MedianExcess())
 	for _, sensor := range hypotheses[0].Excluded {
 		e.Faulty = append(e.Faulty, p.sensors[sensor].id)
 	}
@@ -175,7 +175,7 @@ func (t *Tracker) combine(e *entry, k *track, h *hypothesis) bool {
 	}
 	estimate.Track, estimate.Delays, estimate.Outliers = k.number, h.delays(w), w.sensorsOf(h.outliers)
 	e.estimate = estimate
-	covariance, windows := w.level(estimate.Region.Covariance), k.belief.windows
+	covariance, windows := w.level(estimate.Region), k.belief.windows
 	k.belief = newborn(t.motion, estimate.Region.Place, 0, &covariance, nil)
 	k.belief.windows = max(windows, 1)
 	return true

@@ -15,6 +15,8 @@ const (
 	strideShare = 0.25
 	// backwardShare of the steps go back in arrivals that are counted from a new epoch each time.
 	backwardShare = 0.25
+	// unknownTieS is taken for the step between windows while all have stated one time.
+	unknownTieS = 0.1
 	// stepMemory is how many steps between windows are remembered.
 	stepMemory = 20
 )
@@ -31,6 +33,7 @@ type timebase struct {
 	untimed     int // the latest windows without a time, among others that had one
 
 	lastS, stepS float64 // on the axis; and the usual step
+	ties         int     // further windows that stated lastS
 
 	// Of the times that are in doubt:
 	doubted                    int
@@ -82,15 +85,18 @@ func (t *timebase) believes(seconds float64) bool {
 
 // step notes the time that place gave. One long pause does not become the usual step.
 func (t *timebase) step(seconds float64, restarted bool) {
-	switch stepS := math.Abs(seconds - t.lastS); {
+	t.ties++
+	switch stepS := math.Abs(seconds-t.lastS) / float64(t.ties); {
 	case restarted:
 		t.stepS = 0
+	case stepS == 0:
+		return
 	case t.stepS == 0:
 		t.stepS = stepS
 	default:
 		t.stepS += (min(stepS, gapSteps*t.stepS) - t.stepS) / stepMemory
 	}
-	t.lastS = seconds
+	t.lastS, t.ties = seconds, 0
 }
 
 func (t *timebase) topSpeed() float64 {

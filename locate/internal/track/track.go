@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/linalg"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -35,13 +34,13 @@ type track struct {
 	sizeM     float64 // of the largest network that heard it
 	ended     bool
 
+	stampS              float64 // the time that its last window stated
 	event               string
 	heightM             float64 // as the last window stated it
 	freqHz, bandwidthHz float64
 	hops                int // windows in another band than the one before
 
-	// mirrors fit its windows as well as it does. A window that has no such rival clears them.
-	mirrors []geo.Place
+	mirrors mirrors
 
 	pending    []*entry // under Smooth
 	steadiness steadiness
@@ -59,12 +58,12 @@ func (t *Tracker) found(w *window, own *hypothesis) *track {
 		return k
 	}
 	covariance, _ := own.normal.Inverse(own.dim)
-	stated, gain := w.level(w.Region.Covariance), covariance
+	stated, gain := w.level(w.Region), covariance
 	if limit := stated.Trace(); covariance.Trace() > limit {
 		gain = linalg.Mat{} // the straight model says less than the profile likelihood did
 		gain.AddScaled(limit/covariance.Trace(), &covariance)
 	}
-	k.belief, k.mirrors = newborn(t.motion, w.Region.Place, w.seconds, &stated, &t.speeds), w.Region.Alternatives
+	k.belief, k.mirrors = newborn(t.motion, w.Region.Place, w.seconds, &stated, &t.speeds), mirrors{!w.decisive(own), w.twofold(own), w.Region.Alternatives}
 	root := own.standing.Sqrt(own.dim)
 	k.belief.standing.x = gain.Mul(&root)
 	if k.pool != nil {
@@ -81,12 +80,21 @@ func (k *track) note(w *window) {
 	if k.bandwidthHz > 0 && k.hopped(w) {
 		k.hops++
 	}
-	k.event = w.Event
+	k.stampS, k.event = w.seconds, w.Event
 	k.heightM, k.freqHz, k.bandwidthHz, k.sizeM = w.space.Model.HeightM, w.FreqHz, w.BandwidthHz, max(k.sizeM, w.space.SizeM)
 }
 
 func (k *track) hopped(w *window) bool {
 	return math.Abs(w.FreqHz-k.freqHz) > (w.BandwidthHz+k.bandwidthHz)/2
+}
+
+// timeOf returns a window's time, were it this track's. Times may be rounded so coarsely
+// that several of its windows share one. Those are then taken to be a usual step apart.
+func (k *track) timeOf(w *window) float64 {
+	if w.seconds == k.stampS {
+		return k.belief.seconds + w.tieS
+	}
+	return w.seconds
 }
 
 // silent reports a gap that ends the track. usualS is the interval that the stream suggests.
@@ -103,7 +111,7 @@ func (t *Tracker) feed(k *track, c *trial, w *window) {
 	if best.delays(w) == 0 {
 		return
 	}
-	intervalS := math.Abs(w.seconds - k.belief.seconds)
+	intervalS := math.Abs(c.predicted.seconds - k.belief.seconds)
 	k.intervalS += (intervalS - k.intervalS) / float64(min(k.belief.windows, stepMemory))
 	k.note(w)
 	k.belief = *c.predicted

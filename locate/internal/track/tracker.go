@@ -8,6 +8,7 @@
 package track
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/hyperfix/hyperfix/locate/internal/linalg"
@@ -59,7 +60,7 @@ type Estimate struct {
 	VelocityError95 float64     // m/s, horizontal
 
 	// StandingM is the sigma of the standing error that residuals have shown on each
-	// arrival. Unchecked says that no spare sensor could have shown one.
+	// arrival, if that exceeds the stated one. Unchecked says that no spare sensor could have shown one.
 	StandingM float64
 	Unchecked bool
 	Faulty    []string // under Still, sensors whose mean arrival is an outlier
@@ -109,7 +110,9 @@ func (t *Tracker) Add(o *Observation) []Estimate {
 		e.window = newWindow(o)
 		t.place(e.window)
 		t.equations += len(o.Problem.Equations)
-		t.errors.learnFromFix(e.window)
+		if t.errors.learnFromFix(e.window); t.mode != Still {
+			t.errors.sharpen(e.window)
+		}
 		t.assign(e)
 	}
 	t.queue = append(t.queue, e)
@@ -127,10 +130,11 @@ func (t *Tracker) place(w *window) {
 	}
 	seconds, restarted := t.clock.place(w.Observation)
 	t.motion.topSpeed = t.clock.topSpeed()
-	w.seconds, w.timed, w.topSpeed = seconds, t.clock.kind != counted, t.motion.topSpeed
 	usualS := t.clock.stepS * float64(t.confirmed()+1)
 	t.end(func(k *track) bool { return restarted || k.silent(seconds, usualS) })
 	t.clock.step(seconds, restarted)
+	w.seconds, w.timed, w.topSpeed = seconds, t.clock.kind != counted && (t.clock.stepS > 0 || t.clock.ties == 0), t.motion.topSpeed
+	w.tieS = cmp.Or(t.clock.stepS*float64(max(t.confirmed(), 1)), unknownTieS)
 }
 
 func (t *Tracker) release(all bool) (ready []Estimate) {

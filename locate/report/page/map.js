@@ -57,7 +57,7 @@ const SYMBOLS = {
 function markersOf(frame, fix) {
   const markers = [];
   const away = (p) => (fix.position ? `, ${formatLength(groundM(frame, p, fix.position))} away` : "");
-  const name = ({ emitter }) => (emitter ? `emitter ${emitter}` : "fix");
+  const name = (one) => (one.track ? trackName(one) : one.emitter ? `emitter ${one.emitter}` : "fix");
   if (fix.position) {
     markers.push({ kind: "fix", position: fix.position, label: `${name(fix)} ± ${formatLength(fix.error95M, 2)}`, sought: true });
   }
@@ -122,44 +122,6 @@ function surroundings(frame, fix) {
   return outline(frame, fix.position, { majorM: radiusM, minorM: radiusM, bearingRad: 0 });
 }
 
-// Track is the fixes of a whole run, projected once.
-class Track {
-  constructor(frame, fixes) {
-    this.points = [];
-    this.naive = fixes.filter((fix) => fix.naive).map((fix) => frame.project(fix.naive));
-    fixes.forEach((fix, index) => {
-      if (!fix.position) return;
-      // A gap, another set of sensors or a window with several emitters may well mean another transmitter.
-      const before = fixes[index - 1];
-      const joined = Boolean(before?.position) && !fix.emitter && before.sensors.length === fix.sensors.length &&
-        before.sensors.every((sensor, i) => sensor.id === fix.sensors[i].id);
-      this.points.push({ index, joined, plane: frame.project(fix.position) });
-    });
-  }
-
-  draw(pen, view, withNaive) {
-    const pixels = this.points.map(({ plane }) => view.toPixel(plane));
-    const few = pixels.length <= 1000;
-    // Past that, the dots are a line of their own, or a cloud that lines would blot out.
-    if (few) {
-      const legs = pixels.flatMap((pixel, i) => (this.points[i].joined ? [[pixels[i - 1], pixel]] : []));
-      pen.paint(polylines(legs), { stroke: "fix", width: 1.5, alpha: 0.5 });
-    }
-    if (withNaive) pen.dots(this.naive.map((plane) => view.toPixel(plane)), few ? 5 : 2, "warn", 0.6);
-    pen.dots(pixels, few ? 6 : 2, "fix", 0.65);
-  }
-
-  // indexAt returns the index of the fix under a pixel, if there is one.
-  indexAt(view, pixel) {
-    let [nearest, reach] = [undefined, 14];
-    for (const { index, plane } of this.points) {
-      const apart = pixelsApart(view.toPixel(plane), pixel);
-      if (apart < reach) [nearest, reach] = [index, apart];
-    }
-    return nearest;
-  }
-}
-
 // overview returns the positions that the whole map holds: the sensors and
 // sources, and every fix that is not so wild as to shrink the rest to a dot.
 function overview(frame, run, fix) {
@@ -186,7 +148,9 @@ function drawMap(view, { run, fix, track, tiles, layers, highlighted }) {
   labelGraticule(pen, lines);
   drawScaleBar(pen, view, [14, pen.height - 32]);
   pen.reserve([pen.width - 60, 0, pen.width, 200]); // the buttons
+  drawCourse(pen, view, fix);
   drawMarkers(pen, view, markersOf(view.frame, fix).filter(({ kind }) => layers[kind] ?? true));
+  if (layers.track) track.label(pen, view, fix);
 }
 
 // drawCloseup magnifies the 95% region, which is far below a pixel on the map.

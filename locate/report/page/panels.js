@@ -80,7 +80,7 @@ function trustFacts(fix) {
 }
 
 function showFacts(frame, fix) {
-  $("facts").replaceChildren(...[...placeFacts(frame, fix), ...trustFacts(fix)]
+  $("facts").replaceChildren(...[...placeFacts(frame, fix), ...trackFacts(fix), ...trustFacts(fix)]
     .flatMap(([name, ...contents]) => [element("dt", {}, name), element("dd", {}, ...contents)]));
 }
 
