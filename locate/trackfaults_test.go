@@ -51,6 +51,23 @@ func TestATrackNeverHidesAnAttack(t *testing.T) {
 	}
 }
 
+// Responses that may be a recording limit the trust in a fix, wherever its position comes from.
+func TestATrackDoesNotRaiseTheTrust(t *testing.T) {
+	w := timedWorld(21, 0.06)
+	stream := w.responses("a", 0)
+	for _, m := range stream {
+		m.Sensors[0].Fresh = ""
+	}
+	for range 10 {
+		stream = append(stream, w.target(paperTarget))
+	}
+	keepSensors(&stream[len(stream)-1], "S1", "S2")
+	fixes := locateAll(t, Options{Method: Correct, Track: TrackLive}, stream...)
+	if wantWithin(t, fixes[9], paperTarget, 2); fixes[8].Trust != TrustFair || fixes[9].Trust != TrustFair {
+		t.Errorf("the trust is %s with a fix of its own and %s without, want fair", fixes[8].Trust, fixes[9].Trust)
+	}
+}
+
 func TestSilenceHasNoPosition(t *testing.T) {
 	j := journeyOf(timedWorld(11, 1), 20, straight(paperTarget, 5, 0))
 	for _, id := range []string{"S1", "S2", "S3"} {

@@ -23,6 +23,7 @@ var trackModes = map[Tracking]track.Mode{TrackLive: track.Live, TrackSmooth: tra
 
 // tracking passes single fixes through the tracker. A nil one passes them on as they are.
 type tracking struct {
+	opts     *Options
 	tracker  *track.Tracker
 	expected []sender // of the windows that have no fix yet, the oldest first
 	held     []heldFix
@@ -37,6 +38,7 @@ type sender struct {
 // heldFix is a single fix that waits for its estimate.
 type heldFix struct {
 	Fix
+	located    *Fix // if it has no position: what else it says once a track has given it one
 	target     *target
 	dead       []int // sensors
 	wrongPeaks []int // pairs
@@ -46,7 +48,7 @@ func newTracking(opts *Options) *tracking {
 	if opts.Track == "" {
 		return nil
 	}
-	return &tracking{tracker: track.New(trackModes[opts.Track], opts.Dim, opts.SpeedMPerS)}
+	return &tracking{opts: opts, tracker: track.New(trackModes[opts.Track], opts.Dim, opts.SpeedMPerS)}
 }
 
 // expect notes a window of an unknown transmitter, whose fix add will get in its turn.
@@ -73,6 +75,9 @@ func (g *tracking) add(fix Fix, t *target, o *outcome, calibrated bool) []Fix {
 		observe(observation, t, o)
 	}
 	held := heldFix{Fix: fix, target: t, dead: o.dead}
+	if observation.Problem != nil && fix.Position == nil {
+		held.located = g.asLocated(fix, t)
+	}
 	for _, e := range o.wrongPeaks {
 		held.wrongPeaks = append(held.wrongPeaks, e.Pair)
 	}
@@ -82,6 +87,23 @@ func (g *tracking) add(fix Fix, t *target, o *outcome, calibrated bool) []Fix {
 		fixes = append(fixes, g.flush()...)
 	}
 	return fixes
+}
+
+// asLocated returns a fix with the trust and the warnings that its calibration gives one
+// which has a position. That must be asked now, since rounds go on changing.
+func (g *tracking) asLocated(fix Fix, t *target) *Fix {
+	all := warnings(slices.Clone(fix.Warnings))
+	fix.Status, fix.Reason, fix.Warnings, fix.Clocks = StatusOK, "", nil, slices.Clone(fix.Clocks)
+	if t.method == Correct {
+		fix.Trust = TrustCorrected
+	}
+	qualify(&fix, t.calibration, g.opts)
+	t.calibration.qualify(&fix, g.opts)
+	for _, text := range fix.Warnings {
+		all.add("%s", text)
+	}
+	fix.Warnings = all
+	return &fix
 }
 
 // trackable reports a window that has a fix, or lacks one only for want of delays.
@@ -96,12 +118,12 @@ func trackable(t *target, o *outcome) bool {
 // vouched reports that calibration, if there is any, leaves enough clocks for some fix.
 // A window with few sensors could otherwise pass while the system is corrupt.
 func (t *target) vouched() bool {
-	if t.calibration == nil || t.method == Correct {
+	if t.calibration == nil {
 		return true
 	}
 	trustedClocks := 0
 	for _, c := range recordClocks(t) {
-		if c.Trusted {
+		if c.Trusted || t.method == Correct && c.Reason == "" {
 			trustedClocks++
 		}
 	}

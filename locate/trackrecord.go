@@ -13,16 +13,15 @@ import (
 // recordTrack returns a single fix with what its track says in place of what it said itself.
 func recordTrack(held *heldFix, e *track.Estimate) Fix {
 	fix, t, r := held.Fix, held.target, e.Region
+	if r != nil && held.located != nil {
+		fix = *held.located
+	}
 	if fix.Track = e.Track; e.Velocity != nil {
 		fix.VelocityMPerS, fix.VelocityError95MPerS = slices.Clone(e.Velocity[:t.opts.Dim]), e.VelocityError95
 	}
 	if r == nil {
 		return fix
 	}
-	if fix.Status != StatusOK && t.method == Correct {
-		fix.Trust = TrustCorrected
-	}
-	fix.Status, fix.Reason = StatusOK, ""
 	recordRegion(&fix, r, t.opts.Dim)
 	if r.Bearing != nil || r.RadiusM < held.Error95M/2 || held.Position == nil {
 		recordBearing(&fix, r.Bearing)
