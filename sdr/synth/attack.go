@@ -14,6 +14,10 @@ type attack struct {
 	rampPPM []float64
 	spoofTo *tdoa.Position
 	replays []replay
+
+	// Clocks are attacked throughout, unless one of these says when.
+	withTarget bool
+	switchesS  []float64 // on at the first, off at the second, and so on
 }
 
 // replay is an attacker who records a calibration source and sends it again.
@@ -23,17 +27,20 @@ type replay struct {
 	offsetHz float64 // of its carrier
 	delayS   float64
 	gainDB   float64
-	jam      float64 // the share of slots that are jammed and replayed; 0 replays all and jams none
+	jam      float64  // the share of slots that are jammed and replayed; 0 replays all and jams none
+	jamDB    *float64 // of noise over the direct signal; nil erases that signal
 	hide     bool
 	frameS   []float64      // further delay, by sensor number
 	from     *tdoa.Position // nil to come along the direct paths
 }
 
 type attackTable struct {
-	Delay   map[string]tdoa.Duration `toml:"delay"`
-	RampPPM map[string]float64       `toml:"ramp_ppm"`
-	SpoofTo []float64                `toml:"spoof_to"`
-	Replays []replayTable            `toml:"replay"`
+	Delay    map[string]tdoa.Duration `toml:"delay"`
+	RampPPM  map[string]float64       `toml:"ramp_ppm"`
+	SpoofTo  []float64                `toml:"spoof_to"`
+	During   string                   `toml:"during"`
+	SwitchAt []tdoa.Duration          `toml:"switch_at"`
+	Replays  []replayTable            `toml:"replay"`
 }
 
 type replayTable struct {
@@ -44,6 +51,7 @@ type replayTable struct {
 	Delay    *tdoa.Duration           `toml:"delay"`
 	GainDB   *float64                 `toml:"gain_db"`
 	Jam      *float64                 `toml:"jam"`
+	JamDB    *float64                 `toml:"jam_db"`
 	Hide     bool                     `toml:"hide"`
 	Frame    map[string]tdoa.Duration `toml:"frame"`
 }
@@ -55,6 +63,18 @@ func (s *Scene) readAttack(c *checker, t attackTable) {
 	setEach(c, s.network, a.rampPPM, "ramp_ppm", t.RampPPM, -maxPPM, maxPPM)
 	if t.SpoofTo != nil {
 		a.spoofTo = s.readSpoof(c, t.SpoofTo)
+	}
+	a.withTarget = c.choice("during", t.During, "all", "all", "target") == "target"
+	for _, at := range t.SwitchAt {
+		a.switchesS = append(a.switchesS, required(c, "switch_at", &at, 0, maxSceneS))
+	}
+	switch {
+	case a.withTarget && len(s.transmitters) == 0:
+		c.failf("during is \"target\", but there is no [[transmitter]]")
+	case t.During != "" && t.SwitchAt != nil:
+		c.failf("during and switch_at both say when clocks are attacked: remove one")
+	case t.SwitchAt != nil && (a.switchesS == nil || !slices.IsSorted(a.switchesS)):
+		c.failf("switch_at needs one or more times, in order")
 	}
 	for i, table := range t.Replays {
 		if c.enter("attack.replay", i); c.err != nil {
@@ -91,6 +111,11 @@ func (s *Scene) readReplay(c *checker, t replayTable) replay {
 	r.sensors = c.sensors(s.network, t.Sensors)
 	set(c, &r.offsetHz, "offset_hz", t.OffsetHz, -maxRateHz, maxRateHz)
 	set(c, &r.jam, "jam", t.Jam, 0, 1)
+	if t.JamDB != nil {
+		if r.jamDB = new(required(c, "jam_db", t.JamDB, -maxLevelDB, maxLevelDB)); r.jam == 0 {
+			c.failf("jam_db needs jam, the share of slots that the noise covers")
+		}
+	}
 	setEach(c, s.network, r.frameS, "frame", t.Frame, -r.delayS, maxReplayS)
 	if t.Coordinates != (tdoa.Coordinates{}) {
 		r.from = new(c.position(s.network, t.Coordinates))

@@ -27,6 +27,7 @@ type beacon struct {
 	calibration *calibration // stands for it in steps and tunings
 	step        int
 	done        bool // its step has ended, and the later ones are placed
+	throughout  bool // it has no step of its own, and begins with the scene
 
 	wave        *waveform // nil until the first slot is read
 	slotSamples int
@@ -38,27 +39,32 @@ type beacon struct {
 	fault      error // what ended it, if not its proper end
 }
 
-// attachBeacon gives a step to the beacon, and for now no end.
+// attachBeacon gives a step to the beacon, and for now no end, unless its source
+// is on throughout.
 func (s *Source) attachBeacon(source sdr.Source) error {
-	number := slices.IndexFunc(s.steps, func(p step) bool {
-		if p.calibration == nil {
-			return false
+	senders := slices.DeleteFunc(slices.Clone(s.scene.calibrations), func(cal *calibration) bool { return !slices.Contains(cal.when, throughout) })
+	for _, p := range s.steps {
+		if p.calibration != nil {
+			senders = append(senders, p.calibration)
 		}
-		known, _ := s.scene.network.Source(p.calibration.id)
-		return known.Authenticated
-	})
-	if number < 0 {
-		number = slices.IndexFunc(s.steps, func(p step) bool { return p.calibration != nil })
 	}
 	switch {
-	case number < 0:
+	case len(senders) == 0:
 		return errors.New("no calibration round can carry the beacon: add a [[calibration_source]]")
 	case s.scene.continuous:
 		return errors.New("a beacon is too long for one window: remove continuous from [scene]")
 	}
-	p := &s.steps[number]
-	cal := *p.calibration
-	cal.kind = kindNoise // anything but none
+	sender := senders[max(0, slices.IndexFunc(senders, func(cal *calibration) bool {
+		known, _ := s.scene.network.Source(cal.id)
+		return known.Authenticated
+	}))]
+	if slices.Contains(sender.when, throughout) {
+		s.tunings[sender] = s.tune(sender) // until its waveform is known
+		s.beacon = &beacon{source: source, calibration: sender, throughout: true}
+		return nil
+	}
+	number := slices.IndexFunc(s.steps, func(p step) bool { return p.calibration == sender })
+	p, cal := &s.steps[number], *sender
 	s.beacon = &beacon{source: source, calibration: &cal, step: number}
 	s.tunings[&cal] = s.tunings[p.calibration] // until its waveform is known
 	p.calibration, p.windows = &cal, maxWindows
@@ -79,10 +85,16 @@ func (s *Source) followBeacon(ctx context.Context) error {
 	if b.done || s.next < p.firstWindow {
 		return b.fault
 	}
-	startS := p.startS + float64(s.next-p.firstWindow)*p.windowS
-	earliest, latest := s.beaconHeard(startS, startS+p.windowS)
+	_, startS, endS := s.span(s.next)
+	earliest, latest := s.beaconHeard(startS, endS)
 	if err := b.hold(ctx, earliest-2*blockSamples, latest+2*blockSamples); err != nil {
 		return err
+	}
+	if b.throughout {
+		if earliest >= b.end {
+			return b.fault
+		}
+		return nil
 	}
 	if startS > maxSceneS || s.next-p.firstWindow == maxWindows-1 {
 		return fmt.Errorf("the beacon is too long: keep it within %d windows and %g hours", maxWindows, maxSceneS/3600)
@@ -130,7 +142,9 @@ func (s *Source) startBeacon(ctx context.Context) error {
 		r, _ := s.receptionAt(i, s.receivers[i].sampleAt(startS))
 		b.wave.originS = max(b.wave.originS, startS+beaconLeadS-r.clockOffsetS(startS))
 	}
-	s.tunings[b.calibration] = s.tune(b.calibration)
+	if s.tunings[b.calibration] = s.tune(b.calibration); b.throughout {
+		s.tunings[nil] = s.tune(nil)
+	}
 	return nil
 }
 

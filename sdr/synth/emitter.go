@@ -40,6 +40,8 @@ const (
 	before  = "before"
 	between = "between"
 	after   = "after"
+	// throughout is within them.
+	throughout = "throughout"
 )
 
 type transmitterTable struct {
@@ -103,7 +105,7 @@ func (s *Scene) readCalibrations(c *checker, tables []calibrationTable, common s
 			cal.when = nil
 		}
 		for _, when := range t.When {
-			cal.when = append(cal.when, c.choice("when", when, before, before, between, after))
+			cal.when = append(cal.when, c.choice("when", when, before, before, between, after, throughout))
 		}
 		cal.echoes = s.readEchoes(c, t.Echoes)
 		s.calibrations = append(s.calibrations, cal)

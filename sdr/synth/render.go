@@ -91,5 +91,9 @@ func (s *Source) receptionAt(sensor int, sample int64) (_ reception, until int64
 	step := sort.Search(len(s.steps), func(i int) bool { return retune(i+1) > sample })
 	lostS, until := r.lostBefore(sample)
 	jitterS := r.clock.jitterS * s.key.named("jitter").named(r.ID).at(int64(step)).normal()
-	return reception{r, &s.tunings[s.steps[step].calibration][sensor], jitterS - lostS}, min(until, retune(step+1))
+	attacked, switches := s.attackedAt(sensor, sample, &s.steps[step])
+	if !attacked {
+		r = &s.honest[sensor]
+	}
+	return reception{r, &s.tunings[s.steps[step].calibration][sensor], jitterS - lostS}, min(until, switches, retune(step+1))
 }

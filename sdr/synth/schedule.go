@@ -104,7 +104,11 @@ func (s *Scene) countLinks() (links int) {
 		links += paths
 	}
 	for _, cal := range s.calibrations {
-		links += len(s.receivers)*(max(1, len(cal.fading.taps))+len(s.attack.replays)) + len(cal.echoes)
+		paths := len(s.receivers)*(max(1, len(cal.fading.taps))+len(s.attack.replays)) + len(cal.echoes)
+		if slices.Contains(cal.when, throughout) {
+			paths *= 2
+		}
+		links += paths
 	}
 	return links
 }

@@ -24,7 +24,7 @@ type Options struct {
 	SpoofTo []float64
 	// Beacon is what a calibration source sends, one slot to a window. It
 	// replaces the first round of the authenticated source, or else of the
-	// first. The Source closes it; if Open fails, the caller must.
+	// first; or all that it sends, if it is on throughout. The Source closes it; if Open fails, the caller must.
 	Beacon sdr.Source
 }
 
@@ -34,6 +34,7 @@ type Source struct {
 	key        seed
 	start      tdoa.Time  // the scene's, unless the beacon sets it
 	receivers  []receiver // with their clocks attacked
+	honest     []receiver // without
 	steps      []step
 	tunings    map[*calibration][]tuning // nil is the target's; by sensor number
 	beacon     *beacon                   // nil without one
@@ -58,7 +59,7 @@ func (s *Scene) Open(opts Options) (*Source, error) {
 		opts.Seed = &s.seed
 	}
 	src := &Source{
-		scene: s, start: s.start, key: seed(*opts.Seed).at(0), receivers: s.attackClocks(a), steps: s.steps(),
+		scene: s, start: s.start, key: seed(*opts.Seed).at(0), receivers: s.attackClocks(a), honest: s.receivers, steps: s.steps(),
 		tunings: map[*calibration][]tuning{}, recorded: make([]int64, len(s.receivers)),
 	}
 	for _, p := range src.steps {
@@ -78,7 +79,7 @@ func (s *Scene) Open(opts Options) (*Source, error) {
 // depends on a beacon that has not ended.
 func (s *Source) Windows() int {
 	switch last := s.steps[len(s.steps)-1]; {
-	case s.beacon != nil && !s.beacon.done:
+	case s.beacon != nil && !s.beacon.done && !s.beacon.throughout:
 		return 0
 	case s.scene.continuous:
 		return 1

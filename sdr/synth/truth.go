@@ -49,7 +49,7 @@ func (s *Source) Truth(event string) (Truth, bool) {
 	}
 	for i, r := range s.receivers {
 		now, _ := s.receptionAt(i, r.sampleAt(readingS))
-		truth.ClockOffsetS[r.ID] = now.slipS + r.clock.offsetAt(sentS+truth.FlightS[r.ID])
+		truth.ClockOffsetS[r.ID] = now.slipS + now.clock.offsetAt(sentS+truth.FlightS[r.ID])
 	}
 	return truth, true
 }

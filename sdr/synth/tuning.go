@@ -50,8 +50,13 @@ func (s *Source) tune(cal *calibration) []tuning {
 			s.addEmitter(tunings, e, s.forAll(s.waveformOf(e)))
 		}
 	}
-	if cal != nil && cal.kind != kindNone {
+	if cal != nil {
 		s.addCalibration(tunings, cal)
+	}
+	for _, other := range s.scene.calibrations {
+		if cal == nil && slices.Contains(other.when, throughout) {
+			s.addCalibration(tunings, other)
+		}
 	}
 	for i := range tunings {
 		tunings[i].setGain(&s.receivers[i])
@@ -88,9 +93,12 @@ func (s *Source) addEmitter(tunings []tuning, e *emitter, waves []*waveform) {
 func (s *Source) addCalibration(tunings []tuning, cal *calibration) {
 	var wave *waveform
 	var slotSamples float64
-	if s.beacon != nil && cal == s.beacon.calibration {
+	switch {
+	case s.beacon != nil && cal == s.beacon.calibration:
 		wave, slotSamples = s.beacon.wave, float64(s.beacon.slotSamples)
-	} else {
+	case cal.kind == kindNone:
+		return
+	default:
 		wave = s.waveformOf(&cal.emitter)
 		slotSamples = cal.windowS * wave.rateHz
 	}
@@ -100,14 +108,21 @@ func (s *Source) addCalibration(tunings []tuning, cal *calibration) {
 			continue
 		}
 		replayed := wave
+		key := s.key.named("jammer").at(int64(i))
+		taken := func(slot int64) bool { return jammed(key, attacker.jam, slot) }
 		if attacker.jam > 0 {
-			key := s.key.named("jammer").at(int64(i))
-			replayed = wave.with(onlySlots(wave.fill, slotSamples, func(slot int64) bool { return jammed(key, attacker.jam, slot) }))
+			replayed = wave.with(onlySlots(wave.fill, slotSamples, taken))
+		}
+		if attacker.jamDB != nil {
+			noise := signal{kind: kindNoise, bandwidthHz: wave.bandwidthHz}.modulate(key.named("noise"), wave.rateHz)
+			jammer := replay{sensors: attacker.sensors, from: attacker.from, gainDB: *attacker.jamDB, frameS: make([]float64, len(s.receivers))}
+			s.addReplay(tunings, &cal.emitter, wave.with(onlySlots(noise, slotSamples, taken)), jammer)
+		} else if attacker.jam > 0 {
 			spared := map[*waveform]*waveform{} // so that sensors go on sharing a waveform
 			for _, sensor := range attacker.sensors {
 				heard := direct[sensor]
 				if spared[heard] == nil {
-					spared[heard] = heard.with(onlySlots(heard.fill, slotSamples, func(slot int64) bool { return !jammed(key, attacker.jam, slot) }))
+					spared[heard] = heard.with(onlySlots(heard.fill, slotSamples, func(slot int64) bool { return !taken(slot) }))
 				}
 				direct[sensor] = spared[heard]
 			}
