@@ -10,7 +10,8 @@ import (
 
 // maxUnheardShare of a round's responses may be lacking at every sensor before that
 // lowers the trust. Each one that the link drops is one less for an attacker to jam.
-const maxUnheardShare = 0.1
+// Within one window, the scraps of slots at its ends may be too short to hear.
+const maxUnheardShare, maxUnheardInWindow = 0.1, 0.25
 
 // assurance is what vouches for a round. Rounds that differ in it never mix.
 type assurance int
@@ -64,7 +65,7 @@ const freshRemedy = "start the sensors first, as xcorr --ready ensures, or vouch
 
 // qualify lowers the trust of a fix for what its calibration, which may be nil,
 // leaves open, and says why.
-func qualify(fix *Fix, c *calibration, opts *Options) {
+func (l *Locator) qualify(fix *Fix, c *calibration) {
 	if c == nil {
 		return
 	}
@@ -77,21 +78,25 @@ func qualify(fix *Fix, c *calibration, opts *Options) {
 	}
 	for _, r := range [2]*countedRound{c.before, c.after} {
 		if r != nil && !r.round.Silent() {
-			qualifyByResponses(fix, r, opts)
+			l.qualifyByResponses(fix, r)
 		}
 	}
 }
 
-func qualifyByResponses(fix *Fix, r *countedRound, opts *Options) {
-	if source, unheard, issued := r.round.Unheard(); float64(unheard) > maxUnheardShare*float64(issued) {
+func (l *Locator) qualifyByResponses(fix *Fix, r *countedRound) {
+	limit := maxUnheardShare
+	if l.concurrent.reference != "" {
+		limit = maxUnheardInWindow
+	}
+	if source, share := r.round.Unheard(); share > limit {
 		fix.Trust = TrustLow
-		fix.Warnings = append(fix.Warnings, fmt.Sprintf("%d of the %d responses of %s were measured by no pair, which leaves an attacker fewer to jam: "+
-			"check what calsource emit refused, the link to it, and noise_dbfs", unheard, issued, source))
+		fix.Warnings = append(fix.Warnings, fmt.Sprintf("%.0f%% of the responses of %s were measured by no pair, which leaves an attacker fewer to jam: "+
+			"check what calsource emit refused, the link to it, and noise_dbfs", 100*share, source))
 	}
 	var moved []string
-	for _, l := range r.count(opts).Links {
-		if l.Moved {
-			moved = append(moved, l.A.Sensor+"-"+l.B.Sensor)
+	for _, link := range r.count(&l.opts).Links {
+		if link.Moved {
+			moved = append(moved, link.A.Sensor+"-"+link.B.Sensor)
 		}
 	}
 	if moved != nil {

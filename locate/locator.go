@@ -41,6 +41,7 @@ type Locator struct {
 	expected     bool // a calibration source has been shown, so fixes need a round
 	verifiedOnly bool // one is authenticated, so no other calibration counts
 	warnedOfRest bool
+	concurrent   concurrent // the latest window, if it had a reference of its own
 
 	past []*countedRound // the latest is last
 	open *countedRound   // the one that calibration windows are joining; or nil
@@ -80,7 +81,7 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 	if m.Source != nil && l.opts.Method == Naive {
 		return nil, nil
 	}
-	w := &l.scratch
+	w, earlier := &l.scratch, l.isolate(&m)
 	if m.Source == nil {
 		w = new(obs.Window) // it may have to wait
 	}
@@ -95,7 +96,7 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 		l.tracking.expect(&m)
 		fixes = l.addTarget(w, m.TimeBy)
 	}
-	if err != nil {
+	if fixes = append(earlier, fixes...); err != nil {
 		return fixes, fmt.Errorf("window %q: %w", m.Event, err)
 	}
 	return fixes, nil
@@ -211,7 +212,7 @@ func (l *Locator) addTarget(w *obs.Window, timeBy string) (fixes []Fix) {
 		l.moving.hold(w, timeBy)
 		return l.releaseDue(fixes)
 	}
-	if l.opts.Method != Correct || l.whyUncalibrated(w) != "" || !l.expected {
+	if l.opts.Method != Correct || l.whyUncalibrated(w) != "" || !l.expected || l.concurrent.reference != "" {
 		return append(fixes, l.Release()...)
 	}
 	for l.waitingPairs > maxWaitingPairs || l.waiting[0].At.ApartS(w.At) > l.opts.MaxAgeS {
@@ -248,7 +249,7 @@ func (l *Locator) fix(w *obs.Window) []Fix {
 		l.prior = l.prior.Learn(o.hypotheses)
 	}
 	fix := record(t, &o)
-	qualify(&fix, t.calibration, &l.opts)
+	l.qualify(&fix, t.calibration)
 	c.qualify(&fix, &l.opts)
 	l.delays.watch(&fix, t, &o)
 	if l.opts.Contrast && (len(l.past) > 0 || l.moving != nil) {

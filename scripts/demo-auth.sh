@@ -1,13 +1,15 @@
 #!/bin/sh
 # From keys to fix: an attacker who replays the calibration signal fools plain
 # calibration, and fails against the authenticated one, with or without jamming.
+# One who moves clocks only between rounds beats that too, and fails against a beacon
+# under the target.
 # Run it from the root of the checkout, after make build.
 set -eu
 
 PATH=${BIN:-$PWD/bin}:$PATH
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-cp fixtures/replay.toml fixtures/jam-replay.toml "$work"
+cp fixtures/replay.toml fixtures/jam-replay.toml fixtures/between-rounds.toml fixtures/under-target.toml "$work"
 cd "$work"
 
 say() { printf '\n== %s\n' "$*"; }
@@ -46,3 +48,9 @@ show 1 "calsource emit --keys K/source < challenges > again"
 say "A recording of that round does not pass for the next, and there is then no fix"
 show 0 "calsource challenge --keys K/center --responses 160 --log L2 > challenges2"
 show 3 "capture --scene jam-replay.toml --beacon B | xcorr --responses L2 | locate --format table"
+
+say "Another attacker moves all clocks only while the target is on. No round sees that, and the fix is 512 m off"
+show 0 "capture --scene between-rounds.toml --beacon B | xcorr --responses L | locate --method correct --format table"
+
+say "With the beacon in the same samples as the target, the same attack fails. Windows 1 and 5 have no target"
+show 0 "capture --scene under-target.toml --beacon B | xcorr --reference CS --responses L | locate --network under-target.toml --method correct --format table"

@@ -46,6 +46,7 @@ func run(ctx context.Context, s *settings, args []string) error {
 	defer src.Close() //nolint:errcheck // it was only read
 
 	notes := newNotes(cli.Warnf)
+	s.responses.Network = network
 	s.responses.Note = func(line string) { cli.Notef("%s", line) }
 	s.responses.Emit = func(m tdoa.Measurement) error {
 		notes.add(m)

@@ -117,9 +117,11 @@ func missM(fix locate.Fix) float64 {
 }
 
 // What a test wants of a fix.
-func right(f locate.Fix) bool         { return missM(f) < 4 && f.Error95M < 40 }
-func refused(f locate.Fix) bool       { return f.Position == nil }
-func authenticated(f locate.Fix) bool { return right(f) && f.Authenticated && !doubted(f) }
+func right(f locate.Fix) bool   { return missM(f) < 4 && f.Error95M < 40 }
+func refused(f locate.Fix) bool { return f.Position == nil }
+func authenticated(f locate.Fix) bool {
+	return right(f) && f.Authenticated && !says("Trust is only")(f)
+}
 func doubted(f locate.Fix) bool {
 	return f.Trust != locate.TrustHigh && f.Trust != locate.TrustCorrected
 }
@@ -203,11 +205,14 @@ func TestFreshnessByOrder(t *testing.T) {
 	for name, c := range map[string]struct {
 		missed int // windows of the round
 		stale  bool
+		under  string // the reference
 		holds  func(locate.Fix) bool
 	}{
-		"unbroken":            {0, false, authenticated},
-		"a break":             {1, false, refused},
-		"another run's token": {0, true, refused},
+		"unbroken":               {0, false, "", authenticated},
+		"a break":                {1, false, "", refused},
+		"another run's token":    {0, true, "", refused},
+		"under a target":         {0, false, "CS", authenticated},
+		"a break under a target": {1, false, "CS", refused},
 	} {
 		keys, folder := issue(t, attackPlan), t.TempDir()
 		log, ready := filepath.Join(folder, "log"), filepath.Join(folder, "ready")
@@ -236,11 +241,13 @@ func TestFreshnessByOrder(t *testing.T) {
 				if !c.stale {
 					air = challenge()
 				}
-				rest.windows = air.windows(past)[c.missed:]
+				if rest.windows = air.windows(past)[c.missed:]; c.under != "" {
+					rest.windows = air.windows(past + "windows = 3\n[[calibration]]\nwhen = ['throughout']")[c.missed:]
+				}
 			}
 			return rest.Next(t.Context())
 		})
-		want(t, name, correlate(t, src, Options{Log: log, Ready: ready}), locate.Options{Network: demanding}, c.holds)
+		want(t, name, correlate(t, src, Options{Log: log, Ready: ready, Reference: c.under}), locate.Options{Network: demanding}, c.holds)
 	}
 }
 

@@ -29,6 +29,9 @@ var (
 	defaultPlan = calsource.Plan{Source: "CS", Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 10e-3}}
 )
 
+// issuedAt is fixed, since it enters the waveforms.
+var issuedAt = time.Date(2026, 6, 1, 0, 0, 0, 0, time.UTC)
+
 // issued is a round with new keys, not yet answered.
 type issued struct {
 	round      *calsource.Round
@@ -46,7 +49,7 @@ func issue(t testing.TB, plan calsource.Plan) issued {
 	testkit.NoError(t, err)
 	source, err := calsource.LoadSource(filepath.Join(dir, "source"))
 	testkit.NoError(t, err)
-	round, text, err := center.Challenge(plan, time.Now())
+	round, text, err := center.Challenge(plan, issuedAt)
 	testkit.NoError(t, err)
 	log := filepath.Join(dir, "log")
 	testkit.NoError(t, SaveLog(log, round))
@@ -54,7 +57,9 @@ func issue(t testing.TB, plan calsource.Plan) issued {
 }
 
 func (i issued) emit(t testing.TB, sink Sink) (refusals []error, err error) {
-	err = Emit(t.Context(), i.source.Receive(strings.NewReader(i.challenges)), sink, func(e error) { refusals = append(refusals, e) })
+	challenges := i.source.Receive(strings.NewReader(i.challenges))
+	challenges.MaxAge = math.MaxInt64
+	err = Emit(t.Context(), challenges, sink, func(e error) { refusals = append(refusals, e) })
 	return refusals, errors.Join(err, sink.Close())
 }
 

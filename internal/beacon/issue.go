@@ -16,7 +16,7 @@ const (
 	minLead = 2 * time.Second
 	// haste keeps an endless run ahead of a source whose crystal is fast. A slower
 	// source holds it back, through the pipe.
-	haste = 100e-6
+	haste = 50e-6
 )
 
 // Schedule says what Issue issues.

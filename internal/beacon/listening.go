@@ -44,7 +44,7 @@ type run struct {
 
 // add notes a window that is about to be searched for a source.
 func (l *listening) add(w *sdr.Window, source string) error {
-	if l.windows++; source != l.source || len(l.runs) > tdoa.MaxSensors*maxRuns {
+	if l.windows++; source != l.source || len(l.runs) > 2*tdoa.MaxSensors {
 		l.source, l.runs = source, map[string][]run{}
 	}
 	began := false

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 
 	"github.com/hyperfix/hyperfix/calsource"
@@ -75,7 +76,8 @@ func SaveLog(path string, round *calsource.Round) error {
 // challenge writes it, may grow without end. Anything else is read whole, at once.
 type logReader struct {
 	path    string
-	awaited bool // the file need not exist yet
+	awaited bool  // the file need not exist yet
+	skipped int64 // bytes at its start
 
 	file  *os.File
 	lines *bufio.Reader
@@ -98,7 +100,7 @@ func (r *logReader) next(ctx context.Context) (*calsource.Round, error) {
 		case len(r.line) > maxRecordBytes:
 			return nil, fmt.Errorf("%s: a line is too long for a response log: name the file that calsource challenge --log wrote", r.path)
 		case errors.Is(err, bufio.ErrBufferFull):
-		case errors.Is(err, io.EOF) && !bytes.HasSuffix(r.line, []byte("}")):
+		case errors.Is(err, io.EOF) && !bytes.HasSuffix(bytes.TrimSpace(r.line), []byte("}")):
 			return nil, nil
 		case err != nil && !errors.Is(err, io.EOF):
 			return nil, cli.FileError(err, "check the log")
@@ -128,7 +130,7 @@ func (r *logReader) open(ctx context.Context) (err error) {
 		if r.file, err = os.Open(r.path); err != nil {
 			return cli.FileError(err, "check the path")
 		}
-		r.lines = bufio.NewReader(r.file)
+		r.lines = bufio.NewReader(io.NewSectionReader(r.file, r.skipped, math.MaxInt64-r.skipped))
 		if head, _ := r.lines.Peek(2); string(head) == `{"` || len(head) == 0 && r.awaited {
 			return nil
 		}

@@ -13,13 +13,19 @@ import (
 	"github.com/hyperfix/hyperfix/xcorr"
 )
 
-// Options steer Verify.
+// Options steer Correlate and Verify.
 type Options struct {
 	Log    string // the path of the response log
 	Source string // whose log that is, whatever it says itself; may be empty
 	// Ready is the path of a file that tells Issue when the sensors are listening.
 	// Freshness then rests on order, and else on the sensors' timestamps.
 	Ready string
+
+	// Reference is the id of a source that is in the same samples as the target. It is a
+	// beacon if there is a Log, and else a plain transmitter in ReferenceBand.
+	Reference     string
+	ReferenceBand xcorr.Band
+	Network       *tdoa.Network // places it; may be nil
 
 	MaxPPM   float64 // as in xcorr.Options
 	CenterHz float64 // the middle of xcorr.Options.Band
@@ -31,10 +37,26 @@ type Options struct {
 	Note    func(line string) // tells the user how each round went
 }
 
-// Register declares --responses and --ready.
+// Register declares --responses, --ready and --reference.
 func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.Func("responses", "accept as calibration only the responses in `[ID=]LOG`, from calsource challenge; ID says whose they are, in place of the log", o.setLog)
 	flags.StringVar(&o.Ready, "ready", "", "write this `FILE` once the sensors' samples flow, for calsource challenge --ready; only rounds issued after that are fresh")
+	flags.Func("reference", "the known source `ID[@LO:HI]` is in the same samples as the target: in that band, or with --responses anywhere, under the target too", o.setReference)
+}
+
+func (o *Options) setReference(text string) (err error) {
+	id, band, placed := strings.Cut(text, "@")
+	if o.Reference, o.ReferenceBand = id, (xcorr.Band{}); !placed {
+		return tdoa.ValidateID(id)
+	}
+	low, high, _ := strings.Cut(band, ":")
+	if o.ReferenceBand.LowHz, err = tdoa.ParseQuantity(low); err == nil {
+		o.ReferenceBand.HighHz, err = tdoa.ParseQuantity(high)
+	}
+	if err != nil || o.ReferenceBand.LowHz >= o.ReferenceBand.HighHz {
+		return errors.New("give both edges of its band, the lower first, like DAB@226.6M:228.1M or CS@-900k:-500k")
+	}
+	return tdoa.ValidateID(id)
 }
 
 func (o *Options) setLog(text string) error {
@@ -51,8 +73,11 @@ func (o *Options) setLog(text string) error {
 
 // Validate reports flags that do not go together.
 func (o *Options) Validate() error {
-	if o.Ready != "" && (o.Log == "" || o.Log == o.Ready) {
+	switch {
+	case o.Ready != "" && (o.Log == "" || o.Log == o.Ready):
 		return errors.New("--ready needs --responses, with another file")
+	case o.Reference != "" && o.Log == "" && o.ReferenceBand == xcorr.Band{}:
+		return errors.New("--reference needs the source's band, like CS@433.1M:433.3M, or --responses")
 	}
 	return nil
 }
@@ -62,7 +87,10 @@ func (o *Options) Validate() error {
 func Correlate(ctx context.Context, src sdr.Source, correlator xcorr.Options, opts Options) error {
 	opts.MaxPPM, opts.CenterHz, opts.Threads = correlator.MaxPPM, (correlator.Band.LowHz+correlator.Band.HighHz)/2, correlator.Threads
 	opts.Targets = func(ctx context.Context, src sdr.Source) error { return xcorr.Run(ctx, src, correlator, opts.Emit) }
-	if opts.Log == "" {
+	switch {
+	case opts.Reference != "":
+		return correlateUnder(ctx, src, correlator, opts)
+	case opts.Log == "":
 		return opts.Targets(ctx, src)
 	}
 	return Verify(ctx, src, opts)

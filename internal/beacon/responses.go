@@ -3,6 +3,7 @@ package beacon
 import (
 	"cmp"
 	"fmt"
+	"os"
 
 	"github.com/hyperfix/hyperfix/calsource"
 	"github.com/hyperfix/hyperfix/sdr"
@@ -27,6 +28,9 @@ func newResponses(opts Options) (r *responses, err error) {
 	r = &responses{Options: opts, log: logReader{path: opts.Log, awaited: opts.Ready != ""}, said: map[string]bool{}}
 	if opts.Ready != "" {
 		r.listening.ready, err = newReadyFile(opts.Ready)
+		if info, err := os.Stat(opts.Log); err == nil {
+			r.log.skipped = info.Size() // no round that is there already can be fresh
+		}
 	}
 	return r, err
 }
@@ -37,14 +41,14 @@ func (r *responses) close() error {
 }
 
 func (r *responses) replicaOptions() replica.Options {
-	return replica.Options{MaxPPM: r.MaxPPM, CentreHz: r.CenterHz, Threads: r.Threads}
+	return replica.Options{MaxPPM: r.MaxPPM, CentreHz: r.CenterHz, Threads: r.Threads, Live: r.Ready != ""}
 }
 
 // expect describes a round for the matched filter, unless another source was to answer it.
 func (r *responses) expect(round *calsource.Round, source string) (replica.Round, bool) {
 	expected := replica.Round{
 		ID: round.ID(), BandwidthHz: round.Waveform().BandwidthHz, SlotS: round.Waveform().SlotS,
-		Slots: round.Slots(), Responses: round.Responses(), Render: round.Render,
+		Slots: round.Slots(), Responses: round.Responses(), Issued: tdoa.FromTime(round.Issued()), Render: round.Render,
 	}
 	switch owner := cmp.Or(r.Source, round.Source()); owner {
 	case source:

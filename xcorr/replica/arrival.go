@@ -5,16 +5,19 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // arrival is the first copy of a slot at one sensor.
 type arrival struct {
 	path
+	sent    float64 // when its centre left the source, from any origin
 	snr     float64 // in the band
 	noise   float64 // the power of all else in the band
 	misfit  float64 // as in its look
 	repeats int
+	fresh   tdoa.Freshness
 	clarity clarity
 	late    bool // other slots show that the round also came by an earlier way
 }
@@ -24,19 +27,18 @@ type arrival struct {
 func (t *tracker) arrivals(round int, jitter float64) []*arrival {
 	arrivals := make([]*arrival, t.rounds[round].Slots)
 	for slot := range arrivals {
-		arrivals[slot] = t.firstCopy(t.looks[slotID{round, slot}])
+		arrivals[slot] = t.firstCopy(t.looks[slotID{round, slot}], float64(slot)*t.slotLength(round))
 	}
-	markLate(arrivals, t.slotLength(round), float64(t.cell), jitter)
+	newRuler(arrivals, float64(t.cell), jitter).markLate(arrivals, witnesses)
 	markMisshapen(arrivals)
 	return arrivals
 }
 
-func (t *tracker) firstCopy(looks []*look) *arrival {
+func (t *tracker) firstCopy(looks []*look, sent float64) *arrival {
 	var copies []arrival
 	for _, l := range looks {
 		for _, p := range l.paths {
-			noise := l.noise / float64(t.cell)
-			copies = append(copies, arrival{path: p, snr: p.energy / p.length / noise, noise: noise, misfit: l.misfit, clarity: l.clarity})
+			copies = append(copies, l.arrival(p, sent, t.cell))
 		}
 	}
 	if len(copies) == 0 {
@@ -56,8 +58,18 @@ func (t *tracker) firstCopy(looks []*look) *arrival {
 	return &first
 }
 
-// apartSigmas is a difference that chance reaches once in 1.7 million.
-const apartSigmas = 5
+// arrival describes one of a look's paths.
+func (l *look) arrival(p path, sent float64, cell int) arrival {
+	noise := l.noise / float64(cell)
+	return arrival{path: p, sent: sent, snr: p.energy / p.length / noise, noise: noise, misfit: l.misfit, clarity: l.clarity}
+}
+
+const (
+	// apartSigmas is a difference that chance reaches once in 1.7 million.
+	apartSigmas = 5
+	// witnesses that came earlier show a late arrival among many. Fewer may be wrong peaks.
+	witnesses = 3
+)
 
 // markMisshapen marks all arrivals as blurred if their pulses, taken together, have
 // another shape than the one that was sent. A copy too close to resolve does that.
@@ -75,42 +87,74 @@ func markMisshapen(arrivals []*arrival) {
 	}
 }
 
-// markLate marks the arrivals, one for each slot, that several others are clearly
-// earlier than. Slots leave back to back, and no replay can be early, so a slot
-// that came only late was jammed, or the clock was moved.
-func markLate(arrivals []*arrival, slotLength, cell, jitter float64) {
-	const witnesses = 3
-	drift, driftSigma := commonDrift(arrivals)
-	spacing := slotLength * (1 + drift)
-	least := 2*num.Square(max(jitter, leastSigma)) + num.Square(min(usualJump(arrivals, spacing), minSeparationCells*cell/apartSigmas))
-	for i, a := range arrivals {
-		earlier := 0
-		for j := 0; j < len(arrivals) && a != nil && !a.late; j++ {
-			if b, slots := arrivals[j], float64(i-j); b != nil && b.clarity != garbled {
-				sigma := math.Sqrt(max(a.centreVariance+b.centreVariance, least)) + math.Abs(slots)*slotLength*driftSigma
-				if a.centre-b.centre-slots*spacing > apartSigmas*sigma {
-					earlier++
-				}
-				a.late = earlier == witnesses
+// ruler compares arrivals at one sensor. Slots leave back to back, and no replay can
+// be early, so a slot that came only late was jammed, or the clock was moved.
+type ruler struct {
+	drift, driftSigma float64
+	leastVariance     float64 // of a difference
+}
+
+// newRuler learns from arrivals in order, some of which may be nil.
+func newRuler(arrivals []*arrival, cell, jitter float64) (r ruler) {
+	const quartileSigmas, leastJumps = 0.319, 16
+	r.drift, r.driftSigma = commonDrift(arrivals)
+	r.leastVariance = 2 * num.Square(max(jitter, leastSigma))
+	// Fading moves an arrival from slot to slot. Jamming may part half of the
+	// neighbours, so that is measured by the lower quartile.
+	var jumps []float64
+	for i := 1; i < len(arrivals); i++ {
+		if a, b := arrivals[i], arrivals[i-1]; a != nil && b != nil {
+			jumps = append(jumps, math.Abs(r.lateness(a, b)))
+		}
+	}
+	if len(jumps) >= leastJumps {
+		r.leastVariance += num.Square(min(num.Quantile(jumps, 0.25)/quartileSigmas, minSeparationCells*cell/apartSigmas))
+	}
+	return r
+}
+
+func (r ruler) lateness(a, b *arrival) float64 {
+	return a.centre - b.centre - (a.sent-b.sent)*(1+r.drift)
+}
+
+// behind returns how much a is at least later than so many of the others, if it is
+// so clearly and by more than some margin. Otherwise it returns 0.
+func (r ruler) behind(a *arrival, others []*arrival, count int, margin float64) float64 {
+	least := math.Inf(1)
+	for _, b := range others {
+		if b == nil || b.clarity == garbled {
+			continue
+		}
+		sigma := math.Sqrt(max(a.centreVariance+b.centreVariance, r.leastVariance)) + math.Abs(a.sent-b.sent)*r.driftSigma
+		if lateness := r.lateness(a, b); lateness > max(apartSigmas*sigma, margin) {
+			if count, least = count-1, min(least, lateness); count == 0 {
+				return least
 			}
 		}
 	}
+	return 0
 }
 
-// usualJump returns the standard deviation of the time from one slot to the next,
-// which fading raises. It goes by the lower quartile, since jamming may part half of them.
-func usualJump(arrivals []*arrival, spacing float64) float64 {
-	const quartileSigmas, leastJumps = 0.319, 16
-	var jumps []float64
-	for i := 1; i < len(arrivals); i++ {
-		if a, b := arrivals[i-1], arrivals[i]; a != nil && b != nil {
-			jumps = append(jumps, math.Abs(b.centre-a.centre-spacing))
+// markLate marks the arrivals that are behind so many of the others. Where only some
+// of a group are clearly so, the rest go with the nearest of those.
+func (r ruler) markLate(arrivals []*arrival, witnesses int) {
+	var late []int
+	lateness := make([]float64, len(arrivals))
+	for i, a := range arrivals {
+		if a == nil {
+			continue
+		}
+		if lateness[i] = r.behind(a, arrivals, witnesses, 0); lateness[i] > 0 {
+			late = append(late, i)
 		}
 	}
-	if len(jumps) < leastJumps {
-		return 0
+	for i, a := range arrivals {
+		if a == nil || late == nil {
+			continue
+		}
+		j := slices.MinFunc(late, func(j, k int) int { return max(j-i, i-j) - max(k-i, i-k) })
+		a.late = r.lateness(a, arrivals[j]) > apartSigmas*math.Abs(a.sent-arrivals[j].sent)*r.driftSigma-lateness[j]/2
 	}
-	return num.Quantile(jumps, 0.25) / quartileSigmas
 }
 
 // commonDrift returns the drift that most arrivals share, and its standard deviation.

@@ -10,6 +10,10 @@
 //   - look: all copies of a slot near its predicted time are fitted together and
 //     subtracted, which lays bare any fainter copy to further looks and searches;
 //   - arrival: of all copies of a slot, the earliest counts.
+//
+// A [Finder] does that for rounds that have the air to themselves. A [Canceller]
+// follows rounds that never end, under an unknown transmitter. It takes them out
+// of each window, and times them over that transmitter's [Activity].
 package replica
 
 import (
@@ -31,7 +35,8 @@ type Round struct {
 	BandwidthHz float64
 	SlotS       float64
 	Slots       int
-	Responses   []int // the slots to report, counted from 0
+	Responses   []int     // the slots that a Finder reports, counted from 0
+	Issued      tdoa.Time // tells a Canceller about when to expect it
 	// Render sets dst[i] to a slot's signal at startS + i/rateHz after the slot
 	// begins, which is zero outside the slot. Several goroutines call it at once.
 	Render func(dst []complex64, slot int, startS, rateHz float64)
@@ -49,6 +54,8 @@ type Options struct {
 	CentreHz float64
 	// Threads is the number of cores to use, or zero for all. It never changes a result.
 	Threads int
+	// Live says that windows come in real time, so that a Canceller's search must not hold them up.
+	Live bool
 }
 
 // Finder finds rounds in a sequence of windows, in bounded memory. Slots may
@@ -99,6 +106,7 @@ func (f *Finder) Add(ctx context.Context, w *sdr.Window) error {
 	}
 	if f.signal == nil && len(w.Recordings) > 0 {
 		f.signal = newSignal(f.rounds, radioFrequency(w, f.opts.CentreHz), f.opts)
+		f.signal.probes = f.signal.chooseProbes()
 	}
 	for _, rec := range w.Recordings {
 		f.sensor(rec.Sensor).describe(&rec)
@@ -129,23 +137,27 @@ func (f *Finder) Flush() ([]tdoa.Measurement, error) {
 func (f *Finder) sensor(id string) *sensor {
 	i := slices.IndexFunc(f.sensors, func(s *sensor) bool { return s.id == id })
 	if i < 0 {
-		i, f.sensors = len(f.sensors), append(f.sensors, &sensor{id: id})
+		i, f.sensors = len(f.sensors), append(f.sensors, &sensor{receiver: receiver{id: id}})
 	}
 	return f.sensors[i]
 }
 
 // eachSensor works on the sensors in parallel, and returns the first error.
 func (f *Finder) eachSensor(work func(*sensor) error) error {
-	workers := make(pool.Workers, cmp.Or(max(f.opts.Threads, 0), runtime.GOMAXPROCS(0)))
+	return inParallel(f.opts.Threads, len(f.sensors), func(i int) error { return work(f.sensors[i]) })
+}
+
+func inParallel(threads, count int, work func(i int) error) error {
+	workers := make(pool.Workers, cmp.Or(max(threads, 0), runtime.GOMAXPROCS(0)))
 	workers.Acquire()
-	errs := make([]error, len(f.sensors))
+	errs := make([]error, count)
 	workers.Each(len(errs), func(i int) {
 		defer func() {
 			if fault := recover(); fault != nil {
-				errs[i] = fmt.Errorf("internal fault in the matched filter of sensor %s: %v", f.sensors[i].id, fault)
+				errs[i] = fmt.Errorf("a bug in the matched filter, please report it: %v", fault)
 			}
 		}()
-		errs[i] = work(f.sensors[i])
+		errs[i] = work(i)
 	})
 	return cmp.Or(errs...)
 }

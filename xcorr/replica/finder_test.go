@@ -38,6 +38,15 @@ func TestArrivalsMeetTheBound(t *testing.T) {
 	}
 }
 
+// It disturbs a delay more than white noise of its power, by (350 kHz)² over the band's mean square frequency.
+func TestSigmaAllowsForASignalAtTheEdgeOfTheBand(t *testing.T) {
+	round := noiseRound(17, 250, 1e6, 4e-3)
+	rec := record(t, at3dB+"[[transmitter]]\nx = 5000\ny = 0\nalways = true\nfreq = '434.27M'\nbandwidth = '180k'\nsnr_db = 17", round)
+	if s := rec.score(t, find(t, rec.windows, anyCarrier, round)); s.honest < 195 || s.sigmaS < 0.85*s.rmsS || s.sigmaS > 1.2*s.rmsS {
+		t.Error("want the 200 responses, with a sigma near their rms")
+	}
+}
+
 func TestReceiverFaults(t *testing.T) {
 	const a, b = "[[receiver]]\nsensors = ['A']\n", "[[receiver]]\nsensors = ['B']\n"
 	round := shortRound(2)

@@ -96,17 +96,22 @@ func newFitter(interpolator *dsp.Resampler) *fitter {
 
 // baseband renders a path from a time on, without its gain and carrier.
 func (f *fitter) baseband(dst []complex64, t template, p path, from float64) {
+	f.basebandEvery(dst, t, p, from, 1)
+}
+
+// basebandEvery does that for samples that are some other time apart.
+func (f *fitter) basebandEvery(dst []complex64, t template, p path, from, every float64) {
 	// Within a strip, so small a drift errs by under -60 dB, and a plain delay is faster.
 	const negligibleDrift = 4e-6
-	step := 1 / (1 + p.drift)
-	if math.Abs(p.drift) < negligibleDrift {
+	step := every / (1 + p.drift)
+	if every == 1 && math.Abs(p.drift) < negligibleDrift {
 		step = 1
 	}
 	for strip := range slices.Chunk(dst, len(f.wide)) {
 		half := float64(len(strip)-1) / 2
-		middle := t.length/2 + (from+half-p.centre)/(1+p.drift)
+		middle := t.length/2 + (from+half*every-p.centre)/(1+p.drift)
 		f.interpolator.Resample(strip, t.samples, middle-half*step, step)
-		from += float64(len(strip))
+		from += float64(len(strip)) * every
 	}
 }
 
@@ -176,13 +181,19 @@ func (f *fitter) accumulate(t *tape, at span, tpl template, paths []path) {
 	}
 }
 
-// render makes n samples of a path's bases, from a time on.
-func (f *fitter) render(basis [][stripSamples]complex64, n int, tpl template, p path, from float64) {
+// renderSlope makes n samples of a path's plain basis and its slope, from a time on.
+func (f *fitter) renderSlope(basis [][stripSamples]complex64, n int, tpl template, p path, from float64) {
 	margin, sinceCentre := len(differentiator)/2, from-p.centre
 	f.baseband(f.wide[:n+2*margin], tpl, p, from-float64(margin))
 	dsp.Filter(basis[slope][:n], f.wide, differentiator, 1)
 	dsp.Mix(basis[slope][:n], basis[slope][:], p.carrier, p.carrier*sinceCentre)
 	dsp.Mix(basis[plain][:n], f.wide[margin:], p.carrier, p.carrier*sinceCentre)
+}
+
+// render makes all of its bases.
+func (f *fitter) render(basis [][stripSamples]complex64, n int, tpl template, p path, from float64) {
+	f.renderSlope(basis, n, tpl, p, from)
+	sinceCentre := from - p.centre
 	for _, b := range [][2]int{{rampedPlain, plain}, {rampedSlope, slope}} {
 		ramped, source := basis[b[0]][:n], basis[b[1]][:]
 		dsp.MultiplyReal(ramped, source, ramp[:])

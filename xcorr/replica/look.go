@@ -77,8 +77,7 @@ func (k *looker) confirm(t *tape, probe template, centre float64) (path, bool) {
 
 // examine finds the copies of l's slot, strongest first, and leaves them
 // subtracted from the tape. others are the copies that other looks have taken.
-func (k *looker) examine(t *tape, l *look, others []path) {
-	slot := k.slotTemplate(l.id)
+func (k *looker) examine(t *tape, l *look, slot template, others []path) {
 	k.fitter.add(t, l.span, slot, l.paths, +1)
 	l.paths = nil
 
@@ -109,12 +108,14 @@ func (k *looker) examine(t *tape, l *look, others []path) {
 // conclude orders a look's paths, and completes their description.
 func (k *looker) conclude(l *look, unresolved []float64) {
 	slices.SortFunc(l.paths, func(a, b path) int { return cmp.Compare(a.centre, b.centre) })
+	if len(l.paths) == 0 {
+		return
+	}
+	noise := l.noise * k.colour()
 	for i := range l.paths {
-		l.paths[i].scaleVariances(l.noise)
+		l.paths[i].scaleVariances(noise)
 	}
-	if len(l.paths) > 0 {
-		l.clarity, l.misfit = k.judge(l, unresolved), k.misfit(l)
-	}
+	l.clarity, l.misfit = k.judge(l, unresolved), k.misfit(l)
 }
 
 func (k *looker) centreAt(l *look, lag int) float64 { return l.expected.centre + float64(lag-k.reach) }

@@ -60,3 +60,14 @@ func (m *matchedFilter) correlate(t *tape, from int, carrier float64) {
 	dsp.Scale(lags, lags, complex(float32(1/(float64(n)*math.Sqrt(m.energy))), 0))
 	dsp.Power(m.power, lags)
 }
+
+// colour returns how much more the noise of the last correlation disturbs a delay than
+// white noise would. A signal at the edge of the band does, by its mean square frequency.
+func (m *matchedFilter) colour() float64 {
+	const chance = 1.25 // four sigmas, over the lags of a look
+	roughness := func(x []complex64) float64 { return 1 - real(dsp.Dot(x[1:], x))/real(dsp.Dot(x, x)) }
+	if ratio := roughness(m.sum[:2*m.reach+1]) / roughness(m.replica); ratio > chance {
+		return ratio
+	}
+	return 1
+}

@@ -21,7 +21,7 @@ const (
 
 // hearing is what one sensor has of one response.
 type hearing struct {
-	sensor *sensor
+	sensor *receiver
 	first  *arrival        // nil if it did not hear it
 	status tdoa.PairStatus // what its pairs can be at best
 	reason string
@@ -104,19 +104,19 @@ func (s *sensor) hearings(round int, slots []int) []hearing {
 		switch a := arrivals[slot]; {
 		case a == nil:
 		case a.clarity == garbled:
-			hearings[i] = hearing{s, a, tdoa.PairAmbiguous, s.id + garbledReason}
+			hearings[i] = hearing{&s.receiver, a, tdoa.PairAmbiguous, s.id + garbledReason}
 		case a.late && 2*late >= len(slots):
-			hearings[i] = hearing{s, a, tdoa.PairInconsistent, fmt.Sprintf(
+			hearings[i] = hearing{&s.receiver, a, tdoa.PairInconsistent, fmt.Sprintf(
 				"%s heard %d of %d responses only after the rest of their round: they were jammed and replayed, or samples were lost",
 				s.id, late, len(slots))}
 		default:
-			hearings[i] = hearing{sensor: s, first: a, status: tdoa.PairOK}
+			hearings[i] = hearing{sensor: &s.receiver, first: a, status: tdoa.PairOK}
 		}
 	}
 	return hearings
 }
 
-func (s *sensor) unheard(reason string) hearing {
+func (s *receiver) unheard(reason string) hearing {
 	if s.problem != "" {
 		return hearing{sensor: s, status: tdoa.PairNoData, reason: s.id + ": " + s.problem}
 	}
@@ -133,21 +133,26 @@ func (f *Finder) silence() tdoa.Measurement {
 }
 
 func (f *Finder) measurement(r response) tdoa.Measurement {
+	for _, h := range r.hearings {
+		if h.heard() && r.round.Fresh != nil {
+			h.first.fresh = r.round.Fresh(h.sensor.id, h.time())
+		}
+	}
 	m := compare(r.hearings)
 	m.Event = fmt.Sprintf("%.8s/%d", r.round.ID, r.index)
 	m.Response = &tdoa.Response{Round: r.round.ID, Index: r.index, Issued: len(r.round.Responses)}
 	m.DurationS, m.FreqHz, m.BandwidthHz = r.round.SlotS, f.signal.freqHz, r.round.BandwidthHz
-	for i, h := range r.hearings {
-		if h.heard() && r.round.Fresh != nil {
-			m.Sensors[i].Fresh = r.round.Fresh(h.sensor.id, h.time())
-		}
-	}
-	if m.TimeBy = r.clock.sensor.id; r.clock.sensor.reception.Timing == tdoa.TimingNone {
-		m.ElapsedS = max(0, r.clock.time().Sub(tdoa.Time{}))
-	} else {
-		m.Time = r.clock.time()
-	}
+	r.clock.sensor.stamp(&m, r.clock.time())
 	return m
+}
+
+// stamp gives a measurement a time by this sensor's clock.
+func (s *receiver) stamp(m *tdoa.Measurement, at tdoa.Time) {
+	if m.TimeBy = s.id; s.reception.Timing == tdoa.TimingNone {
+		m.ElapsedS = max(0, at.Sub(tdoa.Time{}))
+	} else {
+		m.Time = at
+	}
 }
 
 // compare returns a measurement with its sensors and pairs.
@@ -171,7 +176,7 @@ func (h hearing) reception() tdoa.Reception {
 	r.ID, r.Warnings = h.sensor.id, slices.Clone(r.Warnings)
 	if h.heard() {
 		r.SNRDB, r.NoiseDBFS, r.SigmaS, r.Repeats = decibels(h.first.snr), decibels(h.first.noise), h.sigmaS(), h.first.repeats
-		if h.first.clarity == blurred {
+		if r.Fresh = h.first.fresh; h.first.clarity == blurred {
 			r.Warnings = append(r.Warnings, blurredWarning)
 		}
 		if h.first.late {

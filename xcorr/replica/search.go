@@ -80,9 +80,7 @@ func (s *searcher) search(t *tape, from int) []hit {
 }
 
 // transform sets block to the spectrum of the delay products from an index on.
-// They are levelled to unit power, so that bursts of jamming cannot dominate.
 func (s *searcher) transform(t *tape, from int) {
-	const levelCells = 256
 	for n, at := 0, 0; n < len(s.cells); at += cleanSamples {
 		t.read(s.piece, from+at)
 		s.clean()
@@ -90,11 +88,17 @@ func (s *searcher) transform(t *tape, from int) {
 			s.cells[n] = s.piece[i]
 		}
 	}
-	baseband.DelayProduct(s.block, s.cells, productDelayCells)
-	for piece := range slices.Chunk(s.block, levelCells) {
+	productSpectrum(s.block, s.cells)
+}
+
+// productSpectrum levels the products to unit power, so that bursts of jamming cannot dominate.
+func productSpectrum(dst, cells []complex64) {
+	const levelCells = 256
+	baseband.DelayProduct(dst, cells, productDelayCells)
+	for piece := range slices.Chunk(dst, levelCells) {
 		baseband.Normalize(piece)
 	}
-	dsp.NewFFT(blockCells).Forward(s.block, s.block)
+	dsp.NewFFT(blockCells).Forward(dst, dst)
 }
 
 // clean takes out of piece what is outside the band, and strong narrow signals within it.

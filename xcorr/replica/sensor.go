@@ -10,50 +10,56 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// sensor is one receiver's part in the search.
-type sensor struct {
+// receiver is what a measurement tells of a sensor, beside its arrivals.
+type receiver struct {
 	id        string
 	reception tdoa.Reception // what its recordings say about it
 	problem   string         // why it had no usable samples at some time
-	steps     []tdoa.Time    // when it lost samples, since the last Flush
+	epoch     tdoa.Time      // its arrivals count from here
+	rateHz    float64        // in samples at this rate
+}
 
-	epoch    tdoa.Time // time zero of its tracker
-	*tracker           // nil until it has usable samples
+// sensor is one receiver's part in a Finder's search.
+type sensor struct {
+	receiver
+	steps    []tdoa.Time // when it lost samples, since the last Flush
+	*tracker             // nil until it has usable samples
 }
 
 // describe takes over what a recording says about its sensor.
-func (s *sensor) describe(rec *sdr.Recording) {
+func (s *receiver) describe(rec *sdr.Recording) {
 	s.reception.Position, s.reception.ClockSigmaS, s.reception.Timing = rec.Position, rec.ClockSigmaS, rec.Timing
 	for _, warning := range rec.Warnings {
 		if !slices.Contains(s.reception.Warnings, warning) {
 			s.reception.Warnings = append(s.reception.Warnings, warning)
 		}
 	}
-	if rec.Stepped {
-		s.steps = append(s.steps, rec.Start)
-	}
 }
 
 // add puts a recording on the tape, and searches as far as that allows.
 func (s *sensor) add(ctx context.Context, sig *signal, rec *sdr.Recording) error {
+	if rec.Stepped {
+		s.steps = append(s.steps, rec.Start)
+	}
 	if problem := unusable(sig, rec); problem != "" {
 		s.problem = problem
 		return nil
 	}
 	if s.tracker == nil {
-		s.epoch, s.tracker = rec.Start, newTracker(sig)
+		s.epoch, s.rateHz, s.tracker = rec.Start, sig.rateHz, newTracker(sig)
 	}
 	start := rec.Start.Sub(s.epoch) * sig.rateHz
 	if s.tape != nil && !s.tape.continuedBy(sig, rec, start) {
 		s.closeTape()
 	}
 	if s.tape == nil {
-		s.load(newTape(sig, rec, start, s.storage))
+		s.load(newTape(sig, rec, start, s.storage, nil))
 	}
-	pieces := (rec.Len() + pieceSamples - 1) / pieceSamples
-	for i := 0; i < pieces && ctx.Err() == nil; i++ {
-		first := i * rec.Len() / pieces
-		s.tape.record(rec, first, (i+1)*rec.Len()/pieces-first)
+	for first, count := range pieces(rec) {
+		if ctx.Err() != nil {
+			break
+		}
+		s.tape.record(rec, first, count)
 		s.advance()
 	}
 	return ctx.Err()

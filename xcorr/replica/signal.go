@@ -32,14 +32,15 @@ type signal struct {
 	edge float64 // the highest frequency that the signal reaches, carrier offset included
 
 	interpolator *dsp.Resampler
-	probes       []probe
+	probes       []probe // of a Finder
 
 	recentMu sync.Mutex
 	recent   []renderedSlot
 }
 
 type renderedSlot struct {
-	id       slotID
+	round    *Round
+	slot     int
 	template func() template
 }
 
@@ -66,7 +67,6 @@ func newSignal(rounds []Round, freqHz float64, opts Options) *signal {
 	s := &signal{rounds: rounds, freqHz: freqHz, offsetHz: opts.CentreHz, rateHz: cell * bandwidthHz, cell: int(cell)}
 	s.edge = min((bandwidthHz/2+maxOffsetHz)/s.rateHz, usableBand/2)
 	s.interpolator = dsp.NewResampler(0.5/cell, 1-0.5/cell)
-	s.probes = s.chooseProbes()
 	return s
 }
 
@@ -101,16 +101,16 @@ func (s *signal) slotLength(round int) float64 { return s.rounds[round].SlotS * 
 
 // slotTemplate returns one slot. The latest are kept, since all sensors and
 // tracks ask for the same ones at about the same time.
-func (s *signal) slotTemplate(id slotID) template {
+func (s *signal) slotTemplate(round *Round, slot int) template {
 	const keptSamples = 1 << 20
-	length := s.slotLength(id.round)
+	length := round.SlotS * s.rateHz
 	s.recentMu.Lock()
-	i := slices.IndexFunc(s.recent, func(r renderedSlot) bool { return r.id == id })
+	i := slices.IndexFunc(s.recent, func(r renderedSlot) bool { return r.round == round && r.slot == slot })
 	if i < 0 {
 		s.recent = slices.Delete(s.recent, 0, max(0, len(s.recent)-int(keptSamples/length)))
-		i, s.recent = len(s.recent), append(s.recent, renderedSlot{id, sync.OnceValue(func() template {
+		i, s.recent = len(s.recent), append(s.recent, renderedSlot{round, slot, sync.OnceValue(func() template {
 			t := template{make([]complex64, int(math.Ceil(length))), length}
-			s.rounds[id.round].Render(t.samples, id.slot, 0, s.rateHz)
+			round.Render(t.samples, slot, 0, s.rateHz)
 			return t
 		})})
 	}
@@ -122,12 +122,17 @@ func (s *signal) slotTemplate(id slotID) template {
 // stretchTemplate renders length samples of a round from start on, across slots.
 func (s *signal) stretchTemplate(round int, start float64, length int) template {
 	t := template{make([]complex64, length), float64(length)}
-	r, slotLength := &s.rounds[round], s.slotLength(round)
-	for slot, from := int(start/slotLength), 0; slot < r.Slots && from < length; slot++ {
-		begins := float64(slot)*slotLength - start
-		to := max(from, min(length, int(math.Ceil(begins+slotLength))))
-		r.Render(t.samples[from:to], slot, (float64(from)-begins)/s.rateHz, s.rateHz)
+	s.rounds[round].renderStretch(t.samples, start/s.rateHz, s.rateHz)
+	return t
+}
+
+// renderStretch sets the samples that lie within a round. The first of dst is so far into it.
+func (r *Round) renderStretch(dst []complex64, startS, rateHz float64) {
+	from := num.Clamp(int(math.Ceil(-startS*rateHz)), 0, len(dst))
+	for slot := max(0, int(startS/r.SlotS)); slot < r.Slots && from < len(dst); slot++ {
+		beginsS := float64(slot)*r.SlotS - startS
+		to := num.Clamp(int(math.Ceil((beginsS+r.SlotS)*rateHz)), from, len(dst))
+		r.Render(dst[from:to], slot, float64(from)/rateHz-beginsS, rateHz)
 		from = to
 	}
-	return t
 }

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -35,14 +36,17 @@ type tape struct {
 	pending          []complex64 // the last of those, which the resampler still needs
 }
 
-// newTape starts a tape for recordings like rec, in the memory of storage.
-func newTape(s *signal, rec *sdr.Recording, origin float64, storage []complex64) *tape {
-	step := rec.RateHz / s.rateHz
-	pass := min(s.edge/step, 0.48)
-	return &tape{
-		origin: origin, samples: storage[:0], cell: s.cell, rateHz: rec.RateHz, offsetHz: s.offsetIn(rec), step: step,
-		resampler: dsp.NewResampler(pass, min(1, 1/step)-pass),
+// newTape starts a tape for recordings like rec, in the memory of storage. The
+// sensor's last tape, if one is given, hands on what else it needs no more.
+func newTape(s *signal, rec *sdr.Recording, origin float64, storage []complex64, last *tape) *tape {
+	t := &tape{origin: origin, samples: storage[:0], cell: s.cell, rateHz: rec.RateHz, offsetHz: s.offsetIn(rec), step: rec.RateHz / s.rateHz}
+	if last != nil && last.step == t.step {
+		t.resampler, t.pending = last.resampler, last.pending[:0]
+	} else {
+		pass := min(s.edge/t.step, 0.48)
+		t.resampler = dsp.NewResampler(pass, min(1, 1/t.step)-pass)
 	}
+	return t
 }
 
 // continuedBy reports whether a recording that starts at that time follows
@@ -50,6 +54,18 @@ func newTape(s *signal, rec *sdr.Recording, origin float64, storage []complex64)
 func (t *tape) continuedBy(s *signal, rec *sdr.Recording, start float64) bool {
 	gapS := (start-t.origin)/s.rateHz - float64(t.taken)/t.rateHz
 	return !rec.Stepped && rec.RateHz == t.rateHz && s.offsetIn(rec) == t.offsetHz && math.Abs(gapS) < 1.001e-9
+}
+
+// pieces returns the first sample and the count of each piece of a recording.
+func pieces(rec *sdr.Recording) iter.Seq2[int, int] {
+	return func(yield func(first, count int) bool) {
+		count := (rec.Len() + pieceSamples - 1) / pieceSamples
+		for i := range count {
+			if first := i * rec.Len() / count; !yield(first, (i+1)*rec.Len()/count-first) {
+				return
+			}
+		}
+	}
 }
 
 // record appends count samples of rec, from first on.

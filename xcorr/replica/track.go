@@ -3,6 +3,8 @@ package replica
 import (
 	"math"
 	"slices"
+
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
 // track follows one transmission of a round: the source's, an echo or a replay.
@@ -11,13 +13,24 @@ type track struct {
 	// The latest copy on the track had its centre so far into the round.
 	latest    path
 	intoRound float64
-	cutBy     *tape // this tape ended within the next slot, so that the next tape may hold the rest
+	cutBy     *tape   // this tape ended within the next slot, so that the next tape may hold the rest
+	idleS     float64 // how long a follower has looked in vain
 }
 
 // predict returns the path that a stretch centred so far into the round will take.
 func (k *track) predict(intoRound float64) path {
-	p := k.latest
-	p.centre += (intoRound - k.intoRound) * (1 + p.drift)
+	return k.latest.movedBy(intoRound - k.intoRound)
+}
+
+// intoRoundAt is the inverse of predict.
+func (k *track) intoRoundAt(time float64) float64 {
+	return k.intoRound + (time-k.latest.centre)/(1+k.latest.drift)
+}
+
+// movedBy returns the same path for a stretch that was sent so much later.
+func (p path) movedBy(later float64) path {
+	later *= 1 + p.drift
+	p.centre, p.gain = p.centre+later, p.gain*num.Phasor(p.carrier*later)
 	return p
 }
 

@@ -193,7 +193,7 @@ func (t *tracker) examine(l *look) {
 		}
 	}
 	known := len(l.paths)
-	t.looker.examine(t.tape, l, others)
+	t.looker.examine(t.tape, l, t.slotTemplate(&t.rounds[l.id.round], l.id.slot), others)
 	l.stale = false
 	if len(l.paths) > known {
 		t.markDisturbed(l)

@@ -60,7 +60,7 @@ type Timeline struct {
 
 // Place sets when w, which was loaded from m, was heard, and by which clocks.
 func (t *Timeline) Place(w *Window, m *tdoa.Measurement) error {
-	further := m.Emitter > 1 && m.Event == t.event // transmitter of one window, which may have come earlier in it
+	further := (m.Emitter > 1 || m.Reference != "") && m.Event == t.event // transmitter of one window, which may have come earlier in it
 	t.event = m.Event
 	switch {
 	case !m.Time.IsZero():

@@ -45,7 +45,7 @@ type source struct {
 	challenge string       // names the challenge-response round
 	issued    int          // responses asked for; 0 where the stream does not say
 	windows   int          // heard
-	measured  int          // of those, by some pair
+	measured  float64      // the share of the responses that some pair measured
 	answered  map[int]bool // by response index
 
 	start     obs.Instant
@@ -73,6 +73,7 @@ type Sample struct {
 	ErrorS, Variance float64
 	Drift, Carrier   stats.Reading // as in an obs.Pair
 	Turn             int           // the index of a response
+	Weight           float64       // that of a response under a target; else 0
 }
 
 func sq(x float64) float64 { return x * x }
@@ -102,15 +103,14 @@ func (r *Round) Authenticated() bool {
 	return !r.Silent() && !slices.ContainsFunc(r.series, func(s *series) bool { return !s.key.source.site.Authenticated })
 }
 
-// Unheard returns the source that lacks the largest share of its responses at
-// every pair, how many it lacks, and how many were issued. Those are 0 if none lacks any.
-func (r *Round) Unheard() (id string, unheard, issued int) {
+// Unheard returns the source that lacks the largest share of its responses at every pair, and that share.
+func (r *Round) Unheard() (id string, share float64) {
 	for _, s := range r.sources {
-		if lacking := s.issued - s.measured; lacking > 0 && lacking*issued >= unheard*s.issued {
-			id, unheard, issued = s.site.ID, lacking, s.issued
+		if s.issued > 0 && 1-s.measured > share {
+			id, share = s.site.ID, 1-s.measured
 		}
 	}
-	return id, unheard, issued
+	return id, share
 }
 
 // Continues reports that a response, which may be nil, answers this round's challenges.
@@ -155,7 +155,7 @@ func (r *Round) Add(w *obs.Window, from tdoa.Source, response *tdoa.Response, fl
 	}
 	sample, before := Sample{At: w.At}, r.samples
 	if response != nil {
-		sample.Turn = response.Index
+		sample.Turn, sample.Weight = response.Index, min(max(response.Weight, 0), 1)
 	}
 	for i := range w.Pairs {
 		if p := &w.Pairs[i]; p.Measured {
@@ -163,8 +163,8 @@ func (r *Round) Add(w *obs.Window, from tdoa.Source, response *tdoa.Response, fl
 			r.addSample(heard, w, p, sample)
 		}
 	}
-	if r.samples > before {
-		heard.measured++
+	if r.samples > before && response != nil {
+		heard.measured += cmp.Or(sample.Weight, 1/float64(response.Issued))
 	}
 	if r.samples > maxSamples {
 		r.forgetOlderHalf()

@@ -34,6 +34,11 @@ const (
 // and reduces the rest. Of an authenticated source it believes only a majority.
 // What follows a step may there be replays, so it then believes neither side.
 func screen(s *series, samples []Sample, rules Rules) (Point, verdict) {
+	if samples[0].Weight > 0 {
+		p, verdict := concurrent(samples, s.clockVariance)
+		p.Source = s.key.source.site.ID
+		return p, verdict
+	}
 	if s.assumed {
 		samples = withObservedVariance(samples)
 	}

@@ -98,3 +98,27 @@ func TestSourcesOutvoteOneButNotADrift(t *testing.T) {
 		}
 	}
 }
+
+func TestResponsesUnderATarget(t *testing.T) {
+	weights := []float64{0.1, 0.2, 0.3, 0.4} // whose squares add up to 0.3
+	for name, c := range map[string]struct {
+		errorsS        []float64
+		carrier        float64
+		mean, variance float64 // 0 for no majority
+	}{
+		"level":              {[]float64{7, 8, 7, 8}, 0, 7.6, 0.3},
+		"drifting":           {[]float64{0, 10, 20, 30}, -10, 20, 0.3},
+		"tilted by one side": {[]float64{0, 0, 0, 50}, 0, 20, 0.3 + 0.6*20*20 + 0.4*30*30},
+		"a majority heard":   {[]float64{6, 6, 6}, 0, 6, 0.14 / 0.36},
+		"a minority heard":   {[]float64{6, 6}, 0, 0, 0},
+	} {
+		var samples []Sample
+		for i, errorS := range c.errorsS {
+			samples = append(samples, Sample{At: obs.Instant{Epoch: 1, Seconds: float64(i)}, ErrorS: errorS, Variance: 1, Weight: weights[i]})
+			samples[i].Carrier.Value = c.carrier
+		}
+		if p, _ := concurrent(samples, 0); math.Abs(p.Offset.Value-c.mean) > 1e-9 || math.Abs(p.Offset.Variance-c.variance) > 1e-9 {
+			t.Errorf("%s: got %+v, want %g with a variance of %g", name, p.Offset, c.mean, c.variance)
+		}
+	}
+}
