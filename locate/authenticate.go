@@ -65,7 +65,7 @@ const freshRemedy = "start the sensors first, as xcorr --ready ensures, or vouch
 
 // qualify lowers the trust of a fix for what its calibration, which may be nil,
 // leaves open, and says why.
-func (l *Locator) qualify(fix *Fix, c *calibration) {
+func qualify(fix *Fix, c *calibration, opts *Options) {
 	if c == nil {
 		return
 	}
@@ -78,14 +78,14 @@ func (l *Locator) qualify(fix *Fix, c *calibration) {
 	}
 	for _, r := range [2]*countedRound{c.before, c.after} {
 		if r != nil && !r.round.Silent() {
-			l.qualifyByResponses(fix, r)
+			qualifyByResponses(fix, r, opts)
 		}
 	}
 }
 
-func (l *Locator) qualifyByResponses(fix *Fix, r *countedRound) {
+func qualifyByResponses(fix *Fix, r *countedRound, opts *Options) {
 	limit := maxUnheardShare
-	if l.concurrent.reference != "" {
+	if r.round.Concurrent {
 		limit = maxUnheardInWindow
 	}
 	if source, share := r.round.Unheard(); share > limit {
@@ -94,7 +94,7 @@ func (l *Locator) qualifyByResponses(fix *Fix, r *countedRound) {
 			"check what calsource emit refused, the link to it, and noise_dbfs", 100*share, source))
 	}
 	var moved []string
-	for _, link := range r.count(&l.opts).Links {
+	for _, link := range r.count(opts).Links {
 		if link.Moved {
 			moved = append(moved, link.A.Sensor+"-"+link.B.Sensor)
 		}

@@ -249,7 +249,7 @@ func (l *Locator) fix(w *obs.Window) []Fix {
 		l.prior = l.prior.Learn(o.hypotheses)
 	}
 	fix := record(t, &o)
-	l.qualify(&fix, t.calibration)
+	qualify(&fix, t.calibration, &l.opts)
 	c.qualify(&fix, &l.opts)
 	l.delays.watch(&fix, t, &o)
 	if l.opts.Contrast && (len(l.past) > 0 || l.moving != nil) {

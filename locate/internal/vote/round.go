@@ -27,6 +27,7 @@ const (
 type Round struct {
 	Start, End obs.Instant // of the first and the latest window
 
+	Concurrent bool   // its responses came within one window of a target
 	Failure    string // of a pair that was not measured
 	Warnings   []string
 	AssumedS   float64 // the sigma given to windows that stated none; or 0
@@ -156,6 +157,7 @@ func (r *Round) Add(w *obs.Window, from tdoa.Source, response *tdoa.Response, fl
 	sample, before := Sample{At: w.At}, r.samples
 	if response != nil {
 		sample.Turn, sample.Weight = response.Index, min(max(response.Weight, 0), 1)
+		r.Concurrent = r.Concurrent || sample.Weight > 0
 	}
 	for i := range w.Pairs {
 		if p := &w.Pairs[i]; p.Measured {
