@@ -39,6 +39,14 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			sensors: 2, window: "1s", signal: `kind = "nfm", snr_db = 25`,
 			receivers: []string{`rate = "48k"`, `sensors = ["S2"], carrier_ppm = 0.3`}, seed: 30,
 		}},
+		{"the carrier of OOK matches at every lag", 2e-06, 0, scene{
+			sensors: 3, window: "100ms", signal: `kind = "ook", snr_db = 15`, receivers: []string{`rate = "250k"`}, seed: 33,
+			transmitter: `echo = [{sensors = ["S1"], delay = 0.002, gain_db = 9}]`,
+		}},
+		{"noise may hide a first path from a part", 2e-07, 0, scene{
+			sensors: 2, window: "30ms", signal: `kind = "tdma", snr_db = 5`, receivers: []string{`rate = "1M"`}, seed: 93,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.00067, gain_db = 9}]`,
+		}},
 		{"a lag that geometry allows beats a louder, late copy", 2e-05, 0, scene{
 			sensors: 2, window: "100ms", signal: `kind = "ook", snr_db = 0`,
 			transmitter: `echo = [{sensors = ["S2"], delay = 0.04, gain_db = 3}]`,

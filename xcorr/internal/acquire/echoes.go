@@ -45,7 +45,9 @@ func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks)
 		}
 	}
 	s.explain(&far, distant, ungated, true)
-	if len(near) > 0 { // whitening has taken their ripple out of each sensor's spectrum
+	// Whitening takes their ripple out of each sensor's spectrum, and gives them a mirror image. Some escape it.
+	s.explain(&far, slices.DeleteFunc(slices.Clone(near), sidelobe), ungated, false)
+	if len(near) > 0 {
 		var temp pool.Scratch
 		defer temp.Release()
 		plain := s.plain(&temp)

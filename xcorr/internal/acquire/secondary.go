@@ -65,13 +65,13 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 // autocorrelation returns how a span of a baseband matches itself some samples later.
 func autocorrelation(s *baseband.Signal, span baseband.Span, distance float64) match {
 	lag := num.Round(math.Abs(distance))
-	return pair{a: s, b: s}.refine(baseband.Span{Lo: span.Lo, Hi: span.Hi - lag}, lag, 0)
+	return pair{a: s, b: s}.refine(baseband.Span{Lo: max(span.Lo-lag/2, 0), Hi: span.Hi - lag/2}, lag, 0)
 }
 
 // sides returns the spans of a and of b that hold the same signal under the best match.
 func (s *search) sides() (a, b baseband.Span) {
 	lag := num.Round(s.best.lag)
-	a = s.overlap(s.whole(), lag)
+	a = s.best.snippet
 	return a, baseband.Span{Lo: a.Lo + lag, Hi: a.Hi + lag}
 }
 

@@ -21,6 +21,8 @@ const (
 	falseFarPeak = 1e-4
 	// A delay that falls between two blocks shows with betweenBlocks of its amplitude.
 	betweenBlocks = 0.6
+	// Noise may hide a path of up to hiddenGains times the gain that is looked for.
+	hiddenGains = 2
 )
 
 func (c *CSD) placeProbes(signal num.Interval) {
@@ -76,7 +78,7 @@ func (c *CSD) Recurs() bool {
 	return len(total) < 3 || !(slices.Max(total[2:]) < c.chance(blocks)) // neighbouring blocks overlap
 }
 
-// HasFarPath reports whether a member shares more with the first than the blocks hold: a path of at least
+// HasFarPath reports whether a member may share more with the first than the blocks hold: a path of at least
 // some gain, up to reach samples off. lags are by member, against the delay models. It needs Region.Probed.
 //
 // It correlates the first member with what is left of the other once the first has explained
@@ -113,6 +115,11 @@ func (c *CSD) HasFarPath(lags []float64, gain, reach float64) bool {
 			shared, noise = shared+num.Norm(response)*energy, noise+rest/float64(blocks)
 		}
 		chance, least := c.chance(2*far), float32(noise+num.Square(betweenBlocks*gain)*shared)
+		// A path at the first member shows less by the coherence.
+		hidden := (float64(chance)*float64(blocks)/float64(len(c.probeBins)) - 1) * noise / shared * (1 + noise*float64(blocks)/shared)
+		if !(hidden < num.Square(betweenBlocks*hiddenGains*gain)) {
+			return true
+		}
 		for k := -far; k <= far; k++ {
 			if at := k & (size - 1); k != 0 && plain[at] > chance && weighted[at] > least {
 				return true

@@ -2,6 +2,7 @@ package gcc
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
@@ -48,6 +49,7 @@ type Pair struct {
 	Duration  float64 // for which they match
 	// Rippled says that one delay does not explain the phase, as when there are echoes.
 	Rippled bool
+	Hops    bool    // the slices hold different frequencies
 	Slices  []Slice // those that both members have
 }
 
@@ -80,6 +82,11 @@ func (a *Arrivals) Beat(others Arrivals) bool {
 		return sum
 	}
 	return cmp.Or(cmp.Compare(a.Heard(), others.Heard()), cmp.Compare(total(a.Pairs), total(others.Pairs))) > 0
+}
+
+// Rippled reports whether any pair's phase is.
+func (a *Arrivals) Rippled() bool {
+	return slices.ContainsFunc(a.Pairs, func(p Pair) bool { return p.Rippled })
 }
 
 // Lags returns those of the members.

@@ -219,3 +219,29 @@ func TestSigmaCoversThePullOfALateEcho(t *testing.T) {
 		}
 	}
 }
+
+func TestHopsAreToldFromSteadyBands(t *testing.T) {
+	for _, hops := range []bool{false, true} {
+		upper := stagetest.Scene{Seed: 2, Band: num.Around(0.2, 0.1), Sensors: stagetest.Sensors(30, 0, 0)}
+		s := stagetest.Scene{Band: num.Around(-0.2, 0.1), Sensors: upper.Sensors, Also: &upper}
+		if hops {
+			s.Shape, upper.Shape = stagetest.Burst(0, 16384), stagetest.Burst(16384, 40000)
+		}
+		csd := s.Correlate(t, stagetest.AsStamped(s.Frame(t)))
+		if p := gcc.Estimate(nil, csd, gcc.Settings{Signal: wide, MaxDrift: stagetest.MaxDrift}).Pairs[0]; !p.Found || p.Hops != hops {
+			t.Errorf("found is %v and hops %v, want hops %v", p.Found, p.Hops, hops)
+		}
+	}
+}
+
+func TestSlicesOfABandOffCentreHaveTheirOwnInformation(t *testing.T) {
+	s := stagetest.Scene{Band: num.Around(0.4, 0.02), Sensors: stagetest.Sensors(30, 0, 0.9)}
+	for s.Seed = range 4 {
+		arrivals := estimate(t, s, gcc.Settings{})
+		information := 0.0
+		for _, slice := range arrivals.Pairs[0].Slices {
+			information += slice.Information
+		}
+		stagetest.Near(t, "the sigma of all slices", 1/math.Sqrt(information), s.Bound(0, 1), 0.2*s.Bound(0, 1))
+	}
+}

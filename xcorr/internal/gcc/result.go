@@ -31,6 +31,7 @@ func (f *fit) conclude() {
 		return
 	}
 	f.describeBand()
+	r.Hops = f.hops()
 	if weighting := f.e.settings.Weighting; weighting != ML {
 		if !f.weighBins(weighting) {
 			return
@@ -60,6 +61,17 @@ func (f *fit) duration() float64 {
 		sum, squares = sum+s.share*s.share*s.looks, squares+num.Square(s.share*s.share)*s.looks
 	}
 	return sum * sum / squares * float64(f.e.csd.Grid.Size)
+}
+
+// hops reports whether most of the signal's width lies between the slices, and not within them.
+func (f *fit) hops() bool {
+	within, total := 0.0, 0.0
+	for i := range f.slices {
+		if m := f.slices[i].moments; f.slices[i].clear() {
+			within, total = within+real(m[2]/m[0]-m[1]/m[0]*m[1]/m[0])*num.Abs(m[0]), total+num.Abs(m[0])
+		}
+	}
+	return 2*within < total*num.Square(2*math.Pi*f.bound.spread)
 }
 
 func (f *fit) describeSlices() []Slice {

@@ -246,6 +246,20 @@ func TestPartThatAloneMatchesIsNotConclusive(t *testing.T) {
 	}
 }
 
+func TestHopsUnderEchoesAreNoLostSample(t *testing.T) {
+	for _, hops := range []bool{false, true} {
+		f, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(10, 0, 0)})
+		p := &e.Arrivals.Pairs[0]
+		for i := range p.Slices {
+			p.Slices[i].Lag += float64(i/8) - 0.5
+		}
+		p.Hops, p.Rippled, e.Faults = hops, true, nil
+		if faults, faulty := integrity.Faults(f, e, acquire.Hypothesis{}); (faulty == nil) != hops {
+			t.Errorf("hops %v: the faults are %+v", hops, faults)
+		}
+	}
+}
+
 func TestWhatOnlyLooksLikeLostSamples(t *testing.T) {
 	pause := func(coherence float64) func(int, *gcc.Slice) {
 		return func(i int, s *gcc.Slice) {

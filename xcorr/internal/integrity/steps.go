@@ -47,6 +47,9 @@ func findBreak(p gcc.Pair) *step {
 	if s := findGap(p); s != nil {
 		return s
 	}
+	if p.Hops && p.Rippled { // echoes delay each hop differently
+		return nil
+	}
 	return findJump(p)
 }
 

@@ -61,7 +61,7 @@ type Arrival struct {
 // Propose explains ripple in the pairs' phase. period is 0 unless the waveform repeats.
 func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
 	p := Proposal{Rivals: make([][]float64, len(arrivals.Pairs))}
-	if !slices.ContainsFunc(arrivals.Pairs, func(pair gcc.Pair) bool { return pair.Rippled }) {
+	if !arrivals.Rippled() {
 		return p
 	}
 	var memory pool.Scratch

@@ -53,10 +53,10 @@ func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx
 		if arrivals.Clipped {
 			wider = r.Band.Widened(skirtWidths * r.Band.Width()).Within(f.Band)
 		}
-		if pass == mostPasses || wider == r.Band && settled(csd, arrivals, f.MaxDrift) {
+		if pass == mostPasses || wider == r.Band && settled(csd, arrivals, h.Band, f.MaxDrift) {
 			return csd, arrivals
 		}
-		if wider != r.Band && r.Bursts == nil { // so wide a signal needs no long blocks
+		if wider != r.Band && r.Bursts == nil && !arrivals.Rippled() { // so wide a signal needs no long blocks
 			r.Signal = r.Signal.Hull(arrivals.Band)
 		}
 		r.Band = wider
@@ -150,7 +150,8 @@ func corrected(csd *fx.CSD, arrivals gcc.Arrivals, maxDrift float64) []align.Ali
 }
 
 // settled reports whether correlating again, on corrected models, would gain nothing.
-func settled(csd *fx.CSD, arrivals gcc.Arrivals, maxDrift float64) bool {
+func settled(csd *fx.CSD, arrivals gcc.Arrivals, band num.Interval, maxDrift float64) bool {
+	cell := max(arrivals.Resolution, 1/band.Width()) // that of one hop
 	for i, s := range arrivals.Sensors {
 		if !s.Heard {
 			continue
@@ -162,7 +163,7 @@ func settled(csd *fx.CSD, arrivals gcc.Arrivals, maxDrift float64) bool {
 		// A phase that turns evenly by θ over a slice loses θ²/12 of the power.
 		turn := 2 * math.Pi * csd.Slices[0].Span.Width() * math.Hypot(s.Carrier, drift/arrivals.Resolution/math.Sqrt(12))
 		noise := s.NoiseRatio + arrivals.Sensors[0].NoiseRatio
-		if math.Abs(s.Lag-csd.Slack[i]+csd.Slack[0]) > settledCells*arrivals.Resolution || turn*turn/12 > settledSmear*noise/(1+noise) {
+		if math.Abs(s.Lag-csd.Slack[i]+csd.Slack[0]) > settledCells*cell || turn*turn/12 > settledSmear*noise/(1+noise) {
 			return false
 		}
 	}
