@@ -134,13 +134,13 @@ func TestSoundIsNoClockStep(t *testing.T) {
 }
 
 func TestTransmittersTakingTurnsGiveNoMixture(t *testing.T) {
-	w, _ := scene{
-		transmitter: `burst = "10ms", burst_start = 0`,
+	w, truth := scene{
+		transmitter: `burst = "10ms", burst_start = 0, snr_db = 11`,
 		others:      []string{`x = -5000, y = 2000, burst = "10ms", burst_start = "10ms"`},
 	}.first(t)
 	m := measure(t, w, xcorr.Options{})
 	for _, p := range m.Pairs {
-		wantStatus(t, p, tdoa.PairAmbiguous, "--window")
+		wantRight(t, p, truth.TDOA(p.A, p.B), 3e-9)
 	}
 }
 

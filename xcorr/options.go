@@ -49,6 +49,9 @@ const (
 	mostThreads   = 1024
 )
 
+// AllEmitters asks for every transmitter of a window.
+const AllEmitters = -1
+
 // Band is a range of frequencies.
 type Band struct {
 	LowHz, HighHz float64
@@ -67,6 +70,9 @@ type Options struct {
 	// SpeedMPerS is the speed of the signal, which sets how far lags and echoes can
 	// reach. Zero means that of light.
 	SpeedMPerS float64
+	// Emitters is the most transmitters to measure in a window, or AllEmitters. Zero means one.
+	// A calibration window always gives one measurement.
+	Emitters int
 	// Threads is the number of cores to use, or zero for all. It never changes a result.
 	Threads int
 	// Inspect, if set, is shown each measurement just before it is handed over.
@@ -87,6 +93,8 @@ func (o Options) Validate() error {
 			o.MaxPPM, largestPPM)
 	case !(o.SpeedMPerS >= 0) || math.IsInf(o.SpeedMPerS, 0):
 		return fmt.Errorf("a signal cannot travel at %g m/s: give its speed, such as 343 for sound in air", o.SpeedMPerS)
+	case o.Emitters < AllEmitters:
+		return fmt.Errorf("cannot measure %d emitters: give 1 or more, or AllEmitters", o.Emitters)
 	case o.Threads < 0 || o.Threads > mostThreads:
 		return fmt.Errorf("cannot use %d threads: give 1 to %d, or 0 for all cores", o.Threads, mostThreads)
 	case o.Band != Band{} && (!(o.Band.LowHz < o.Band.HighHz) || math.IsInf(o.Band.HighHz-o.Band.LowHz, 0)):
@@ -99,6 +107,15 @@ func (o Options) withDefaults() Options {
 	o.MaxPPM = max(cmp.Or(o.MaxPPM, DefaultMaxPPM), 0)
 	o.Threads = cmp.Or(o.Threads, runtime.GOMAXPROCS(0))
 	return o
+}
+
+func (o Options) several() bool { return o.mostEmitters() > 1 }
+
+func (o Options) mostEmitters() int {
+	if o.Emitters == AllEmitters {
+		return math.MaxInt
+	}
+	return max(o.Emitters, 1)
 }
 
 func (o Options) limits() align.Limits {

@@ -23,10 +23,15 @@ type report struct {
 	sigmaModel SigmaModel
 	member     map[int]int // by index of the recording; only those that were heard
 	unmatched  integrity.Unmatched
+
+	number  int                     // among the window's emitters, or 0
+	crowded bool                    // the window has others that are not reported
+	absent  map[int]integrity.Fault // by index of the recording: why it has no part in this emitter
+	refused align.Failure           // of all pairs
 }
 
 func newReport(ctx context.Context, w *sdr.Window, f *align.Frame, opts Options, e emitter, spectra detect.Result) *report {
-	r := &report{emitter: e, window: w, frame: f, sigmaModel: opts.SigmaModel, member: map[int]int{}}
+	r := &report{emitter: e, window: w, frame: f, sigmaModel: opts.SigmaModel, member: map[int]int{}, crowded: e.Arrivals.Crowded}
 	var heard []*align.Channel
 	for i, m := range e.Members {
 		if e.verdict.Sensors[i].Heard {
@@ -38,7 +43,7 @@ func newReport(ctx context.Context, w *sdr.Window, f *align.Frame, opts Options,
 }
 
 func (r *report) measurement() tdoa.Measurement {
-	m := tdoa.Measurement{Event: r.window.Event, Source: r.window.Source, Sensors: receptions(r.window)}
+	m := tdoa.Measurement{Event: r.window.Event, Emitter: r.number, Source: r.window.Source, Sensors: receptions(r.window)}
 	if band := r.frame.Hertz(r.Arrivals.Band); len(r.member) > 0 {
 		if m.BandwidthHz = math.Round(band.Width()); r.frame.CentreHz != 0 {
 			m.FreqHz = math.Round(r.frame.CentreHz + band.Centre())
@@ -46,6 +51,13 @@ func (r *report) measurement() tdoa.Measurement {
 	}
 	for index, member := range r.member {
 		r.describeSensor(&m.Sensors[index], member)
+	}
+	for i := range m.Sensors {
+		s := &m.Sensors[i]
+		if fault := r.absent[i]; fault.Stepped {
+			s.Stepped, s.Warnings = true, append(s.Warnings, fault.Failure.Reason)
+		}
+		s.Stepped = s.Stepped && r.number <= 1 // a step is counted once
 	}
 	r.setTime(&m)
 	m.Pairs = make([]tdoa.Pair, 0, fx.PairCount(len(m.Sensors)))
@@ -120,12 +132,13 @@ func (r *report) describeSensor(sensor *tdoa.Reception, member int) {
 	warn(judged.Early, "an echo is louder than the direct path; the first arrival was used")
 	warn(member == 0 && r.Hypothesis.Sweep && !r.frame.InTune, "hears a frequency sweep, on which a carrier offset passes for delay; "+
 		"sigma allows for --max-ppm, so give 0 if the receivers share a frequency reference")
-	warn(member == 0 && r.Arrivals.Crowded, "hears several signals; the strongest was used, and --band picks another")
+	warn(member == 0 && r.crowded && r.number == 0, "hears several signals; the strongest was used: --emitters all measures each, and --band picks one")
+	warn(member == 0 && r.crowded && r.number > 0, "hears more signals than were measured")
 }
 
 // pair reports on two sensors, by their indices among the receptions.
 func (r *report) pair(a, b int) tdoa.Pair {
-	if why := cmp.Or(r.unusable(a), r.unusable(b), r.unmatched.Why(a, b)); why.Failed() {
+	if why := cmp.Or(r.unusable(a), r.unusable(b), r.refused, r.unmatched.Why(a, b)); why.Failed() {
 		return tdoa.Pair{Status: why.Status, Reason: why.Reason}
 	}
 	first, second := r.member[a], r.member[b]
@@ -146,7 +159,7 @@ func (r *report) unusable(index int) align.Failure {
 		missing := r.window.Missing[absent]
 		return align.Failf(tdoa.PairNoData, "%s is missing: %s", missing.Sensor, missing.Reason)
 	}
-	return r.frame.Unusable[index]
+	return cmp.Or(r.frame.Unusable[index], r.absent[index].Failure)
 }
 
 // measured reports on two members, a < b.

@@ -23,12 +23,13 @@ type job struct {
 	weight int64
 	done   chan struct{}
 
-	measurement tdoa.Measurement
-	err         error
+	measurements []tdoa.Measurement
+	err          error
 }
 
 // Run measures every window of src and passes the results to emit, in order, on
-// the caller's goroutine. It releases the windows, and does not close src.
+// the caller's goroutine. A window gives one for each of its Options.Emitters.
+// It releases the windows, and does not close src.
 //
 // When src fails or ctx ends, the windows already read are still measured and
 // emitted before the error is returned.
@@ -96,7 +97,7 @@ func (p *runner) read(reading, working context.Context, src sdr.Source) {
 		p.jobs <- j
 		go func() {
 			defer close(j.done)
-			j.measurement, j.err = p.measure(working, j.window)
+			j.measurements, j.err = p.measure(working, j.window)
 		}()
 	}
 }
@@ -105,7 +106,12 @@ func (p *runner) deliver(ctx context.Context, j *job, emit func(tdoa.Measurement
 	if j.err != nil {
 		return j.err
 	}
-	p.steps.Check(&j.measurement)
-	p.inspect(ctx, j.window, j.measurement)
-	return emit(j.measurement)
+	p.steps.Check(&j.measurements[0]) // it allows for any transmitter, so one of a window is enough
+	for i, m := range j.measurements {
+		p.inspect(ctx, j.window, i, m)
+		if err := emit(m); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -5,7 +5,9 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -18,14 +20,16 @@ import (
 )
 
 const about = `Reads the IQ stream from capture on stdin, or recordings: SigMF, WAV or raw IQ.
-Writes one line of JSON for each window, for locate. A pair that cannot be
-measured gets a status and a reason, which is also said once on stderr.
+Writes one line of JSON for each window, or with --emitters for each transmitter,
+for locate. A pair that cannot be measured gets a status and a reason, which is
+also said once on stderr.
 
 Exit status: 0 done; 1 bad input; 2 usage.`
 
 const examples = `capture --scene fixtures/weak-attack.toml | xcorr | locate
 xcorr --network sensors.csv kiwi/*.wav | locate --propagation ground
 xcorr --datatype cu8 --rate 2M --freq 433.92M --plot why.png A=a.iq B=b.iq C=c.iq
+xcorr --network sensors.csv --emitters all *.sigmf-meta | locate
 xcorr --network recorders.csv --speed 343 --band 2k:6.5k *.wav | locate --speed 343
 xcorr --network net.toml --rate 2M --segments CS@227.36M:1.2M,target@96.9M:1.2M,CS@227.36M:1.2M *.cu8
 xcorr <(ssh north capture ...) <(ssh south capture ...) <(ssh east capture ...)`
@@ -55,6 +59,11 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	}}
 	s.input.Register(flags)
 	flags.Var((*bandFlag)(&s.Band), "band", "use all of `LO:HI` and nothing else, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
+	flags.Func("emitters", "measure up to `N` transmitters in each window, or all, each on a line of its own (default 1, the strongest)",
+		func(text string) (err error) {
+			s.Emitters, err = parseEmitters(text)
+			return err
+		})
 	cli.QuantityVar(flags, &s.MaxPPM, "max-ppm", "search carriers and sample clocks that are up to `N` ppm off")
 	flags.Func("speed", "the signal travels at `M/S`, such as 343 for sound; it sets how far lags and echoes can reach (default: the network's, or that of light)",
 		func(text string) (err error) {
@@ -77,6 +86,17 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 		}
 		return run(ctx, s, args)
 	}
+}
+
+func parseEmitters(text string) (int, error) {
+	if strings.EqualFold(text, "all") {
+		return xcorr.AllEmitters, nil
+	}
+	count, err := strconv.Atoi(text)
+	if err != nil || count < 1 {
+		return 0, errors.New("give a whole number from 1, or all")
+	}
+	return count, nil
 }
 
 // bandFlag is a pflag.Value for "LO:HI".

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/hyperfix/hyperfix/tdoa"
+	"github.com/hyperfix/hyperfix/xcorr"
 )
 
 func TestBandFlag(t *testing.T) {
@@ -61,5 +62,31 @@ func TestNotesAreBounded(t *testing.T) {
 	}
 	if len(said) != mostNotes+1 {
 		t.Errorf("%d lines", len(said))
+	}
+}
+
+func TestSilenceIsSaidOnceAndCounted(t *testing.T) {
+	var said []string
+	n := collect(&said)
+	for window := range 300 {
+		m := tdoa.Measurement{Event: fmt.Sprint(window), Sensors: make([]tdoa.Reception, 2), Pairs: []tdoa.Pair{{A: "S1", B: "S2", Status: tdoa.PairNoPeak, Reason: "only noise"}}}
+		if window%100 == 50 { // it has two emitters
+			m.Emitter, m.Pairs[0].Status = 1, tdoa.PairOK
+			n.add(m)
+			m.Emitter++
+		}
+		n.add(m)
+	}
+	n.finish(true)
+	if want := []string{"window 0: S1 and S2: no_peak: only noise", "297 of 300 windows had no signal that two sensors share"}; !slices.Equal(said, want) {
+		t.Errorf("got %q", said)
+	}
+}
+
+func TestEmittersFlag(t *testing.T) {
+	for text, want := range map[string]int{"1": 1, "20": 20, "all": xcorr.AllEmitters, "ALL": xcorr.AllEmitters, "0": 0, "-1": 0, "2.5": 0, "": 0} {
+		if got, err := parseEmitters(text); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%q: got %d, %v", text, got, err)
+		}
 	}
 }

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -15,7 +17,8 @@ type notes struct {
 	warnf func(format string, args ...any)
 	said  map[string]bool
 
-	windows, pairs, failed int
+	windows, silent int // windows in which no pair has a peak are silent
+	pairs, failed   int // of the others
 }
 
 func newNotes(warnf func(format string, args ...any)) *notes {
@@ -23,16 +26,25 @@ func newNotes(warnf func(format string, args ...any)) *notes {
 }
 
 func (n *notes) add(m tdoa.Measurement) {
-	n.windows++
+	if m.Emitter <= 1 {
+		n.windows++
+	}
+	silent := len(m.Pairs) > 0 && !slices.ContainsFunc(m.Pairs, func(p tdoa.Pair) bool { return p.Status != tdoa.PairNoPeak })
+	if silent {
+		n.silent++
+	} else {
+		n.pairs += len(m.Pairs)
+	}
 	if len(m.Sensors) < 2 && n.isNew("too few") {
 		n.warnf("window %s has fewer than two sensors, so no delay: give one recording for each sensor", m.Event)
 	}
 	for _, pair := range m.Pairs {
-		n.pairs++
 		if pair.Status == tdoa.PairOK {
 			continue
 		}
-		n.failed++
+		if !silent {
+			n.failed++
+		}
 		if n.isNew(kind(pair.Reason)) {
 			n.warnf("window %s: %s and %s: %s: %s", m.Event, pair.A, pair.B, pair.Status, pair.Reason)
 		}
@@ -73,11 +85,18 @@ func (n *notes) isNew(key string) bool {
 
 // finish sums up, if anything failed.
 func (n *notes) finish(plotted bool) {
-	switch {
-	case n.failed == 0:
-	case plotted:
-		n.warnf("%d of %d pairs were not measured", n.failed, n.pairs)
-	default:
-		n.warnf("%d of %d pairs were not measured; --plot FILE.png shows what was heard", n.failed, n.pairs)
+	var counts []string
+	if n.silent > 0 {
+		counts = append(counts, fmt.Sprintf("%d of %d windows had no signal that two sensors share", n.silent, n.windows))
 	}
+	if n.failed > 0 {
+		counts = append(counts, fmt.Sprintf("%d of %d pairs were not measured", n.failed, n.pairs))
+	}
+	if counts == nil {
+		return
+	}
+	if !plotted {
+		counts = append(counts, "--plot FILE.png shows what was heard")
+	}
+	n.warnf("%s", strings.Join(counts, "; "))
 }
