@@ -135,7 +135,7 @@ func (s *movingSources) calibration() (c *calibration, reason string) {
 	w := held.window
 	s.holds[0] = heldTarget{}
 	s.holds, s.heldClocks = s.holds[1:], s.heldClocks-len(w.Sensors)
-	estimates, standings, slowness := held.Release()
+	estimates, standings, slowness := s.network.Release(held.Hold)
 	measured := 0
 	for i, standing := range standings {
 		if standing == traffic.Measured && w.Hears(i) {

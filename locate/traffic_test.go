@@ -122,6 +122,48 @@ func TestSourcesThatMove(t *testing.T) {
 	}
 }
 
+// A short flight of a drone over a few sensors, whose offsets are far beyond their noise.
+func TestSourcesThatMoveFromTheFirstWindow(t *testing.T) {
+	for name, c := range map[string]struct {
+		pattern        string // of sources and targets
+		offsetS, drift float64
+	}{
+		"one window":       {"stttt", 1e-6, 0},
+		"in turn":          {"stststststststststs", 1e-6, 0},
+		"slow drifts":      {"stststststststststs", 1e-7, 1e-8},
+		"drifts of 1 ppm":  {"stststststststststs", 1e-6, 1e-6},
+		"free clocks":      {"stststststststststs", 1e-2, 2e-5},
+		"ten, then target": {"ssssssssssttt", 1e-6, 0},
+	} {
+		var all tally
+		for seed := range uint64(12 * *moreTrials) {
+			var sensors []tdoa.Position
+			for i := range 4 + seed%3 {
+				sin, cos := math.Sincos(2 * math.Pi * float64(i) / float64(4+seed%3))
+				sensors = append(sensors, tdoa.XYZ(1000*cos, 1000*sin, 0))
+			}
+			s := newSite(seed, sensors, tdoa.SpeedOfLight, c.offsetS, 2e-9)
+			s.opts.Method, s.opts.SigmaS, s.clockS = Correct, 3e-9, func(i int, nowS float64) float64 { return c.drift * math.Sin(float64(5*i)) * nowS }
+			var stream []tdoa.Measurement
+			var truths []tdoa.Position
+			for _, kind := range c.pattern {
+				if at := tdoa.XYZ(s.uniform(-500, 500), s.uniform(-500, 500), 0); kind == 's' {
+					stream = append(stream, s.report("drone", at, 1))
+				} else {
+					stream, truths = append(stream, s.window(at)), append(truths, at)
+				}
+			}
+			for i, fix := range locateAll(t, s.opts, stream...) {
+				all.add(fix, truths[i])
+			}
+		}
+		// With perfect clocks, the median error would be 0.7 m.
+		if t.Log(name, &all); len(all.missesM) < all.trials || all.coverage() < 0.88 || all.meanMissM() > 2.5 || median(all.radiiM) > 15 {
+			t.Errorf("%s: want a mean error of at most 2.5 m", name)
+		}
+	}
+}
+
 // A table without a time column has only its arrivals, each by a clock that is minutes off.
 func TestSourcesThatMoveTimedByFreeClocks(t *testing.T) {
 	for name, jitterS := range map[string]float64{"by each window's first sensor": 0, "by a server": 1e-4} {

@@ -16,6 +16,8 @@ const (
 	steadyS = 1e4
 	// The density of either walk is learnt within a factor of e^walkRange of that.
 	walkRange = 14
+	// spreadMargin allows for the spread of offsets being known from only a few.
+	spreadMargin = 2
 	// maxClocks bounds the filter, whose work grows with their square.
 	maxClocks = 200
 )
@@ -38,7 +40,8 @@ type model struct {
 	heardS    float64 // when an arrival last counted
 	heardTurn int     // that window's number
 	turn      int     // the number of the last window that had it
-	confirmed bool    // some arrival has agreed with an earlier one, or with being in step
+	jumpTurn  int     // that of the last in which it stepped, or started again
+	confirmed bool    // some arrival has agreed with an earlier one
 	// strikes counts its latest arrivals that were rejected, of which the last was doubtS off.
 	strikes, doubtS float64
 }
@@ -84,18 +87,31 @@ func (n *ensemble) advance(c *model, seconds float64) {
 	n.filter.disturb(term{c.offset, root * dt / math.Sqrt(12)})
 }
 
-// enrol adds a clock that is taken to be disciplined and in step, until its arrivals show otherwise.
-func (n *ensemble) enrol(a *Arrival) *model {
+// enrol adds a clock that is taken to be disciplined, until its arrivals show otherwise.
+func (n *ensemble) enrol(a *Arrival, longestS float64) *model {
 	if len(n.clocks) >= maxClocks {
 		n.forget(slices.MinFunc(n.sorted(), func(a, b *model) int { return a.turn - b.turn }))
 	}
-	spreadS, _ := n.spreadS()
+	// An offset may be as large as a flight is long, unless the other clocks show how large offsets are.
+	sigmaS := math.Sqrt(a.Variance*max(math.Exp(n.logNoise), 1) + a.HonestVariance)
+	if spreadS, disciplined := n.spreadS(); disciplined {
+		sigmaS = max(sigmaS, spreadMargin*spreadS)
+	} else {
+		sigmaS = max(sigmaS, longestS)
+	}
 	c := &model{id: a.Clock, atS: a.AtS, heardS: a.AtS, turn: n.turn, steadyWalk: a.Variance * math.Exp(n.logNoise) / steadyS, group: new(group)}
 	if n.allFree {
 		c.drift = n.filter.add(0, freeDrift)
 	}
-	c.offset, n.clocks[c.id] = n.filter.add(0, math.Sqrt(max(sq(spreadS), a.Variance*max(math.Exp(n.logNoise), 1)+a.HonestVariance))), c
+	c.offset, n.clocks[c.id] = n.filter.add(0, sigmaS), c
 	return c
+}
+
+func longestFlightS(arrivals []Arrival) (longestS float64) {
+	for _, a := range arrivals {
+		longestS = max(longestS, a.FlightS)
+	}
+	return longestS
 }
 
 func (n *ensemble) forget(c *model) {
@@ -130,7 +146,7 @@ func (n *ensemble) spreadS() (spreadS float64, disciplined bool) {
 			sizesS = append(sizesS, math.Abs(c.offset.mean))
 		}
 	}
-	if slices.Sort(sizesS); len(sizesS) < 2 {
+	if slices.Sort(sizesS); len(sizesS) < 3 {
 		return 0, false
 	}
 	return sizesS[len(sizesS)/2] / medianSigmas, len(sizesS) >= 3*free
@@ -162,7 +178,7 @@ func (n *ensemble) join(clocks []*model, arrivals []Arrival) {
 	}
 	for i, c := range clocks {
 		if n.clocks[c.id] == nil {
-			clocks[i] = n.enrol(&arrivals[i])
+			clocks[i] = n.enrol(&arrivals[i], longestFlightS(arrivals))
 			clocks[i].group = largest
 		}
 	}

@@ -11,6 +11,8 @@ import (
 const (
 	// firstTimeSigmaS is the error of a window's time until the drifts have shown it, as of a server's stamp.
 	firstTimeSigmaS = 0.01
+	// firstSourceSigmas is that of a source's place, in sigmas of a path: a guess on the safe side.
+	firstSourceSigmas = 3
 	// maxStrikes rejections in a row are the clock's doing. A window that most clocks
 	// contradict is more likely its source's, and counts for sourceStrike only.
 	maxStrikes, sourceStrike = 3, 0.4
@@ -51,7 +53,7 @@ func (n *ensemble) add(arrivals []Arrival) (deviance float64, ignored []obs.Cloc
 	}
 	for i := range arrivals {
 		if clocks[i] == nil {
-			clocks[i] = n.enrol(&arrivals[i])
+			clocks[i] = n.enrol(&arrivals[i], longestFlightS(arrivals))
 		}
 	}
 	n.join(clocks, arrivals)
@@ -61,7 +63,7 @@ func (n *ensemble) add(arrivals []Arrival) (deviance float64, ignored []obs.Cloc
 		n.learnClock(p, z, information, false)
 	}
 	n.learnShared(t)
-	stepped, freed := n.judge(t, rejected)
+	stepped, freed := n.judge(t, rejected, longestFlightS(arrivals))
 	// One at least stays, for the others to be measured against.
 	for i := len(t.members) - 1; i >= 0 && len(t.members) > 1; i-- {
 		if p := t.members[i]; p.clock.drifts() {
@@ -90,8 +92,7 @@ func (n *ensemble) predict(arrivals []Arrival, clocks []*model) []*prediction {
 	for i, a := range arrivals {
 		variances[i] = a.Variance
 	}
-	// Until they show otherwise, sources know their places as well as sensors know a path.
-	sourceSigmaS := math.Sqrt(stats.Median(variances) * math.Exp(n.logSource))
+	sourceSigmaS := firstSourceSigmas * math.Sqrt(stats.Median(variances)*math.Exp(n.logSource))
 	all := make([]*prediction, len(arrivals))
 	for i, c := range clocks {
 		a := &arrivals[i]
@@ -106,10 +107,10 @@ func (n *ensemble) predict(arrivals []Arrival, clocks []*model) []*prediction {
 }
 
 // judge decides of each rejected arrival whether it is an outlier, or its clock has stepped, or runs free.
-func (n *ensemble) judge(t *test, rejected []*prediction) (stepped, freed []*prediction) {
-	doubted, longestS := 0, 0.0
-	for _, p := range slices.Concat(t.members, rejected) {
-		if longestS = max(longestS, p.FlightS); p.clock.confirmed && slices.Contains(rejected, p) {
+func (n *ensemble) judge(t *test, rejected []*prediction, longestS float64) (stepped, freed []*prediction) {
+	doubted := 0
+	for _, p := range rejected {
+		if p.clock.confirmed {
 			doubted++
 		}
 	}
@@ -181,11 +182,11 @@ func (n *ensemble) update(t *test, stepped, freed []*prediction) {
 		if c := p.clock; c.confirmed || c.drift != nil { // otherwise the next arrival has to bear it out
 			c.strikes = 0
 		}
-		p.clock.heardS, p.clock.heardTurn = p.AtS, n.turn
+		p.clock.heardS, p.clock.heardTurn, p.clock.jumpTurn = p.AtS, n.turn, n.turn
 	}
 	for _, p := range t.members {
 		if c := p.clock; len(t.members) > 1 {
-			c.strikes, c.confirmed, c.heardS, c.heardTurn = 0, true, p.AtS, n.turn
+			c.strikes, c.confirmed, c.heardS, c.heardTurn = 0, c.heardTurn > 0, p.AtS, n.turn
 		} else if c.strikes == 0 { // the others were measured against it
 			c.heardS, c.heardTurn = p.AtS, n.turn
 		}

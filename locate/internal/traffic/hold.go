@@ -14,6 +14,11 @@ type Hold struct {
 	ensemble *ensemble
 	turn     int
 	clocks   []held // by arrival
+
+	// These let a challenger hold the target too.
+	arrivals []Arrival
+	maxAgeS  float64
+	after    int // so many windows
 }
 
 type held struct {
@@ -37,8 +42,13 @@ const (
 
 // Hold takes the arrivals of a target. A clock that was last heard over maxAgeS away is not Measured.
 func (w *Network) Hold(arrivals []Arrival, maxAgeS float64) *Hold {
-	n := w.current
-	h := &Hold{n, n.turn, make([]held, len(arrivals))}
+	h := w.current.hold(arrivals, maxAgeS)
+	h.after, w.holds = w.windows, append(w.holds, h)
+	return h
+}
+
+func (n *ensemble) hold(arrivals []Arrival, maxAgeS float64) *Hold {
+	h := &Hold{ensemble: n, turn: n.turn, clocks: make([]held, len(arrivals)), arrivals: arrivals, maxAgeS: maxAgeS}
 	for i, a := range arrivals {
 		c := n.clocks[a.Clock]
 		if h.clocks[i].Arrival = a; c == nil || c.heardTurn == 0 {
@@ -61,15 +71,21 @@ func (w *Network) Hold(arrivals []Arrival, maxAgeS float64) *Hold {
 	return h
 }
 
-// Settled reports that every free clock of a target has been heard since, so that waiting would add little.
+// Settled reports that every free clock of a target has been heard since, and every other one twice, so that waiting would add little.
 func (w *Network) Settled(h *Hold) bool {
-	return h.ensemble != w.current || !slices.ContainsFunc(h.clocks, func(c held) bool { return c.clock != nil && c.clock.drift != nil && c.clock.heardTurn <= h.turn })
+	if h.ensemble != w.current {
+		return true
+	}
+	return w.windows > firstChallenge && !slices.ContainsFunc(h.clocks, func(c held) bool {
+		return c.clock != nil && (c.clock.drift != nil && c.clock.heardTurn <= h.turn || !c.clock.confirmed && c.clock.drift == nil && !c.stale)
+	})
 }
 
 // Release ends a hold, and returns its clocks. Those that are not Unknown can be compared.
 // The slowness is the share by which flights take longer than is nominal.
-func (h *Hold) Release() (estimates []clock.Estimate, standings []Standing, slowness float64) {
+func (w *Network) Release(h *Hold) (estimates []clock.Estimate, standings []Standing, slowness float64) {
 	n := h.ensemble
+	w.holds = slices.DeleteFunc(w.holds, func(other *Hold) bool { return other == h })
 	estimates, standings = make([]clock.Estimate, len(h.clocks)), make([]Standing, len(h.clocks))
 	spreadS, disciplined := n.spreadS()
 	votes := map[*group]int{}
@@ -102,6 +118,9 @@ func (h *Hold) Release() (estimates []clock.Estimate, standings []Standing, slow
 			if other != nil {
 				differences = append(differences, graph.Edge{A: i, B: j, Variance: squaredDistance(roots[i], other)})
 			}
+		}
+		if c.clock.jumpTurn > h.turn { // before the target or after
+			c.doubtS = max(math.Abs(c.doubtS), math.Abs(c.clock.doubtS))
 		}
 		// Errors beyond the stated ones are taken for multipath, which does not average away.
 		e.OffsetS, e.Variance = c.offset.mean, sq(c.doubtS)+c.Variance*max(math.Expm1(n.logNoise+c.clock.logNoise), 0)

@@ -34,7 +34,7 @@ func within(value, limit float64) float64 { return min(max(value, -limit), limit
 // An isolated outlier does not.
 func (n *ensemble) learnClock(p *prediction, z, information float64, isolated bool) {
 	c, bounded := p.clock, within(z, mostSigmas)
-	if math.IsNaN(z * information) {
+	if math.IsNaN(z*information) || c.heardTurn == 0 {
 		return
 	}
 	turned := z*c.lastZ < 0

@@ -13,10 +13,12 @@ import (
 )
 
 const (
-	// The filter is challenged after firstChallenge windows, and whenever their count has doubled, up
+	// The filter is challenged after firstChallenge windows, and whenever their count has grown by half, up
 	// to keptWindows. Later it is only when lostShare of its innovations keep their sign, where half should.
-	firstChallenge, keptWindows, lostShare = 6, 96, 0.75
-	// challengeMargin is how much lower a challenger's −2 ln L must be.
+	firstChallenge, keptWindows, lostShare = 3, 96, 0.75
+	// Challenges are at least firstPatience windows apart then, and twice as many after each that fails.
+	firstPatience = 6
+	// challengeMargin is how much lower a challenger's −2 ln L must be, once keptWindows have come.
 	challengeMargin = 10
 )
 
@@ -39,6 +41,7 @@ type Arrival struct {
 type Network struct {
 	speedSigma float64
 	current    *ensemble
+	holds      []*Hold // not yet released
 
 	recent    [][]Arrival
 	deviances []float64 // of those windows, under the current filter
@@ -49,7 +52,7 @@ type Network struct {
 
 // New takes the relative sigma of the nominal speed.
 func New(speedSigma float64) *Network {
-	return &Network{speedSigma: speedSigma, current: newEnsemble(speedSigma, levels{}, false), patience: firstChallenge}
+	return &Network{speedSigma: speedSigma, current: newEnsemble(speedSigma, levels{}, false), patience: firstPatience}
 }
 
 // Add takes in a window of a known source, heard by two sensors or more. It keeps arrivals.
@@ -59,7 +62,7 @@ func (w *Network) Add(arrivals []Arrival) {
 		w.recent, w.deviances = w.recent[1:], w.deviances[1:]
 	}
 	w.windows++
-	young := w.windows <= keptWindows && w.windows >= max(2*w.challenged, firstChallenge)
+	young := w.windows <= keptWindows && w.windows >= max(w.challenged*3/2, firstChallenge)
 	if young || w.current.persistence > lostShare && w.windows >= w.challenged+w.patience {
 		w.challenge()
 	}
@@ -75,17 +78,24 @@ func (w *Network) challenge() {
 		}
 		return sum
 	}
-	w.challenged, w.patience = w.windows, min(2*w.patience, 8*keptWindows)
-	lowest := score(w.deviances) - challengeMargin
+	if w.challenged = w.windows; w.windows > keptWindows {
+		w.patience = min(2*w.patience, 8*keptWindows)
+	}
+	margin := challengeMargin * float64(len(w.recent)) / keptWindows
+	lowest := score(w.deviances) - margin
 	for _, allFree := range []bool{false, true} {
-		if n, deviances := w.replay(allFree); score(deviances) < lowest || math.IsNaN(lowest) {
-			w.current, w.deviances, w.patience, lowest = n, deviances, firstChallenge, score(deviances)-challengeMargin
+		if n, deviances, holds := w.replay(allFree); score(deviances) < lowest || math.IsNaN(lowest) {
+			w.current, w.deviances, w.patience, lowest = n, deviances, firstPatience, score(deviances)-margin
+			for old, renewed := range holds {
+				renewed.after = old.after
+				*old = *renewed
+			}
 		}
 	}
 }
 
 // replay first runs backward, to learn the errors, and which of the earliest arrivals are outliers.
-func (w *Network) replay(allFree bool) (n *ensemble, deviances []float64) {
+func (w *Network) replay(allFree bool) (n *ensemble, deviances []float64, holds map[*Hold]*Hold) {
 	backward, windows := newEnsemble(w.speedSigma, levels{}, allFree), slices.Clone(w.recent)
 	for i, arrivals := range slices.Backward(w.recent) {
 		if _, ignored := backward.add(arrivals); i < len(windows)/2 && 2*len(ignored) < len(arrivals) {
@@ -93,8 +103,14 @@ func (w *Network) replay(allFree bool) (n *ensemble, deviances []float64) {
 		}
 	}
 	n, deviances = newEnsemble(w.speedSigma, backward.levels, allFree), make([]float64, len(windows))
+	holds = map[*Hold]*Hold{}
 	for i, arrivals := range windows {
 		deviances[i], _ = n.add(arrivals)
+		for _, h := range w.holds {
+			if h.after == w.windows-len(windows)+i+1 {
+				holds[h] = n.hold(h.arrivals, h.maxAgeS)
+			}
+		}
 	}
-	return n, deviances
+	return n, deviances, holds
 }

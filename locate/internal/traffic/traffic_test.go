@@ -26,7 +26,7 @@ func TestClocksThatNeverHeardOneSourceAreLinked(t *testing.T) {
 	for i := range 40 {
 		n.Add(heard(float64(i), i%4, i%4+1, i%4+2))
 	}
-	estimates, standings, _ := n.Hold(heard(39.5, 0, 5, 9), 60).Release()
+	estimates, standings, _ := n.Release(n.Hold(heard(39.5, 0, 5, 9), 60))
 	if errorS := estimates[1].OffsetS - estimates[0].OffsetS - offsetS(5, 39.5); math.Abs(errorS) > sigmaS || standings[0] != Measured || standings[1] != Measured || standings[2] != Unknown {
 		t.Errorf("%g s off: %+v, %v", errorS, estimates, standings)
 	}
@@ -39,8 +39,10 @@ func TestLaterWindowGivesAHeldClockItsDrift(t *testing.T) {
 	if n.Settled(h) {
 		t.Error("one window cannot show a drift")
 	}
-	n.Add(heard(2, 0, 1))
-	estimates, _, _ := h.Release()
+	for _, atS := range []float64{2, 3, 4} {
+		n.Add(heard(atS, 0, 1))
+	}
+	estimates, _, _ := n.Release(h)
 	if errorS := estimates[1].OffsetS - estimates[0].OffsetS - offsetS(1, 1); !n.Settled(h) || math.Abs(errorS) > sigmaS || estimates[0].Variance > sq(5*sigmaS) {
 		t.Errorf("%g s off: %+v", errorS, estimates)
 	}
@@ -54,7 +56,7 @@ func TestEverNewSensorsTakeBoundedMemory(t *testing.T) {
 			arrivals[j].ErrorS = sigmaS * random.NormFloat64()
 		}
 		n.Add(arrivals)
-		n.Hold(arrivals, 60).Release()
+		n.Release(n.Hold(arrivals, 60))
 	}
 	if states := len(n.current.filter.states); states > 2*maxClocks+1 || len(n.current.clocks) != maxClocks || len(n.recent) > keptWindows {
 		t.Errorf("%d states, %d clocks and %d windows", states, len(n.current.clocks), len(n.recent))
