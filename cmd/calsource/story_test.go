@@ -87,6 +87,35 @@ func (d *desk) seededBeacon() {
 	d.write("B", d.pipe(challenges, emit))
 }
 
+func TestClocksMovedOnlyForTheTargetBeatRoundsButNotTheBeacon(t *testing.T) {
+	d := newDesk(t)
+	d.write("B", d.pipe(nil, "calsource challenge --keys K/center --responses 16 --rounds 2 --log L | "+emit))
+	d.write("scene.toml", fixture(t, "between-rounds"))
+	if errorM, _, authenticated := d.locate(d.pipe(nil, "capture --scene scene.toml --beacon B | xcorr --responses L"), "--method correct"); errorM < 500 || !authenticated {
+		t.Errorf("rounds are only %.1f m off, authenticated %t", errorM, authenticated)
+	}
+
+	d.write("scene.toml", fixture(t, "under-target"))
+	stream := d.pipe(nil, "capture --scene scene.toml --beacon B")
+	lines := bytes.Split(bytes.TrimSpace(d.pipe(stream, "xcorr --reference CS --responses CS=L --network scene.toml | locate --method correct")), []byte("\n"))
+	for i, line := range lines {
+		var f fix
+		testkit.NoError(t, json.Unmarshal(line, &f))
+		onAir := i >= 1 && i <= 3
+		if found := math.Hypot(f.Position.X-3333.3, f.Position.Y+889.1111) < 15 && f.Authenticated; len(lines) != 5 || found != onAir || bytes.Contains(line, []byte("no_fix")) == onAir {
+			t.Errorf("window %d of %d: %s", i+1, len(lines), line)
+		}
+	}
+	for flags, words := range map[string]string{
+		"--reference CS": "needs the source's band", "--reference CS@1M": "both edges", "--ready R": "needs --responses", "--responses CS=": "name the log",
+	} {
+		d.run(stream, "xcorr "+flags).want(t, 2, words)
+	}
+	d.run(stream, "xcorr --reference CS@5M:6M").want(t, 1, "outside the recordings")
+	d.run(stream, "xcorr --reference CS@-1M:1M").want(t, 1, "leaves nothing")
+	d.run(stream, "xcorr --responses L --ready B").want(t, 1, "not what xcorr --ready writes")
+}
+
 func TestAttacksOnTheCalibration(t *testing.T) {
 	d := newDesk(t)
 	d.seededBeacon()

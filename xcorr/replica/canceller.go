@@ -116,7 +116,7 @@ func (c *Canceller) describe(w *sdr.Window) (*Cancelled, []*follower) {
 	}
 	for i := range w.Recordings {
 		rec := &w.Recordings[i]
-		h := &heard{receiver: receiver{id: rec.Sensor, epoch: rec.Start, problem: "no round has been issued yet"}}
+		h := &heard{receiver: receiver{id: rec.Sensor, epoch: rec.Start, problem: "the log has no round of this source yet"}}
 		h.describe(rec)
 		if result.sensors = append(result.sensors, h); c.schedule == nil {
 			continue
