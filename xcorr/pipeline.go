@@ -36,9 +36,6 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 		if view == f {
 			spectra = signals
 		}
-		if acquire.Silent(ctx, view, signals) {
-			continue
-		}
 		for h := range acquire.Hypotheses(ctx, view, signals.Detections, best.Hypothesis) {
 			if h.Beats(best.Hypothesis) {
 				if e := measure(ctx, view, h, weighting); e.Arrivals.Beat(best.Arrivals) || e.Members != nil && best.Hypothesis.Provisional() {

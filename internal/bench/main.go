@@ -27,6 +27,7 @@ type section struct {
 // fft comes last since it makes this process large, and on Linux a child's peak
 // memory starts from its parent's.
 var sections = []section{
+	{"signals", (*bench).signals},
 	{"peers", (*bench).peers},
 	{"pipe", (*bench).pipe},
 	{"length", (*bench).length},

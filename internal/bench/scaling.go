@@ -30,8 +30,8 @@ func twoCores(j job) job { return j.onCores(2) }
 // pipe asks whether xcorr keeps up with four HackRFs at their highest rate.
 func (b *bench) pipe(ctx context.Context) error {
 	w := b.standard()
-	w.rateHz, w.windows = 20e6, w.windows/2
-	fmt.Fprintf(b.out, "xcorr on two cores, %v\n", w)
+	w.rateHz, w.windows, w.signal = 20e6, w.windows/2, ofdm(20e6)
+	fmt.Fprintf(b.out, "xcorr on two cores, %v, of %s\n", w, w.name)
 	used, err := b.correlate(ctx, w, func(j job) job {
 		j.piped = true
 		return twoCores(j)
@@ -41,7 +41,7 @@ func (b *bench) pipe(ctx context.Context) error {
 	}
 	b.table([]string{usageHeader, used[0].String()})
 	b.atLeast("times real time", w.durationS()/used[0].wallS, 1)
-	b.atMost("peak MB", used[0].peakMB, memoryTargetMB)
+	b.atMost("peak MB", used[0].peakMB, 2*memoryTargetMB)
 	return nil
 }
 

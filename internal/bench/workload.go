@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -14,12 +15,20 @@ import (
 
 const standardWindows = 100
 
-// workload is a scene: sensors on a ring hear, in ci8, a noise-like signal that
-// fills half their band at 3 dB.
+// workload is a scene: sensors on a ring hear a signal, in ci8.
 type workload struct {
 	sensors, windows int
 	rateHz, windowS  float64
 	calibrated       bool // a calibration round comes first
+	signal                // the zero value is noise-like, and fills half the band at 3 dB
+}
+
+// signal is what the sensors hear. The texts are the insides of a scene's tables.
+type signal struct {
+	name, waveform, channel string
+	offTune                 bool // the carriers are up to 2 ppm off
+	silent                  bool
+	spreadS                 float64 // how far noise and echoes may move a delay, beyond half a sample
 }
 
 const (
@@ -55,11 +64,14 @@ func (w workload) flightS(sensor int) float64 {
 func (w workload) scene() string {
 	var s strings.Builder
 	fmt.Fprintf(&s, "scene = { window = %g, windows = %d }\n", w.windowS, w.windows)
-	fmt.Fprintf(&s, "signal = { bandwidth = %g, snr_db = 3 }\n", w.rateHz/2)
-	fmt.Fprintf(&s, "receiver = [{ rate = %g, datatype = 'ci8' }]\n", w.rateHz)
-	fmt.Fprintf(&s, "transmitter = [{ x = %g, y = %g }]\n", transmitterX, transmitterY)
+	fmt.Fprintf(&s, "signal = { %s }\n", cmp.Or(w.waveform, fmt.Sprintf("bandwidth = %g, snr_db = 3", w.rateHz/2)))
+	fmt.Fprintf(&s, "receiver = [{ rate = %g, datatype = 'ci8' }", w.rateHz)
+	for i := 0; i < w.sensors && w.offTune; i++ {
+		fmt.Fprintf(&s, ", { sensors = ['%s'], carrier_ppm = %.2f }", sensorID(i), 2*math.Cos(float64(i+1)))
+	}
+	fmt.Fprintf(&s, "]\n[[transmitter]]\nx = %g\ny = %g\n%s\n", transmitterX, transmitterY, w.channel)
 	if w.calibrated {
-		s.WriteString("calibration_source = [{ id = 'CS', x = 0, y = -4000 }]\n")
+		s.WriteString("[[calibration_source]]\nid = 'CS'\nx = 0\ny = -4000\n")
 	}
 	for i := range w.sensors {
 		x, y := w.position(i)
@@ -116,14 +128,16 @@ func (w workload) rmsErrorS(path string) (float64, error) {
 	var squares float64
 	err := eachLine(path, func(line struct{ Pairs []pair }) {
 		for _, p := range line.Pairs {
-			if miss := p.TDOA - (flightS[p.A] - flightS[p.B]); p.Status == "ok" && math.Abs(miss)*w.rateHz < 0.5 {
+			if miss := p.TDOA - (flightS[p.A] - flightS[p.B]); w.silent && p.Status == "no_peak" {
+				good++
+			} else if !w.silent && p.Status == "ok" && math.Abs(miss) < 0.5/w.rateHz+w.spreadS {
 				good++
 				squares += miss * miss
 			}
 		}
 	})
 	if want := w.windows * w.pairs(); err == nil && good != want {
-		err = fmt.Errorf("%s: %d of %d delays are within half a sample", filepath.Base(path), good, want)
+		err = fmt.Errorf("%s: %d of %d pairs are right", filepath.Base(path), good, want)
 	}
 	return math.Sqrt(squares / float64(good)), err
 }

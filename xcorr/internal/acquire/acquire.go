@@ -124,16 +124,15 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		others = func(i int) *baseband.Signal { return a.limited[i]() }
 		signal, ungated = others(reference), others(reference)
 	}
-	shared := newProducts(signal)
+	shared := newReference(signal, ungated)
 	defer shared.release()
-	repeats := new(periods)
 	findings := make([]*finding, len(a.signals))
 	a.frame.Workers.Each(len(findings), func(i int) {
 		other := a.detection.Receptions[i]
 		if i == reference || a.ctx.Err() != nil {
 			return
 		}
-		s := search{pair: pair{a: signal, b: others(i)}, frame: a.frame, products: shared, periods: repeats, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
+		s := search{pair: pair{a: signal, b: others(i)}, frame: a.frame, reference: shared, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
 		defer s.memory.Release()
 		if s.share = math.Sqrt(heard.Share * other.Share); signal.Gates == nil {
 			s.promised = s.share
@@ -143,11 +142,11 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		}
 		switch {
 		case effort > brief:
-			findings[i] = s.conclude(ungated, s.resolveCoupling())
+			findings[i] = s.conclude(s.resolveCoupling())
 		case i == 1 && s.maySweep(): // which is the waveform's doing, so one pair tells it
 			findings[i] = &finding{member: Member{Aligned: other.Channel.AsStamped()}, sweep: true, likelihood: s.best.likelihood()}
 		default:
-			findings[i] = s.conclude(ungated, coupling{})
+			findings[i] = s.conclude(coupling{})
 		}
 	})
 	findings = slices.DeleteFunc(findings, func(f *finding) bool { return f == nil })
@@ -166,12 +165,12 @@ type finding struct {
 }
 
 // conclude settles which peak is meant, and turns it into a delay model.
-func (s *search) conclude(ungated *baseband.Signal, coupled coupling) *finding {
+func (s *search) conclude(coupled coupling) *finding {
 	step := float64(s.a.Step)
 	f := &finding{sweep: coupled.level, likelihood: s.best.likelihood()}
 	peaks := s.secondaryPeaks()
-	if f.period = s.period(peaks, ungated) * step; f.period == 0 {
-		far := s.farPaths(peaks, ungated)
+	if f.period = s.period(peaks) * step; f.period == 0 {
+		far := s.farPaths(peaks)
 		f.echoAtA, f.member.Early, f.member.Rivals, f.member.Variance = far.earlyA != 0, far.earlyB != 0, far.rivals, far.variance
 	}
 	m, model := s.best, s.b.Channel.Nominal

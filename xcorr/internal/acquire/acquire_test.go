@@ -207,13 +207,13 @@ func TestOnlyNoiseIsSilent(t *testing.T) {
 		"one faint burst":                 {stagetest.Burst(1000, 1100), stagetest.Sensor{SNR: 3, Delay: 20}},
 	} {
 		s := stagetest.Scene{Band: all, Shape: c.shape, Sensors: []stagetest.Sensor{{SNR: c.second.SNR}, c.second}}
-		if f := s.Frame(t); acquire.Silent(t.Context(), f, detect.Signals(f)) {
+		if f := s.Frame(t); acquire.Silent(t.Context(), f, detect.Signals(f).Detections[0]) {
 			t.Errorf("%s: it is taken for silence", name)
 		}
 	}
 	silent := 0
 	for seed := range uint64(20) {
-		if f := (stagetest.Scene{Seed: seed, Sensors: stagetest.Sensors(0, 0, 0, 0)}).Frame(t); acquire.Silent(t.Context(), f, detect.Signals(f)) {
+		if f := (stagetest.Scene{Seed: seed, Sensors: stagetest.Sensors(0, 0, 0, 0)}).Frame(t); acquire.Silent(t.Context(), f, detect.Signals(f).Detections[0]) {
 			silent++
 		}
 	}

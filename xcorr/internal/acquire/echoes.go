@@ -21,9 +21,9 @@ type farPeaks struct {
 }
 
 // farPaths looks into the highest of those peaks, and moves the best match to the first arrivals.
-func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks) {
+func (s *search) farPaths(peaks []peak) (far farPeaks) {
 	whitened, reach := baseband.WhitenedCells*s.width(), s.frame.EchoReach/float64(s.a.Step)
-	peaks = slices.Clone(peaks)
+	peaks, ungated := slices.Clone(peaks), s.reference.ungated
 	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(q.gain, p.gain) })
 	// The waveform's own sidelobes lie alike on both sides of the main peak.
 	sidelobe := func(p peak) bool {
@@ -37,7 +37,7 @@ func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks)
 	}
 	for _, p := range peaks {
 		switch d := math.Abs(p.distance); {
-		case d > reach || d < heldCells*s.width():
+		case d > reach || d < heldCells*s.width() || d < whitened && p.hermitian:
 		case d < whitened && len(near) < mostLooked:
 			near = append(near, p)
 		case d >= whitened && len(distant) < mostLooked && !sidelobe(p):
@@ -45,17 +45,12 @@ func (s *search) farPaths(peaks []peak, ungated *baseband.Signal) (far farPeaks)
 		}
 	}
 	s.explain(&far, distant, ungated, true)
-	// Whitening takes their ripple out of each sensor's spectrum, and gives them a mirror image. Some escape it.
+	// Whitening takes their ripple out of each sensor's spectrum, and gives them a negative mirror image. Some escape it.
 	s.explain(&far, slices.DeleteFunc(slices.Clone(near), sidelobe), ungated, false)
 	if len(near) > 0 {
 		var temp pool.Scratch
 		defer temp.Release()
-		plain := s.plain(&temp)
-		whole := plain.a
-		if ungated != s.a {
-			whole = ungated.Plain(&temp)
-		}
-		plain.explain(&far, near, whole, false)
+		s.plain(&temp).explain(&far, near, s.reference.plainUngated(), false)
 	}
 	s.best.lag += far.earlyA + far.earlyB
 	return far

@@ -42,6 +42,9 @@ func Hypotheses(ctx context.Context, f *align.Frame, detections []detect.Detecti
 	return func(yield func(Hypothesis) bool) {
 		effort := Exhaustive
 		for _, d := range detections {
+			if d.Blind && Silent(ctx, f, d) {
+				continue
+			}
 			if len(known.Members) == len(f.Channels) {
 				effort = Cheap
 			} else if h := searchParts(ctx, f, d); h.Members != nil && !yield(h) {

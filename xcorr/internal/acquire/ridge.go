@@ -3,6 +3,7 @@ package acquire
 import (
 	"math"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
@@ -68,17 +69,17 @@ func (s *search) findTop(slope float64) coupling {
 	isLevel := func(m match) bool {
 		return math.Abs(m.coherence-start.coherence) < levelShare*start.coherence+tunedSigmas*math.Sqrt(s.ownError(start))
 	}
-	if isLevel(s.along(start, far)) && isLevel(s.along(start, -far)) {
+	if isLevel(s.along(start, slope, far)) && isLevel(s.along(start, slope, -far)) {
 		if s.tuned.coherence > clearCoherence*start.coherence {
 			s.best = s.tuned
 			s.pin(slope)
 		}
 		return coupling{variance: num.Square(s.frame.MaxCarrier * float64(s.a.Step) / slope / 2), level: true}
 	}
-	top := s.climb(start)
+	top := s.climb(start, slope)
 	// A point k cells from the top is lower by k·fall. Noise times noise adds an error of its own to
 	// each point, and signal times noise a random walk, whose variance is k·walk.
-	fall := max((2*top.coherence-s.along(top, far).coherence-s.along(top, -far).coherence)/(2*levelCells), levelShare/levelCells)
+	fall := max((2*top.coherence-s.along(top, slope, far).coherence-s.along(top, slope, -far).coherence)/(2*levelCells), levelShare/levelCells)
 	own := s.ownError(top)
 	own, walk := own+coherenceError*coherenceError, own*fall/max(1-top.coherence, coherenceError)
 	if s.tuned.cells > 0 { // carriers that agree would not do so by chance
@@ -140,13 +141,24 @@ func (s *search) ridgeSlope() float64 {
 }
 
 // along returns the ridge's peak at some distance from a match.
-func (s *search) along(m match, distance float64) match {
+func (s *search) along(m match, slope, distance float64) match {
+	// The slope is known to a quarter, and sweeps that repeat have a carrier only for each cell.
+	const slopeError, cells = 0.25, 3
+	var temp pool.Scratch
+	defer temp.Release()
+	expected, reach := m.freq+slope*distance, min(math.Abs(slope)*(slopeError*math.Abs(distance)+cells*s.width())+cells/float64(m.samples()), 0.5)
+	mixed := *s.a
+	mixed.Samples = temp.Spare(len(s.a.Samples))
+	dsp.Mix(mixed.Samples[m.snippet.Lo:m.snippet.Hi], s.a.Samples[m.snippet.Lo:], expected, 0)
 	var lag int
 	var freq, most float64
 	for i := -1; i <= 1; i++ {
 		at := num.Round(m.lag+distance) + i
-		if f, power := s.tone(m.snippet, at, 0.5); power > most {
-			lag, freq, most = at, f, power
+		if math.Abs(float64(at)-m.lag) < shortestClimb*s.width() {
+			continue // that is still the same peak
+		}
+		if f, power := (pair{a: &mixed, b: s.b}).tone(m.snippet, at, reach); power > most {
+			lag, freq, most = at, math.Remainder(expected+f, 1), power
 		}
 	}
 	if most == 0 {
@@ -156,15 +168,15 @@ func (s *search) along(m match, distance float64) match {
 }
 
 // climb follows a ridge upward, in steps that double after a gain and halve after none.
-func (s *search) climb(m match) match {
+func (s *search) climb(m match, slope float64) match {
 	step := ridgeCells * s.width()
 	for i := 0; i < mostClimbs && math.Abs(step) > shortestClimb*s.width(); i++ {
 		higher := func(next match) bool {
 			return next.coherence > m.coherence && math.Abs(next.lag-m.lag) > s.width()/2 && math.Abs(next.freq) <= s.carrierReach()
 		}
-		if next := s.along(m, step); higher(next) {
+		if next := s.along(m, slope, step); higher(next) {
 			m, step = next, 2*step
-		} else if next := s.along(m, -step); higher(next) {
+		} else if next := s.along(m, slope, -step); higher(next) {
 			m, step = next, -step
 		} else {
 			step /= 2

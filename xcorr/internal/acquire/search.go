@@ -39,13 +39,12 @@ const (
 // search looks for the signal of baseband a in baseband b.
 type search struct {
 	pair
-	frame    *align.Frame
-	offset   float64 // the carrier offset that was taken out of b, in cycles per sample of the baseband
-	share    float64 // of the power that the spectra show as signal, over all time; 0 if they show nothing
-	promised float64 // the coherence to be expected from that, or 0 if a is gated
-	products *products
-	periods  *periods
-	first    bool // a is the first reference to be tried
+	frame     *align.Frame
+	offset    float64 // the carrier offset that was taken out of b, in cycles per sample of the baseband
+	share     float64 // of the power that the spectra show as signal, over all time; 0 if they show nothing
+	promised  float64 // the coherence to be expected from that, or 0 if a is gated
+	reference *reference
+	first     bool // a is the first reference to be tried
 
 	memory pool.Scratch
 	last   correlation // which the search for secondary peaks mostly needs again
@@ -101,7 +100,7 @@ func (s *search) found() bool { return s.best.cells > 0 }
 func (s *search) plain(memory *pool.Scratch) *search {
 	plain := *s
 	plain.memory, plain.last = pool.Scratch{}, correlation{}
-	plain.pair = pair{a: s.a.Plain(memory), b: s.b.Plain(memory), exact: true}
+	plain.pair = pair{a: s.reference.plain(), b: s.b.Plain(memory), exact: true}
 	plain.best = plain.refine(s.best.snippet, num.Round(s.best.lag), s.best.freq)
 	return &plain
 }
@@ -253,7 +252,7 @@ func (s *search) delayProduct() {
 	var temp pool.Scratch
 	defer temp.Release()
 	var theirs, r []complex64
-	for i, snippet := range s.products.snippets {
+	for i, snippet := range s.reference.snippets {
 		// A signal of 0 dB shows in the spectra, unless it fills the band: that is worth one try.
 		if i > 0 && s.found() || s.share == 0 && s.a.Gates == nil && (!s.first || i > 0 && s.frame.Longest() < overviewSamples) {
 			return
@@ -261,7 +260,7 @@ func (s *search) delayProduct() {
 		if r == nil {
 			theirs, r = s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}), temp.Spare(len(s.b.Spectrum))
 		}
-		baseband.Correlate(r, s.products.spectra[i](), theirs)
+		baseband.Correlate(r, s.reference.products[i](), theirs)
 		s.tryPeaks(r, snippet)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
@@ -29,9 +28,10 @@ const (
 
 // peak is a secondary peak.
 type peak struct {
-	lag      int
-	distance float64 // from the main one
-	gain     float64 // its amplitude over the main one's, for the same overlap
+	lag       int
+	distance  float64 // from the main one
+	hermitian bool    // its mirror image is its conjugate, as that of a sidelobe of the waveform is
+	gain      float64 // its amplitude over the main one's, for the same overlap
 }
 
 // secondaryPeaks returns those that stand above the noise and FaintestFirstPath, the nearest first.
@@ -54,7 +54,9 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 		for lag := max(from, lo); lag < min(from+chunk, hi); lag++ {
 			p, distance := power(lag), float64(lag)-m.lag
 			if p > least && p > power(lag-1) && p >= power(lag+1) && math.Abs(distance) > 2*s.width() && s.overlapShare(m.snippet, lag) > 2*leastOverlap {
-				peaks = append(peaks, peak{lag, distance, height(lag) / height(main)})
+				at := func(lag int) complex128 { return complex128(r[lag&(len(r)-1)]) / complex128(r[main&(len(r)-1)]) }
+				hermitian := real(at(lag)*at(num.Round(m.lag-distance))) > num.Norm(at(lag))/2
+				peaks = append(peaks, peak{lag, distance, hermitian, height(lag) / height(main)})
 			}
 		}
 	}
@@ -75,24 +77,8 @@ func (s *search) sides() (a, b baseband.Span) {
 	return a, baseband.Span{Lo: a.Lo + lag, Hi: a.Hi + lag}
 }
 
-// periods is the reference's side of the search for a period, which all other channels share.
-type periods struct{ byLag sync.Map }
-
-// repeat is how the reference matches itself at some lag, and its exactPeriod near that.
-type repeat struct {
-	match func() match
-	exact func() float64
-}
-
-func (p *periods) at(s *baseband.Signal, lag int) repeat {
-	r := repeat{match: sync.OnceValue(func() match { return autocorrelation(s, baseband.Span{Hi: len(s.Samples)}, float64(lag)) })}
-	r.exact = sync.OnceValue(func() float64 { return exactPeriod(s, r.match()) })
-	known, _ := p.byLag.LoadOrStore(lag, r)
-	return known.(repeat)
-}
-
-// period returns the distance at which the waveform repeats, or 0. ungated is a without its gates.
-func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
+// period returns the distance at which the waveform repeats, or 0.
+func (s *search) period(peaks []peak) float64 {
 	const sigmas = 3
 	m := s.best
 	least := max(repeatShare-sigmas/math.Sqrt(m.likelihood()), clearCoherence)
@@ -109,8 +95,8 @@ func (s *search) period(peaks []peak, ungated *baseband.Signal) float64 {
 		}
 		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
 		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
-		own := s.periods.at(ungated, num.Round(math.Abs(p.distance)))
-		if own.match().coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(ungated).coherence, clearCoherence*s.share)) {
+		own := s.reference.repeatAt(num.Round(math.Abs(p.distance)))
+		if own.match().coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(s.reference.ungated).coherence, clearCoherence*s.share)) {
 			if period := own.exact(); period > 0 {
 				return period
 			}

@@ -16,14 +16,13 @@ import (
 // Their own threshold is nearly twice as high, so no peak that they would take is missed.
 const falseHint = 2e-3
 
-// Silent reports whether the searches would find nothing in a frame whose spectra show
-// nothing. Most bands are like that most of the time. It takes the same correlations as they do,
+// Silent reports whether the searches would find nothing in a detection whose spectra
+// show nothing. Most bands are like that most of the time. It takes the same correlations as they do,
 // but circular ones, which cost a third as much and do not tell where a peak lies.
-func Silent(ctx context.Context, f *align.Frame, signals detect.Result) bool {
-	if signals.Occupied || f.BandGiven || len(signals.Detections) == 0 || bursting(f) > 1 {
+func Silent(ctx context.Context, f *align.Frame, d detect.Detection) bool {
+	if f.BandGiven || bursting(f) > 1 {
 		return false
 	}
-	d := signals.Detections[0]
 	if hints(f, d, baseband.Circular, mostReferences) || !f.InTune && hints(f, d, baseband.CircularProduct, 1) {
 		return false
 	}

@@ -114,15 +114,11 @@ func (cut Cut) read(dst []complex64, c *align.Channel) (first, count int) {
 	return first, count
 }
 
-// Plain returns the same part of the channel without whitening.
+// Plain returns the same part of the channel without whitening, limiter or gates.
 func (s *Signal) Plain(memory *pool.Scratch) *Signal {
 	cut := s.cut
 	cut.Plain = true
-	plain := New(memory, s.Channel, cut)
-	if s.Gates != nil {
-		return plain.Gated(memory, s.Gates)
-	}
-	return plain
+	return New(memory, s.Channel, cut)
 }
 
 // fade tapers the ends of a record, whose sharp edges would otherwise match another record's.

@@ -26,9 +26,8 @@ func Tones(memory *pool.Scratch, x, y []complex64, block int) []complex64 {
 	tones := memory.Complexes(num.CeilPow2(2 * blocks))
 	if block == 1 {
 		dsp.MultiplyConj(tones[:blocks], x, y)
-	}
-	for i := 0; block > 1 && i < blocks; i++ {
-		tones[i] = complex64(dsp.Dot(x[i*block:][:block], y[i*block:]))
+	} else {
+		dsp.DotParts(tones, x[:blocks*block], y, block)
 	}
 	dsp.NewFFT(len(tones)).Forward(tones, tones)
 	return tones
@@ -38,7 +37,7 @@ func Tones(memory *pool.Scratch, x, y []complex64, block int) []complex64 {
 func ToneBlock(reach float64, samples int) int {
 	const fewestBlocks, worthwhile = 32, 8
 	if block := int(min(0.25/reach, float64(samples/fewestBlocks))); block >= worthwhile {
-		return block
+		return block &^ (worthwhile - 1) // whole vectors of the kernels
 	}
 	return 1
 }

@@ -14,8 +14,10 @@ import (
 const (
 	// mostTried bands are searched one by one, before all of them together.
 	mostTried = 3
-	// A band of under lineBins is what is left of a spectral line.
-	lineBins = 3
+	// A band of under lineBins is what is left of a spectral line. Among many, one
+	// of under toothBins is a tooth of a comb, which can only be timed as a whole.
+	lineBins  = 3
+	toothBins = 16
 	// Two bands are apart if the power between them falls by valleyRatio, or to the floor, over
 	// a gap of at least 1/gapRatio of the wider one. Channels have wider guard bands than that.
 	valleyRatio = 10
@@ -40,6 +42,7 @@ type Detection struct {
 	Skirts     num.Interval   // how far around it anything shows at the clearest reception; empty if unknown
 	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
 	Receptions []Reception    // the clearest first
+	Blind      bool           // it is the whole band, for a signal that the spectra do not show
 	Pulsed     bool           // only the first reception's bursts count
 	When       num.Interval   // if not empty, only this time of the first reception counts
 }
@@ -80,13 +83,16 @@ func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
 		hull = hull.Hull(bands[i])
 	}
 	for i := 0; i < min(len(runs), mostTried) && !f.BandGiven && len(runs) > 1; i++ {
-		r.Detections = append(r.Detections, r.detection(f, bands[i], slices.Delete(slices.Clone(bands), i, i+1), shifts))
+		if len(runs) <= spectrum.MostSpurs || runs[i].Hi-runs[i].Lo >= toothBins {
+			r.Detections = append(r.Detections, r.detection(f, bands[i], slices.Delete(slices.Clone(bands), i, i+1), shifts))
+		}
 	}
 	if r.Occupied {
 		r.Detections = append(r.Detections, r.detection(f, hull, nil, shifts))
 	}
 	if hull.Width() < wholeShare*f.Band.Width() || slices.ContainsFunc(shifts, func(s int) bool { return s != 0 }) {
 		whole := r.detection(f, f.Band, nil, make([]int, len(shifts)))
+		whole.Blind = true
 		for i := range whole.Receptions {
 			whole.Receptions[i].Noise, whole.Receptions[i].Share = 0, 0
 		}

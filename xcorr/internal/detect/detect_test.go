@@ -104,3 +104,8 @@ func TestNarrowBandsGetAFinerLook(t *testing.T) {
 		t.Errorf("the neighbours are %v, want one", d.Neighbours)
 	}
 }
+
+func TestCombIsSearchedAsAWhole(t *testing.T) {
+	s := stagetest.Scene{Band: num.Around(0, 0.5), Shape: stagetest.Repeat(100), Sensors: stagetest.Sensors(100, 0, 0)}
+	stagetest.Near(t, "the first band's width", detect.Signals(s.Frame(t)).Detections[0].Band.Width(), 0.5, 0.05)
+}
