@@ -291,3 +291,16 @@ func TestUnrelatedSpursDoNotMatch(t *testing.T) {
 		}
 	}
 }
+
+// A magnetron's pulses have unrelated phases. Off tune, each one matches every other by its shape.
+func TestPulseTrainIsNotMatchedAtAnotherPulse(t *testing.T) {
+	for _, offset := range []string{"0", "3.05ms", "3ms"} {
+		for seed := range uint64(3) {
+			w, truth := scene{
+				sensors: 2, window: "15ms", signal: `kind = "radar", random_phase = true, snr_db = 25, burst = "10us", burst_every = "200us"`,
+				receivers: []string{`sensors = ["S2"], carrier_ppm = 3, clock_offset = "` + offset + `"`}, seed: seed,
+			}.first(t)
+			wantRight(t, measure(t, w, xcorr.Options{}).Pairs[0], truth.TDOA("S1", "S2"), 50e-9)
+		}
+	}
+}

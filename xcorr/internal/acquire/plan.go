@@ -20,6 +20,9 @@ const (
 	// The first part that is searched has at least partCells, and enough for partLikelihood. Each next is partGrowth times as long.
 	partCells      = 512
 	partLikelihood = 2 * sureLikelihood
+	// It gives the carrier well enough for the correlator's slices with 1/carrierParts of the window, or with carrierSamples.
+	carrierParts   = 32
+	carrierSamples = 8192
 	partGrowth     = 8
 )
 
@@ -61,18 +64,6 @@ func Hypotheses(ctx context.Context, f *align.Frame, detections []detect.Detecti
 	}
 }
 
-// Pulses searches for the pulses that one channel hears, if it hears nothing else. The
-// result has no members unless they are clear at every channel.
-func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
-	if d := detect.Pulses(f); d.Receptions != nil {
-		if h := searchWithin(ctx, f, d, Whole(f), Cheap, 1); h.Clear(f) && h.Likelihood > sureLikelihood {
-			h.Partial = true
-			return h
-		}
-	}
-	return Hypothesis{}
-}
-
 // Search looks for a detection's signal in all of the window. The result has no members if no two channels share one.
 func Search(ctx context.Context, f *align.Frame, d detect.Detection, effort Effort) Hypothesis {
 	return searchWithin(ctx, f, d, Whole(f), effort, mostReferences)
@@ -102,7 +93,7 @@ func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypoth
 	if share := d.Receptions[0].Share * d.Receptions[len(d.Receptions)-1].Share; share > 0 {
 		cells = max(cells, partLikelihood/share)
 	}
-	samples := baseband.Fit(int(min(max(cells/d.Band.Width(), 8*f.Reach), mostSamples)))
+	samples := baseband.Fit(int(min(max(cells/d.Band.Width(), 8*f.Reach, min(float64(f.Longest())/carrierParts, carrierSamples)), mostSamples)))
 	if 2*samples > f.Longest() {
 		return Hypothesis{}
 	}

@@ -11,6 +11,8 @@ import (
 type reference struct {
 	ungated *baseband.Signal // a without its gates
 
+	pulseInterval func() int
+
 	snippets []baseband.Span      // for the search by delay products
 	products []func() []complex64 // their spectra
 
@@ -27,8 +29,9 @@ func newReference(s, ungated *baseband.Signal) *reference {
 		r.snippets = append(r.snippets, baseband.Span{Hi: end}, baseband.Span{Lo: n - end, Hi: n})
 	}
 	for i, snippet := range r.snippets {
-		r.products = append(r.products, sync.OnceValue(func() []complex64 { return s.ProductSpectrum(&r.memories[i], snippet) }))
+		r.products = append(r.products, sync.OnceValue(func() []complex64 { return s.ProductSpectrum(&r.memories[i], snippet, s.ProductGap()) }))
 	}
+	r.pulseInterval = sync.OnceValue(func() int { return pulseInterval(ungated) })
 	r.plainUngated = sync.OnceValue(func() *baseband.Signal { return ungated.Plain(&r.memories[3]) })
 	if r.plain = r.plainUngated; s.Gates != nil {
 		r.plain = sync.OnceValue(func() *baseband.Signal { return r.plainUngated().Gated(&r.memories[4], s.Gates) })

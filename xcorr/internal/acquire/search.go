@@ -78,6 +78,7 @@ func (s *search) run(effort Effort) {
 	}{
 		{brief, s.gcc},
 		{brief, s.delayProduct},
+		{Cheap, s.pulseProduct},
 		{Cheap, s.cafRidge},
 		{Thorough, s.cafNear},
 		{Exhaustive, s.cafFar},
@@ -258,7 +259,7 @@ func (s *search) delayProduct() {
 			return
 		}
 		if r == nil {
-			theirs, r = s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}), temp.Spare(len(s.b.Spectrum))
+			theirs, r = s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}, s.b.ProductGap()), temp.Spare(len(s.b.Spectrum))
 		}
 		baseband.Correlate(r, s.reference.products[i](), theirs)
 		s.tryPeaks(r, snippet)

@@ -110,11 +110,16 @@ func centredProduct(dst, src []complex64, gap int) {
 	}
 }
 
+// ProductGap returns the gap that suits most signals: near enough for their delay product to follow the
+// envelope, and far enough for it to follow the phase.
+func (s *Signal) ProductGap() int {
+	const cells = 0.6
+	return max(num.Round(cells/s.Occupancy), 1)
+}
+
 // ProductSpectrum returns the whitened spectrum of the delay product over a span, left in place among zeros.
-func (s *Signal) ProductSpectrum(memory *pool.Scratch, span Span) []complex64 {
-	const gapCells = 0.6 // near enough for the product to follow the envelope, far enough for it to follow the phase
+func (s *Signal) ProductSpectrum(memory *pool.Scratch, span Span, gap int) []complex64 {
 	spectrum := memory.Complexes(len(s.Spectrum))
-	gap := max(num.Round(gapCells/s.Occupancy), 1)
 	if span.Hi-span.Lo <= gap {
 		return spectrum
 	}

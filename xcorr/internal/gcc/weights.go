@@ -12,8 +12,8 @@ import (
 const (
 	// A run of bins is occupied if its coherence stands occupiedSigmas above zero.
 	occupiedSigmas = 4
-	// With a coherence of clippedLevel at the edge of the band, what lies beyond would tell much more of the delay.
-	clippedLevel = 0.02
+	// What lies beyond the band is worth another pass if it may hold clippedShare of the information.
+	clippedShare = 0.1
 	// noiseLooks measure a bin's noise to a fifth, which costs the delay 2%.
 	noiseLooks = 24
 	// A bin whose phase is outlierSigmas off holds something else: a shared spur, or a narrow transmitter.
@@ -61,17 +61,27 @@ func (e *estimator) findLevel() {
 	e.clipped = e.reachesEdge(mean, certainty)
 }
 
-// reachesEdge reports whether the signal's coherence is still high in the outermost bins.
+// reachesEdge reports whether the signal goes on beyond the band, and would tell more of the delay
+// there if it kept the coherence of the outermost bins for as many again.
 func (e *estimator) reachesEdge(mean, certainty []float32) bool {
 	const outerShare, sigmas = 16, 2
+	// A bin's information is ω²·γ²/(1-γ²).
+	density := func(level float64) float64 { return level * level / max(1-level*level, leastImpurity) }
+	var m0, m1, m2 float64
+	for _, run := range e.runs {
+		bins, centre := float64(run.Hi-run.Lo), float64(run.Lo+run.Hi)/2
+		w := bins * density(run.Mean)
+		m0, m1, m2 = m0+w, m1+w*centre, m2+w*(centre*centre+bins*bins/12)
+	}
 	lo, hi := e.csd.Grid.Indices(e.csd.Band)
-	outer := (hi-lo)/outerShare + 1
-	for _, edge := range [2][2]int{{lo, lo}, {hi - 1, hi - outer}} {
-		sum, weight := dsp.DotReal(mean[edge[1]:][:outer], certainty[edge[1]:]), 0.0
-		for _, c := range certainty[edge[1]:][:outer] {
+	outer, bins := (hi-lo)/outerShare+1, float64(hi-lo)
+	for _, edge := range [2]struct{ last, first, beyond int }{{lo, lo, lo - (hi-lo)/2}, {hi - 1, hi - outer, hi + (hi-lo)/2}} {
+		weight := 0.0
+		for _, c := range certainty[edge.first:][:outer] {
 			weight += float64(c)
 		}
-		if e.level[edge[0]] > clippedLevel && sum > clippedLevel*weight+sigmas*math.Sqrt(weight) {
+		level := (dsp.DotReal(mean[edge.first:][:outer], certainty[edge.first:]) - sigmas*math.Sqrt(weight)) / weight
+		if e.level[edge.last] > 0 && level > 0 && bins*density(level)*num.Square(float64(edge.beyond)-m1/m0) > clippedShare*(m2-m1*m1/m0) {
 			return true
 		}
 	}

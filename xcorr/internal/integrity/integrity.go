@@ -150,10 +150,11 @@ func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
 	// A clear signal is timed far better than this, unless the search chose a wrong peak.
 	const vagueCells = 0.15
 	// A match that holds only in the part that was searched keeps under keptShare of its coherence.
+	// Bursts lose as much to the noise around them.
 	const keptShare = 0.7
 	for _, p := range arrivals.Pairs {
 		vague := arrivals.Sensors[p.A].Variance+arrivals.Sensors[p.B].Variance > num.Square(vagueCells*arrivals.Resolution)
-		lost := p.A == 0 && p.B < len(h.Members) && p.Coherence < keptShare*h.Members[p.B].Coherence
+		lost := h.Bursts == nil && p.A == 0 && p.B < len(h.Members) && p.Coherence < keptShare*h.Members[p.B].Coherence
 		if h.Partial && (!p.Found || vague || lost || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
 			return false
 		}

@@ -42,7 +42,7 @@ const (
 // arrivals. The caller must release the CSD.
 func Correlate(f *align.Frame, h acquire.Hypothesis, settings gcc.Settings) (*fx.CSD, gcc.Arrivals) {
 	members, r := h.Aligned(), region(f, h)
-	if !h.Partial || h.Short || !steady(f, h) {
+	if !h.Partial || !steady(f, h) {
 		f.Workers.Each(len(members)-1, func(i int) { members[i+1] = follow(f, h, h.Members[i+1]) })
 	}
 	for pass := 1; ; pass++ {

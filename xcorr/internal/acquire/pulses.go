@@ -1,0 +1,63 @@
+package acquire
+
+import (
+	"context"
+
+	"github.com/hyperfix/hyperfix/dsp"
+	"github.com/hyperfix/hyperfix/xcorr/internal/align"
+	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+)
+
+const (
+	// A train has at least fewestPulses bursts, and a plain pulse has under pulseCells with its margins.
+	fewestPulses = 8
+	pulseCells   = 32
+)
+
+// Pulses searches for the pulses that one channel hears, if it hears nothing else. The
+// result has no members unless they are clear at every channel.
+func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
+	if d := detect.Pulses(f); d.Receptions != nil {
+		if h := searchWithin(ctx, f, d, Whole(f), Cheap, 1); h.Clear(f) && h.Likelihood > sureLikelihood {
+			h.Partial = true
+			return h
+		}
+	}
+	return Hypothesis{}
+}
+
+// pulseInterval returns the usual distance between a baseband's bursts if they are many plain pulses, and otherwise 0.
+func pulseInterval(s *baseband.Signal) int {
+	bursts := s.Bursts()
+	if len(bursts) < fewestPulses {
+		return 0
+	}
+	var lengths, distances []float32
+	before := 0
+	for i, b := range bursts {
+		peak, _ := dsp.Peak(s.Samples[b.Lo:b.Hi])
+		if lengths = append(lengths, float32(b.Hi-b.Lo)); i > 0 {
+			distances = append(distances, float32(b.Lo+peak-before))
+		}
+		before = b.Lo + peak
+	}
+	if float64(num.Median(lengths))*s.Occupancy > pulseCells {
+		return 0
+	}
+	return int(num.Median(distances))
+}
+
+// pulseProduct tries every lag at any carrier, for a train of plain pulses. Any two of those are alike, so
+// the delay product matches at every pulse. That of each pulse with the next keeps their phases, which tell the lag.
+func (s *search) pulseProduct() {
+	if gap := s.reference.pulseInterval(); gap > 0 {
+		var temp pool.Scratch
+		defer temp.Release()
+		r := s.a.ProductSpectrum(&temp, s.whole(), gap)
+		baseband.Correlate(r, r, s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}, gap))
+		s.tryPeaks(r, s.whole())
+	}
+}
