@@ -146,17 +146,21 @@ func TestEveryTransmitterIsLocated(t *testing.T) {
 func TestEachEmitterHasItsOwnTimeAndBand(t *testing.T) {
 	c := crowd{window: "24ms", signal: `kind = "noise"`, transmitters: []string{
 		`freq = "433.5M", bandwidth = "100k", burst = "4ms", burst_start = "15ms"`, `freq = "434.2M", bandwidth = "400k", burst = "8ms", burst_start = "2ms"`,
+		`freq = "433.7M", bandwidth = "400k", burst = "250us", burst_start = "12ms"`,
 	}}
 	w, places := c.first(t, 0)
 	all := measureAll(t, w, every)
-	if len(all) != 2 {
+	if len(all) != 3 {
 		t.Fatalf("got %+v", all)
 	}
-	for i, want := range []struct{ place, timeS, freqHz, widthHz float64 }{{1, 6e-3, 434.2e6, 400e3}, {0, 17e-3, 433.5e6, 100e3}} {
+	// The short burst has only a hundred values, which show its band roughly.
+	for i, want := range []struct{ place, timeS, freqHz, widthHz, slack float64 }{
+		{1, 6e-3, 434.2e6, 400e3, 0.2}, {0, 17e-3, 433.5e6, 100e3, 0.2}, {2, 12.125e-3, 433.7e6, 400e3, 0.6},
+	} {
 		m := all[i]
 		index, _ := located(t, m, places, nil, 100)
 		if index != int(want.place) || math.Abs(m.Time.Sub(w.Recordings[0].Start)-want.timeS) > 0.5e-3 ||
-			math.Abs(m.FreqHz-want.freqHz) > want.widthHz/10 || math.Abs(m.BandwidthHz/want.widthHz-1) > 0.2 {
+			math.Abs(m.FreqHz-want.freqHz) > want.widthHz*want.slack/2 || math.Abs(m.BandwidthHz/want.widthHz-1) > want.slack {
 			t.Errorf("emitter %d is at place %d, %v, %g Hz and %g Hz wide; want %v", i+1, index, m.Time, m.FreqHz, m.BandwidthHz, want)
 		}
 	}

@@ -21,8 +21,9 @@ const (
 	alikeBins = 1.5
 	// Each member is tested in the triangles that it forms with the next triangleSpan.
 	triangleSpan = 5
-	// The closure phase that two components predict is there in full if they are independent, and not at all if one is an echo.
-	leastPredicted = 0.2
+	// The closure phase that two components predict is there in full if they are independent and have one path each.
+	// Multipath leaves leastPredicted of it or more, and a set of echoes shows under a tenth of that.
+	leastPredicted = 0.1
 )
 
 // eachTriangle yields the indices of the pairs ab, bc and ac.
@@ -92,5 +93,5 @@ func (c *covariance) independent(k, stronger *component) bool {
 			total += predicted * predicted
 		}
 	})
-	return floats.Sum(matches) > leastPredicted*total && significance(matches) > num.Sigmas(falseClosure)
+	return floats.Sum(matches) > leastPredicted*total && significance(matches) > num.Sigmas(falseClosure/(mostSources+mostFailures))
 }

@@ -21,6 +21,8 @@ const (
 	// What the members share is followed to edgeParts.
 	shapeParts = 16
 	edgeParts  = 128
+	// Within the band the members share at least insideShare of what they do at most.
+	insideShare = 0.25
 	// stopband is the share of the highest power below which a bin may hold mostly leakage.
 	stopband = 1e-4
 	// oversampling of a correlation puts a point within a few percent of each peak's height.
@@ -132,6 +134,21 @@ func (c *covariance) whiten(band num.Interval) {
 	c.weights = c.smoothed(shared, white, edgeParts)
 	for k, w := range c.weights {
 		c.weights[k] = float32(math.Sqrt(float64(max(w, 0)) / float64(len(c.residual))))
+	}
+	// Two sources beat in each cross-spectrum, but not in the powers. So the weights follow those within the band.
+	inside, power, ratios := slices.Clone(c.weights), make([]float32, bins), make([]float32, bins)
+	least = insideShare * num.Highest(c.weights)
+	for k, w := range c.weights {
+		if power[k] = mean[k] * white[k]; w < least {
+			inside[k] = 0
+		} else {
+			ratios[k] = w / power[k]
+		}
+	}
+	for k, ratio := range c.smoothed(ratios, inside, 1) {
+		if inside[k] > 0 {
+			c.weights[k] = ratio * power[k]
+		}
 	}
 	_, variance := moments(c.weights)
 	c.cell = float64(c.grid.Size) / math.Sqrt(12*variance)

@@ -11,8 +11,11 @@ import (
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
-// excessRatio is by how much the slices' lags may scatter beyond their bounds, in variance. Real waveforms reach twice the bound.
-const excessRatio = 4
+// The slices' lags may scatter beyond their bounds by so many times in variance.
+const (
+	excessRatio = 4  // real waveforms reach 2
+	echoRatio   = 50 // echoes 4 dB down reach 20
+)
 
 // Change is a time at which the delays change, as when a sensor lost samples or transmitters take
 // turns. The zero value is none. It is more readily raised than a Fault, since it refuses nothing.
@@ -46,7 +49,7 @@ func FindChange(e Evidence) Change {
 	case slices.ContainsFunc(e.Faults, func(f Fault) bool { return f.Failure.Failed() && f.Failure.Status != tdoa.PairInconsistent }):
 		return Change{cut, true}
 	case step > threshold || scatter > excessRatio:
-		return Change{cut, 2*rippled < len(pairs) || step > threshold*scatter}
+		return Change{cut, 2*rippled < len(pairs) || step > threshold*scatter || scatter > echoRatio}
 	}
 	return Change{}
 }

@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/dsp"
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
-	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // Bursts that are no longer than the delays between the sensors come in a different order at each,
@@ -16,18 +16,11 @@ import (
 const (
 	// Bursts are short if they last under shortReaches times the longest delay.
 	shortReaches = 4
-	// A template holds at least templateCells independent values. Single pulses all look alike.
-	templateCells = 32
-	// A match has leastMatch of the power at its place. Other messages in the same format have less.
-	leastMatch = 0.35
-	// One with aloneShare is overlapped by nothing else.
-	aloneShare = 0.8
-	// falseMatch is how often noise may match a template at one sensor.
-	falseMatch = 1e-4
-	// Two matches of one template are of different bursts if they are apartShare of its length apart.
-	apartShare = 1.0 / 8
-	// mostCarriers are tried on each side.
-	mostCarriers = 128
+	// A match with aloneShare of the power at its place is overlapped by nothing else.
+	aloneShare = 0.7
+	// Where two sensors fail to match, bursts collide or echo, and the rest may be mixed up.
+	// With checkSensors the locator can see that they fit no place.
+	checkSensors = fixSensors + 1
 	// An echo has at most echoShare of the power of what came before it.
 	echoShare = 0.5
 )
@@ -39,158 +32,42 @@ type template struct {
 	matches [][]match    // by sensor, in order of time
 }
 
-// match is a place where a sensor has a template.
-type match struct {
-	lag, carrier float64
-	share        float64 // of the power there
-	power        float64 // against the template's
-}
-
-// shortBursts returns the templates of an excerpt, and whether it is made of short bursts.
-func (s *search) shortBursts(x *excerpt, envelopes []profile) (templates []*template, short bool) {
-	cell := 1 / x.pass.Width() // a burst that is both short and narrow could not be timed
+// shortBursts returns a region for each transmission in an excerpt, and whether it is made of short bursts.
+func (s *search) shortBursts(x *excerpt, envelopes []profile) (regions []region, short bool) {
+	var bursts []*template
 	var lengths []float64
+	hearing := 0
 	for sensor, envelope := range envelopes {
-		for _, run := range runs(smoothCells, cell, envelope) {
-			lengths = append(lengths, run.Width())
-			templates = append(templates, &template{sensor: sensor, span: run})
+		// A burst that is both short and narrow could not be timed.
+		found := runs(smoothCells, 1/x.pass.Width(), envelope)
+		hearing += min(len(found), 1)
+		for _, run := range found {
+			bursts, lengths = append(bursts, &template{sensor: sensor, span: run}), append(lengths, run.Width())
 		}
 	}
-	if len(lengths) < s.fewestSensors() || num.Quantile(lengths, 0.5)*float64(x.step) > shortReaches*s.frame.Reach {
+	if len(bursts) < s.fewestSensors() || num.Quantile(lengths, 0.5)*float64(x.step) > shortReaches*s.frame.Reach {
 		return nil, false
 	}
-	s.frame.Workers.Each(len(templates), func(i int) { s.findMatches(x, templates[i], cell) })
-	found := len(templates)
-	templates = slices.DeleteFunc(templates, func(t *template) bool { return t.matches == nil })
+	if floats.Sum(lengths) > mostDuty*float64(hearing*len(x.samples[0])) {
+		return nil, false
+	}
+	a := association{search: s, x: x, taken: make([][]num.Interval, len(x.samples)), fewest: max(s.fewestSensors(), min(hearing-1, checkSensors))}
+	s.frame.Workers.Each(len(bursts), func(i int) { s.findMatches(x, bursts[i]) })
+	templates := slices.DeleteFunc(slices.Clone(bursts), func(t *template) bool { return t.matches == nil })
 	// The peaks of a narrow signal's envelope pass for bursts too, but are too plain to be templates.
-	return templates, 2*len(templates) > found
-}
-
-// matchedFilter looks for one template.
-type matchedFilter struct {
-	spectrum      []complex64 // of the filter, padded with zeros
-	length, reach int
-	gain          float64 // its output for the template itself
-	energy        float64 // of the template
-	cells         float64 // independent values in it
-	noise         float64 // the mean share of a match with noise
-}
-
-func (s *search) findMatches(x *excerpt, t *template, cell float64) {
-	var temp pool.Scratch
-	defer temp.Release()
-	first, reach := int(t.span.Lo), int(2*s.frame.Reach/float64(x.step)+smoothCells*cell)
-	samples := x.samples[t.sensor][first:int(t.span.Hi)]
-	if s.ctx.Err() != nil || duration(samples) < templateCells*cell || len(samples) > 4*shortReaches*reach {
-		return
+	if 2*len(templates) <= len(bursts) {
+		return nil, false
 	}
-	filter := newMatchedFilter(&temp, samples, reach)
-	if filter.noise /= x.pass.Width(); filter.cells < templateCells {
-		return
-	}
-	t.matches = make([][]match, len(x.samples))
-	// The Doppler shift alone is within a step or two, but the carriers may have been taken from a false match.
-	widest := min(int(2*s.frame.MaxCarrier*float64(x.step*len(samples)))+1, mostCarriers)
-	for sensor, other := range x.samples {
-		for _, carriers := range []int{min(2, widest), widest} {
-			if t.matches[sensor] = filter.search(other, first, carriers); t.matches[sensor] != nil {
-				break
-			}
-		}
-	}
-}
-
-// duration returns the time for which a signal is on, as (Σ|x|²)²/Σ|x|⁴. That is half of it for Gaussian noise.
-func duration(samples []complex64) float64 {
-	var sum, squares float64
-	for _, z := range samples {
-		power := float64(num.Norm32(z))
-		sum, squares = sum+power, squares+power*power
-	}
-	return sum * sum / (squares + math.SmallestNonzeroFloat64)
-}
-
-// newMatchedFilter leaves out the template's spectral lines. The carrier is half of
-// the power of a pulsed signal, and matches that of any other.
-func newMatchedFilter(memory *pool.Scratch, samples []complex64, reach int) matchedFilter {
-	const lineRatio = 4
-	f := matchedFilter{length: len(samples), reach: reach, energy: real(dsp.Dot(samples, samples))}
-	f.spectrum = memory.Complexes(num.CeilPow2(max(f.length+2*reach+1, 2*f.length)))
-	fft := dsp.NewFFT(len(f.spectrum))
-	copy(f.spectrum, samples)
-	fft.Forward(f.spectrum, f.spectrum)
-	most := float32(lineRatio * f.energy)
-	var sum, squares float64
-	for k, z := range f.spectrum {
-		f.spectrum[k] *= complex(min(1, most/num.Norm32(z))/float32(len(f.spectrum)), 0)
-		power := float64(min(num.Norm32(z), most))
-		sum, squares = sum+power, squares+power*power
-	}
-	f.cells = sum * sum / squares * float64(f.length) / float64(len(f.spectrum))
-	fft.Inverse(f.spectrum, f.spectrum)
-	clear(f.spectrum[f.length:])
-	f.gain = num.Abs(dsp.Dot(samples, f.spectrum))
-	f.noise = real(dsp.Dot(f.spectrum, f.spectrum)) * f.energy / num.Square(f.gain) / float64(f.length)
-	fft.Forward(f.spectrum, f.spectrum)
-	return f
-}
-
-// search returns the matches near sample first, at so many carriers on each side of 0 Hz.
-func (f matchedFilter) search(samples []complex64, first, carriers int) (matches []match) {
-	var temp pool.Scratch
-	defer temp.Release()
-	n, fft := len(f.spectrum), dsp.NewFFT(len(f.spectrum))
-	from := max(first-f.reach, 0)
-	samples = samples[from:min(first+f.length+f.reach, len(samples))]
-	theirs, r := temp.Complexes(n), temp.Complexes(n)
-	copy(theirs, samples)
-	fft.Forward(theirs, theirs)
-	energies := make([]float64, len(samples)+1)
-	for i, z := range samples {
-		energies[i+1] = energies[i] + float64(num.Norm32(z))
-	}
-	best, bins := make([]match, len(samples)-f.length+1), n/(2*f.length)
-	for carrier := -carriers; carrier <= carriers; carrier++ {
-		num.CopyCircular(r, theirs, carrier*bins)
-		dsp.MultiplyConj(r, r, f.spectrum)
-		fft.Inverse(r, r)
-		for i := range best {
-			if power := float64(num.Norm32(r[i])); power > best[i].power {
-				best[i] = match{lag: float64(from + i - first), carrier: float64(carrier*bins) / float64(n), power: power}
-			}
-		}
-	}
-	scale := 1 / num.Square(f.gain*float64(n))
-	least := max(leastMatch, f.noise*num.Threshold(float64(len(best)*(2*carriers+1)), falseMatch))
-	for i, m := range best {
-		// A peak between two samples has its power in both.
-		beside := max(best[max(i-1, 0)].power, best[min(i+1, len(best)-1)].power)
-		if m.power < beside {
-			continue
-		}
-		m.power = (m.power + beside/2) * scale
-		if m.share = m.power * f.energy / (energies[i+f.length] - energies[i]); m.share > least {
-			matches = append(matches, m)
-		}
-	}
-	return highest(matches, apartShare*float64(f.length))
-}
-
-// highest returns the matches that have no better one within some distance, nor one twice as good anywhere.
-func highest(matches []match, apart float64) []match {
-	return slices.DeleteFunc(slices.Clone(matches), func(m match) bool {
-		return slices.ContainsFunc(matches, func(other match) bool {
-			return other.share > m.share && math.Abs(other.lag-m.lag) < apart || other.share > 2*m.share
-		})
-	})
+	return a.associate(templates), true
 }
 
 // association gives each burst of each sensor to one transmitter.
 type association struct {
 	*search
-	x     *excerpt
-	taken [][]num.Interval // by sensor: bursts, and their echoes
-	found [][]num.Interval // by transmission and sensor: its burst, if it has one
+	x      *excerpt
+	taken  [][]num.Interval // by sensor: bursts, and their echoes
+	found  [][]num.Interval // by transmission and sensor: its burst, if it has one
+	fewest int              // sensors that a transmission must have
 }
 
 // choice is a template with at most one match at each sensor.
@@ -203,25 +80,20 @@ type choice struct {
 
 // associate returns a region for each transmission. The clearest template goes first,
 // and what it takes may settle the doubts of the others.
-func (s *search) associate(x *excerpt, templates []*template) (regions []region) {
-	a := association{search: s, x: x, taken: make([][]num.Interval, len(x.samples))}
-	fewest := s.fewestSensors()
+func (a *association) associate(templates []*template) (regions []region) {
 	for {
 		var best choice
-		templates = slices.DeleteFunc(templates, func(t *template) bool {
-			if a.covers(t.sensor, t.span) {
-				return true
-			}
-			if c := a.choose(t); c.found >= fewest && !a.trails(c) && (best.template == nil || cmp.Or(cmp.Compare(best.doubts, c.doubts), cmp.Compare(c.score, best.score)) > 0) {
+		templates = slices.DeleteFunc(templates, func(t *template) bool { return a.covers(t.sensor, t.span) })
+		for _, t := range templates {
+			c := a.choose(t)
+			if c.found >= a.fewest && !a.trails(c) && (best.template == nil || cmp.Or(cmp.Compare(best.doubts, c.doubts), cmp.Compare(c.score, best.score)) > 0) {
 				best = c
 			}
-			return false
-		})
+		}
 		if best.template == nil {
 			return regions
 		}
-		// What is left may be echoes. One more sensor lets the locator see that they fit no place.
-		regions, fewest = append(regions, a.take(best)), max(fewest, min(best.found-1, fixSensors+1))
+		regions = append(regions, a.take(best))
 	}
 }
 
@@ -257,30 +129,36 @@ func echoes(matches []match) bool {
 	return len(matches) > 0 && !slices.ContainsFunc(matches[1:], func(m match) bool { return m.power > echoShare*matches[0].power })
 }
 
-// choose picks a match at each sensor. Of several it takes the one that geometry and good clocks
-// allow, or the first if the others are echoes. Else the sensor is left out.
+// choose picks a match at each sensor. Of several it takes the one that geometry and good clocks allow.
+// Next it takes the bursts to come in one order everywhere, if they are echoes or a sensor to spare
+// will let the locator check that. Else the sensor is left out.
 func (a *association) choose(t *template) choice {
-	c := choice{template: t, chosen: make([]*match, len(t.matches))}
-	own := a.free(t, t.sensor)
-	leads := echoes(own) && own[0].lag == 0
+	c, own := choice{template: t, chosen: make([]*match, len(t.matches))}, t.matches[t.sensor]
+	rank := slices.IndexFunc(own, func(m match) bool { return math.Abs(m.lag) <= 1 })
 	twinned := slices.ContainsFunc(t.matches, func(matches []match) bool { return len(matches) > 1 && !echoes(matches) })
-	for sensor := range t.matches {
-		// Where two like bursts overlap, only the louder matches, and it may be the other one.
-		matches := slices.DeleteFunc(a.free(t, sensor), func(m match) bool { return twinned && m.share < aloneShare })
+	for sensor, all := range t.matches {
+		matches := a.free(t, sensor)
 		if sensor == t.sensor {
-			matches = []match{{}}
+			matches = []match{{share: 1, power: 1}}
 		}
-		if len(matches) > 1 && a.likely(t, sensor, 0) {
+		if len(matches) > 1 && !a.unlikelyClocks() {
 			matches = slices.DeleteFunc(matches, func(m match) bool { return !a.likely(t, sensor, m.lag) })
 		}
 		if len(matches) > 1 {
 			c.doubts++
+			switch {
+			case rank == 0 && echoes(own) && echoes(all):
+				matches = slices.DeleteFunc(matches, func(m match) bool { return m != all[0] })
+			case rank >= 0 && len(all) == len(own) && len(t.matches) >= checkSensors:
+				matches = slices.DeleteFunc(matches, func(m match) bool { return m != all[rank] })
+			}
 		}
-		if len(matches) == 1 || leads && echoes(matches) {
+		// Where two like bursts overlap, only the louder matches, and it may be the other one.
+		if len(matches) == 1 && (!twinned || matches[0].share > aloneShare) {
 			c.chosen[sensor], c.found, c.score = &matches[0], c.found+1, c.score+matches[0].share
 		}
 	}
-	if !leads && echoes(own) { // it is an echo itself, so what came before it goes first
+	if rank > 0 && echoes(own) { // it is an echo itself, so what came before it goes first
 		c.doubts += len(t.matches)
 	}
 	return c
@@ -302,7 +180,7 @@ func (a *association) take(c choice) region {
 			continue
 		}
 		for _, m := range c.matches[sensor] {
-			if m.lag > chosen.lag && m.power < echoShare*cmp.Or(chosen.power, 1) {
+			if m.lag > chosen.lag && m.power < echoShare*chosen.power {
 				a.taken[sensor] = append(a.taken[sensor], c.span.Moved(m.lag))
 			}
 		}

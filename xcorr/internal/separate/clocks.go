@@ -18,6 +18,10 @@ const (
 	mostProposers = 4
 	// Noise moves the middle of a burst by up to edgeShare of its length.
 	edgeShare = 1.0 / 16
+	// A lag that explains rivalShare as many as the best does so by more than chance.
+	rivalShare = 0.75
+	// Runs that fill more than mostDuty of the time may be a steady signal, cut where it dips by chance.
+	mostDuty = 0.5
 	// patternBursts are enough for their pattern alone to show the clocks.
 	patternBursts = 4
 	// Two transmitters' delays differ by at most twice the longest baseline's, and echoes may add as much as that baseline.
@@ -31,8 +35,18 @@ func burstsOf(f *align.Frame) [][]num.Interval {
 		heard := f.Channels[i].AsStamped()
 		x := cut(nil, region{span: heard.Coverage(), band: f.Band, sensors: []align.Aligned{heard}})
 		defer x.release()
-		for _, run := range runs(smoothCells, cellOf(x.samples[0], spectrumOf(x.samples[0], x.pass)), envelopeOf(x.samples[0])) {
-			bursts[i] = append(bursts[i], x.times(run))
+		// The finest scale suits bursts that fill the band. It cuts a narrow signal into too many.
+		envelope := envelopeOf(x.samples[0])
+		found := runs(smoothCells, 1/x.pass.Width(), envelope)
+		if len(found) == 0 || len(found) > mostVoters {
+			found = runs(smoothCells, cellOf(x.samples[0], spectrumOf(x.samples[0], x.pass)), envelope)
+		}
+		on := 0.0
+		for _, run := range found {
+			bursts[i], on = append(bursts[i], x.times(run)), on+run.Width()
+		}
+		if on > mostDuty*float64(len(x.samples[0])) {
+			bursts[i] = nil
 		}
 	})
 	return bursts
@@ -74,6 +88,14 @@ func (s *search) alignByWhole(bursts [][]num.Interval) {
 	}
 }
 
+// unlikelyClocks reports whether the rough models lie further apart than geometry and good clocks allow.
+func (s *search) unlikelyClocks() bool {
+	middle := s.frame.Shared().Centre()
+	return slices.ContainsFunc(s.rough, func(a align.Aligned) bool {
+		return math.Abs(a.Clock(middle)-s.rough[0].Clock(middle)) > s.frame.LikelyLag(a.Channel, s.rough[0].Channel)
+	})
+}
+
 // vote moves a channel's rough model to the lag that explains the most bursts of the reference, if that leaves far
 // fewer over. It returns how many bursts that model explains, or 0 if it is not the only one to, as when they repeat.
 func (s *search) vote(bursts [][]num.Interval, reference, channel int) (explained int) {
@@ -87,7 +109,9 @@ func (s *search) vote(bursts [][]num.Interval, reference, channel int) (explaine
 		}
 	}
 	best := slices.MaxFunc(tallies, func(a, b tally) int { return a.hits - b.hits })
-	if !best.fits() || slices.ContainsFunc(tallies, func(t tally) bool { return t.fits() && 2*t.hits > best.hits && math.Abs(t.lag-best.lag) > 2*v.reach }) {
+	if !best.fits() || slices.ContainsFunc(tallies, func(t tally) bool {
+		return t.fits() && float64(t.hits) >= rivalShare*float64(best.hits) && math.Abs(t.lag-best.lag) > 2*v.reach
+	}) {
 		return 0
 	}
 	if best.hits > known.hits && 2*best.misses < known.misses {
@@ -103,7 +127,7 @@ type tally struct {
 	lag          float64 // the median, of those that it has
 }
 
-func (t tally) fits() bool { return t.hits > 1 && t.hits > t.misses }
+func (t tally) fits() bool { return t.hits > 2 && t.hits > t.misses }
 
 // ballot is the bursts of two sensors, each by its own clock.
 type ballot struct {

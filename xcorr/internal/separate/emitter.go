@@ -29,6 +29,8 @@ type Emitter struct {
 
 	energy float64 // as a share of what the median sensor received in the window
 	boxes  []box   // in which it was found
+	shares bool    // it was resolved from another in its band
+	hides  bool    // its band holds another that could not be
 }
 
 // box is the time and the band of a signal.
@@ -52,8 +54,11 @@ func (e *Emitter) nearest(delay float64) float64 {
 	return delay
 }
 
-// LostSamples reports whether some sensor did.
-func (e *Emitter) LostSamples() bool {
+func (e *Emitter) during(time float64) bool {
+	return slices.ContainsFunc(e.boxes, func(b box) bool { return b.span.Holds(time) })
+}
+
+func (e *Emitter) lostSamples() bool {
 	return slices.ContainsFunc(e.Arrivals, func(a Arrival) bool { return a.Stepped })
 }
 

@@ -18,6 +18,8 @@ const (
 	wholeShare = 0.9
 	// An excerpt is decimated to no fewer than fewestSamples, and padded to as many for the correlator.
 	fewestSamples = 2 * align.ShortestSpan
+	// A short burst is padded to burstSamples. The correlator's blocks are then long enough to resolve its carrier.
+	burstSamples = 2048
 	// chunkSamples of a channel are filtered at a time.
 	chunkSamples = 1 << 15
 )
@@ -100,7 +102,12 @@ func scaled(v num.Interval, by float64) num.Interval {
 }
 
 // padding returns the number of zeros before the samples in the excerpt's frame.
-func (x *excerpt) padding() int { return max(fewestSamples-len(x.samples[0]), 0) / 2 }
+func (x *excerpt) padding() int {
+	if x.burst {
+		return max(burstSamples-len(x.samples[0]), 0) / 2
+	}
+	return max(fewestSamples-len(x.samples[0]), 0) / 2
+}
 
 // frame returns the excerpt as a frame of its own, in which all clocks seem to agree.
 // The Index of each channel is that of its sensor. The caller must release it.

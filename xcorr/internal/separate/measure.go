@@ -16,6 +16,8 @@ const (
 	turnCells = 256
 	// Where the time of a change is not known, one of turnGuards parts is left out at the middle.
 	turnGuards = 16
+	// Where delays reach over resolvingCells, two transmitters are seldom that near. Clipping has a closure phase too.
+	resolvingCells = 4
 	// A signal is long if it lasts for longShare of the window.
 	longShare = 1.0 / 16
 )
@@ -43,6 +45,9 @@ func (s *search) measure(x *excerpt, whole bool) measured {
 	f.BandGiven = x.burst // its spectrum is too rough to show a band
 	if err == nil && len(f.Channels) >= s.fewestSensors() {
 		m.Finding = s.analyze(f)
+	}
+	if len(m.agreeing()) < len(s.frame.Channels) {
+		s.incomplete.Store(true)
 	}
 	return m
 }
@@ -91,8 +96,7 @@ func (s *search) strongest(m measured) []Emitter {
 func (s *search) measureBurst(r region) []Emitter {
 	m := s.measure(cut(s.frame.Workers, r), false)
 	defer m.release()
-	found := s.strongest(m)
-	return found
+	return slices.DeleteFunc(s.strongest(m), func(e Emitter) bool { return e.heard() < min(len(r.sensors)-1, checkSensors) })
 }
 
 // measureLevel returns the transmitters of an excerpt that has no valley, which it releases.
@@ -198,7 +202,7 @@ func (s *search) together(m measured) (emitters []Emitter, hidden bool) {
 	}
 	sources, hidden := cochannel.Sources(m.frame, members)
 	for _, source := range sources {
-		e := Emitter{Time: source.Time, Band: source.Band, Duration: m.Arrivals.Duration}
+		e := Emitter{Time: source.Time, Band: source.Band, Duration: m.Arrivals.Duration, shares: true}
 		for i, a := range source.Arrivals {
 			heard := members[i]
 			heard.Model.Offset += a.Lag
@@ -212,6 +216,9 @@ func (s *search) together(m measured) (emitters []Emitter, hidden bool) {
 // allowForHidden widens the sigmas of an emitter that shares its band with another that cannot be resolved. That
 // pulls each delay by its share of the power times its distance, which geometry and the resolution bound.
 func (s *search) allowForHidden(e *Emitter) {
+	if s.frame.Reach*e.Band.Width() > resolvingCells {
+		return
+	}
 	var ratios []float64
 	for _, a := range e.Arrivals {
 		if a.Heard {
@@ -222,5 +229,5 @@ func (s *search) allowForHidden(e *Emitter) {
 	for i := range e.Arrivals {
 		e.Arrivals[i].Variance += pull * pull
 	}
-	e.Whole = false
+	e.Whole, e.hides = false, true
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
@@ -19,10 +21,13 @@ const (
 	spreadReach = 0.02
 	// Within one band, jitterShare of that is left for clocks that jitter: at most 30 ns, as with GNSS.
 	jitterShare = 0.15
-	// A delay is vague if its sigma is vagueReach of the longest that geometry allows.
+	// A delay is vague if its sigma is vagueReach of the longest that geometry allows, and sharp under sharpReach.
 	vagueReach = 0.05
+	sharpReach = 0.005
 	// A skirt has under skirtShare of its signal's energy.
 	skirtShare = 0.1
+	// So small a fragment has few values to find its sigma from, which may then be half of what it should.
+	fragmentMisfit = 4
 	// fastest is how quickly a transmitter that moves changes a radio delay: 300 m/s.
 	fastest = 1e-6
 )
@@ -124,7 +129,11 @@ func (s *search) merge(emitters []Emitter, sensors int) (merged []Emitter) {
 	for _, e := range emitters {
 		nearest, best := -1, comparison{}
 		for i := range merged {
-			if c := s.compare(&merged[i], &e, s.spread(&merged[i], &e)); len(c.channels) >= sensors && c.misfit() < min(1, best.misfit()) && s.telling(&merged[i], &e, c) {
+			c, limit := s.compare(&merged[i], &e, s.spread(&merged[i], &e)), 1.0
+			if len(merged[i].boxes) > 1 && e.energy < skirtShare*merged[i].energy {
+				limit = fragmentMisfit
+			}
+			if len(c.channels) >= sensors && c.misfit() < min(limit, best.misfit()) && s.telling(&merged[i], &e, c) {
 				nearest, best = i, c
 			}
 		}
@@ -141,9 +150,23 @@ func (s *search) merge(emitters []Emitter, sensors int) (merged []Emitter) {
 // telling reports whether it means something that two emitters agree. Vague delays would for any two
 // channels that are on together. But a part that is far weaker is more likely the skirt of the other.
 func (s *search) telling(a, b *Emitter, c comparison) bool {
-	together := slices.ContainsFunc(a.boxes, func(p box) bool { return p.span.Holds(b.Time) })
-	channels := together && a.Band.Within(b.Band).Width() == 0 && min(a.energy, b.energy) > skirtShare*max(a.energy, b.energy)
+	channels := a.during(b.Time) && a.Band.Within(b.Band).Width() == 0 && min(a.energy, b.energy) > skirtShare*max(a.energy, b.energy)
 	return !channels || math.Sqrt(num.Quantile(c.variance, 0.5)) < vagueReach*s.frame.Reach
+}
+
+// withoutEchoes drops each emitter that is another, but for coming later at one sensor.
+func (s *search) withoutEchoes(emitters []Emitter) []Emitter {
+	return slices.DeleteFunc(slices.Clone(emitters), func(echo Emitter) bool {
+		return slices.ContainsFunc(emitters, func(e Emitter) bool {
+			c := s.compare(&e, &echo, s.spread(&e, &echo))
+			if len(c.channels) <= fixSensors || c.misfit() < 1 || math.Sqrt(slices.Max(c.variance)) > sharpReach*s.frame.Reach {
+				return false
+			}
+			late := floats.MaxIdx(c.residuals)
+			rest := comparison{slices.Delete(c.channels, late, late+1), slices.Delete(c.residuals, late, late+1), slices.Delete(c.variance, late, late+1)}
+			return rest.centred().misfit() < 1
+		})
+	})
 }
 
 // joined returns the weighted mean of two emitters. Every sensor has the same weights, so that

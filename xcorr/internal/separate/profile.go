@@ -21,6 +21,8 @@ const (
 	falseValley = 0.1
 	// leastDepth is that of a valley, 6 dB. Receivers' ripple and steps of gain stay under it.
 	leastDepth = 4
+	// A floor is taken to lie at most leastLevel under a peak, since digital silence has none.
+	leastLevel = 1e-8
 	// At one sensor a signal has ended where it is endRatio times weaker, or near the level that floorQuantile of the points lie under.
 	endRatio      = 10
 	floorQuantile = 0.05
@@ -194,12 +196,17 @@ func summits(level []float64, depth float64) (spans []span) {
 		if i+1 < len(peaks) {
 			after = peaks[i+1]
 		}
-		s := span{peak, peak + 1}
-		for edge := edgeLevel(level[before:peak], level[peak], depth); s.lo > before && level[s.lo-1] > edge; {
-			s.lo--
+		// It reaches to the outermost points above its edges, on its own side of each valley.
+		s := span{before, after}
+		if edge := edgeLevel(level[before:peak], level[peak], depth); edge > 0 {
+			for s.lo += floats.MinIdx(level[before:peak]); level[s.lo] <= edge; {
+				s.lo++
+			}
 		}
-		for edge := edgeLevel(level[peak:after], level[peak], depth); s.hi < after && level[s.hi] > edge; {
-			s.hi++
+		if edge := edgeLevel(level[peak:after], level[peak], depth); edge > 0 {
+			for s.hi = peak + floats.MinIdx(level[peak:after]); level[s.hi-1] <= edge; {
+				s.hi--
+			}
 		}
 		if s.hi-s.lo < len(level) {
 			spans = append(spans, s)
@@ -275,8 +282,10 @@ func edgeLevel(side []float64, peak, depth float64) float64 {
 	if lowest*depth >= peak {
 		return 0
 	}
-	// The floor is what lies near the bottom, but not a receiver's stopband.
-	most := max(math.Sqrt(lowest*peak), min(peak/depth, quantile(side, 0.5)))
-	low := slices.DeleteFunc(slices.Clone(side), func(v float64) bool { return v > most })
-	return math.Sqrt(peak * quantile(low, 0.5))
+	// The floor is the level of most of that side, if that is low, and not a receiver's stopband.
+	floor := quantile(side, 0.5)
+	if floor*depth > peak {
+		floor = lowest
+	}
+	return math.Sqrt(peak * max(floor, leastLevel*peak))
 }

@@ -9,10 +9,13 @@ package separate
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
+	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
+	"github.com/hyperfix/hyperfix/xcorr/internal/integrity"
 )
 
 const (
@@ -23,6 +26,8 @@ const (
 	deepest     = 12
 	// A region is measured as one if the parts of its one transmitter fill denseShare of it.
 	denseShare = 1.0 / 8
+	// Other rough models must explain betterShare times as much of the window.
+	betterShare = 1.1
 )
 
 // Analyze measures the strongest transmitter of a frame.
@@ -34,6 +39,8 @@ type search struct {
 	limits  align.Limits
 	analyze Analyze
 	whole   Finding // nothing, as long as the bursts alone are tried
+
+	incomplete atomic.Bool // some region's signal was not found at every sensor
 
 	// By channel:
 	rough    []align.Aligned // a delay model that suits every transmitter
@@ -59,7 +66,57 @@ func Emitters(ctx context.Context, f *align.Frame, limits align.Limits, whole fu
 	}
 	s.whole = whole()
 	s.alignByWhole(bursts)
-	return s.emitters()
+	found := s.emitters()
+	// Two transmitters that send alike may have been matched with each other. The timestamps are then the better guess.
+	if s.unlikelyClocks() && s.incomplete.Load() {
+		other := &search{ctx: ctx, frame: f, limits: limits, analyze: analyze}
+		other.asStamped()
+		if more := other.emitters(); other.explained(more) > betterShare*s.explained(found) {
+			return more
+		}
+	}
+	return s.beyondWhole(found)
+}
+
+// beyondWhole returns the emitters, or none if they are only pieces of the whole window's
+// transmitter. The stages have then seen more of it, and their verdict stands.
+func (s *search) beyondWhole(found []Emitter) []Emitter {
+	w := s.whole
+	if w.Members == nil || slices.ContainsFunc(found, func(e Emitter) bool { return e.Whole || e.hides || e.lostSamples() }) {
+		return found
+	}
+	within := func(e Emitter) bool { return w.Arrivals.Band.Holds(e.Band.Centre()) }
+	if w.Hypothesis.Period > 0 && len(w.agreeing()) < s.fewestSensors() {
+		return slices.DeleteFunc(found, within) // a piece may be too small to show that it repeats
+	}
+	sound := !Mixed(w) && len(w.agreeing()) >= s.fewestSensors()
+	if len(found) == 1 && (sound || slices.ContainsFunc(w.Faults, func(f integrity.Fault) bool { return f.Stepped })) {
+		return nil
+	}
+	// An echo that all sensors share cuts the same notches at each.
+	onePath := !slices.ContainsFunc(w.Arrivals.Pairs, func(p gcc.Pair) bool { return p.Rippled })
+	if sound && !w.Arrivals.Crowded && (onePath || w.Proposal.Explained) && sideBySide(found) && !slices.ContainsFunc(found, func(e Emitter) bool { return !within(e) }) {
+		return nil
+	}
+	return found
+}
+
+// sideBySide reports whether some emitters are all on at once, and were not found in one region.
+func sideBySide(found []Emitter) bool {
+	for i, a := range found {
+		if slices.ContainsFunc(found[:i], func(b Emitter) bool { return a.shares || !a.during(b.Time) }) {
+			return false
+		}
+	}
+	return true
+}
+
+// explained returns how much of the window some emitters explain, over all sensors that hear them.
+func (s *search) explained(found []Emitter) (sum float64) {
+	for _, e := range found {
+		sum += e.energy * float64(e.heard())
+	}
+	return sum * fx.CommonSpan(s.rough).Width()
 }
 
 func (s *search) emitters() []Emitter {
@@ -68,7 +125,7 @@ func (s *search) emitters() []Emitter {
 	for i := range found {
 		s.dropStrays(&found[i])
 	}
-	return slices.DeleteFunc(found, func(e Emitter) bool { return e.heard() < s.fewestSensors() })
+	return s.withoutEchoes(slices.DeleteFunc(found, func(e Emitter) bool { return e.heard() < s.fewestSensors() }))
 }
 
 func (s *search) fewestSensors() int { return min(fixSensors, len(s.frame.Channels)) }

@@ -14,8 +14,10 @@ const (
 	bandBins = 4
 	// falseLink is how often the envelopes of two transmitters may seem to move together.
 	falseLink = 1e-3
-	// leastLink is the excess of steps alike, or opposite, below which leakage may be the cause.
-	leastLink = 0.15
+	// Envelopes move together if their steps are alike, or opposite, by an excess of leastLink. Splatter from
+	// a loud neighbour gives less than that, but more than leastSkirt where there is nothing else.
+	leastLink  = 0.3
+	leastSkirt = 0.15
 	// mostBlocks show a link of that size.
 	mostBlocks = 4096
 )
@@ -28,7 +30,7 @@ func linked(samples []complex64, bands []num.Interval) (joined []num.Interval) {
 	}
 	powers := bandPowers(samples, bands)
 	for i, band := range bands {
-		if i > 0 && moveTogether(powers[i-1], powers[i]) {
+		if i > 0 && moveTogether(powers[i-1], powers[i], leastLink) {
 			joined[len(joined)-1].Hi = band.Hi
 		} else {
 			joined = append(joined, band)
@@ -40,7 +42,7 @@ func linked(samples []complex64, bands []num.Interval) (joined []num.Interval) {
 // isSkirt reports whether what lies in a gap comes and goes with the signal beside it.
 func isSkirt(samples []complex64, gap, signal num.Interval) bool {
 	powers := bandPowers(samples, []num.Interval{gap, signal})
-	return moveTogether(powers[0], powers[1])
+	return moveTogether(powers[0], powers[1], leastSkirt)
 }
 
 // bandPowers returns the envelope of each band.
@@ -65,7 +67,7 @@ func bandPowers(samples []complex64, bands []num.Interval) [][]float64 {
 }
 
 // moveTogether is a sign test on the steps of two envelopes, which a common start or end hardly sways.
-func moveTogether(a, b []float64) bool {
+func moveTogether(a, b []float64, least float64) bool {
 	const alike = 1.25 // successive steps share a value, which adds to the variance
 	sum, count := 0.0, float64(len(a)-1)
 	for i := 1; i < len(a); i++ {
@@ -73,5 +75,5 @@ func moveTogether(a, b []float64) bool {
 			sum += math.Copysign(1, product)
 		}
 	}
-	return math.Abs(sum) > max(leastLink*count, num.Sigmas(falseLink/2)*math.Sqrt(alike*count))
+	return math.Abs(sum) > max(least*count, num.Sigmas(falseLink/2)*math.Sqrt(alike*count))
 }

@@ -46,8 +46,8 @@ func (s *search) split(v outline) (parts []region, level bool) {
 			return parts, false
 		}
 	}
-	if templates, short := s.shortBursts(v.excerpt, v.envelopes); short {
-		return s.associate(v.excerpt, templates), false
+	if bursts, short := s.shortBursts(v.excerpt, v.envelopes); short {
+		return bursts, false
 	}
 	parts = v.byFrequency()
 	return parts, parts == nil
