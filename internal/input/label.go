@@ -57,7 +57,10 @@ func (l *labeller) apply(w *sdr.Window) {
 // place finds where a source stands: by the network, its own record, or the
 // sensor of the same name.
 func (l *labeller) place(source tdoa.Source, w *sdr.Window) *tdoa.Source {
-	source.Authenticated = false // only a verified response is, whatever a recording claims
+	if source.Authenticated && len(w.Recordings) > 0 {
+		warn(&w.Recordings[0], "its recording calls the source authenticated, which only a verified response can show: give --responses")
+	}
+	source.Authenticated = false
 	known, _ := l.network.Source(source.ID)
 	source.Position = cmp.Or(known.Position, source.Position)
 	if r := w.Recording(source.ID); r != nil && source.Position == nil {

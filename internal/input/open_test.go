@@ -254,7 +254,11 @@ func TestConversionKeepsEveryByte(t *testing.T) {
 func TestARecordingCannotVouchForItsSource(t *testing.T) {
 	w := heard("CS", window(0, 100, "A", "B"))
 	w.Source.Authenticated = true
-	if got := testkit.Must(readAll(t, sourcetest.Stream(w)))[0].Source; got.ID != "CS" || got.Authenticated {
+	windows := testkit.Must(readAll(t, sourcetest.Stream(w)))
+	if got := windows[0].Source; got.ID != "CS" || got.Authenticated {
 		t.Errorf("got %+v", got)
+	}
+	if warnings := fmt.Sprint(windows[0].Recordings[0].Warnings); !strings.Contains(warnings, "only a verified response") {
+		t.Errorf("the warnings are %s", warnings)
 	}
 }
