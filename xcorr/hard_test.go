@@ -52,20 +52,6 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			transmitter: `echo = [{sensors = ["S2"], delay = 0.04, gain_db = 3}]`,
 			receivers:   []string{`rate = "250k"`}, seed: 38,
 		}},
-		{"fast fading matches only in short snippets", 2e-06, 2e-06, scene{
-			sensors: 3, window: "20ms", signal: `kind = "qpsk", snr_db = 25`,
-			transmitter: "fading = {delays = [0, 2e-06], powers_db = [0, -2], doppler = 30}",
-			receivers:   []string{`rate = "2M"`}, seed: 52,
-		}},
-		{"pulses match with another reference", 2e-08, 0, scene{
-			sensors: 3, window: "40ms", signal: `kind = "radar", random_phase = true, snr_db = 25`,
-			receivers: []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = -2.1`, `sensors = ["S1"], clock_offset = 0.0012`}, seed: 3,
-		}},
-		{"a sweep goes on past the notches of an echo", 1e-07, 0, scene{
-			sensors: 3, window: "20ms", signal: `kind = "sweep", sweep_time = "200us", snr_db = 5`,
-			transmitter: `echo = [{sensors = ["S2"], delay = 0.0004, gain_db = 9}]`,
-			receivers:   []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 73,
-		}},
 		{"a hopper is elsewhere between its bursts", 5e-09, 0, scene{
 			sensors: 3, window: "30ms", signal: `kind = "hopper", snr_db = 5`,
 			receivers: []string{`rate = "2M"`, `datatype = "ci8", dc_db = 0`}, seed: 54,
@@ -88,18 +74,14 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			sensors: 4, window: "2s", signal: `kind = "ssb", freq = "14.2M", snr_db = 35`,
 			receivers: []string{`rate = "12k"`, `sensors = ["S2"], carrier_ppm = -2.1`}, seed: 18,
 		}},
-		{"a narrow notch parts no signal", 1e-08, 2e-06, scene{
-			sensors: 2, window: "20ms", signal: `period = "1ms", similarity = 0.95, snr_db = 5`,
-			transmitter: "fading = {delays = [0, 2e-06], powers_db = [0, -2], doppler = 0.5}",
-			receivers:   []string{`rate = "2M"`}, seed: 87,
+		{"a narrow notch parts no signal", 2e-03, 0, scene{
+			sensors: 3, signal: `kind = "sweep", sweep_time = "20ms", snr_db = 10`, seed: 44,
+			receivers: []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = -2.1`, `sensors = ["S1"], clock_offset = 0.0006`},
 		}},
-		{"noise is smoothed over bins with few looks", 2e-05, 0, scene{
-			sensors: 3, window: "2s", signal: `kind = "ssb", freq = "14.2M", snr_db = 5`,
-			receivers: []string{`rate = "12k"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 91,
-		}},
-		{"tones join only once the phase between them is known", 1e-05, 0, scene{
-			sensors: 4, window: "100ms", signal: `kind = "fsk", snr_db = 0`,
-			receivers: []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = -2.1`}, seed: 59,
+		{"noise is smoothed over bins with few looks", 3e-03, 0, scene{
+			sensors: 3, window: "100ms", signal: `kind = "fsk", snr_db = 0`, seed: 83,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.004, gain_db = 9}]`,
+			receivers:   []string{`rate = "250k"`, `sensors = ["S1"], clock_offset = 0.07`},
 		}},
 		{"sub-bands show an echo that is not resolved", 5e-07, 0, scene{
 			sensors: 3, window: "30ms", signal: `kind = "hopper", snr_db = 25`,
@@ -116,9 +98,10 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			transmitter: "fading = {delays = [0, 2e-05], powers_db = [0, -2], doppler = 5}",
 			receivers:   []string{`rate = "2M"`, `datatype = "ci8", dc_db = 0`}, seed: 20,
 		}},
-		{"a part that is timed vaguely is not enough", 2e-07, 0, scene{
-			sensors: 2, window: "1s", signal: `kind = "nfm", snr_db = 35`,
-			receivers: []string{`rate = "48k"`, `sensors = ["S2"], carrier_ppm = 0.3`, `datatype = "ci8", dc_db = 0`}, seed: 95,
+		{"a part that is timed vaguely is not enough", 4e-06, 2.9e-06, scene{
+			sensors: 2, window: "30ms", signal: `kind = "hopper", snr_db = 5`, seed: 76,
+			transmitter: "fading = {delays = [0, 2.9e-06], powers_db = [0, -2], doppler = 5}",
+			receivers:   []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = 0.3`},
 		}},
 		{"fading is no lost sample", 5e-06, 2e-06, scene{
 			sensors: 3, window: "20ms", signal: `kind = "noise", snr_db = 35`,
@@ -142,6 +125,33 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 		{"the echo of a near repeat is no first path", 1e-08, 0, scene{
 			sensors: 4, signal: `period = "1ms", similarity = 0.8, snr_db = 10`, seed: 53,
 			transmitter: `echo = [{sensors = ["S1"], delay = "100us", gain_db = -10}]`,
+		}},
+		{"fast fading matches only in short snippets, and with another reference", 1e-04, 0.0033, scene{
+			sensors: 3, window: "3s", signal: `kind = "timecode", freq = "77.5k", snr_db = 15`, seed: 76,
+			transmitter: "fading = {delays = [0, 0.0033], powers_db = [0, -2], doppler = 5}", receivers: []string{`rate = "12k"`},
+		}},
+		{"a sweep goes on in the neighbouring bands", 1e-04, 0, scene{
+			sensors: 4, signal: `kind = "sweep", sweep_time = "20ms", snr_db = 10`, seed: 8,
+			receivers: []string{`rate = "2M"`, `datatype = "ci8", dc_db = 0`},
+		}},
+		{"fading gives each slice a phase of its own", 1e-05, 1.6e-05, scene{
+			sensors: 3, window: "100ms", signal: `kind = "lora", snr_db = 35`, seed: 43,
+			transmitter: "fading = {delays = [0, 1.6e-05], powers_db = [0, -2], doppler = 30}",
+			receivers:   []string{`rate = "250k"`, `sensors = ["S1"], clock_offset = -0.02`},
+		}},
+		{"hops join only once the phase between them is known", 2e-05, 0, scene{
+			sensors: 2, window: "30ms", signal: `kind = "hopper", snr_db = 35`, seed: 84,
+			transmitter: `echo = [{sensors = ["S1"], delay = 5.7e-06, gain_db = 3}]`,
+			receivers:   []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = 0.3`, `sensors = ["S1"], clock_offset = 0.021`},
+		}},
+		{"no echo is later than half of a near repeat", 4e-07, 0, scene{
+			sensors: 2, window: "30ms", signal: `kind = "lora", snr_db = 0`, seed: 87,
+			transmitter: `echo = [{sensors = ["S1"], delay = 3.2e-05, gain_db = 3}]`, receivers: []string{`rate = "2M"`},
+		}},
+		{"an echo may escape whitening", 2e-05, 0, scene{
+			sensors: 3, window: "100ms", signal: `kind = "ook", snr_db = 0`, seed: 44,
+			transmitter: `echo = [{sensors = ["S2"], delay = 0.002, gain_db = 3}]`,
+			receivers:   []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 0.3`, `sensors = ["S1"], clock_offset = 0.003`},
 		}},
 	} {
 		t.Run(c.name, func(t *testing.T) {

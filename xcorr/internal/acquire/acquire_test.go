@@ -233,3 +233,50 @@ func TestPulsesAreSearchedFirstUnlessThereIsMore(t *testing.T) {
 		t.Error("a pulse hides a steady signal")
 	}
 }
+
+func TestShortLeavesASweepToTheFullSearch(t *testing.T) {
+	sweep := func(wave []complex64) {
+		const slope = 1.0 / 4200 // so that the samples that are searched hold just one sweep
+		for i := range wave {
+			wave[i] = complex64(complex(5/float64(len(wave)), 0) * num.Phasor(slope/2*num.Square(float64(i-1<<15))))
+		}
+	}
+	s := stagetest.Scene{Samples: 1 << 16, Band: num.Around(0, 1), Shape: sweep, Sensors: []stagetest.Sensor{{SNR: 1}, {SNR: 1, Delay: 5, Carrier: 1e-3}}}
+	if h := acquire.Short(t.Context(), s.Frame(t)); h.Members != nil {
+		t.Errorf("the lag is taken to be %g", h.Members[1].Aligned.Model.Offset)
+	}
+}
+
+func TestBurstsFarApartInALongWindowAreAllFound(t *testing.T) {
+	s := stagetest.Scene{Samples: 1 << 19, Band: wide, Sensors: stagetest.Sensors(100, 0, 60), Shape: func(wave []complex64) {
+		clear(wave[:20000])
+		clear(wave[30000:260000])
+		clear(wave[270000:])
+	}}
+	f := s.Frame(t)
+	for h := range acquire.Hypotheses(t.Context(), f, detect.Signals(f).Detections, acquire.Hypothesis{}) {
+		for _, time := range []float64{25000, 265000} {
+			if !slices.ContainsFunc(h.Bursts, func(b num.Interval) bool { return b.Holds(time) }) {
+				t.Errorf("none of the bursts %v holds the time %g", h.Bursts, time)
+			}
+		}
+		return
+	}
+	t.Error("nothing was found")
+}
+
+func TestCrestOfASteadySignalIsNotCorrelatedAlone(t *testing.T) {
+	s := stagetest.Scene{Samples: 1 << 17, Band: wide, Sensors: stagetest.Sensors(30, 0, 60), Shape: func(wave []complex64) {
+		for i := 60000; i < 60600; i++ {
+			wave[i] *= 4
+		}
+	}}
+	f := s.Frame(t)
+	for h := range acquire.Hypotheses(t.Context(), f, detect.Signals(f).Detections, acquire.Hypothesis{}) {
+		if wantModels(t, s, h, 2); h.Bursts != nil {
+			t.Errorf("only %v is to be correlated", h.Bursts)
+		}
+		return
+	}
+	t.Error("nothing was found")
+}

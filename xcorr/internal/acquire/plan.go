@@ -100,7 +100,7 @@ func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypoth
 	o := newOverview(f, d, samples)
 	for ; 2*samples <= min(f.Longest(), mostSamples) && !o.recurs; samples *= partGrowth {
 		h := searchWithin(ctx, f, d, num.Around(o.loudest, float64(samples)), brief, 1)
-		if !h.Clear(f) || h.Likelihood < sureLikelihood/2 {
+		if !h.Clear(f) {
 			continue
 		}
 		if h.Partial = true; h.Bursts != nil || o.mostlyBursts {
@@ -154,7 +154,7 @@ func sparse(s *baseband.Signal, bursts []baseband.Span, d detect.Detection) (tim
 		times, on = append(times, num.Interval{Lo: s.Time(float64(burst.Lo)), Hi: s.Time(float64(burst.Hi))}), on+burst.Hi-burst.Lo
 		energy += s.Energy(burst)
 	}
-	// A hopper is in the neighbouring bands at other times. Whitening gives a slow sweep crests, which hold little of it.
+	// A hopper is in the neighbouring bands at other times. The crests of a steady signal hold little of it.
 	if float64(on) > sparseDuty*float64(len(s.Samples)) || len(d.Neighbours) > 0 || energy < d.Receptions[0].Share/2*s.Energy(baseband.Span{Hi: len(s.Samples)}) {
 		return nil
 	}

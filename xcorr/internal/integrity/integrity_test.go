@@ -260,6 +260,16 @@ func TestHopsUnderEchoesAreNoLostSample(t *testing.T) {
 	}
 }
 
+func TestPartThatMatchesFarBetterThanTheWholeIsNotConclusive(t *testing.T) {
+	_, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(1, 0, 0)}) // a coherence of 0.5
+	e.Hypothesis.Partial = true
+	for coherence, want := range map[float64]bool{0.55: true, 0.9: false} {
+		if e.Hypothesis.Members[1].Coherence = coherence; integrity.Conclusive(e.Hypothesis, e.Arrivals) != want {
+			t.Errorf("after a match of %g, conclusive is not %v", coherence, want)
+		}
+	}
+}
+
 func TestWhatOnlyLooksLikeLostSamples(t *testing.T) {
 	pause := func(coherence float64) func(int, *gcc.Slice) {
 		return func(i int, s *gcc.Slice) {

@@ -10,7 +10,7 @@ import (
 )
 
 // firstArrival returns a sensor's earliest path that the evidence bears out. left is the ripple that
-// remains, in which a path that only half of the band shows would leave over half of its gain.
+// remains, in which a path that only half of the band or some of the pairs show would leave much of its gain.
 func (m *channels) firstArrival(a int, left ripple) Arrival {
 	paths := m.paths[a]
 	strongest := paths[strongestOf(paths)]
@@ -19,7 +19,7 @@ func (m *channels) firstArrival(a int, left ripple) Arrival {
 		gain := num.Abs(p.gain / strongest.gain)
 		switch {
 		case p.lag >= strongest.lag || gain < acquire.FaintestFirstPath || m.mirrored(paths, p, strongest):
-		case gain*leftShare > left.highest() && m.inEveryPair(a, p) && m.oneSignal(a, p.lag-strongest.lag, gain):
+		case gain*leftShare > left.highest() && m.oneSignal(a, p.lag-strongest.lag, gain):
 			if p.lag < first.lag {
 				first = p
 			}
@@ -45,38 +45,6 @@ func (m *channels) mirrored(paths []path, early, strongest path) bool {
 	return slices.ContainsFunc(paths, func(p path) bool {
 		return math.Abs(p.lag+early.lag-2*strongest.lag) < m.c.resolution/2 && num.Abs(p.gain/strongest.gain-complex(real(gain), -imag(gain))) < num.Abs(gain)/2
 	})
-}
-
-// inEveryPair reports whether each of a sensor's pairs asks for about the gain that
-// a path has. A second transmitter gives each pair a peak too, but not at one sensor's one lag.
-func (m *channels) inEveryPair(a int, p path) bool {
-	const sigmas = 3
-	var temp pool.Scratch
-	defer temp.Release()
-	basis, signal := temp.Complexes(m.c.grid.Bins), temp.Reals(m.c.grid.Bins)
-	m.c.delay(basis, p.lag)
-	for k := range signal {
-		norm, power := m.beam(k)
-		signal[k] = max(power/norm-1, 0) / norm
-	}
-	for b, r := range m.c.matrix[a] {
-		if b == a {
-			continue
-		}
-		// The model is R = signal·h·hᴴ, so R·hb - signal·|hb|²·ha is what this pair has against ha.
-		var misfit complex128
-		var unit, noise float64
-		for k, w := range m.c.weights {
-			heard := signal[k] * num.Norm32(m.h[b][k])
-			left := r[k]*m.h[b][k] - complex(heard, 0)*m.h[a][k]
-			misfit, unit = misfit+complex128(left*complex(w*real(basis[k]), -w*imag(basis[k]))), unit+float64(w*heard)
-			noise += float64(w * w * real(m.c.matrix[a][a][k]) * real(m.c.matrix[b][b][k]) * num.Norm32(m.h[b][k]))
-		}
-		if num.Abs(misfit) > unit*num.Abs(p.gain)/2+sigmas*math.Sqrt(noise/m.c.looks) {
-			return false
-		}
-	}
-	return true
 }
 
 // oneSignal reports whether a path so far from the strongest is of the same transmitter. The beam

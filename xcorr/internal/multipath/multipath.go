@@ -103,11 +103,6 @@ func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
 		p.Explained = p.Explained && (len(left.paths) == 0 || echoes*left.highest() < leftShare*before)
 		p.Paths[member].First = model.firstArrival(a, left)
 	}
-	// A path that all sensors have alike is a part of the waveform, for all that they can tell.
-	shared := p.Paths[c.members[0]].First
-	p.Explained = p.Explained && slices.ContainsFunc(c.members, func(m int) bool {
-		return !p.Paths[m].First.Early || math.Abs(p.Paths[m].First.Shift-shared.Shift) > c.resolution
-	})
 	return p
 }
 
