@@ -1,6 +1,7 @@
 package xcorr_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -144,6 +145,9 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			transmitter: `echo = [{sensors = ["S1"], delay = 5.7e-06, gain_db = 3}]`,
 			receivers:   []string{`rate = "2M"`, `sensors = ["S2"], carrier_ppm = 0.3`, `sensors = ["S1"], clock_offset = 0.021`},
 		}},
+		{"a fit that does not settle keeps the scatter of its last step", 3e-06, 0, scene{
+			sensors: 4, window: "60ms", signal: `kind = "fm", bandwidth = "200k", snr_db = -10`, seed: 187,
+		}},
 		{"no echo is later than half of a near repeat", 4e-07, 0, scene{
 			sensors: 2, window: "30ms", signal: `kind = "lora", snr_db = 0`, seed: 87,
 			transmitter: `echo = [{sensors = ["S1"], delay = 3.2e-05, gain_db = 3}]`, receivers: []string{`rate = "2M"`},
@@ -196,5 +200,24 @@ func TestSigmaCoversAWrongFringe(t *testing.T) {
 	for seed := range uint64(6) {
 		m := hearing{noise: 0.5, seed: seed, opts: xcorr.Options{Band: xcorr.Band{LowHz: -0.6e6, HighHz: 0.6e6}}}.measure(t, wave)
 		wantRight(t, m.Pairs[0], waveDelayS, 0.25/8e3) // a quarter of one band's cell
+	}
+}
+
+// A drifting clock's delay holds only at the burst's own time. This burst has less energy than the window's noise.
+func TestFaintBurstIsDatedByItsMiddle(t *testing.T) {
+	const startS, lengthS = 0.0295, 0.0012
+	for seed := range uint64(6) {
+		w, _ := scene{
+			window: "60ms", seed: seed, signal: `kind = "qpsk", bandwidth = "500k", snr_db = 15`,
+			transmitter: fmt.Sprintf("burst = %g, burst_start = %g", lengthS, startS),
+			receivers: []string{
+				`datatype = "cu8", dc_db = 0`, `sensors = ["S2"], clock_offset = "7ms", clock_ppm = 13, carrier_ppm = 80`,
+				`sensors = ["S3"], clock_offset = "4ms", clock_ppm = 16, carrier_ppm = 95`,
+			},
+		}.first(t)
+		m := measure(t, w, xcorr.Options{})
+		if got := m.Time.Sub(w.Recordings[0].Start); math.Abs(got-(startS+lengthS/2)) > lengthS/8 {
+			t.Errorf("seed %d: dated %g s into the window, want %g s", seed, got, startS+lengthS/2)
+		}
 	}
 }

@@ -95,7 +95,7 @@ func (a *acquisition) hearing() (count int) {
 }
 
 // gatings returns the reference's bursts alone, if it has any, and all of it: first whichever
-// stands for most of its energy.
+// stands for most of its signal's energy. Only a match of the bursts lets them be correlated alone.
 func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) iter.Seq[*baseband.Signal] {
 	if when := a.detection.When; when.Width() > 0 {
 		index := func(time float64) int { return int(num.Clamp(whole.Index(time), 0, float64(len(whole.Samples)))) }
@@ -107,7 +107,7 @@ func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) iter
 			yield(whole)
 		case a.detection.Pulsed:
 			yield(whole.Gated(memory, bursts))
-		case whole.MostlyIn(bursts):
+		case whole.MostlyIn(bursts) || sparse(whole, bursts, a.detection) != nil:
 			_ = yield(whole.Gated(memory, bursts)) && yield(whole)
 		default:
 			_ = yield(whole) && yield(whole.Gated(memory, bursts))

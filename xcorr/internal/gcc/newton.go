@@ -100,7 +100,7 @@ func (t term) marginal(s scatter) (term, float64) {
 // solve finds Newton's step together with the scatter that it leaves.
 func (f *fit) solve(terms []term) bool {
 	const passes = 5
-	for range passes {
+	for pass := 1; ; pass++ {
 		system := f.equations(terms)
 		if !system.Solve() {
 			// Slices without a peak can bend the cost the wrong way, and are left out once there is scatter.
@@ -113,12 +113,13 @@ func (f *fit) solve(terms []term) bool {
 				return false
 			}
 		}
-		before := f.scatter
-		if f.inverse, f.scatter = system, f.measureScatter(terms, system.Gradient); before == f.scatter {
-			break
+		// The two may never settle. The jackknife then still needs the scatter that the inverse was made with.
+		left := f.measureScatter(terms, system.Gradient)
+		if f.inverse = system; left == f.scatter || pass == passes {
+			return true
 		}
+		f.scatter = left
 	}
-	return true
 }
 
 // measureScatter returns what is left after a step, by the method of moments.

@@ -49,7 +49,9 @@ func FindChange(e Evidence) Change {
 	case slices.ContainsFunc(e.Faults, func(f Fault) bool { return f.Failure.Failed() && f.Failure.Status != tdoa.PairInconsistent }):
 		return Change{cut, true}
 	case step > threshold || scatter > excessRatio:
-		return Change{cut, 2*rippled < len(pairs) || step > threshold*scatter || scatter > echoRatio}
+		// Each hop meets the echoes in another phase, so at a high SNR the hops scatter without limit.
+		hops := slices.ContainsFunc(pairs, func(p gcc.Pair) bool { return p.Hops })
+		return Change{cut, 2*rippled < len(pairs) || step > threshold*scatter || scatter > echoRatio && !hops}
 	}
 	return Change{}
 }
