@@ -22,7 +22,7 @@ func (c Cholesky) Factor() {
 	for i := range c.n {
 		row := c.Row(i)
 		c.Whiten(row[:i])
-		pivot := row[i] - dot(row[:i], row[:i])
+		pivot := row[i] - Dot(row[:i], row[:i])
 		if pivot <= rounding*row[i] {
 			pivot = 0
 		}
@@ -34,7 +34,7 @@ func (c Cholesky) Factor() {
 func (c Cholesky) Whiten(v []float64) {
 	for i := range v {
 		if row := c.Row(i); row[i] > 0 {
-			v[i] = (v[i] - dot(row[:i], v)) / row[i]
+			v[i] = (v[i] - Dot(row[:i], v)) / row[i]
 		} else {
 			v[i] = 0
 		}
@@ -56,8 +56,8 @@ func (c Cholesky) Solve(v []float64) {
 	}
 }
 
-// dot uses as many elements of b as a has.
-func dot(a, b []float64) (sum float64) {
+// Dot returns the inner product, over as many elements of b as a has.
+func Dot(a, b []float64) (sum float64) {
 	for i, x := range a {
 		sum += x * b[i]
 	}

@@ -134,7 +134,7 @@ func (a *adjustment) converge() {
 		for ; damping < maxDamping; damping *= 10 {
 			step := slices.Clone(n.score)
 			a.factored(n, len(step), damping).Solve(step)
-			if !(dot(step, n.score) > convergedChi2) {
+			if !(linalg.Dot(step, n.score) > convergedChi2) {
 				break
 			}
 			next := a.with(a.model.stepped(step, a.sensors))
@@ -148,13 +148,6 @@ func (a *adjustment) converge() {
 			return
 		}
 	}
-}
-
-func dot(a, b []float64) (sum float64) {
-	for i, x := range a {
-		sum += x * b[i]
-	}
-	return sum
 }
 
 // search looks for a better emission of every window than the one that descent has led to.

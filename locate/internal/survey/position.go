@@ -71,7 +71,7 @@ func (a *adjustment) likeliestMove(except []int) (best move, found bool) {
 			couplings[i], score[i] = slices.Clone(n.matrix.Row(first + i)[:free]), n.score[first+i]
 			factor.Whiten(couplings[i])
 			for j := range i + 1 {
-				information[i][j] = n.matrix.Row(first + i)[first+j] - dot(couplings[i], couplings[j])
+				information[i][j] = n.matrix.Row(first + i)[first+j] - linalg.Dot(couplings[i], couplings[j])
 				information[j][i] = information[i][j]
 			}
 		}

@@ -52,7 +52,7 @@ func (a *adjustment) shrunk(u *uncertainty, members []int) *model {
 			clear(column)
 			column[k] = 1
 			sum.Whiten(column)
-			square := sq(prior*gains[k]) + max(prior-sq(prior)*dot(column, column), 0)
+			square := sq(prior*gains[k]) + max(prior-sq(prior)*linalg.Dot(column, column), 0)
 			priors[k] = (tailDOF*spread + square) / (tailDOF + 1)
 			total += square / priors[k]
 		}
@@ -64,7 +64,7 @@ func (a *adjustment) shrunk(u *uncertainty, members []int) *model {
 			step[p] -= inflation * u.covariance.At(p, i) * gains[k]
 		}
 	}
-	if math.IsNaN(dot(step, step)) {
+	if math.IsNaN(linalg.Dot(step, step)) {
 		return a.model
 	}
 	return a.model.stepped(step, a.sensors)

@@ -41,11 +41,11 @@ func (u *uncertainty) variance(weights []float64) float64 {
 	for _, shifts := range u.shifts {
 		sum := 0.0
 		for _, shift := range shifts {
-			sum += sq(dot(weights, shift))
+			sum += sq(linalg.Dot(weights, shift))
 		}
 		variance = max(variance, sum*sq(clusterWidening)*clusters/(clusters-1))
 	}
-	return sq(u.widening)*variance + sq(dot(weights, u.bias)) + sq(dot(weights, u.height))
+	return sq(u.widening)*variance + sq(linalg.Dot(weights, u.bias)) + sq(linalg.Dot(weights, u.height))
 }
 
 func (u *uncertainty) formal(weights []float64) float64 {

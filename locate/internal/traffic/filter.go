@@ -121,10 +121,3 @@ func (f *filter) update(sum []term, value, variance float64) {
 }
 
 func sq(x float64) float64 { return x * x }
-
-func dot(a, b []float64) (sum float64) {
-	for i, x := range a {
-		sum += x * b[i]
-	}
-	return sum
-}

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/hyperfix/hyperfix/locate/internal/linalg"
 )
 
 // plain is a textbook Kalman filter, on the covariance itself.
@@ -95,7 +97,7 @@ func TestFilterAgreesWithTheTextbook(t *testing.T) {
 		}
 		for i, a := range f.states {
 			for j, b := range f.states {
-				if covariance := dot(f.root([]term{{a, 1}}), f.root([]term{{b, 1}})); !(math.Abs(covariance-k.p[i][j])+math.Abs(a.mean-k.x[i]) < 1e-9) {
+				if covariance := linalg.Dot(f.root([]term{{a, 1}}), f.root([]term{{b, 1}})); !(math.Abs(covariance-k.p[i][j])+math.Abs(a.mean-k.x[i]) < 1e-9) {
 					t.Fatalf("step %d, states %d and %d: mean %g and covariance %g, want %g and %g", step, i, j, a.mean, covariance, k.x[i], k.p[i][j])
 				}
 			}

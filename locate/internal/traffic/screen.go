@@ -3,6 +3,8 @@ package traffic
 import (
 	"math"
 	"slices"
+
+	"github.com/hyperfix/hyperfix/locate/internal/linalg"
 )
 
 const (
@@ -52,19 +54,19 @@ func newTest(members []*prediction, widening float64) *test {
 		}
 		row[size+shared], row[size+shared+k+1] = -math.Sqrt(first.walk+first.noise), math.Sqrt(p.walk+p.noise)
 		for j, unit := range basis {
-			lower[j] = dot(row, unit)
+			lower[j] = linalg.Dot(row, unit)
 			for i, v := range unit {
 				row[i] -= lower[j] * v
 			}
 		}
-		lower[k] = math.Sqrt(dot(row, row))
+		lower[k] = math.Sqrt(linalg.Dot(row, row))
 		for i := range row {
 			row[i] /= lower[k]
 		}
 		basis, t.factor, t.logDet = append(basis, row), append(t.factor, lower), t.logDet+2*math.Log(lower[k])
 	}
 	t.whitened = t.whiten(func(p *prediction) float64 { return p.innovationS })
-	t.chi2 = dot(t.whitened, t.whitened)
+	t.chi2 = linalg.Dot(t.whitened, t.whitened)
 	return t
 }
 
@@ -83,7 +85,7 @@ func (t *test) slopeS(p *prediction, cause int) float64 {
 func (t *test) whiten(value func(*prediction) float64) []float64 {
 	v := make([]float64, len(t.factor))
 	for k, lower := range t.factor {
-		v[k] = (value(t.members[k+1]) - value(t.members[0]) - dot(lower[:k], v)) / lower[k]
+		v[k] = (value(t.members[k+1]) - value(t.members[0]) - linalg.Dot(lower[:k], v)) / lower[k]
 	}
 	return v
 }
@@ -91,10 +93,10 @@ func (t *test) whiten(value func(*prediction) float64) []float64 {
 // along is Baarda's w-test for an error with a pattern. It returns the error in its sigmas, and 1/sigma².
 func (t *test) along(pattern func(*prediction) float64) (z, information float64) {
 	v := t.whiten(pattern)
-	if information = dot(v, v); information == 0 {
+	if information = linalg.Dot(v, v); information == 0 {
 		return 0, 0
 	}
-	return dot(v, t.whitened) / math.Sqrt(information), information
+	return linalg.Dot(v, t.whitened) / math.Sqrt(information), information
 }
 
 // alone tests one arrival against the others.
