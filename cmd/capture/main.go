@@ -58,8 +58,6 @@ type capture struct {
 	listDevices bool
 }
 
-var outputFlags = []string{"output", "force", "windows", "quiet"}
-
 var errSwapRadio = cli.Usagef("--swap-iq is for recordings, and radios are recorded as they are: name a recording (- for stdin), or give the flag to xcorr")
 
 func (c *capture) register() {
@@ -99,7 +97,7 @@ func (c *capture) open(ctx context.Context, args []string) (sdr.Source, error) {
 		switch forScene := slices.Contains(sceneFlagNames, name); {
 		case forScene && !isScene:
 			return nil, cli.Usagef("--%s needs --scene", name)
-		case !forScene && isScene && !slices.Contains(outputFlags, name):
+		case !forScene && isScene && !slices.Contains(record.OutputFlags, name):
 			return nil, cli.Usagef("--%s does not go with --scene: set it in the scene's file", name)
 		}
 	}

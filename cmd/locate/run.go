@@ -4,18 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/locate"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
-
-const whatThisIs = `this is hyperfix's locate, which finds radio transmitters; the file finder is usually /usr/bin/locate.
-It reads measurements from files or a pipe, as in: capture --scene fixtures/weak-attack.toml | xcorr | locate`
 
 func run(ctx context.Context, s settings, paths []string) (err error) {
 	if err := s.check(paths); err != nil {
@@ -56,69 +50,16 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 }
 
 func (s settings) check(paths []string) error {
+	if err := checkInputs(paths); err != nil {
+		return err
+	}
 	switch {
-	case len(paths) == 0 && cli.IsTerminal(os.Stdin):
-		return cli.Usagef("%s", whatThisIs)
 	case s.MaxAgeS == 0 || s.Dim == 0 || s.Keep == 0: // which the package takes for "default"
 		return cli.Usagef("--max-age, --dim and --keep cannot be 0")
 	case s.tiles != "" && s.report == "":
 		return cli.Usagef("--tiles is for the page: give --report FILE.html too")
 	}
-	for _, path := range paths {
-		if _, err := os.Stat(path); path != "-" && err != nil {
-			remedy := "check the path"
-			if filepath.Ext(path) == "" && filepath.Base(path) == path {
-				remedy += "; " + whatThisIs
-			}
-			return cli.FileError(err, remedy)
-		}
-	}
 	return nil
-}
-
-// item is a measurement, or the error that ends the input.
-type item struct {
-	file string
-	tdoa.Measurement
-	err error
-}
-
-// read parses the files in order, beside the solver.
-func read(ctx context.Context, paths []string) <-chan item {
-	items := make(chan item, 16)
-	go func() {
-		defer close(items)
-		defer func() {
-			if cause := recover(); cause != nil {
-				items <- item{err: fmt.Errorf("internal error while reading: %v", cause)}
-			}
-		}()
-		for _, path := range paths {
-			if err := readFile(ctx, path, items); err != nil {
-				items <- item{err: err}
-				return
-			}
-		}
-	}()
-	return items
-}
-
-func readFile(ctx context.Context, path string, items chan<- item) (err error) {
-	name, file, err := cli.Open(ctx, path)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, file.Close()) }()
-	for reader := tdoa.NewReader(name, file); ctx.Err() == nil; {
-		m, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		items <- item{file: name, Measurement: m}
-	}
-	return ctx.Err()
 }
 
 // pump feeds the locator until the input ends. Held fixes are let go once the

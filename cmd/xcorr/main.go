@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -58,7 +57,7 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 		Weighting: xcorr.WeightingML, SigmaModel: xcorr.SigmaMeasured, MaxPPM: xcorr.DefaultMaxPPM,
 	}}
 	s.input.Register(flags)
-	flags.Var((*bandFlag)(&s.Band), "band", "use all of `LO:HI` and nothing else, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
+	flags.Var((*cli.Band)(&s.Band), "band", "use all of `LO:HI` and nothing else, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
 	flags.Func("emitters", "measure up to `N` transmitters in each window, or all, each on a line of its own (default 1, the strongest)",
 		func(text string) (err error) {
 			s.Emitters, err = parseEmitters(text)
@@ -97,33 +96,4 @@ func parseEmitters(text string) (int, error) {
 		return 0, errors.New("give a whole number from 1, or all")
 	}
 	return count, nil
-}
-
-// bandFlag is a pflag.Value for "LO:HI".
-type bandFlag xcorr.Band
-
-func (b *bandFlag) Type() string { return "band" }
-
-func (b *bandFlag) String() string {
-	if *b == (bandFlag{}) {
-		return ""
-	}
-	return fmt.Sprintf("%g:%g", b.LowHz, b.HighHz)
-}
-
-func (b *bandFlag) Set(text string) (err error) {
-	low, high, found := strings.Cut(text, ":")
-	if !found {
-		return fmt.Errorf("give both edges, like 96.8M:97M or -100k:100k")
-	}
-	if b.LowHz, err = tdoa.ParseQuantity(low); err != nil {
-		return err
-	}
-	if b.HighHz, err = tdoa.ParseQuantity(high); err != nil {
-		return err
-	}
-	if b.LowHz >= b.HighHz {
-		return fmt.Errorf("give the lower edge first")
-	}
-	return nil
 }

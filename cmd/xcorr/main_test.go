@@ -9,22 +9,6 @@ import (
 	"github.com/hyperfix/hyperfix/xcorr"
 )
 
-func TestBandFlag(t *testing.T) {
-	for text, want := range map[string]bandFlag{
-		"96.8M:97M": {96.8e6, 97e6}, "-100k:1e5": {-1e5, 1e5}, "0:5k": {0, 5e3},
-	} {
-		var got bandFlag
-		if err := got.Set(text); err != nil || got != want {
-			t.Errorf("%s: got %v, %v", text, got, err)
-		}
-	}
-	for _, text := range []string{"", "97M", "97M:96M", "0:0", "a:b", "1:2:3", "1:"} {
-		if err := new(bandFlag).Set(text); err == nil {
-			t.Errorf("%q is accepted", text)
-		}
-	}
-}
-
 func collect(said *[]string) *notes {
 	return newNotes(func(format string, args ...any) { *said = append(*said, fmt.Sprintf(format, args...)) })
 }

@@ -6,15 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
-	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
 
 // Output says where the IQ stream goes, and how much of it.
@@ -25,37 +22,15 @@ type Output struct {
 	quiet   bool
 }
 
+// OutputFlags names the flags that Output declares.
+var OutputFlags = []string{"output", "force", "windows", "quiet"}
+
 // Register declares --output, --force, --windows and --quiet.
 func (o *Output) Register(flags *pflag.FlagSet) {
 	flags.StringVarP(&o.path, "output", "o", "", "write to `FILE`, such as run.sigmf, in place of stdout")
 	flags.BoolVar(&o.force, "force", false, "overwrite that file if it exists")
 	flags.UintVar(&o.windows, "windows", 0, "stop after `N` windows (default all; for radios, until Ctrl-C)")
 	flags.BoolVarP(&o.quiet, "quiet", "q", false, "show no progress")
-}
-
-// Spare refuses an output that is also an input, each "[ID=]PATH". Not even
-// --force means that.
-func (o *Output) Spare(inputs ...string) error {
-	target, err := os.Stat(o.path)
-	if err != nil || !target.Mode().IsRegular() {
-		return nil //nolint:nilerr // there is nothing to lose
-	}
-	if _, isPart := sigmf.Resolve(o.path); isPart { // an input may lead to it without naming it
-		return fmt.Errorf("%s is part of a SigMF recording, and the output is an archive: choose a name that ends in .sigmf", o.path)
-	}
-	for _, arg := range inputs {
-		_, afterID, _ := strings.Cut(arg, "=")
-		for _, path := range []string{arg, afterID} {
-			info, err := os.Stat(path)
-			if path == "-" {
-				info, err = os.Stdin.Stat()
-			}
-			if err == nil && os.SameFile(info, target) {
-				return fmt.Errorf("%s is both input and output: choose another name", o.path)
-			}
-		}
-	}
-	return nil
 }
 
 // Write copies the source's windows to the output, and closes the source.

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/tdoa"
+)
+
+const whatThisIs = `this is hyperfix's locate, which finds radio transmitters; the file finder is usually /usr/bin/locate.
+It reads measurements from files or a pipe, as in: capture --scene fixtures/weak-attack.toml | xcorr | locate`
+
+func checkInputs(paths []string) error {
+	if len(paths) == 0 && cli.IsTerminal(os.Stdin) {
+		return cli.Usagef("%s", whatThisIs)
+	}
+	for _, path := range paths {
+		if _, err := os.Stat(path); path != "-" && err != nil {
+			remedy := "check the path"
+			if filepath.Ext(path) == "" && filepath.Base(path) == path {
+				remedy += "; " + whatThisIs
+			}
+			return cli.FileError(err, remedy)
+		}
+	}
+	return nil
+}
+
+// item is a measurement, or the error that ends the input.
+type item struct {
+	file string
+	tdoa.Measurement
+	err error
+}
+
+// read parses the files in order, beside the solver.
+func read(ctx context.Context, paths []string) <-chan item {
+	items := make(chan item, 16)
+	go func() {
+		defer close(items)
+		defer func() {
+			if cause := recover(); cause != nil {
+				items <- item{err: fmt.Errorf("internal error while reading: %v", cause)}
+			}
+		}()
+		for _, path := range paths {
+			if err := readFile(ctx, path, items); err != nil {
+				items <- item{err: err}
+				return
+			}
+		}
+	}()
+	return items
+}
