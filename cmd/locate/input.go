@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/spf13/pflag"
+
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -35,6 +37,34 @@ type item struct {
 	tdoa.Measurement
 	err error
 }
+
+// inputFlags say how to reach the input.
+type inputFlags struct{}
+
+func (*inputFlags) register(*pflag.FlagSet) {}
+
+// input is the measurements, in order.
+type input struct {
+	names []string // of the arguments, fit to be shown
+	items <-chan item
+}
+
+func openInput(ctx context.Context, _ settings, paths []string) (*input, error) {
+	return &input{names: paths, items: read(ctx, paths)}, nil
+}
+
+// took is told how the locator received an item, and returns the error that ends the run.
+func (*input) took(it item, err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", it.file, err)
+	}
+	return nil
+}
+
+// written is told how many fixes have left the program so far.
+func (*input) written(int) {}
+
+func (*input) close() {}
 
 // read parses the files in order, beside the solver.
 func read(ctx context.Context, paths []string) <-chan item {

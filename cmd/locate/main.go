@@ -35,6 +35,7 @@ type settings struct {
 	survey                         string
 	force                          bool
 	waitS                          float64
+	input                          inputFlags
 }
 
 func main() {
@@ -77,6 +78,7 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	flags.StringVar(&s.tiles, "tiles", "", "map tiles for the page, from a `URL` such as https://host/{z}/{x}/{y}.png")
 	flags.StringVar(&s.survey, "survey", "", "in place of fixes, learn the sensors' delays and sigmas and the speed, and write the network to `FILE.toml`")
 	flags.BoolVar(&s.force, "force", false, "let --survey replace a file that is no earlier survey")
+	s.input.register(flags)
 	return func(ctx context.Context, args []string) error {
 		s.AltitudeKnown = flags.Changed("altitude")
 		if flags.Changed("survey") && s.survey == "" {

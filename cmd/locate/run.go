@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
@@ -31,18 +30,24 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 	if err != nil {
 		return cli.Usagef("%v", err)
 	}
-	out, err := newOutput(s, paths)
+	in, err := openInput(ctx, s, paths)
+	if err != nil {
+		return err
+	}
+	defer in.close()
+	out, err := newOutput(s, in.names)
 	if err != nil {
 		return err
 	}
 	// Whatever ends the input, what was read before it still comes out.
-	err = pump(ctx, read(ctx, paths), locator, out, s.waitS)
+	err = pump(ctx, in, locator, out, s.waitS)
 	if flushErr := out.write(locator.Flush()); err == nil {
 		err = flushErr
 	}
 	if closeErr := out.close(); closeErr != nil {
 		return closeErr
 	}
+	in.written(out.windows)
 	if err != nil {
 		return err
 	}
@@ -64,15 +69,16 @@ func (s settings) check(paths []string) error {
 
 // pump feeds the locator until the input ends. Held fixes are let go once the
 // input has kept them waiting for waitS; time spent solving does not count.
-func pump(ctx context.Context, items <-chan item, locator *locate.Locator, out *output, waitS float64) error {
+func pump(ctx context.Context, in *input, locator *locate.Locator, out *output, waitS float64) error {
 	patience := time.Duration(min(waitS, 1e9) * float64(time.Second))
 	var waited time.Duration
 	for {
 		var expired <-chan time.Time
-		if len(items) == 0 {
+		if len(in.items) == 0 {
 			if err := out.flush(); err != nil {
 				return err
 			}
+			in.written(out.windows)
 			if locator.Waiting() {
 				expired = time.After(patience - waited)
 			}
@@ -85,16 +91,15 @@ func pump(ctx context.Context, items <-chan item, locator *locate.Locator, out *
 			return ctx.Err()
 		case <-expired:
 			fixes = locator.Release()
-		case next, more := <-items:
+		case next, more := <-in.items:
 			if !more || next.err != nil {
 				return next.err
 			}
 			if expired != nil {
 				waited += time.Since(since)
 			}
-			if fixes, err = locator.Add(next.Measurement); err != nil {
-				err = fmt.Errorf("%s: %w", next.file, err)
-			}
+			fixes, err = locator.Add(next.Measurement)
+			err = in.took(next, err)
 		}
 		if len(fixes) > 0 {
 			waited = 0
