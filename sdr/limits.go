@@ -43,6 +43,8 @@ func (r *Recording) Validate() error {
 		return fmt.Errorf("the sample rate %g is outside 1 to %g Hz", r.RateHz, maxHz)
 	case !(math.Abs(r.FreqHz) <= maxHz && math.Abs(r.SignalOffsetHz) <= maxHz):
 		return fmt.Errorf("the frequency %g is beyond %g Hz", r.FreqHz+r.SignalOffsetHz, maxHz)
+	case !(r.BandwidthHz >= 0 && r.BandwidthHz <= r.RateHz):
+		return fmt.Errorf("the bandwidth %g Hz does not fit the sample rate %g", r.BandwidthHz, r.RateHz)
 	case !(r.ClockSigmaS >= 0) || math.IsInf(r.ClockSigmaS, 0):
 		return fmt.Errorf("the clock sigma %g is not a length of time", r.ClockSigmaS)
 	case r.Position != nil:

@@ -57,6 +57,10 @@ type Recording struct {
 	// SignalOffsetHz is where the wanted signal lies in the samples, when the
 	// radio was tuned aside to keep its DC spike out of it.
 	SignalOffsetHz float64
+	// BandwidthHz is the width of the band around 0 Hz that was wanted, when the
+	// samples were filtered down to it; else 0. Beyond it lies only what is left
+	// of the neighbouring channels.
+	BandwidthHz float64
 
 	Type Datatype
 	Data []byte
@@ -72,6 +76,15 @@ func (r *Recording) Len() int { return len(r.Data) / r.Type.Size() }
 
 // DurationS returns the length in seconds.
 func (r *Recording) DurationS() float64 { return float64(r.Len()) / r.RateHz }
+
+// highestAudioRateHz is the fastest that sound cards and ultrasonic recorders sample.
+const highestAudioRateHz = 500e3
+
+// IsSound reports whether the samples can be taken to have passed no mixer: they
+// are real, at an audio rate, and have no radio frequency.
+func (r *Recording) IsSound() bool {
+	return r.FreqHz == 0 && r.Type.IsReal() && r.RateHz <= highestAudioRateHz
+}
 
 // Samples fills dst from sample number first onward, as Datatype.Decode does.
 // It panics if they are not all within the recording.

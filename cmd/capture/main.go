@@ -52,6 +52,7 @@ capture --network net.toml north=a.wav south=b.wav -o both.sigmf`,
 type capture struct {
 	flags       *pflag.FlagSet
 	output      record.Output
+	bands       record.Bands
 	scene       sceneFlags
 	input       input.Flags
 	radios      record.Flags
@@ -62,6 +63,7 @@ var errSwapRadio = cli.Usagef("--swap-iq is for recordings, and radios are recor
 
 func (c *capture) register() {
 	c.output.Register(c.flags)
+	c.bands.Register(c.flags)
 	c.scene.register(c.flags)
 	c.input.Register(c.flags)
 	c.radios.Register(c.flags)
@@ -85,7 +87,7 @@ func (c *capture) run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	return c.output.Write(ctx, source)
+	return c.output.Write(ctx, c.bands.Apply(source))
 }
 
 // open picks one of the three forms, and refuses the flags of the others.
@@ -97,7 +99,7 @@ func (c *capture) open(ctx context.Context, args []string) (sdr.Source, error) {
 		switch forScene := slices.Contains(sceneFlagNames, name); {
 		case forScene && !isScene:
 			return nil, cli.Usagef("--%s needs --scene", name)
-		case !forScene && isScene && !slices.Contains(record.OutputFlags, name):
+		case !forScene && isScene && name != "band" && !slices.Contains(record.OutputFlags, name):
 			return nil, cli.Usagef("--%s does not go with --scene: set it in the scene's file", name)
 		}
 	}

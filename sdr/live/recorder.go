@@ -20,6 +20,9 @@ import (
 // others go on; a window that no sensor delivered is skipped. Next fails once
 // all are dead, and none has returned within Plan.ReturnS.
 type Recorder struct {
+	// Process, if set before the first Next, may change each window before it is delivered.
+	Process func(*sdr.Window) error
+
 	plan     Plan
 	schedule *schedule
 	changed  chan struct{}
@@ -229,7 +232,7 @@ func (r *Recorder) Next(ctx context.Context) (*sdr.Window, error) {
 			return nil, err
 		}
 		if r.passNotes(); window != nil {
-			return window, nil
+			return r.process(window)
 		}
 		select {
 		case <-ctx.Done():
@@ -237,6 +240,15 @@ func (r *Recorder) Next(ctx context.Context) (*sdr.Window, error) {
 		case <-patience:
 		}
 	}
+}
+
+func (r *Recorder) process(window *sdr.Window) (*sdr.Window, error) {
+	if r.Process != nil {
+		if err := r.Process(window); err != nil {
+			return nil, err
+		}
+	}
+	return window, nil
 }
 
 func (r *Recorder) passNotes() {

@@ -33,7 +33,7 @@ func (m metadata) with(r *sdr.Recording) metadata {
 	g := *m.Global
 	g.Datatype, g.SampleRate = string(r.Type), number(r.RateHz)
 	g.Sensor, g.ClockSigmaS, g.Timing = r.Sensor, r.ClockSigmaS, r.Timing
-	g.SignalOffset, g.Stepped, g.Warnings = r.SignalOffsetHz, r.Stepped, r.Warnings
+	g.SignalOffset, g.BandwidthHz, g.Stepped, g.Warnings = r.SignalOffsetHz, r.BandwidthHz, r.Stepped, r.Warnings
 
 	c := capture{Frequency: number(r.FreqHz), Datetime: r.Start.String()}
 	if r.Timing == tdoa.TimingNone {
@@ -54,7 +54,7 @@ func (g *global) recording(c *capture) (r sdr.Recording, err error) {
 	r = sdr.Recording{
 		Sensor: g.Sensor, Position: g.Position, ClockSigmaS: g.ClockSigmaS, Timing: g.Timing,
 		RateHz: float64(cmp.Or(c.SampleRate, g.SampleRate)), FreqHz: float64(c.Frequency), SignalOffsetHz: g.SignalOffset,
-		Stepped: g.Stepped, Warnings: g.Warnings,
+		BandwidthHz: g.BandwidthHz, Stepped: g.Stepped, Warnings: g.Warnings,
 	}
 	if g.Datatype == "" {
 		return r, errors.New("the metadata has no core:datatype: add it")

@@ -21,7 +21,7 @@ const (
 
 	coreVersion      = "1.2.5"
 	extensionName    = "hyperfix"
-	extensionVersion = "1.0.0"
+	extensionVersion = "1.1.0"
 
 	// maxMetadataBytes leaves room for some 100,000 annotations.
 	maxMetadataBytes = 32 << 20
@@ -55,6 +55,7 @@ type global struct {
 	ClockSigmaS  float64        `json:"hyperfix:clock_sigma_s,omitempty"`
 	Timing       tdoa.Timing    `json:"hyperfix:timing,omitempty"`
 	SignalOffset float64        `json:"hyperfix:signal_offset_hz,omitempty"`
+	BandwidthHz  float64        `json:"hyperfix:bandwidth_hz,omitempty"`
 	Stepped      bool           `json:"hyperfix:stepped,omitempty"`
 	Warnings     []string       `json:"hyperfix:warnings,omitempty"`
 }

@@ -186,7 +186,7 @@ func TestForeignInputIsNamed(t *testing.T) {
 		"run of zeros":              make([]byte, 2<<20),
 		"follows the end":           append(slices.Clone(good), "done\n"...),
 		"damaged at byte":           slices.Concat(good[:len(good)-1024], ramp(1024)),
-		"upgrade hyperfix":          edited(`"1.0.0"`, `"2.0.0"`),
+		"upgrade hyperfix":          edited(`"1.1.0"`, `"2.0.0"`),
 		"not part of a hyperfix":    edited("hyperfix:window", "other:window"),
 		"not a whole number of":     pack(files[0], file{files[1].name, "abc"}),
 		"checksum":                  edited(`"core:version"`, `"core:sha512": "00", "core:version"`),
