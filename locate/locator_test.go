@@ -185,8 +185,7 @@ func TestEndlessStreamsTakeBoundedMemory(t *testing.T) {
 
 func TestBadMeasurements(t *testing.T) {
 	for want, spoil := range map[string]func(m *tdoa.Measurement){
-		`sensor "S2" has no position`:     func(m *tdoa.Measurement) { m.Sensors[1].Position = nil },
-		`sensor "S9" has no position`:     func(m *tdoa.Measurement) { m.Pairs[0].B = "S9" },
+		`sensor "S1" has no position`:     func(m *tdoa.Measurement) { m.Sensors = nil },
 		`source "X" has no position`:      func(m *tdoa.Measurement) { m.Source = &tdoa.Source{ID: "X"} },
 		`"S2" has a lat/lon position`:     func(m *tdoa.Measurement) { m.Sensors[1].Position = new(tdoa.LatLonAlt(1, 2, 0)) },
 		`"X" has a lat/lon position`:      func(m *tdoa.Measurement) { m.Source = &tdoa.Source{ID: "X", Position: new(tdoa.LatLonAlt(1, 2, 0))} },

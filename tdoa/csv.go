@@ -1,38 +1,15 @@
 package tdoa
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/maphash"
 	"io"
+	"strconv"
+	"strings"
 	"time"
 )
-
-var measurementColumns = schema{
-	example: "event,sensor,toa_s or event,a,b,tdoa_s",
-	layouts: [][]string{{"event", "a", "b", "tdoa_s"}, {"event", "sensor", "toa_s"}},
-	aliases: map[string][]string{
-		"event":   {"event_id"},
-		"sensor":  {"sensor_id", "station", "receiver"},
-		"a":       {"sensor_a"},
-		"b":       {"sensor_b"},
-		"toa_s":   {"toa"},
-		"tdoa_s":  {"tdoa"},
-		"sigma_s": {"sigma"},
-		"source":  nil,
-		"alt_m":   {"alt", "altitude", "altitude_m", "height", "height_m"},
-		"time":    {"timestamp", "time_s"},
-
-		"transmitter": {"transmitter_id", "tag", "tag_id", "aircraft", "aircraft_id", "icao", "icao24"},
-
-		"source_x":   {"source_x_m"},
-		"source_y":   {"source_y_m"},
-		"source_z":   {"source_z_m"},
-		"source_lat": {"source_latitude", "source_lat_deg"},
-		"source_lon": {"source_longitude", "source_long", "source_lng", "source_lon_deg"},
-		"source_alt": {"source_alt_m", "source_altitude", "source_altitude_m", "source_height", "source_height_m"},
-	},
-}
 
 const (
 	// The rows of an event need not be adjacent, as in a table sorted by sensor,
@@ -49,19 +26,23 @@ type csvReader struct {
 	table *table
 
 	held        []*event
-	byName      map[string]*event
+	byKey       map[string]*event
 	heldRows    int
 	last        *event // of the latest row: it may still grow
 	interleaved bool   // some event's rows were not adjacent
 	ready       int    // how many of held may go
 	err         error  // what ended the input, due after the held events
 
+	rows      int    // read so far
+	firstTime string // in the first row
+	byTime    bool   // a table without events has the same time in its first two rows
+
 	seed   maphash.Seed
 	passed [2]map[uint64]struct{} // two generations, so that memory stays bounded
 }
 
 func newCSVReader(t *table) *csvReader {
-	return &csvReader{table: t, byName: map[string]*event{}, seed: maphash.MakeSeed(), passed: [2]map[uint64]struct{}{{}, {}}}
+	return &csvReader{table: t, byKey: map[string]*event{}, seed: maphash.MakeSeed(), passed: [2]map[uint64]struct{}{{}, {}}}
 }
 
 func (c *csvReader) read() (Measurement, error) {
@@ -74,12 +55,14 @@ func (c *csvReader) read() (Measurement, error) {
 	e := c.held[0]
 	c.held[0] = nil
 	c.held, c.ready, c.heldRows = c.held[1:], c.ready-1, c.heldRows-e.rows()
-	delete(c.byName, e.Event)
+	if c.byKey[e.key] == e {
+		delete(c.byKey, e.key)
+	}
 	if len(c.passed[0]) == rememberedEvents {
 		c.passed = [2]map[uint64]struct{}{{}, c.passed[0]}
 	}
-	c.passed[0][maphash.String(c.seed, e.Event)] = struct{}{}
-	return e.measurement(), nil
+	c.passed[0][maphash.String(c.seed, e.key)] = struct{}{}
+	return e.measurement(c.table), nil
 }
 
 func (c *csvReader) readRow() {
@@ -96,9 +79,11 @@ func (c *csvReader) readRow() {
 		c.ready, c.err = len(c.held), err
 	case err != nil:
 		c.stop(err, "")
+	case r.isTotalOfEvents():
+		r.warnOfTotal()
 	default:
 		if c.add(&r); r.err != nil {
-			c.stop(r.fault(), r.text("event"))
+			c.stop(r.fault(), c.eventName(&r))
 		} else if c.heldRows > maxHeldRows {
 			c.ready = 1
 		}
@@ -118,25 +103,63 @@ func (c *csvReader) stop(err error, name string) {
 	}
 }
 
+// eventName is that of a row's event. A table without such a column has one event
+// a row if each sensor has a column, one for each time if its rows share their
+// times, and otherwise one in all.
+func (c *csvReader) eventName(r *row) string {
+	switch {
+	case r.header.has("event"):
+		return r.text("event")
+	case r.header.sensors != nil:
+		return strconv.Itoa(c.rows)
+	case c.byTime && r.text("time") != c.firstTime:
+		return r.text("time")
+	}
+	return "1"
+}
+
 func (c *csvReader) add(r *row) {
-	name := r.id("event")
+	if c.rows++; c.rows == 1 {
+		c.firstTime = r.text("time")
+	} else if c.rows == 2 {
+		c.byTime = c.firstTime != "" && c.firstTime == r.text("time")
+	}
+	name := r.checkID("event", c.eventName(r))
 	if r.err != nil {
 		return
 	}
-	e := c.byName[name]
-	if e == nil {
+	key := name
+	if !r.header.has("event") {
+		key += "\n" + r.text("source")
+	}
+	if r.header.counts || !r.header.has("event") {
+		key += "\n" + r.text("transmitter")
+	}
+	e := c.byKey[key]
+	if e == nil || r.header.counts && e.isOver(r) {
 		for _, generation := range c.passed {
-			if _, late := generation[maphash.String(c.seed, name)]; late {
+			if _, late := generation[maphash.String(c.seed, key)]; late && !r.header.counts {
 				r.err = fmt.Errorf("event %q returns after it was passed on: sort the rows by event", name)
 				return
 			}
 		}
-		e = newEvent(name, r)
-		c.held, c.byName[name] = append(c.held, e), e
+		e = newEvent(name, key, r)
+		c.held, c.byKey[key] = append(c.held, e), e
 	} else if e != c.last {
 		c.interleaved = true
 	}
 	c.last = e
-	c.heldRows++
+	c.heldRows -= e.rows()
 	e.add(r)
+	c.heldRows += e.rows()
+}
+
+// isTotalOfEvents tells a row of sums from an event that happens to be called "total".
+func (r *row) isTotalOfEvents() bool {
+	if !r.startsWithTotal() {
+		return false
+	}
+	sensor := cmp.Or(r.text("sensor"), r.text("a"))
+	_, listed := r.table.network.Sensor(sensor)
+	return !listed && (!r.header.has("event") || r.text("event") == "" || isEmpty(sensor) || strings.Trim(sensor, digits) == "")
 }

@@ -1,13 +1,14 @@
 package tdoa
 
 import (
+	"cmp"
 	"math"
 	"math/big"
 	"strconv"
 	"strings"
 )
 
-// stepOf returns how finely a number of seconds, in the form that strconv reads, was
+// stepOf returns how finely a number, in the form that strconv reads, was
 // written: its last digit that is not 0, or the spacing of float64 there if one of
 // them prints like this. That is 238 ns for seconds since 1970. Zero has no step.
 func stepOf(text string) float64 {
@@ -28,6 +29,15 @@ func stepOf(text string) float64 {
 		}
 	}
 	return stepS
+}
+
+// stepS is stepOf for a number in the unit u.
+func (u unit) stepS(text string) float64 {
+	step := stepOf(text)
+	if u.exponent != 0 { // by way of the text, so that a step of 1 ns is exactly 1e-9
+		step, _ = strconv.ParseFloat(u.shift(strconv.FormatFloat(step, 'e', -1, 64)), 64)
+	}
+	return step * cmp.Or(u.factor, 1)
 }
 
 // resolutionS returns the step that the times of one event were rounded to: the

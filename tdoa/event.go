@@ -6,24 +6,22 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 )
 
 // event gathers the CSV rows of one window: either arrivals or pairs.
 type event struct {
 	Measurement
-	source            string
+	key, source       string
 	sourceHeightGiven bool
 	arrivals          []arrival // parallel to Sensors
-	stepsS            []float64 // of every time or delay
+	stepsS            []float64 // of every delay
+	header            *header   // of its first row
+	stamp             string    // in its first row
 }
 
-type arrival struct {
-	time  Time
-	heard bool
-}
-
-func newEvent(name string, r *row) *event {
-	e := &event{source: r.text("source")}
+func newEvent(name, key string, r *row) *event {
+	e := &event{key: key, source: r.text("source"), header: r.header, stamp: r.text("stamp")}
 	e.Event, e.IndependentPairs = name, r.holdsPair()
 	if e.source != "" {
 		e.Source = &Source{ID: r.id("source")}
@@ -31,18 +29,19 @@ func newEvent(name string, r *row) *event {
 	return e
 }
 
-func (r *row) holdsPair() bool { return slices.Contains(r.header.layout, "tdoa_s") }
+func (r *row) holdsPair() bool { return r.header.has("tdoa_s") }
 
-func (e *event) rows() int { return len(e.arrivals) + len(e.Pairs) }
+func (e *event) rows() int { return 1 + len(e.arrivals) + len(e.Pairs) }
 
 // add takes in a row, or sets its err.
 func (e *event) add(r *row) {
 	if source := r.text("source"); source != e.source {
 		r.fail("source", fmt.Errorf("%q here, but %q earlier in event %q: give each window its own event", source, e.source, e.Event))
 	}
-	if altM := r.number("alt_m"); altM != nil {
+	altM := r.number("alt_m")
+	if r.checkUnused(altM); altM != nil {
 		if e.AltM != nil && *e.AltM != *altM {
-			r.fail("alt_m", fmt.Errorf("%v here, but %v earlier in event %q: give the transmitter's height, not the sensor's", *altM, *e.AltM, e.Event))
+			r.fail("alt_m", fmt.Errorf("%v here, but %v earlier in event %q: this column is the transmitter's height, so name a sensor's height sensor_alt", *altM, *e.AltM, e.Event))
 		}
 		r.fail("alt_m", XYZ(0, 0, *altM).Validate())
 		e.AltM = altM
@@ -67,8 +66,14 @@ func (e *event) add(r *row) {
 		r.fail("event", fmt.Errorf("%q has both arrivals and pairs: give each window its own event", e.Event))
 	case e.IndependentPairs:
 		e.addPair(r, sigmaS)
+	case r.header.sensors == nil:
+		e.addArrival(r, Reception{ID: r.id("sensor"), Position: r.sensorPosition(), SigmaS: sigmaS}, r.arrival())
 	default:
-		e.addArrival(r, sigmaS)
+		for _, id := range r.header.sensors {
+			if a := r.reading(sensorColumn(id)); a.heard {
+				e.addArrival(r, Reception{ID: id, SigmaS: sigmaS}, a)
+			}
+		}
 	}
 	if len(e.Sensors) > MaxSensors {
 		r.fail("event", errTooManySensors)
@@ -97,36 +102,80 @@ func (e *event) addSourcePosition(r *row) {
 	}
 }
 
-func (e *event) hasSensor(id string) bool {
-	return slices.ContainsFunc(e.Sensors, func(s Reception) bool { return s.ID == id })
+// sensorPosition is nil unless the row gives a whole one. A network overrides it.
+func (r *row) sensorPosition() *Position {
+	if !r.header.has("sensor_lat") && !r.header.has("sensor_x") {
+		return nil
+	}
+	trial := *r
+	p, err := trial.coordinates("sensor_").Position()
+	if err != nil || trial.err != nil || p.Frame == WGS84 && p.LatDeg == 0 && p.LonDeg == 0 {
+		return nil
+	}
+	return &p
 }
 
-func (e *event) addArrival(r *row, sigmaS float64) {
-	id := r.id("sensor")
-	if e.hasSensor(id) {
-		r.fail("sensor", fmt.Errorf("%q appears twice in event %q: remove one row, or give each window its own event", id, e.Event))
+func (e *event) sensorIndex(id string) int {
+	return slices.IndexFunc(e.Sensors, func(s Reception) bool { return s.ID == id })
+}
+
+const (
+	// Arrivals at one sensor that are more than maxEchoS apart are hardly of one transmission.
+	maxEchoS = 1
+	// Without an event column, only those within maxAntennaGapS are taken to be.
+	maxAntennaGapS = 10e-6
+)
+
+// isOver reports that a row has the event's number only because its counter has started again.
+func (e *event) isOver(r *row) bool {
+	trial := *r
+	if t := trial.time("time"); !t.IsZero() && !e.Time.IsZero() && e.sensorIndex(cmp.Or(r.text("sensor"), r.text("a"))) >= 0 && math.Abs(t.Sub(e.Time)) > maxEchoS {
+		return true
 	}
-	var a arrival
-	if text := r.decimal("toa_s"); text != "" {
-		t, err := parseSeconds(text)
-		r.fail("toa_s", err)
-		a, e.stepsS = arrival{t, true}, append(e.stepsS, stepOf(text))
+	if i := e.sensorIndex(r.text("sensor")); i >= 0 && i < len(e.arrivals) {
+		a := trial.arrival()
+		return a.heard && e.arrivals[i].heard && math.Abs(a.after(e.arrivals[i])) > maxEchoS
 	}
-	e.Sensors, e.arrivals = append(e.Sensors, Reception{ID: id, SigmaS: sigmaS}), append(e.arrivals, a)
+	return r.header.sensors != nil || slices.ContainsFunc(e.Pairs, func(p Pair) bool { return p.A == r.text("a") && p.B == r.text("b") })
+}
+
+// addArrival keeps a sensor's earliest arrival, since any later one came by a longer path.
+func (e *event) addArrival(r *row, sensor Reception, a arrival) {
+	i := e.sensorIndex(sensor.ID)
+	if i < 0 {
+		e.Sensors, e.arrivals = append(e.Sensors, sensor), append(e.arrivals, a)
+		return
+	}
+	gapS := a.after(e.arrivals[i])
+	if gap := FormatDuration(math.Abs(gapS)); a.heard && e.arrivals[i].heard {
+		switch {
+		case !r.header.has("event") && math.Abs(gapS) > maxAntennaGapS:
+			r.fail("sensor", fmt.Errorf("%q has two arrivals, %s apart, and the header has no column event: add one, with the same name in all rows of one transmission", sensor.ID, gap))
+		case math.Abs(gapS) > maxEchoS:
+			r.warnf("reused", "%s has two arrivals in event %q, %s apart, and only the earlier is used: if they are different transmissions, give each its own event", sensor.ID, e.Event, gap)
+		default:
+			r.warnf("repeat", "%s has two arrivals in event %q, %s apart: a sensor's earliest arrival is used, here and in later events", sensor.ID, e.Event, gap)
+		}
+	}
+	if a.heard && (gapS < 0 || !e.arrivals[i].heard) {
+		e.Sensors[i], e.arrivals[i] = sensor, a
+	}
 }
 
 func (e *event) addPair(r *row, sigmaS float64) {
 	p := Pair{A: r.id("a"), B: r.id("b"), Status: PairNoData, Reason: "tdoa_s is empty"}
 	if delay := r.number("tdoa_s"); delay != nil {
 		p.Status, p.Reason, p.TDOAS, p.SigmaS = PairOK, "", *delay, sigmaS
-		e.stepsS = append(e.stepsS, stepOf(r.decimal("tdoa_s")))
+		text, u := r.decimal("tdoa_s", r.header.columns["tdoa_s"])
+		e.stepsS = append(e.stepsS, u.stepS(text))
+		r.checkUnitIsNamed("tdoa_s", u)
 	}
 	r.fail("pair", p.validate())
 	if slices.ContainsFunc(e.Pairs, func(q Pair) bool { return q.key() == p.key() }) {
 		r.fail("pair", errors.New(p.A+", "+p.B+" appears twice in its event: remove one row, or give each window its own event"))
 	}
 	for _, id := range []string{p.A, p.B} {
-		if !e.hasSensor(id) {
+		if e.sensorIndex(id) < 0 {
 			e.Sensors = append(e.Sensors, Reception{ID: id})
 		}
 	}
@@ -134,8 +183,11 @@ func (e *event) addPair(r *row, sigmaS float64) {
 }
 
 // measurement turns arrivals into all their pairs.
-func (e *event) measurement() Measurement {
+func (e *event) measurement(t *table) Measurement {
 	m := e.Measurement
+	for _, a := range e.arrivals {
+		e.stepsS = append(e.stepsS, a.stepS)
+	}
 	m.ResolutionS = resolutionS(e.stepsS)
 	if m.Source != nil && m.Source.Moving && !e.sourceHeightGiven && m.AltM != nil {
 		m.Source.Position = new(m.Source.Position.AtHeight(*m.AltM))
@@ -143,12 +195,16 @@ func (e *event) measurement() Measurement {
 	if m.Time.IsZero() {
 		e.timeByArrival(&m)
 	}
+	e.timeByStamp(&m, t)
 	for i, a := range e.arrivals {
 		for j := i + 1; j < len(e.arrivals); j++ {
 			b, first, second := e.arrivals[j], m.Sensors[i], m.Sensors[j]
 			p := Pair{A: first.ID, B: second.ID, Status: PairNoData, Reason: "toa_s is empty"}
 			if a.heard && b.heard {
 				p.Status, p.Reason, p.TDOAS = PairOK, "", a.time.Sub(b.time)
+				if math.Abs(p.TDOAS) > 0.5 && !slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a.heard && !a.withinSecond() }) {
+					m.WithinSecond = true
+				}
 				if first.SigmaS > 0 && second.SigmaS > 0 {
 					p.SigmaS = math.Hypot(first.SigmaS, second.SigmaS)
 				}
@@ -166,11 +222,24 @@ const earliestDate = 5e8
 // arrivals are counted from one of themselves.
 func (e *event) timeByArrival(m *Measurement) {
 	first := slices.IndexFunc(e.arrivals, func(a arrival) bool { return a.heard })
-	if first < 0 || slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a.heard && a.time.Compare(Time{}) <= 0 }) {
+	if first < 0 || e.header.isFine() || slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a.heard && a.time.Compare(Time{}) <= 0 }) {
 		return
 	}
 	m.TimeBy, m.Time = m.Sensors[first].ID, e.arrivals[first].time
 	if seconds := m.Time.Sub(Time{}); seconds < earliestDate {
 		m.Time, m.ElapsedS = Time{}, seconds
 	}
+}
+
+// timeByStamp falls back on a column such as received_at. That is seldom exact
+// enough to follow a clock by, so the arrivals go first.
+func (e *event) timeByStamp(m *Measurement, t *table) {
+	if e.stamp == "" || !strings.Contains(e.stamp, ":") && slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a.ofDay }) {
+		return
+	}
+	if stamp, _, err := parseDate(e.stamp); err == nil && strings.Contains(e.stamp, ":") && m.Time.IsZero() && m.ElapsedS == 0 {
+		m.Time = stamp
+		return
+	}
+	t.warnf("stamp", e.header.line, "the column %q is not used: name it time if it holds each event's exact time", e.header.heading("stamp").name)
 }

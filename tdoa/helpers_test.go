@@ -75,3 +75,5 @@ func spreadsheetForms(t *testing.T, text string) map[string]string {
 	forms["repeated header"] = header + "\n" + strings.Replace(body, "\n", "\n"+byteOrderMark+header+"\n", 1)
 	return forms
 }
+
+func readNetwork(name string, r io.Reader) (*Network, error) { return ReadNetwork(name, r, nil) }

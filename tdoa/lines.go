@@ -33,6 +33,7 @@ type lineReader struct {
 	scanned int // bytes of buffer known to hold no line end
 	afterCR bool
 	err     error
+	again   []string // lines that were given back
 
 	live     bool          // the input is not a regular file, so reads may block for long
 	patience time.Duration // if positive, how much more waiting is left before errSlowInput
@@ -60,6 +61,11 @@ func (l *lineReader) errorf(format string, args ...any) error {
 
 // next returns the next line without its ending, or io.EOF.
 func (l *lineReader) next() (string, error) {
+	if len(l.again) > 0 {
+		line := l.again[0]
+		l.again, l.number = l.again[1:], l.number+1
+		return line, nil
+	}
 	for {
 		if l.afterCR && len(l.buffer) > 0 {
 			l.buffer, l.afterCR = bytes.TrimPrefix(l.buffer, []byte("\n")), false
@@ -82,6 +88,11 @@ func (l *lineReader) next() (string, error) {
 			return "", errSlowInput
 		}
 	}
+}
+
+// unread gives back the last lines that next returned.
+func (l *lineReader) unread(lines []string) {
+	l.again, l.number = slices.Concat(lines, l.again), l.number-len(lines)
 }
 
 // indexLineEnd is bytes.IndexAny for CR and LF, on the vectorised search.

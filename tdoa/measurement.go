@@ -41,6 +41,9 @@ type Measurement struct {
 	// ResolutionS is the step that the arrivals, or independent pairs, were rounded
 	// to. No sigma includes it.
 	ResolutionS float64 `json:"resolution_s,omitempty"`
+	// WithinSecond says that the arrivals all lay between 0 and 1 s, as times that
+	// start again at every second do. A delay may then be a whole second off.
+	WithinSecond bool `json:"within_second,omitempty"`
 
 	Sensors []Reception `json:"sensors"`
 	Pairs   []Pair      `json:"pairs"`

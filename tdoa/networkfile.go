@@ -18,22 +18,25 @@ var sceneTables = []string{"scene", "signal", "transmitter", "calibration", "rec
 var tomlLine = lazyPattern(`(?im)^\s*(\[\[|\[\w+\]\s*$|(version|sensor)\s*=)`)
 
 // LoadNetwork reads a network file: TOML, a scene, or a CSV of sensors.
+// [ReadNetwork] also tells what it left unread.
 func LoadNetwork(path string) (*Network, error) {
 	file, err := os.Open(path)
 	if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
 		return nil, fmt.Errorf("%s: %w: check the path of the network file", path, pathErr.Err)
 	}
 	defer file.Close() //nolint:errcheck // only read
-	return readNetwork(path, file)
+	return ReadNetwork(path, file, nil)
 }
 
-func readNetwork(name string, r io.Reader) (*Network, error) {
+// ReadNetwork is LoadNetwork on r; name is the file's, for messages. warn, which
+// may be nil, is told of the columns and rows of a CSV that were not used.
+func ReadNetwork(name string, r io.Reader, warn func(string)) (*Network, error) {
 	text, err := readSettings(name, r)
 	if err != nil {
 		return nil, err
 	}
 	if !tomlLine().MatchString(text) && !strings.EqualFold(filepath.Ext(name), ".toml") {
-		return readSensorTable(name, text)
+		return readSensorTable(name, text, warn)
 	}
 	var tables struct {
 		NetworkTables
@@ -176,62 +179,4 @@ func (b *networkBuilder) addSource(e sourceEntry) (err error) {
 
 func duplicateIDError(id string) error {
 	return fmt.Errorf("duplicate id %q: give each its own", id)
-}
-
-var sensorColumns = schema{
-	example: "id,lat,lon[,alt] or id,x,y[,z]",
-	layouts: [][]string{{"id", "lat", "lon"}, {"id", "x", "y"}},
-	aliases: map[string][]string{
-		"id":            {"sensor", "sensor_id", "station", "receiver", "name"},
-		"lat":           {"latitude", "lat_deg", "latitude_deg"},
-		"lon":           {"longitude", "long", "lng", "lon_deg", "longitude_deg"},
-		"alt":           {"alt_m", "altitude", "altitude_m", "height", "height_m", "elevation", "elevation_m"},
-		"x":             {"x_m", "east", "east_m", "easting"},
-		"y":             {"y_m", "north", "north_m", "northing"},
-		"z":             {"z_m", "up", "up_m"},
-		"clock_sigma_s": {"clock_sigma"},
-		"device":        nil,
-		"delay_s":       {"delay"},
-		"sigma_s":       {"sigma"},
-		"delay_sigma_s": {"delay_sigma"},
-	},
-}
-
-func readSensorTable(name, text string) (*Network, error) {
-	t := &table{lines: newLineReader(name, strings.NewReader(text)), schema: sensorColumns}
-	if err := t.findHeader(""); err != nil {
-		return nil, err
-	}
-	// All rows go first, so that any of them can settle the decimal mark.
-	var rows []row
-	for {
-		r, err := t.next()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return nil, err
-		}
-		rows = append(rows, r)
-	}
-	var b networkBuilder
-	for _, r := range rows {
-		entry := sensorRow(&r)
-		if r.err == nil {
-			r.err = b.addSensor(entry)
-		}
-		if r.err != nil {
-			return nil, r.fault()
-		}
-	}
-	if b.first == "" {
-		return nil, fmt.Errorf("%s: no sensors: add a row for each below the header", name)
-	}
-	return &b.network, nil
-}
-
-func sensorRow(r *row) sensorEntry {
-	e := sensorEntry{ID: tomlID(r.id("id")), Device: r.text("device"), Coordinates: r.coordinates("")}
-	seconds := func(column string) Duration { return Duration(*cmp.Or(r.number(column), new(0.0))) }
-	e.ClockSigmaS, e.DelayS, e.SigmaS, e.DelaySigmaS = seconds("clock_sigma_s"), seconds("delay_s"), seconds("sigma_s"), seconds("delay_sigma_s")
-	return e
 }

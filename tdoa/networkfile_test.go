@@ -78,8 +78,6 @@ func TestNetworkCSV(t *testing.T) {
 func TestSensorDelaysAndSigmasInCSV(t *testing.T) {
 	checkNetworks(t, spreadsheetForms(t, "id,x,y,delay_s,sigma_s\nA,1.5,0,-2.5e-7,\nB,0,0,,3e-8\n"),
 		&Network{Sensors: []Sensor{{ID: "A", Position: XYZ(1.5, 0, 0), DelayS: -2.5e-7}, {ID: "B", SigmaS: 3e-8}}})
-	_, err := readNetwork("net", strings.NewReader("id,x,y,delay_ns\nA,0,0,250\n"))
-	wantError(t, err, "name it delay_s")
 }
 
 func TestLaterRowSettlesTheDecimalMark(t *testing.T) {
@@ -112,9 +110,7 @@ func TestBadNetworks(t *testing.T) {
 		"thousands":          {"id;x;y\nA;8.000;7.000\n", `line 2: x: "8.000" could be thousands`},
 		"unquoted commas":    {"id,lat,lon\nA,47,3,8,5\n", "line 2: 5 cells under a header of 3"},
 		"short row":          {"id,x,y\nA,1\n", "ends before its y"},
-		"feet":               {"id,lat,lon,Altitude (ft)\nA,1,2,3\n", "name it alt"},
 		"column twice":       {"id,x,y,X\nA,1,2,3\n", "appears twice"},
-		"degrees and more":   {"id,lat,lon\nA,47°22'34N,8\n", "not a number"},
 		"code page":          {"id,x,y\nZ\xfcrich,1,2\n", "save the file as UTF-8"},
 		"open quote":         {"id,x,y\n\"A,1,2\nB,3,4\n", "line 2: a quote"},
 		"spreadsheet itself": {"PK\x03\x04\x14\x00", "save it as plain text"},

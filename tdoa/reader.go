@@ -10,6 +10,12 @@ import (
 
 // Reader reads measurements from JSON Lines or CSV, told apart by their content.
 type Reader struct {
+	// Network, if set before the first Read, lets a table have one column for each of its sensors.
+	Network *Network
+	// Warn, if set, is told of the columns and rows of a table that were not
+	// used, and of what had to be assumed. It hears of each kind once.
+	Warn func(string)
+
 	lines *lineReader
 	next  func() (Measurement, error) // chosen at the first Read
 	count int
@@ -46,6 +52,7 @@ func (r *Reader) Read() (m Measurement, err error) {
 }
 
 func (r *Reader) first() (Measurement, error) {
+	t := &table{lines: r.lines, schema: measurementSchema, network: r.Network, warn: r.Warn}
 	var line string
 	for line == "" {
 		var err error
@@ -54,8 +61,7 @@ func (r *Reader) first() (Measurement, error) {
 		}
 		if line = strings.TrimRight(line, " \t"); line != "" && line[0] == '#' {
 			// NumPy writes its header as a comment.
-			probe := table{lines: r.lines, schema: measurementColumns}
-			if h, _ := probe.parseHeader(line, ",;\t"); h == nil {
+			if h := t.parseHeader(line, ",;\t "); h == nil || h.missing != nil {
 				line = ""
 			}
 		}
@@ -64,7 +70,6 @@ func (r *Reader) first() (Measurement, error) {
 		r.next = r.nextJSON
 		return r.parseJSON(line)
 	}
-	t := &table{lines: r.lines, schema: measurementColumns}
 	if err := t.findHeader(line); err != nil {
 		return Measurement{}, err
 	}

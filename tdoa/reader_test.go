@@ -91,11 +91,11 @@ func TestSourcesThatMove(t *testing.T) {
 		[]Measurement{{Event: "a", Source: moving("unnamed", XYZ(1, 2, 3)), Sensors: one}, {Event: "b", Sensors: one}})
 
 	for rows, want := range map[string]string{
-		"source_x,source_y\na,S1,0,D,1,":                  "line 2: source position: the position is incomplete",
-		"source_x,source_y\na,S1,0,,1,2":                  "name the source",
-		"source_x,source_y\na,S1,0,D,1,2\na,S2,0,D,1,3":   "line 3: source position",
-		"source_lat,source_lon\na,S1,0,D,91,2":            "latitude 91",
-		"source_x,source_y,source_alt_ft\na,S1,0,D,1,2,3": "source_alt_ft",
+		"source_x,source_y\na,S1,0,D,1,":                 "line 2: source position: the position is incomplete",
+		"source_x,source_y\na,S1,0,,1,2":                 "name the source",
+		"source_x,source_y\na,S1,0,D,1,2\na,S2,0,D,1,3":  "line 3: source position",
+		"source_lat,source_lon\na,S1,0,D,91,2":           "latitude 91",
+		"source_x,source_y,source_depth\na,S1,0,D,1,2,3": "source_depth",
 	} {
 		_, err := readAll("event,sensor,toa_s,source," + rows)
 		wantError(t, err, want)
@@ -171,10 +171,9 @@ func TestBadMeasurementsKeepWhatCameBefore(t *testing.T) {
 		"pair twice":     {second(`"a":"S1","b":"S3"`, `"a":"S2","b":"S1"`), 1, "appears twice"},
 		"bad response":   {second(`"source"`, `"response":{"index":5,"issued":5},"source"`), 1, "response"},
 		"bad number":     {arrivalsCSV + "c,S1,soon\n", 2, `line 6: toa_s: "soon"`},
-		"sensor twice":   {arrivalsCSV + "b,S1,1\n", 1, "line 6: sensor"},
 		"two heights":    {strings.Replace(arrivalsCSV, "10.5", "11", 1), 0, "line 3: alt_m"},
 		"two sources":    {"event,a,b,tdoa_s,source\n1,A,B,0,CS\n1,A,C,0,\n", 0, "line 3: source"},
-		"other unit":     {"event,sensor,toa_s,sigma_ns\n", 0, "name it sigma_s"},
+		"other unit":     {"event,sensor,toa_s,sigma_samples\n1,A,0,2\n", 0, "name it sigma_s"},
 		"misspelt":       {"event,sensor,toa_s,sourse\n", 0, "name it source"},
 		"formula error":  {arrivalsCSV + "#REF!,S1,1\n", 2, "line 6: event"},
 		"odd status":     {second(`"ok"`, `"ok."`), 1, "no status"},

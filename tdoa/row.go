@@ -1,10 +1,16 @@
 package tdoa
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
+	"unicode"
 )
+
+const digits = "0123456789"
 
 // row is one line of a table. Its getters keep the first fault in err, so that
 // a caller can read every cell and then check once.
@@ -22,32 +28,90 @@ func (r *row) fault() error {
 
 func (r *row) fail(column string, err error) {
 	if r.err == nil && err != nil {
-		r.err = fmt.Errorf("%s: %w", column, err)
+		r.err = fmt.Errorf("%s: %w", cmp.Or(r.header.heading(column).name, column), err)
 	}
 }
 
 func (r *row) checkWidth(filled int) {
-	if filled > len(r.header.names) {
+	if filled > len(r.header.headings) {
 		r.err = fmt.Errorf("%d cells under a header of %d: put quotes around a cell that holds %q, and write decimals with a point",
-			filled, len(r.header.names), r.header.delimiter)
+			filled, len(r.header.headings), r.header.delimiter)
 	}
-	for _, column := range r.header.layout {
-		if r.err == nil && r.header.columns[column] >= len(r.cells) {
-			r.err = fmt.Errorf("the row %.40q ends before its %s: complete it or remove it", strings.Join(r.cells, string(r.header.delimiter)), column)
+	for _, c := range r.header.layout.required {
+		if r.err == nil && r.header.columns[c.name].index >= len(r.cells) {
+			r.err = fmt.Errorf("the row %.40q ends before its %s: complete it or remove it", strings.Join(r.cells, string(r.header.delimiter)), c.name)
 		}
 	}
 }
 
 // text returns a cell, or "" if the table or the row has no such column.
 func (r *row) text(column string) string {
-	if i, ok := r.header.columns[column]; ok && i < len(r.cells) {
-		return r.cells[i]
+	if f, ok := r.header.columns[column]; ok {
+		return r.cell(f.index)
 	}
 	return ""
 }
 
-func (r *row) id(column string) string {
-	id := r.text(column)
+func (r *row) cell(index int) string {
+	if index < len(r.cells) {
+		return r.cells[index]
+	}
+	return ""
+}
+
+// warnf gives a warning about this row, unless one of that kind was given before.
+func (r *row) warnf(kind, format string, args ...any) { r.table.warnf(kind, r.line, format, args...) }
+
+// isEmpty reports a cell that is blank, or says that it has no value.
+func isEmpty(cell string) bool {
+	switch strings.ToLower(cell) {
+	case "", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "−", "–", "—":
+		return true
+	}
+	return false
+}
+
+// startsWithTotal reports a row that a spreadsheet may have added to sum up the others.
+func (r *row) startsWithTotal() bool {
+	first := cmp.Or(r.cells...)
+	return len(first) < 20 && !strings.ContainsAny(first, digits) && totalWords.has(parseHeading(first).key())
+}
+
+func (r *row) warnOfTotal() {
+	r.warnf("total", "the row %q sums up the others, and is skipped", cmp.Or(r.cells...))
+}
+
+var nonZeroNumber = lazyPattern(`^[-+−–]?[\d.,' ]*[1-9]`)
+
+// checkUnused refuses a number in a column that must not be ignored. A second
+// height passes if it repeats the first.
+func (r *row) checkUnused(heightM *float64) {
+	r.table.announce(r.header)
+	for _, s := range r.header.suspects {
+		if errors.As(s.err, new(hemisphereError)) && r.err == nil && min(latitude.signIn(r.cell(s.index)), longitude.signIn(r.cell(s.index))) < 0 {
+			r.err = s.err
+		}
+		if r.err != nil || !nonZeroNumber().MatchString(r.cell(s.index)) {
+			continue
+		}
+		heading, trial := r.header.headings[s.index], *r
+		other := trial.numberIn("", field{index: s.index, dimension: length, unit: heading.unit.of(length)})
+		const roundingM = 0.16 // half a foot
+		if !heading.says(heightWords) || heightM == nil || trial.err != nil || math.Abs(*other-*heightM) > roundingM {
+			r.err = s.err
+		}
+	}
+	for i, heading := range r.header.headings {
+		// The first column has no name where pandas or R numbered the rows.
+		if i > 0 && heading.name == "" && r.cell(i) != "" && !r.header.uses(i) {
+			r.warnf("unnamed", "column %d has no name, and is not used", i+1)
+		}
+	}
+}
+
+func (r *row) id(column string) string { return r.checkID(column, r.text(column)) }
+
+func (r *row) checkID(column, id string) string {
 	r.fail(column, ValidateID(id))
 	if id == "#N/A" || strings.HasPrefix(id, "#") && strings.ContainsAny(id, "!?") {
 		r.fail(column, fmt.Errorf("%q is a spreadsheet's error: mend its formula", id))
@@ -56,8 +120,6 @@ func (r *row) id(column string) string {
 }
 
 var (
-	numericColumns = []string{"lat", "lon", "alt", "x", "y", "z", "toa_s", "tdoa_s", "sigma_s", "alt_m", "clock_sigma_s", "delay_s",
-		"source_lat", "source_lon", "source_alt", "source_x", "source_y", "source_z"}
 	// Such as 8,000 or 8.000: thousands to some, a decimal to others.
 	doubtfulNumber = lazyPattern(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
 	groupedNumber  = lazyPattern(`^[+-]?[1-9]\d{0,2}((,\d{3})+(\.\d+)?|(\.\d{3})+(,\d+)?|([ ']\d{3})+([.,]\d+)?)$`)
@@ -65,27 +127,38 @@ var (
 )
 
 func (r *row) learnDecimalMark() {
-	for _, column := range numericColumns {
-		if r.table.decimalMark != 0 {
-			return
-		}
-		cell := typography.Replace(r.text(column))
+	for i := 0; i < len(r.cells) && r.table.decimalMark == 0; i++ {
+		cell := typography.Replace(r.cells[i])
 		last := strings.LastIndexAny(cell, ".,")
-		if last >= 0 && strings.Count(cell, cell[last:last+1]) == 1 &&
-			(strings.HasSuffix(column, "lat") || strings.HasSuffix(column, "lon") || !doubtfulNumber().MatchString(cell)) {
-			r.table.decimalMark = cell[last]
+		if last < 0 || strings.Count(cell, cell[last:last+1]) > 1 || strings.Contains(cell, ":") {
+			continue
+		}
+		for name, f := range r.header.columns {
+			if number, _ := cutUnit(cell, f); f.index == i && f.dimension != noDimension && name != "time" && name != "stamp" &&
+				(f.dimension == angle || !doubtfulNumber().MatchString(number)) {
+				r.table.decimalMark = cell[last]
+			}
 		}
 	}
 }
 
-// decimal returns a numeric cell in the form that strconv reads, or "" for a
-// cell that is empty or says that it has no value.
-func (r *row) decimal(column string) string {
-	cell := typography.Replace(r.text(column))
-	switch strings.ToLower(cell) {
-	case "", "na", "n/a", "#n/a", "null", "none", "-":
-		return ""
+// cutUnit parts "12 ns" into its number and its unit. A bare number has the unit of its column.
+func cutUnit(cell string, f field) (string, unit) {
+	if number := strings.TrimRightFunc(cell, unicode.IsLetter); number != cell && number != "" {
+		if u := units[parseHeading(cell[len(number):]).key()]; u.dimension == f.dimension {
+			return strings.TrimSpace(number), u
+		}
 	}
+	return cell, f.unit
+}
+
+// decimal returns a numeric cell in the form that strconv reads, or "" for an
+// empty one. The unit is zero if neither the cell nor the header names one.
+func (r *row) decimal(column string, f field) (string, unit) {
+	if isEmpty(r.cell(f.index)) {
+		return "", unit{}
+	}
+	cell, u := cutUnit(typography.Replace(r.cell(f.index)), f)
 	last := strings.LastIndexAny(cell, ".,")
 	if len(cell)-last == 4 && doubtfulNumber().MatchString(cell) {
 		mark := r.table.decimalMark
@@ -102,42 +175,47 @@ func (r *row) decimal(column string) string {
 		separator := cell[strings.IndexAny(cell, ".,' "):][:1]
 		cell = strings.ReplaceAll(cell, separator, "")
 	}
-	return strings.Replace(cell, ",", ".", 1)
+	return strings.Replace(cell, ",", ".", 1), u
 }
 
-// number returns nil for an empty cell.
+// number returns a cell in seconds or metres, or nil for an empty one.
 func (r *row) number(column string) *float64 {
-	return r.parseNumber(column, r.decimal(column))
+	if f, ok := r.header.columns[column]; ok {
+		return r.numberIn(column, f)
+	}
+	return nil
 }
 
-func (r *row) parseNumber(column, text string) *float64 {
+func (r *row) numberIn(column string, f field) *float64 {
+	text, u := r.decimal(column, f)
 	if text == "" {
 		return nil
 	}
-	value, err := strconv.ParseFloat(text, 64)
+	value, err := strconv.ParseFloat(u.shift(text), 64)
 	if err != nil || strings.ContainsAny(text, "nNxX") { // no NaN, Inf or hexadecimal
-		r.fail(column, fmt.Errorf("%.60q is not a number: write it like -12.5 or 2.5e-7, without a unit", r.text(column)))
+		r.fail(column, fmt.Errorf("%.60q is not a number: write it like -12.5 or 2.5e-7", r.cell(f.index)))
 	}
-	return &value
+	return new(value * cmp.Or(u.factor, 1))
 }
 
-// degrees reads decimal degrees, with a sign or a hemisphere's letter.
-func (r *row) degrees(column, positive, negative string) *float64 {
-	cell := strings.ToUpper(typography.Replace(r.text(column)))
-	sign := ""
-	for _, hemisphere := range []struct{ letter, sign string }{{positive, "+"}, {negative, "-"}} {
-		if bare := strings.Trim(cell, hemisphere.letter); bare != cell {
-			cell, sign = bare, sign+hemisphere.sign
-		}
+// shift applies u's exponent to a decimal number, which rounds nothing.
+func (u unit) shift(text string) string {
+	if u.exponent == 0 {
+		return text
 	}
-	return r.parseNumber(column, sign+strings.Replace(strings.Trim(cell, " °"), ",", ".", 1))
+	mantissa, exponent, found := strings.Cut(strings.ToLower(text), "e")
+	power, err := strconv.ParseInt(exponent, 10, 16)
+	if found && err != nil {
+		return "?"
+	}
+	return mantissa + "e" + strconv.Itoa(int(power)+u.exponent)
 }
 
 // coordinates reads a position from the columns whose names begin with prefix.
 func (r *row) coordinates(prefix string) Coordinates {
 	c := Coordinates{
 		X: r.number(prefix + "x"), Y: r.number(prefix + "y"), Z: r.number(prefix + "z"),
-		Lat: r.degrees(prefix+"lat", "N", "S"), Lon: r.degrees(prefix+"lon", "E", "W"), Alt: r.number(prefix + "alt"),
+		Lat: r.degrees(prefix+"lat", latitude), Lon: r.degrees(prefix+"lon", longitude), Alt: r.number(prefix + "alt"),
 	}
 	// A height means the same in both frames, whatever its column is called.
 	if !r.header.has(prefix+"lat") && c.Z == nil {
@@ -146,21 +224,4 @@ func (r *row) coordinates(prefix string) Coordinates {
 		c.Z, c.Alt = nil, c.Z
 	}
 	return c
-}
-
-// time reads a timestamp, or seconds since the Unix epoch. It is zero for an empty cell.
-func (r *row) time(column string) Time {
-	cell := r.text(column)
-	if cell == "" {
-		return Time{}
-	}
-	t, err := parseSeconds(strings.Replace(cell, ",", ".", 1))
-	if err != nil {
-		t, err = ParseTime(cell)
-		r.fail(column, err)
-	}
-	if t.IsZero() {
-		return Unix(0, 1) // a time of 0 must not read as "no time"
-	}
-	return t
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 )
 
@@ -15,130 +14,48 @@ const (
 	maxRowLines   = 100 // a quoted cell may hold line breaks
 )
 
-// schema says which columns a kind of table has.
-type schema struct {
-	example string
-	layouts [][]string          // sets of columns, one of which a header must hold
-	aliases map[string][]string // every column, with its other names, best first
-}
-
 // table reads CSV as people and spreadsheets save it.
 type table struct {
-	lines  *lineReader
-	schema schema
+	lines   *lineReader
+	schema  func() *schema // built only when a table is met
+	network *Network       // whose sensors may each have a column; or nil
+	warn    func(string)   // may be nil
+	warned  map[string]bool
+
 	header *header
 	// decimalMark is '.' or ',' once a cell has shown it beyond doubt.
 	decimalMark byte
 	open        []string // lines of a row whose quotes have not closed yet
 }
 
-type header struct {
-	delimiter rune
-	names     []string // as written
-	columns   map[string]int
-	layout    []string
-	places    bool // some column gives a source's position
+// warnf gives a warning, unless one of that kind was given before.
+func (t *table) warnf(kind string, line int, format string, args ...any) {
+	if t.warn == nil || t.warned[kind] || len(t.warned) > maxColumns {
+		return
+	}
+	if t.warned == nil {
+		t.warned = map[string]bool{}
+	}
+	t.warned[kind] = true
+	t.warn(fmt.Sprintf("%s: line %d: %s", t.lines.name, line, fmt.Sprintf(format, args...)))
 }
 
-// findHeader skips a title, and reads the header. first is a line already taken.
-func (t *table) findHeader(first string) (err error) {
-	var opening string // the first line that could have been the header
-	for line, titles := first, 0; err == nil && titles <= maxTitleLines; line, err = t.lines.next() {
-		if t.header, err = t.parseHeader(line, ",;\t| "); t.header != nil || err != nil {
-			return err
-		}
-		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
-			if titles++; titles == 1 {
-				opening = fmt.Sprintf(" (line %d is %.60q)", t.lines.number, line)
-			}
-		}
+// announce gives a header's warnings, once it is sure to be one.
+func (t *table) announce(h *header) {
+	if h.announced {
+		return
 	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return err
+	h.announced = true
+	switch unused := h.unused(); len(unused) {
+	case 0:
+	case 1:
+		h.warnf("the column %s is not used", unused[0])
+	default:
+		h.warnf("the columns %s are not used", listOf(unused, "and"))
 	}
-	return fmt.Errorf("%s: no header row%s: the table needs the columns %s", t.lines.name, opening, t.schema.example)
-}
-
-var notWord = lazyPattern(`[^\pL\pN]+`)
-
-// parseHeader returns nil if line is not a header under any of the delimiters.
-func (t *table) parseHeader(line, delimiters string) (*header, error) {
-	for _, delimiter := range delimiters {
-		names, err := splitCells(line, delimiter)
-		// A comment that lists the columns in prose must not pass for the header.
-		if err != nil || (delimiter == ' ' && strings.ContainsAny(line, ",;")) {
-			continue
-		}
-		keys := make([]string, len(names))
-		for i, name := range names {
-			keys[i] = strings.Trim(notWord().ReplaceAllString(strings.ToLower(name), "_"), "_")
-		}
-		h := &header{delimiter: delimiter, names: names, columns: t.schema.match(keys)}
-		for _, layout := range t.schema.layouts {
-			if !slices.ContainsFunc(layout, func(column string) bool { return !h.has(column) }) {
-				h.layout = layout
-				for column := range h.columns {
-					h.places = h.places || strings.HasPrefix(column, "source_")
-				}
-				if err := t.schema.checkUnused(h, keys); err != nil {
-					return nil, t.lines.errorf("%w", err)
-				}
-				return h, nil
-			}
-		}
+	for _, text := range h.warnings {
+		t.warnf(text, h.line, "%s", text)
 	}
-	return nil, nil
-}
-
-func (h *header) has(column string) bool {
-	_, ok := h.columns[column]
-	return ok
-}
-
-// match finds each column by the best of its names.
-func (s schema) match(keys []string) map[string]int {
-	columns := map[string]int{}
-	for column, aliases := range s.aliases {
-		for _, name := range append([]string{column}, aliases...) {
-			i := slices.IndexFunc(keys, func(key string) bool {
-				return key == name || key == strings.ReplaceAll(name, "_", "")
-			})
-			if i >= 0 {
-				columns[column] = i
-				break
-			}
-		}
-	}
-	return columns
-}
-
-var unitSuffix = lazyPattern(`_(m|km|ft|feet|s|ms|us|µs|ns|ps|msl|agl)$`)
-
-// checkUnused lets notes and the like pass, but not a column that the user
-// plainly meant us to read: one given twice, misspelt, or in another unit.
-// A transmitter's label is such a note to all but tracking, so it is never refused.
-func (s schema) checkUnused(h *header, keys []string) error {
-	used := make([]bool, len(keys))
-	for _, i := range h.columns {
-		used[i] = true
-	}
-	for i, key := range keys {
-		if used[i] || key == "" || key == "transmitter" || slices.Contains(s.aliases["transmitter"], key) {
-			continue
-		}
-		if first := slices.Index(keys, key); used[first] {
-			return fmt.Errorf("the column %q appears twice: remove one", h.names[i])
-		}
-		for column, aliases := range s.aliases {
-			names := append([]string{column}, aliases...)
-			stem := unitSuffix().ReplaceAllString(key, "")
-			misspelt := len(key) > 4 && slices.ContainsFunc(names, func(name string) bool { return editDistance(key[:min(len(key), 64)], name) == 1 })
-			if !h.has(column) && column != "transmitter" && (misspelt || slices.Contains(names, stem)) {
-				return fmt.Errorf("the column %q is not known: name it %s, in metres or seconds, or remove it", h.names[i], column)
-			}
-		}
-	}
-	return nil
 }
 
 var errOpenQuote = errors.New(`a quote (") is never closed: close or remove it`)
@@ -216,15 +133,11 @@ func (t *table) next() (row, error) {
 		if filled == 0 {
 			continue
 		}
-		// Joined files repeat the header, not always with the same columns.
-		if !strings.ContainsAny(record, "0123456789") {
-			again, err := t.parseHeader(record, string(t.header.delimiter))
-			if err != nil {
+		if again := t.headerAgain(record, cells); again != nil {
+			if err := t.adopt(again); err != nil {
 				return row{}, err
-			} else if again != nil {
-				t.header = again
-				continue
 			}
+			continue
 		}
 		r := row{table: t, header: t.header, line: t.lines.number, cells: cells}
 		r.checkWidth(filled)

@@ -104,17 +104,19 @@ func ParseTime(text string) (Time, error) {
 
 var decimalPattern = lazyPattern(`^[+-]?(\d{1,40}\.?\d{0,60}|\.\d{1,60})([eE][+-]?\d{1,3})?$`)
 
-// parseSeconds reads decimal seconds since any epoch, without passing through a float.
-func parseSeconds(text string) (Time, error) {
+// parseElapsed reads a decimal time since any epoch, without passing through a
+// float. With no unit it is in seconds.
+func parseElapsed(text string, u unit) (Time, error) {
 	if !decimalPattern().MatchString(text) {
-		return Time{}, fmt.Errorf("%.60q is not a number: write decimal seconds, like 8.605679765", text)
+		return Time{}, fmt.Errorf("%.60q is not a number: write it like 8.605679765, or as a date like 2026-03-01T12:00:00.03Z", text)
 	}
-	exact, _ := new(big.Rat).SetString(text) // the pattern admits only what Rat reads
+	exact, _ := new(big.Rat).SetString(u.shift(text)) // the pattern admits only what Rat reads
+	exact.Mul(exact, big.NewRat(max(int64(u.factor), 1), 1))
 	scale := big.NewInt(picosPerSecond)
 	exact.Mul(exact, new(big.Rat).SetInt(scale)).Add(exact, big.NewRat(1, 2))
 	seconds, picos := new(big.Int).DivMod(new(big.Int).Div(exact.Num(), exact.Denom()), scale, new(big.Int))
 	if seconds.BitLen() > 35 { // a thousand years
-		return Time{}, fmt.Errorf("%.60q is too large for seconds: convert milliseconds or nanoseconds to seconds", text)
+		return Time{}, fmt.Errorf("%.60q is over a thousand years: name its unit in the header, as in toa_ns or time_ms", text)
 	}
 	return Time{seconds.Int64(), picos.Int64()}, nil
 }

@@ -41,13 +41,13 @@ func TestParseSecondsIsExact(t *testing.T) {
 		"2.6E-12":                   {0, 3},
 		"010":                       {10, 0},
 	} {
-		if got, err := parseSeconds(text); err != nil || got != want {
-			t.Errorf("parseSeconds(%q) = %v, %v; want %v", text, got, err, want)
+		if got, err := parseElapsed(text, second); err != nil || got != want {
+			t.Errorf("parseElapsed(%q, second) = %v, %v; want %v", text, got, err, want)
 		}
 	}
 	for _, text := range []string{"", "NaN", "1/3", "0x10", "1e999", "1772366400000000000"} {
-		if got, err := parseSeconds(text); err == nil {
-			t.Errorf("parseSeconds(%q) = %v, want an error", text, got)
+		if got, err := parseElapsed(text, second); err == nil {
+			t.Errorf("parseElapsed(%q, second) = %v, want an error", text, got)
 		}
 	}
 }

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"io"
+	"io/fs"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/decompress"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -15,7 +17,9 @@ func readFile(ctx context.Context, path string, items chan<- item) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
-	for reader := tdoa.NewReader(name, file); ctx.Err() == nil; {
+	reader := tdoa.NewReader(name, decompressed(file))
+	reader.Warn = func(message string) { cli.Warnf("%s", message) }
+	for ctx.Err() == nil {
 		m, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -25,4 +29,17 @@ func readFile(ctx context.Context, path string, items chan<- item) (err error) {
 		items <- item{file: name, Measurement: m}
 	}
 	return ctx.Err()
+}
+
+type statter interface{ Stat() (fs.FileInfo, error) }
+
+// decompressed keeps a file's Stat, by which a tdoa.Reader tells it from a live pipe.
+func decompressed(r io.Reader) io.Reader {
+	if file, ok := r.(statter); ok {
+		return struct {
+			io.Reader
+			statter
+		}{decompress.NewReader(r), file}
+	}
+	return decompress.NewReader(r)
 }

@@ -86,10 +86,16 @@ func Load(w *Window, m *tdoa.Measurement, d Defaults) error {
 	if err := w.addSensors(m, d); err != nil {
 		return err
 	}
+	if err := w.reportUnplaced(m, d.Network); err != nil {
+		return err
+	}
 	for i := range m.Pairs {
 		if err := w.addPair(&m.Pairs[i], m); err != nil {
 			return err
 		}
+	}
+	if m.WithinSecond {
+		unwrap(w, d.SpeedMPerS)
 	}
 	for i := 1; i < len(w.Pairs); i++ {
 		if p, q := &w.Pairs[i-1], &w.Pairs[i]; p.A > q.A || p.A == q.A && p.B > q.B {
@@ -134,8 +140,7 @@ func (w *Window) addSensors(m *tdoa.Measurement, d Defaults) error {
 	return nil
 }
 
-// addSensor leaves out one without a position, as a dead site is: that is an
-// error only if it measured something.
+// addSensor leaves out one without a position.
 func (w *Window) addSensor(r *tdoa.Reception, d Defaults) error {
 	site, listed := d.Network.Sensor(r.ID)
 	switch {
@@ -191,13 +196,8 @@ func (w *Window) addPair(in *tdoa.Pair, m *tdoa.Measurement) error {
 		w.Failure = strings.TrimSuffix(fmt.Sprintf("pair %s, %s is %s: %s", in.A, in.B, cmp.Or(in.Status, "without a status"), in.Reason), ": ")
 	}
 	a, b := w.Find(in.A), w.Find(in.B)
-	switch {
-	case min(a, b) < 0 && !measured && in.CandidatesS == nil:
+	if min(a, b) < 0 {
 		return nil
-	case a < 0:
-		return noPosition(in.A)
-	case b < 0:
-		return noPosition(in.B)
 	}
 	sign, knownS := float64(cmp.Compare(b, a)), w.Sensors[a].Site.DelayS-w.Sensors[b].Site.DelayS
 	w.Pairs = append(w.Pairs, Pair{
@@ -215,8 +215,34 @@ func (w *Window) addPair(in *tdoa.Pair, m *tdoa.Measurement) error {
 	return nil
 }
 
-func noPosition(id string) error {
-	return fmt.Errorf("sensor %q has no position: list it in the file given by --network", id)
+// reportUnplaced warns of the sensors that measured something, but have no position.
+// If no position is known at all, no later window can give a fix either.
+func (w *Window) reportUnplaced(m *tdoa.Measurement, network *tdoa.Network) error {
+	var reported []string
+	for i := range m.Pairs {
+		p := &m.Pairs[i]
+		for _, id := range [2]string{p.A, p.B} {
+			if p.Status != tdoa.PairOK && p.CandidatesS == nil || w.Find(id) >= 0 || slices.Contains(reported, id) {
+				continue
+			}
+			if network == nil && len(w.Sensors) == 0 {
+				return fmt.Errorf("sensor %q has no position: list it in the file given by --network", id)
+			}
+			reported = append(reported, id)
+			w.warn("sensor %q has no position, and was left out: %s", id, unplacedRemedy(id, network))
+		}
+	}
+	return nil
+}
+
+func unplacedRemedy(id string, network *tdoa.Network) string {
+	for i := 0; network != nil && i < len(network.Sensors); i++ {
+		// A spreadsheet drops the zeros that a number begins with.
+		if listed := network.Sensors[i].ID; strings.EqualFold(strings.TrimLeft(listed, "0"), strings.TrimLeft(id, "0")) {
+			return fmt.Sprintf("if it is the network file's %q, spell both alike", listed)
+		}
+	}
+	return "list it in the file given by --network"
 }
 
 // PairName names a pair for people.

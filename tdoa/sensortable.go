@@ -1,0 +1,168 @@
+package tdoa
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+)
+
+func readSensorTable(name, text string, warn func(string)) (*Network, error) {
+	rows, err := sensorRows(&table{lines: newLineReader(name, strings.NewReader(text)), schema: sensorSchema, warn: warn})
+	if err == nil && !slices.ContainsFunc(rows, func(r row) bool { return !r.header.has("lat") || r.text("lat") != "" }) {
+		// A form with columns for both frames, of which x and y may be the ones filled in.
+		local := *sensorSchema()
+		local.layouts = local.layouts[1:]
+		if again, err := sensorRows(&table{lines: newLineReader(name, strings.NewReader(text)), schema: func() *schema { return &local }, warn: warn}); err == nil {
+			rows = again
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	var list sensorList
+	for i := range rows {
+		r := &rows[i]
+		if !r.header.announced {
+			r.err = cmp.Or(r.err, r.header.claimHemispheres(rows))
+		}
+		if list.add(r); r.err != nil {
+			return nil, r.fault()
+		}
+	}
+	if list.first == "" {
+		return nil, fmt.Errorf("%s: no sensors: add a row with a position for each below the header", name)
+	}
+	list.finish(&rows[0])
+	return &list.network, nil
+}
+
+// sensorRows reads all rows before any is used, so that any of them can settle the decimal mark.
+func sensorRows(t *table) (rows []row, err error) {
+	for err = t.findHeader(""); err == nil; {
+		var r row
+		if r, err = t.next(); err == nil {
+			rows = append(rows, r)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return rows, nil
+	}
+	return nil, err
+}
+
+// claimHemispheres finds the columns of N and S, and of E and W. Each needs a name
+// that says so, unless they follow the latitude and the longitude as in NMEA.
+func (h *header) claimHemispheres(rows []row) error {
+	if !h.has("lat") {
+		return nil
+	}
+	holds := func(index int, a axis) bool {
+		return !h.uses(index) && slices.ContainsFunc(rows, func(r row) bool { return r.header == h && a.signIn(r.cell(index)) != 0 })
+	}
+	after := func(column string) int {
+		return 1 + max(h.columns[column].index, h.columns[column+"_min"].index, h.columns[column+"_sec"].index)
+	}
+	nmea := holds(after("lat"), latitude) && holds(after("lon"), longitude)
+	for i, heading := range h.headings {
+		named := heading.looksLikeHemisphere() && !h.uses(i)
+		isLat, isLon := holds(i, latitude) && (named || nmea && i == after("lat")), holds(i, longitude) && (named || nmea && i == after("lon"))
+		if isLat && h.has("lat_side") || isLon && h.has("lon_side") ||
+			named && !isLat && !isLon && heading.key() != "sn" && slices.ContainsFunc(rows, func(r row) bool { return r.header == h && len(r.cell(i)) <= 9 && !isEmpty(r.cell(i)) }) {
+			return hemisphereError{heading.name}
+		}
+		if isLat {
+			h.columns["lat_side"] = field{index: i}
+		}
+		if isLon {
+			h.columns["lon_side"] = field{index: i}
+		}
+	}
+	return nil
+}
+
+// sensorList gathers the rows of a table of sensors.
+type sensorList struct {
+	networkBuilder
+	unplaced, heightless []string
+}
+
+func (l *sensorList) add(r *row) {
+	e := sensorRow(r)
+	id, c := string(e.ID), e.Coordinates
+	if r.startsWithTotal() && (r.err != nil || l.sumsUp(c)) {
+		r.err = nil
+		r.warnOfTotal()
+		return
+	}
+	heightM := cmp.Or(c.Alt, c.Z)
+	if r.checkUnused(heightM); r.err != nil {
+		return
+	}
+	if cmp.Or(c.X, c.Y, c.Lat, c.Lon) == nil {
+		l.unplaced = append(l.unplaced, id)
+		return
+	}
+	var alone networkBuilder
+	if earlier, listed := l.network.Sensor(id); listed && alone.addSensor(e) == nil && alone.network.Sensors[0] == earlier {
+		return // the same row again
+	}
+	if r.err = l.addSensor(e); heightM == nil {
+		l.heightless = append(l.heightless, id)
+	}
+}
+
+// sumsUp reports coordinates that are no place, or the sum, the mean or the count of those before them.
+func (l *sensorList) sumsUp(c Coordinates) bool {
+	p, err := c.Position()
+	sum, count := 0.0, float64(len(l.network.Sensors))
+	for _, s := range l.network.Sensors {
+		sum += s.Position.X + s.Position.LatDeg
+	}
+	near := func(value float64) bool { return math.Abs(p.X+p.LatDeg-value) <= 1e-5*math.Abs(value)+1e-9 }
+	return err != nil || count > 1 && (near(sum) || near(sum/count) || near(count))
+}
+
+// finish leaves out the sensors whose place is not known, and warns of what is missing.
+func (l *sensorList) finish(first *row) {
+	// Registries put a gateway of unknown place at 0°, 0°, far from all the others.
+	atZero := func(s Sensor) bool {
+		return s.Position.Frame == WGS84 && s.Position.LatDeg == 0 && s.Position.LonDeg == 0
+	}
+	if others := slices.DeleteFunc(slices.Clone(l.network.Sensors), atZero); len(others) > 1 {
+		const farM = 500e3
+		spreadM := 0.0
+		for _, s := range others {
+			spreadM = max(spreadM, s.Position.DistanceM(others[0].Position))
+		}
+		if others[0].Position.DistanceM(LatLonAlt(0, 0, 0)) > max(farM, 5*spreadM) {
+			for _, s := range l.network.Sensors {
+				if atZero(s) {
+					l.unplaced = append(l.unplaced, s.ID+" (at 0°, 0°)")
+				}
+			}
+			l.network.Sensors = others
+		}
+	}
+	if t := first.table; l.unplaced != nil {
+		t.warnf("unplaced", first.header.line, "no position is given for %s, which cannot be used", listOf(l.unplaced, "and"))
+	}
+	if t := first.table; l.heightless != nil && slices.ContainsFunc(l.network.Sensors, func(s Sensor) bool { return s.Position.HeightM() != 0 }) {
+		t.warnf("heightless", first.header.line, "no height is given for %s, so it is taken as 0 m: fill it in", listOf(l.heightless, "and"))
+	}
+}
+
+func sensorRow(r *row) sensorEntry {
+	e := sensorEntry{ID: tomlID(r.id("id")), Device: r.text("device"), Coordinates: r.coordinates("")}
+	if depth := wordList("depth"); r.header.heading("alt").says(depth) || r.header.heading("z").says(depth) {
+		if heightM := cmp.Or(e.Alt, e.Z); heightM != nil {
+			*heightM = -math.Abs(*heightM)
+		}
+	}
+	seconds := func(column string) Duration { return Duration(*cmp.Or(r.number(column), new(0.0))) }
+	e.ClockSigmaS, e.DelayS, e.SigmaS, e.DelaySigmaS = seconds("clock_sigma_s"), seconds("delay_s"), seconds("sigma_s"), seconds("delay_sigma_s")
+	return e
+}
