@@ -86,7 +86,6 @@ var nonZeroNumber = lazyPattern(`^[-+−–]?[\d.,' ]*[1-9]`)
 // checkUnused refuses a number in a column that must not be ignored. A second
 // height passes if it repeats the first.
 func (r *row) checkUnused(heightM *float64) {
-	r.table.announce(r.header)
 	for _, s := range r.header.suspects {
 		if errors.As(s.err, new(hemisphereError)) && r.err == nil && min(latitude.signIn(r.cell(s.index)), longitude.signIn(r.cell(s.index))) < 0 {
 			r.err = s.err
@@ -101,6 +100,10 @@ func (r *row) checkUnused(heightM *float64) {
 			r.err = s.err
 		}
 	}
+	if r.err != nil {
+		return
+	}
+	r.table.announce(r.header)
 	for i, heading := range r.header.headings {
 		// The first column has no name where pandas or R numbered the rows.
 		if i > 0 && heading.name == "" && r.cell(i) != "" && !r.header.uses(i) {
