@@ -34,13 +34,17 @@ func align(tracks []Track) {
 		case !t.timed():
 			t.moveTo(anchor.start())
 			t.Warn("%s", startsWith(anchor.Sensor))
-		case offsetS > 0 && offsetS <= t.StepS:
+		case offsetS > 0 && offsetS <= t.StepS && !t.keepsSchedule():
 			// Files that began together may well be stamped one step apart.
 			t.moveTo(anchor.start())
 			t.Warn("its timestamp cannot tell its start from that of %s, so they are taken to start together", anchor.Sensor)
 		}
 	}
 }
+
+// keepsSchedule reports whether a start one step from the others is to be believed.
+// The track must be so long that it overlaps them even if that is wrong.
+func (t *Track) keepsSchedule() bool { return t.Scheduled && t.end().Sub(t.start()) >= 4*t.StepS }
 
 func startsWith(sensor string) string {
 	return fmt.Sprintf("it has no timestamps, and is taken to start together with %s", sensor)

@@ -22,6 +22,10 @@ type Track struct {
 	// PeriodS is set when the timestamps are known only up to whole periods: a
 	// GPS week, or the quarter hour by which time zones differ.
 	PeriodS float64
+	// Scheduled says that the recorder may have been set to start on a whole step.
+	Scheduled bool
+
+	startDoubt string
 }
 
 // Run is a stretch of a track with no gap and no retune.

@@ -110,6 +110,8 @@ func (c *capture) open(ctx context.Context, args []string) (sdr.Source, error) {
 		return c.scene.open(ctx)
 	case len(args) == 0 && len(c.input.SwapIQ) > 0:
 		return nil, errSwapRadio
+	case len(args) == 0 && len(c.input.FileStarts) > 0:
+		return nil, cli.Usagef("--file-start is for recordings: to say when radios begin to record, give --start")
 	case len(args) == 0:
 		return c.radios.Open(ctx, &c.input)
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/decompress"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -22,6 +23,14 @@ func (a argument) name() string {
 	return a.path
 }
 
+// String is the argument as it was written.
+func (a argument) String() string {
+	if a.id == "" {
+		return a.name()
+	}
+	return a.id + "=" + a.path
+}
+
 func parseArguments(args []string) ([]argument, error) {
 	if len(args) == 0 {
 		args = []string{stdinPath}
@@ -34,9 +43,14 @@ func parseArguments(args []string) ([]argument, error) {
 			return nil, err
 		}
 		// A pattern such as *.sigmf-* names both files of each recording.
-		key := argument{a.id, strings.Replace(a.path, ".sigmf-data", ".sigmf-meta", 1)}
-		if a.path == stdinPath {
+		key := a
+		switch {
+		case a.path == stdinPath:
 			key.id = ""
+		case strings.Contains(a.path, ".sigmf-"):
+			key.path = strings.Replace(decompress.TrimExt(a.path), ".sigmf-data", ".sigmf-meta", 1)
+		default:
+			key.path, _ = detached(a.path)
 		}
 		switch {
 		case !seen[key]:

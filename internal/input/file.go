@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/decompress"
 	"github.com/hyperfix/hyperfix/sdr/iqfile"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
@@ -27,26 +28,81 @@ func (o *opener) open(a argument) (contents, error) {
 		return o.openStdin(a)
 	}
 	if path, ok := sigmf.Resolve(a.path); ok {
-		recordings, err := sigmf.Open(path)
-		if err != nil {
-			return contents{}, err
-		}
-		return o.sortRecordings(recordings)
+		return o.openSigMF(a, path)
 	}
-	info, err := os.Stat(a.path)
+	data, headers := detached(a.path)
+	info, err := os.Stat(data)
 	if err != nil {
 		return contents{}, cli.FileError(err, "check the path")
+	}
+	if err := o.claim(claim{name: a.String(), info: info}); err != nil {
+		return contents{}, err
 	}
 	if !info.Mode().IsRegular() {
 		o.startPipe(a, nil) // even opening a FIFO waits for its writer
 		return contents{}, nil
 	}
-	file, err := os.Open(a.path)
+	if a.path = data; headers != "" {
+		return o.openDetached(a, headers)
+	}
+	file, err := o.openFile(a.path)
 	if err != nil {
-		return contents{}, cli.FileError(err, "check its permissions")
+		return contents{}, err
+	}
+	return o.readFile(a, file)
+}
+
+func (o *opener) openFile(path string) (*io.SectionReader, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, cli.FileError(err, "check its permissions")
 	}
 	o.keep(file)
-	return o.readFile(a, io.NewSectionReader(file, 0, info.Size()))
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	return io.NewSectionReader(file, 0, info.Size()), nil
+}
+
+func (o *opener) openSigMF(a argument, path string) (contents, error) {
+	recordings, err := sigmf.Opener{Unpack: o.uncompressed}.Open(path)
+	if err != nil {
+		return contents{}, err
+	}
+	for _, r := range recordings {
+		// A stream's own recordings are checked as they are merged, and may be very many.
+		if data, offset := r.DataFile(); data != "" && (!r.InStream() || len(recordings) == 1) {
+			info, err := os.Stat(data)
+			if err == nil {
+				err = o.claim(claim{a.leadingTo(r), info, offset})
+			}
+			if err != nil {
+				return contents{}, err
+			}
+		}
+	}
+	return o.sortRecordings(recordings)
+}
+
+// leadingTo names a recording that a may hold among others.
+func (a argument) leadingTo(r *sigmf.Recording) string {
+	return argument{a.id, r.String()}.String()
+}
+
+func (o *opener) openDetached(a argument, headers string) (contents, error) {
+	var files [2]*io.SectionReader
+	for i, path := range []string{a.path, headers} {
+		file, err := o.openFile(path)
+		if err != nil {
+			return contents{}, err
+		}
+		if files[i], err = o.uncompressed(path, file); err != nil {
+			return contents{}, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	tracks, err := iqfile.ReadDetached(a.path, files[0], files[1], o.hints(a))
+	return contents{tracks: tracks}, err
 }
 
 func (o *opener) openStdin(a argument) (contents, error) {
@@ -59,7 +115,13 @@ func (o *opener) openStdin(a argument) (contents, error) {
 			return contents{}, cli.Usagef("there is no input: name recordings, or pipe in the output of capture")
 		}
 		info, err := file.Stat()
-		if at, seekErr := file.Seek(0, io.SeekCurrent); err == nil && seekErr == nil && info.Mode().IsRegular() {
+		if err == nil {
+			err = o.claim(claim{name: a.String(), info: info})
+		}
+		if err != nil {
+			return contents{}, err
+		}
+		if at, err := file.Seek(0, io.SeekCurrent); err == nil && info.Mode().IsRegular() {
 			return o.readFile(a, io.NewSectionReader(file, at, info.Size()-at))
 		}
 	}
@@ -68,11 +130,15 @@ func (o *opener) openStdin(a argument) (contents, error) {
 }
 
 func (o *opener) readFile(a argument, file *io.SectionReader) (contents, error) {
-	kind, again := sigmf.Sniff(io.NewSectionReader(file, 0, file.Size()))
-	switch kind {
-	case sigmf.Stream:
-		return contents{sites: []*site{newSite(a, sigmf.NewStream(a.name(), file), false)}}, nil
-	case sigmf.Archive:
+	kind, again := sniff(io.NewSectionReader(file, 0, file.Size()))
+	if kind == sigmf.Stream {
+		return contents{sites: []*site{newSite(a, sigmf.NewStream(a.name(), again), false)}}, nil
+	}
+	file, err := o.uncompressed(a.name(), file)
+	if err != nil {
+		return contents{}, fmt.Errorf("%s: %w", a.name(), err)
+	}
+	if kind == sigmf.Archive {
 		recordings, err := sigmf.OpenArchive(a.name(), file, file.Size())
 		if err != nil {
 			return contents{}, err
@@ -89,7 +155,7 @@ func (o *opener) readFile(a argument, file *io.SectionReader) (contents, error) 
 
 // expectsStream reports whether the user gave no sign of meaning raw samples.
 func (o *opener) expectsStream(a argument) bool {
-	extension := strings.ToLower(filepath.Ext(a.path))
+	extension := strings.ToLower(filepath.Ext(decompress.TrimExt(a.path)))
 	return extension == ".sigmf" || extension == ".tar" || (a.path == stdinPath && !o.flags.describeRaw())
 }
 

@@ -25,8 +25,9 @@ type Flags struct {
 	FreqHz      float64
 	Calibration string
 	Segments    []sdr.Segment
-	SwapIQ      []string // the sensors whose I and Q are to be exchanged
-	PatienceS   float64  // how long to wait for a live site; zero is for ever
+	SwapIQ      []string             // the sensors whose I and Q are to be exchanged
+	FileStarts  map[string]sdr.Start // by sensor
+	PatienceS   float64              // how long to wait for a live site; zero is for ever
 
 	// The fields below have no flag.
 
@@ -37,12 +38,13 @@ type Flags struct {
 	// Warn receives what concerns no single window; nil is cli.Warnf.
 	Warn func(format string, args ...any)
 
-	guardS  *float64
-	network *tdoa.Network
+	guardS         *float64
+	network        *tdoa.Network
+	maxWindowBytes int64 // lowered by tests
 }
 
 // Register declares --network, --window, --datatype, --rate, --freq,
-// --calibration, --segments, --guard, --swap-iq and --patience.
+// --calibration, --segments, --guard, --swap-iq, --file-start and --patience.
 func (f *Flags) Register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.NetworkPath, "network", "", "sensors and calibration sources, as a TOML or CSV `FILE`; overrides positions in recordings")
 	cli.DurationVar(flags, &f.WindowS, "window", "length of each window, such as 60ms")
@@ -66,6 +68,7 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 		return err
 	})
 	flags.Func("swap-iq", "exchange I and Q of sensor `ID`, whose spectrum is mirrored; repeat it, or write B,C", f.addSwapIQ)
+	flags.Func("file-start", "the time of a sensor's first sample, as `ID=TIME`, such as B=2026-03-01T12:00:00.25Z; once for each", f.addFileStart)
 	f.PatienceS = defaultPatienceS
 	cli.DurationVar(flags, &f.PatienceS, "patience", "how long to wait for a late site among several pipes; 0 is for ever")
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/hyperfix/hyperfix/internal/decompress"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -81,7 +82,11 @@ func (l *labeller) nameTracks(tracks []sdr.Track) {
 	}
 	for i := range tracks {
 		t := &tracks[i]
-		if _, ok := l.network.Sensor(t.Sensor); ok || !strings.Contains(filepath.Base(t.File), t.Sensor) {
+		name := decompress.TrimExt(filepath.Base(t.File))
+		if stem, ok := l.network.Sensor(strings.TrimSuffix(name, filepath.Ext(name))); ok && strings.HasPrefix(stem.ID, t.Sensor+"_") {
+			t.Sensor = stem.ID // the network spells out the date in ID_YYYYMMDD_HHMMSS
+		}
+		if _, ok := l.network.Sensor(t.Sensor); ok || !strings.Contains(name, t.Sensor) {
 			continue
 		}
 		var matches []string

@@ -12,6 +12,7 @@ import (
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 // Open reads the arguments, each "[ID=]RECORDING"; none means stdin. Faults in
@@ -29,7 +30,7 @@ func Open(f *Flags, args []string) (sdr.Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &opener{flags: f, labels: labels, swaps: swapper{flags: f}, unsaid: unsaidIn(arguments), sniffed: make(chan *pipe, len(arguments))}
+	o := &opener{flags: f, labels: labels, roster: newRoster(f), budget: budget{limit: f.maxWindowBytes}, unsaid: unsaidIn(arguments), sniffed: make(chan *pipe, len(arguments))}
 	for _, a := range arguments {
 		if err := o.add(a); err != nil {
 			return nil, errors.Join(err, o.Close())
@@ -47,7 +48,9 @@ func Open(f *Flags, args []string) (sdr.Source, error) {
 type opener struct {
 	flags  *Flags
 	labels *labeller
-	swaps  swapper
+	roster roster
+	budget budget
+	claims []claim
 	unsaid unsaid
 	found  contents
 
@@ -88,13 +91,16 @@ func (o *opener) Next(ctx context.Context) (*sdr.Window, error) {
 		return nil, o.err
 	}
 	w, err := o.source.Next(ctx)
+	if o.err = o.budget.check(windowBytes(w)); o.err != nil {
+		return nil, o.err
+	}
 	if errors.Is(err, io.EOF) {
-		return nil, cmp.Or(o.swaps.finish(), err)
+		return nil, cmp.Or(o.roster.finish(), err)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if o.err = o.swaps.apply(w); o.err != nil {
+	if o.err = cmp.Or(o.flags.swap(w), o.roster.meet(w)); o.err != nil {
 		return nil, o.err
 	}
 	o.labels.apply(w)
@@ -151,7 +157,7 @@ func (o *opener) assemble() error {
 		sites = append(sites, &site{name: "the unpacked stream", source: source})
 	}
 	count := len(sites)
-	if err := o.swaps.expect(o.found.tracks, count); err != nil {
+	if err := o.roster.expect(o.found.tracks, count); err != nil {
 		return err
 	}
 	sites, err := chainRepeats(sites)
@@ -159,12 +165,18 @@ func (o *opener) assemble() error {
 		return err
 	}
 	o.labels.renumber = len(sites) != count || len(sites) > 1 || len(o.found.tracks) > 0
+	for id, start := range f.FileStarts {
+		start.Apply(o.found.tracks, id)
+	}
 	for _, s := range sites {
+		if len(f.FileStarts) > 0 {
+			s.source = &redater{s.source, f.FileStarts, map[string]tdoa.Time{}}
+		}
 		if len(f.Segments) > 0 {
 			s.source = &segmenter{Source: s.source, flags: f, position: map[string]int64{}, steps: steps{}}
 		}
 		if f.WindowS > 0 || len(f.Segments) > 0 || s.raw {
-			s.source = &recutter{Source: s.source, flags: f}
+			s.source = &recutter{Source: s.source, flags: f, budget: &o.budget}
 			o.labels.renumber = true
 		}
 	}

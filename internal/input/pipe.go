@@ -10,13 +10,11 @@ import (
 	"path/filepath"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/decompress"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/iqfile"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
-
-// maxSpoolBytes keeps an endless WAV in a pipe from filling the disk.
-const maxSpoolBytes = 8 << 30
 
 // pipe is an input that cannot seek, and may keep us waiting.
 type pipe struct {
@@ -58,16 +56,20 @@ func (o *opener) readPipe(a argument, r io.Reader) (contents, error) {
 		o.keep(file)
 		r = file
 	}
-	kind, r := sigmf.Sniff(r)
+	kind, r := sniff(r)
 	if kind == sigmf.Stream {
 		return contents{sites: []*site{newSite(a, sigmf.NewStream(a.name(), r), true)}}, nil
 	}
 	head, r := peek(r)
 	if kind == sigmf.Archive || iqfile.HasHeader(head) {
-		return o.spool(a, r)
+		file, err := o.spool(a.name(), r)
+		if err != nil {
+			return contents{}, err
+		}
+		return o.readFile(a, file)
 	}
 	source, err := iqfile.NewStream(a.name(), r, o.hints(a))
-	if err != nil && !o.flags.describeRaw() && filepath.Ext(a.path) == "" {
+	if err != nil && !o.flags.describeRaw() && filepath.Ext(decompress.TrimExt(a.path)) == "" {
 		err = notAStream(a, r)
 	}
 	if err != nil {
@@ -78,41 +80,20 @@ func (o *opener) readPipe(a argument, r io.Reader) (contents, error) {
 	return contents{sites: []*site{s}}, nil
 }
 
+// sniff is sigmf.Sniff for input that may be compressed.
+func sniff(r io.Reader) (sigmf.Kind, io.Reader) {
+	kind, r := sigmf.Sniff(r)
+	if kind != sigmf.NotArchive {
+		return kind, r
+	}
+	return sigmf.Sniff(decompress.NewReader(r))
+}
+
 // peek returns the first bytes of r, and a reader of all of it.
 func peek(r io.Reader) ([]byte, io.Reader) {
 	head := make([]byte, iqfile.HeadBytes)
 	n, _ := io.ReadFull(r, head) // the next read meets the error again
 	return head[:n], io.MultiReader(bytes.NewReader(head[:n]), r)
-}
-
-// spool copies what can only be read out of order to a temporary file.
-func (o *opener) spool(a argument, r io.Reader) (contents, error) {
-	file, err := os.CreateTemp("", "hyperfix-")
-	if err != nil {
-		return contents{}, fmt.Errorf("%s needs a temporary file: %w: set TMPDIR, or give it as a file", a.name(), err)
-	}
-	// Without a name it vanishes however the process ends. Windows refuses that.
-	o.keep(temporary{file, os.Remove(file.Name()) != nil})
-	size, err := io.Copy(file, io.LimitReader(r, maxSpoolBytes+1))
-	if err != nil {
-		return contents{}, fmt.Errorf("%s: %w: give it as a file", a.name(), err)
-	}
-	if size > maxSpoolBytes {
-		return contents{}, fmt.Errorf("%s: a WAV or archive in a pipe is limited to %d GiB: give it as a file", a.name(), maxSpoolBytes>>30)
-	}
-	return o.readFile(a, io.NewSectionReader(file, 0, size))
-}
-
-type temporary struct {
-	*os.File
-	named bool
-}
-
-func (t temporary) Close() error {
-	if err := t.File.Close(); err != nil || !t.named {
-		return err
-	}
-	return os.Remove(t.Name())
 }
 
 // Next makes a source of a pipe that the others went on without.

@@ -12,7 +12,9 @@ import (
 // follow on without a break, and cuts each such burst from its start.
 type recutter struct {
 	sdr.Source
-	flags *Flags
+	flags   *Flags
+	budget  *budget
+	largest int64 // of its windows so far, in bytes
 
 	held   *sdr.Window // the burst so far, less what was delivered
 	cuts   float64     // windows delivered of this burst
@@ -51,17 +53,38 @@ func (c *recutter) read(ctx context.Context) {
 		c.closed, c.err = true, err
 	case c.held != nil && continuesWindow(c.held, w):
 		for i := range w.Recordings {
+			c.makeRoom(&c.held.Recordings[i], len(w.Recordings[i].Data))
 			extend(&c.held.Recordings[i], &w.Recordings[i])
 		}
 		w.Release()
 	default:
 		c.closed, c.ahead = true, w
 	}
-	size := 0
+	if err := c.charge(); err != nil {
+		c.held, c.ahead, c.err = nil, nil, err
+	}
+}
+
+// charge counts what is held of the next window against the limit.
+func (c *recutter) charge() error {
+	var size int64
 	for i := 0; c.held != nil && i < len(c.held.Recordings); i++ {
-		if size += len(c.held.Recordings[i].Data); size > sdr.MaxWindowBytes {
-			c.held, c.ahead, c.err = nil, nil, sdr.ErrWindowTooLarge
-		}
+		r := &c.held.Recordings[i]
+		size += int64(min(float64(r.Len()), c.wanted(r))) * int64(r.Type.Size())
+	}
+	if size > c.largest {
+		c.budget.largest.Add(size - c.largest)
+		c.largest = size
+	}
+	return c.budget.check(size)
+}
+
+// makeRoom grows r in a few large steps, up to a window. The many small steps of
+// append would leave twice a window of garbage behind.
+func (c *recutter) makeRoom(r *sdr.Recording, more int) {
+	if size := len(r.Data); size+more > cap(r.Data) {
+		room := min(8*float64(size), c.wanted(r)*float64(r.Type.Size()), sdr.MaxWindowBytes)
+		r.Data = append(make([]byte, 0, max(int(room), size)+more), r.Data...)
 	}
 }
 
@@ -123,9 +146,12 @@ func (c *recutter) cut() *sdr.Window {
 			continue
 		}
 		part, rest := r.Slice(0, n), r.Slice(n, r.Len()-n)
-		if rest.Len() == 0 {
-			rest.Data = nil // part takes the memory over
-		} else {
+		switch { // the larger of the two keeps the memory
+		case rest.Len() == 0:
+			rest.Data = nil
+		case rest.Len() < n:
+			rest.Data = clone(rest.Data)
+		default:
 			part.Data = clone(part.Data)
 		}
 		w.Recordings, *r = append(w.Recordings, part), rest

@@ -146,16 +146,19 @@ func (d *device) open(ctx context.Context, in *input.Flags) (live.Receiver, erro
 		d.kiwi.FreqHz = in.FreqHz
 		return kiwi.Dial(ctx, d.name, d.kiwi)
 	}
-	samples := io.Reader(os.Stdin)
-	if in.Stdin != nil {
-		samples = in.Stdin
+	if d.name == "-" && in.Stdin != nil {
+		return live.NewPipe(in.Stdin, in.Datatype, in.RateHz), nil
 	}
+	file := os.Stdin
 	if d.name != "-" {
-		file, err := interruptible(ctx, func() (*os.File, error) { return os.Open(d.name) })
-		if err != nil {
+		var err error
+		if file, err = interruptible(ctx, func() (*os.File, error) { return os.Open(d.name) }); err != nil {
 			return nil, err
 		}
-		samples = file
 	}
+	samples := struct {
+		io.Reader
+		io.Closer
+	}{input.NewRaw(file), file}
 	return live.NewPipe(samples, in.Datatype, in.RateHz), nil
 }

@@ -3,13 +3,13 @@ package record
 import (
 	"fmt"
 	"os"
-	"strings"
 
+	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
 
-// Spare refuses an output that is also an input, each "[ID=]PATH". Not even
-// --force means that.
+// Spare refuses an output that is also an input, each "[ID=]PATH", or a file that one
+// leads to. Not even --force means that.
 func (o *Output) Spare(inputs ...string) error {
 	target, err := os.Stat(o.path)
 	if err != nil || !target.Mode().IsRegular() {
@@ -19,8 +19,7 @@ func (o *Output) Spare(inputs ...string) error {
 		return fmt.Errorf("%s is part of a SigMF recording, and the output is an archive: choose a name that ends in .sigmf", o.path)
 	}
 	for _, arg := range inputs {
-		_, afterID, _ := strings.Cut(arg, "=")
-		for _, path := range []string{arg, afterID} {
+		for _, path := range input.Files([]string{arg}) {
 			info, err := os.Stat(path)
 			if path == "-" {
 				info, err = os.Stdin.Stat()

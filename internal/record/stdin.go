@@ -1,9 +1,7 @@
 package record
 
 import (
-	"bufio"
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -30,12 +28,18 @@ const (
 // sample, and get no times.
 func (f *Flags) OpenStdin(ctx context.Context, in *input.Flags, args []string) (*live.Recorder, error) {
 	sensor, ok := stdinSensor(args)
-	if !ok || in.Datatype == "" || in.RateHz == 0 || len(in.Segments) > 0 || !isPipe(os.Stdin.Stat()) {
+	if !ok || in.Datatype == "" || in.RateHz == 0 || len(in.Segments)+len(in.FileStarts) > 0 || !isPipe(os.Stdin.Stat()) {
 		return nil, nil
 	}
-	stdin := bufio.NewReader(os.Stdin)
-	if _, err := interruptible(ctx, func() ([]byte, error) { return stdin.Peek(1) }); err != nil {
-		return nil, cmp.Or(ctx.Err(), errors.New("stdin ended before any sample came: check the program that feeds it"))
+	stdin := input.NewRaw(os.Stdin)
+	switch _, err := interruptible(ctx, func() (any, error) { return nil, stdin.Check() }); {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case errors.Is(err, io.EOF):
+		return nil, errors.New("stdin ended before any sample came: check the program that feeds it")
+	case err != nil: // it may be a recording with a header
+		in.Stdin = stdin
+		return nil, nil
 	}
 	if err := f.addDevice(sensor + "=-"); err != nil {
 		return nil, cli.Usagef("%s: %w", args[0], err)

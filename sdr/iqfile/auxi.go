@@ -89,7 +89,7 @@ func (a auxi) frequency(namedHz float64) float64 {
 // start prefers the chunk to the name, but takes the time zone from a name in UTC.
 func (a auxi) start(named stamp) stamp {
 	s := a.stamp
-	if s.local && named.origin != "" && !named.local {
+	if s.local && named.origin != "" && !named.local && !named.scheduled {
 		s.time = s.time.Add(zoneStepS * math.Round(named.time.Sub(s.time)/zoneStepS))
 		s.local = false
 	}

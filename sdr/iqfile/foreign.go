@@ -19,7 +19,6 @@ var foreignFormats = []struct{ magic, complaint string }{
 	{"\x93NUMPY", "NumPy's format is not supported: write the array with tofile, and pass --datatype"},
 	{"\x89HDF", "HDF5 is not supported: export the samples as raw IQ"},
 	{"MATLAB ", "MAT files are not supported: export the samples as raw IQ"},
-	{"\x09\x07\x02\x00\x04strt", "GNU Radio's File Meta Sink puts headers among the samples: record with its header detached"},
 	{"version https://git-lfs", "this is a Git LFS pointer, not the recording: run git lfs pull"},
 	{`{"type":"tdoa"`, "these are measurements, not IQ: give them to locate"},
 }
@@ -36,5 +35,13 @@ func refuseForeign(head []byte, extension string) error {
 	case "csv", "toml", "json", "jsonl", "txt", "md":
 		return errors.New("this is a text file, not a recording: a network file goes after --network")
 	}
-	return nil
+	return refuseText(head)
+}
+
+// CheckRaw reports why data that begins with head is not raw samples.
+func CheckRaw(head []byte) error {
+	if HasHeader(head) {
+		return errors.New("it starts with a header, not with raw samples: give it as a recording")
+	}
+	return refuseForeign(head, "")
 }

@@ -1,6 +1,6 @@
 // Package iqfile reads the recordings that SDR programs write, other than SigMF:
-// WAV in its many dialects, KiwiSDR's among them, SDRangel's .sdriq, and raw
-// samples described by their file name.
+// WAV in its many dialects, KiwiSDR's among them, SDRangel's .sdriq, GNU Radio's
+// file meta format, and raw samples described by their file name.
 package iqfile
 
 import (
@@ -42,13 +42,17 @@ const HeadBytes = sdriqHeaderBytes
 
 // HasHeader reports whether a file that begins with head describes itself, and
 // so is not raw samples.
-func HasHeader(head []byte) bool { return isWAV(head) || isSDRIQ(head) }
+func HasHeader(head []byte) bool { return isWAV(head) || isSDRIQ(head) || IsFileMeta(head) }
 
 // Read finds the tracks in size bytes of file, which must stay open while they
 // are in use. There is one for each receiver in the file, usually just one. The
 // name gives the sensor's id, and whatever else the content does not.
 func Read(name string, file io.ReaderAt, size int64, hints Hints) ([]sdr.Track, error) {
 	tracks, err := read(io.NewSectionReader(file, 0, size), parseName(name), hints)
+	return labelled(name, tracks, err)
+}
+
+func labelled(name string, tracks []sdr.Track, err error) ([]sdr.Track, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
@@ -59,7 +63,7 @@ func Read(name string, file io.ReaderAt, size int64, hints Hints) ([]sdr.Track, 
 }
 
 func read(file *io.SectionReader, name fileName, hints Hints) ([]sdr.Track, error) {
-	head := make([]byte, min(file.Size(), 64))
+	head := make([]byte, min(file.Size(), maxChunkBytes))
 	if n, err := file.ReadAt(head, 0); n < len(head) {
 		return nil, err
 	}
@@ -70,6 +74,8 @@ func read(file *io.SectionReader, name fileName, hints Hints) ([]sdr.Track, erro
 		return readWAV(file, name, hints)
 	case isSDRIQ(head):
 		return readSDRIQ(file, head, name)
+	case IsFileMeta(head):
+		return readFileMeta(file, file, name, hints)
 	}
 	if err := refuseForeign(head, name.extension); err != nil {
 		return nil, err

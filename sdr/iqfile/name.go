@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hyperfix/hyperfix/sdr"
+	"github.com/hyperfix/hyperfix/sdr/internal/layout"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -47,12 +48,15 @@ var (
 
 // namePatterns are compiled on first use: a pipeline of streams needs none.
 var namePatterns = sync.OnceValue(func() (p struct {
-	kiwi, gqrx, urh, word, quantity *regexp.Regexp
-	dates                           []dateForm
+	kiwi, gqrx, urh, recorder, word, quantity *regexp.Regexp
+	dates                                     []dateForm
 }) {
 	p.kiwi = regexp.MustCompile(`(?i)\d{8}T\d{6}Z_(\d+)(?:_(.+?))?_(?:iq|am[nw]?|[ul]s[bn]|cwn?|nbfm|drm|sa[mlus])$`)
 	p.gqrx = regexp.MustCompile(`(?i)gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc`)
 	p.urh = regexp.MustCompile(`(?i)-\d{8}_\d{6}-([\d_]+[kMG]?)Hz-([\d_]+[kMG]?)Sps`)
+	// Sound recorders such as the AudioMoth and the Song Meter. Their time zone is a
+	// setting, and taken for UTC: shifting files to overlap would pair the wrong hours.
+	p.recorder = regexp.MustCompile(`^(?:(.+?)_)?(\d{8})_(\d{6})(_.*)?$`)
 	p.word = regexp.MustCompile(`(?i)\d+[.,]\d+[a-z]*|[a-z]+\d*(?:\.\d+)?[a-z0-9]*|[a-z0-9]+`)
 	p.quantity = regexp.MustCompile(`^(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)$`)
 	p.dates = []dateForm{
@@ -86,12 +90,27 @@ func parseName(path string) fileName {
 		n.freqHz, n.rateHz = scaled(strings.ReplaceAll(m[1], "_", ".")), scaled(strings.ReplaceAll(m[2], "_", "."))
 	} else {
 		n.readWords(stem)
+		n.readRecorder(stem)
 	}
 	if datatype, ok := typeNames[extension]; ok {
 		n.datatype = datatype
 	}
 	n.vagueRate = n.vagueRate && n.datatype == ""
 	return n
+}
+
+// readRecorder reads ID_YYYYMMDD_HHMMSS. What follows that may name the sensor better than ID does.
+func (n *fileName) readRecorder(stem string) {
+	m := namePatterns().recorder.FindStringSubmatch(stem)
+	if m == nil || n.stamp.origin != "" {
+		return
+	}
+	if t, err := time.Parse("20060102150405", m[2]+m[3]); err == nil && plausible(t) {
+		n.stamp = stamp{time: tdoa.FromTime(t), origin: "the file name", stepS: 1, scheduled: true}
+		if m[1] != "" && m[4] == "" {
+			n.sensor = m[1]
+		}
+	}
 }
 
 // readWords follows rtl_433, which most other names agree with: M or Hz marks a
@@ -163,7 +182,7 @@ func parseDate(stem string) stamp {
 // splitName returns a path's last element without its extension, and the
 // extension in lower case.
 func splitName(path string) (stem, extension string) {
-	base := filepath.Base(path)
+	base := layout.Uncompressed(filepath.Base(path))
 	stem = strings.TrimSuffix(base, filepath.Ext(base))
 	extension = strings.ToLower(strings.TrimPrefix(base[len(stem):], "."))
 	if stem == "" || strings.Contains(extension, "_") { // the point in "g001_433.92M_250k"

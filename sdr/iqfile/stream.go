@@ -46,8 +46,10 @@ func (s *stream) read() (*sdr.Window, error) {
 		data := sdr.NewBuffer(size * int(min(max(blockS*r.RateHz, 256), 1<<18)))
 		var n int
 		n, s.err = io.ReadFull(s.r, data)
-		if err := refuseForeign(data[:n], ""); err != nil && s.blocks == 0 {
-			return nil, fmt.Errorf("%s: %w", s.name, err)
+		if s.blocks == 0 {
+			if err := CheckRaw(data[:n]); err != nil {
+				return nil, fmt.Errorf("%s: %w", s.name, err)
+			}
 		}
 		if r.Data = data[:n-n%size]; n%size != 0 {
 			r.Warnings = append(slices.Clip(r.Warnings), endsWithinSample)
@@ -55,7 +57,7 @@ func (s *stream) read() (*sdr.Window, error) {
 	}
 	switch {
 	case r.Len() > 0:
-	case !errors.Is(s.err, io.EOF) && !errors.Is(s.err, io.ErrUnexpectedEOF):
+	case !errors.Is(s.err, io.EOF) && s.err != io.ErrUnexpectedEOF: //nolint:errorlint // a wrapped one is the reader's own
 		return nil, fmt.Errorf("%s: %w", s.name, s.err)
 	case s.samples == 0:
 		return nil, fmt.Errorf("%s: the input is empty: see whether the command before it failed", s.name)

@@ -68,11 +68,11 @@ func OpenArchive(name string, file io.ReaderAt, size int64) ([]*Recording, error
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	f := folder{name + ": ", func(name string) (*io.SectionReader, error) {
+	f := folder{name + ": ", func(name string) (*io.SectionReader, string, error) {
 		if member, ok := members[name]; ok {
-			return member, nil
+			return member, "", nil
 		}
-		return nil, fs.ErrNotExist
+		return nil, "", fs.ErrNotExist
 	}}
 	order = slices.DeleteFunc(order, func(name string) bool { return !hasSuffix(name, metaSuffix) })
 	if len(order) == 0 {

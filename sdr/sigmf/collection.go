@@ -35,7 +35,7 @@ func (f folder) collection(name string) ([]*Recording, error) {
 }
 
 func (f folder) listCollection(name string) ([]string, error) {
-	text, err := f.open(name)
+	text, _, err := f.open(name)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +56,7 @@ func (f folder) listCollection(name string) ([]string, error) {
 		case listed[name]:
 			return nil, fmt.Errorf("the recording %.100q is listed twice: remove one", e.Name)
 		}
-		text, err := f.open(name)
+		text, _, err := f.open(name)
 		if err == nil {
 			err = verify(text, e.Hash, errors.New("it does not match the collection's hash (a SHA-512 checksum): if it was edited on purpose, name the recordings themselves"))
 		}

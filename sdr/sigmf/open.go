@@ -10,23 +10,39 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
+
+	"github.com/hyperfix/hyperfix/sdr/internal/layout"
 )
 
 // Recording is a SigMF recording in a folder or an archive. Its metadata has
 // been read; it keeps no file open.
 type Recording struct {
-	label   string // names it in messages
-	base    string // its name, without folder and suffix
-	meta    *metadata
-	samples *io.SectionReader // nil if there is only metadata
-	stream  string            // the same for recordings of one IQ stream; else empty
+	label    string // names it in messages
+	base     string // its name, without folder and suffix
+	meta     *metadata
+	samples  *io.SectionReader // nil if there is only metadata
+	dataPath string            // empty within an archive
+	stream   string            // the same for recordings of one IQ stream; else empty
+}
+
+// String names r as messages do.
+func (r *Recording) String() string { return r.label }
+
+// DataFile returns the file on disk that holds r's samples, and where in its content
+// they begin. The path is empty if there is none, as within an archive.
+func (r *Recording) DataFile() (path string, offset int64) {
+	if len(r.meta.Captures) > 0 {
+		offset = int64(r.meta.Captures[0].HeaderBytes)
+	}
+	return r.dataPath, offset
 }
 
 // folder is where recordings find their files by name.
 type folder struct {
 	label string // prefix for messages
-	open  func(name string) (*io.SectionReader, error)
+	open  func(name string) (content *io.SectionReader, diskPath string, err error)
 }
 
 // Resolve reports whether path names SigMF that Open reads: a metadata, data or
@@ -34,51 +50,64 @@ type folder struct {
 func Resolve(path string) (resolved string, ok bool) {
 	info, err := os.Stat(path)
 	if err != nil {
-		for _, suffix := range []string{metaSuffix, collectionSuffix} {
+		for _, suffix := range []string{metaSuffix, collectionSuffix, metaSuffix + ".gz", metaSuffix + ".zst"} {
 			if _, err := os.Stat(path + suffix); err == nil {
 				return path + suffix, true
 			}
 		}
 		return path, false
 	}
-	return path, info.IsDir() || hasSuffix(path, metaSuffix) || hasSuffix(path, dataSuffix) || hasSuffix(path, collectionSuffix)
+	name := layout.Uncompressed(path)
+	return path, info.IsDir() || hasSuffix(name, metaSuffix) || hasSuffix(name, dataSuffix) || hasSuffix(name, collectionSuffix)
 }
 
 // Open reads the metadata of a recording, given either of its two files; of the
 // recordings in a collection; or of all recordings in a folder. No name in the
 // metadata, and no link, can lead out of that folder.
-func Open(path string) ([]*Recording, error) {
-	dir, name := filepath.Split(path)
+func Open(path string) ([]*Recording, error) { return Opener{}.Open(path) }
+
+// Opener opens recordings whose files may be compressed.
+type Opener struct {
+	// Unpack, if not nil, is given every file that is opened, and returns its content.
+	// A file that is missing is then also looked for with .gz or .zst after its name.
+	Unpack func(path string, file *io.SectionReader) (*io.SectionReader, error)
+}
+
+// Open is as the function of that name.
+func (o Opener) Open(path string) ([]*Recording, error) {
+	dir, stored := filepath.Split(path)
+	name := layout.Uncompressed(stored)
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return openFolder(path)
+		return o.openFolder(path)
 	}
 	if hasSuffix(name, dataSuffix) {
 		// The user chose this file, so it may be a link to anywhere.
 		metaName := sibling(name, dataSuffix, metaSuffix)
-		return diskFolder(dir, name, metaName).recordings([]string{metaName})
+		return o.diskFolder(dir, stored, metaName).recordings([]string{metaName})
 	}
-	f := diskFolder(dir, name)
+	f := o.diskFolder(dir, stored)
 	if hasSuffix(name, collectionSuffix) {
 		return f.collection(name)
 	}
 	return f.recordings([]string{name})
 }
 
-func openFolder(dir string) ([]*Recording, error) {
+func (o Opener) openFolder(dir string) ([]*Recording, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
 	}
 	var names []string
 	for _, entry := range entries {
-		if name := entry.Name(); hasSuffix(name, metaSuffix) && !strings.HasPrefix(name, "._") {
+		if name := layout.Uncompressed(entry.Name()); hasSuffix(name, metaSuffix) && !strings.HasPrefix(name, "._") {
 			names = append(names, name)
 		}
 	}
 	if len(names) == 0 {
 		return nil, fmt.Errorf("%s is a folder with no %s file: name the recordings in it", dir, metaSuffix)
 	}
-	return diskFolder(filepath.Clean(dir) + string(filepath.Separator)).recordings(names)
+	slices.Sort(names)
+	return o.diskFolder(filepath.Clean(dir) + string(filepath.Separator)).recordings(slices.Compact(names))
 }
 
 func (f folder) recordings(names []string) ([]*Recording, error) {
@@ -101,7 +130,7 @@ func (f folder) recordings(names []string) ([]*Recording, error) {
 }
 
 func (f folder) recording(name string) (*Recording, error) {
-	text, err := f.open(name)
+	text, _, err := f.open(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, errors.New("this metadata file is missing: copy it too, or rename the data file and pass --datatype and --rate")
 	} else if err != nil {
@@ -125,7 +154,7 @@ func (f folder) recording(name string) (*Recording, error) {
 		}
 		dataName = path.Join(path.Dir(name), dataset)
 	}
-	if r.samples, err = f.open(dataName); errors.Is(err, fs.ErrNotExist) {
+	if r.samples, r.dataPath, err = f.open(dataName); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("its data file %.100s is missing: put it beside the metadata", dataName)
 	}
 	return r, err

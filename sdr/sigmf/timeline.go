@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/sdr/internal/stamp"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -72,7 +73,7 @@ func lostSamples(parts []part) []int64 {
 
 // toleranceS is how far the rounding of its timestamp may put p off.
 func (p *part) toleranceS() float64 {
-	return min(max(math.Pow10(-decimals(p.Datetime)), 1e-9), 1e-6)
+	return min(max(math.Pow10(-stamp.Decimals(p.Datetime)), 1e-9), 1e-6)
 }
 
 // jitters reports whether a jump in time after p, where no sample was lost, is

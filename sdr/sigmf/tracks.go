@@ -7,10 +7,10 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/internal/layout"
+	"github.com/hyperfix/hyperfix/sdr/internal/stamp"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -60,6 +60,7 @@ func (r *Recording) tracks(rateHz float64) ([]sdr.Track, error) {
 		for _, warning := range slices.Concat(warnings, r.doubts()) {
 			t.Warn("%s", warning)
 		}
+		r.doubtStart(t)
 	}
 	return tracks, nil
 }
@@ -150,37 +151,33 @@ func (r *Recording) doubts() []string {
 			doubts = append(doubts, fmt.Sprintf("its metadata requires the extension %.40q, which is not supported, and is ignored", e.Name))
 		}
 	}
+	return doubts
+}
+
+func (r *Recording) doubtStart(t *sdr.Track) {
 	digits := -1
 	for _, c := range r.meta.Captures {
 		if c.Datetime != "" {
-			digits = max(digits, decimals(c.Datetime))
+			digits = max(digits, stamp.Decimals(c.Datetime))
 		}
 	}
-	if r.meta.Global.Timing == "" && digits >= 0 && digits <= 3 {
-		doubts = append(doubts, fmt.Sprintf("its core:datetime is given to %s: too coarse for TDOA, unless a trigger started it at that very instant or it is calibrated",
-			tdoa.FormatDuration(math.Pow10(-digits))))
+	if r.meta.Global.Timing == "" && digits >= 0 && digits <= stamp.WholeDecimals {
+		t.DoubtStart("its core:datetime is given to %s: too coarse for TDOA, unless a trigger started it at that very instant or it is calibrated",
+			tdoa.FormatDuration(math.Pow10(-digits)))
 	}
-	return doubts
 }
 
 // roundingS returns the step that another program rounded the timestamps to, as
 // Python does to six decimals, or 0. Whole milliseconds may be a trigger's, and exact.
 func (r *Recording) roundingS() float64 {
-	const wholeDigits, exactDigits = 3, 9
 	digits, odd := 0, false
 	for _, c := range r.meta.Captures {
-		digits = max(digits, decimals(c.Datetime))
+		digits = max(digits, stamp.Decimals(c.Datetime))
 		t, err := tdoa.ParseTime(c.Datetime)
 		odd = odd || err == nil && t.UTC().Nanosecond()%1e6 != 0
 	}
-	if g := r.meta.Global; !odd || digits <= wholeDigits || digits >= exactDigits || g.Timing != "" || g.ClockSigmaS > 0 || g.Sensor != "" {
+	if g := r.meta.Global; !odd || digits <= stamp.WholeDecimals || digits >= stamp.ExactDecimals || g.Timing != "" || g.ClockSigmaS > 0 || g.Sensor != "" {
 		return 0
 	}
 	return math.Pow10(-digits)
-}
-
-// decimals counts the digits of a timestamp's fraction of a second.
-func decimals(datetime string) int {
-	_, fraction, _ := strings.Cut(strings.Replace(datetime, ",", ".", 1), ".")
-	return len(fraction) - len(strings.TrimLeft(fraction, "0123456789"))
 }
