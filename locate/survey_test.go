@@ -190,7 +190,9 @@ func (s *site) wantDelays(t *testing.T, found Survey, count int) {
 	}
 }
 
-func said(s Survey) string { return s.String() + strings.Join(s.Warnings, "\n") }
+func said(s Survey) string {
+	return strings.ReplaceAll(s.String(), "\n  ", " ") + strings.Join(s.Warnings, "\n")
+}
 
 func wantSaid(t *testing.T, found Survey, words ...string) {
 	t.Helper()

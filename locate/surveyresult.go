@@ -11,6 +11,7 @@ import (
 	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/stats"
 	"github.com/hyperfix/hyperfix/locate/internal/survey"
+	"github.com/hyperfix/hyperfix/locate/internal/terminal"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -170,17 +171,20 @@ func whyUndetermined(found *survey.Sensor, r *survey.Result) string {
 // String is the survey for people, without its Warnings. The wording may change.
 func (s Survey) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "Surveyed on %d windows", s.Windows)
+	say := func(format string, args ...any) { b.WriteString(terminal.Wrap("", fmt.Sprintf(format, args...))) }
+	sample := ""
 	if s.UsableWindows > s.Windows {
-		fmt.Fprintf(&b, " (a sample of %d)", s.UsableWindows)
+		sample = fmt.Sprintf(" (a sample of %d)", s.UsableWindows)
 	}
-	fmt.Fprintf(&b, ", %d of them from known sources. Each ± is a 95%% bound.\n\n", s.KnownWindows)
+	say("Surveyed on %d windows%s, %d of them from known sources. Each ± is a 95%% bound.", s.Windows, sample, s.KnownWindows)
+	b.WriteString("\n")
+	const nameColumns = 20
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "sensor\tarrivals\toutliers\tdelay\tsigma")
 	var reasons []string
 	alone := map[string][]string{}
 	for _, sensor := range s.Sensors {
-		fmt.Fprintf(table, "%s\t%d\t%d\t%s\t%s\n", sensor.ID, sensor.Arrivals, sensor.Outliers, sensor.DelayS.duration(), sensor.SigmaS.duration())
+		fmt.Fprintf(table, "%s\t%d\t%d\t%s\t%s\n", terminal.Shorten(sensor.ID, nameColumns), sensor.Arrivals, sensor.Outliers, sensor.DelayS.duration(), sensor.SigmaS.duration())
 		if reason := sensor.SigmaS.Reason; reason != "" {
 			if alone[reason] == nil {
 				reasons = append(reasons, reason)
@@ -191,10 +195,10 @@ func (s Survey) String() string {
 	_ = table.Flush() // a Builder cannot fail
 	b.WriteString("\n")
 	for _, reason := range reasons {
-		fmt.Fprintf(&b, "Left alone at %s: %s.\n", listed(alone[reason]), reason)
+		say("Left alone at %s: %s.", listed(alone[reason]), reason)
 	}
 	if speed := s.SpeedMPerS; speed.Reason != "" {
-		fmt.Fprintf(&b, "The speed is left alone at %.9g m/s, and the delays rest on it: %s.\n", speed.Value, speed.Reason)
+		say("The speed is left alone at %.9g m/s, and the delays rest on it: %s.", speed.Value, speed.Reason)
 	} else {
 		fmt.Fprintf(&b, "The speed is %s ± %s m/s.\n", strconv.FormatFloat(roundedFor(speed.Value, speed.Error95/10), 'f', -1, 64), strconv.FormatFloat(speed.Error95, 'f', -1, 64))
 	}

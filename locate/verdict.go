@@ -19,7 +19,7 @@ func (f Fix) Verdict() []string {
 	var lines []string
 	switch {
 	case f.Position != nil:
-		lines = append(lines, fmt.Sprintf("%s is at %s, within %s (95%%)%s.", f.subject(), formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M), f.motion()))
+		lines = append(lines, fmt.Sprintf("%s is at %s, within %s (95%% confidence)%s.", f.subject(), formatPosition(*f.Position, f.Error95M), formatDistance(f.Error95M), f.motion()))
 		lines = slices.Concat(lines, f.heightVerdict(), f.bearingVerdict(), f.alternativesVerdict(), []string{f.trustVerdict()})
 	case f.Status == StatusCorrupt:
 		lines = append(lines, "No position: the clocks cannot be trusted.", sentence(f.Reason))
@@ -48,19 +48,19 @@ func (f Fix) subject() string {
 
 func (f Fix) heightVerdict() []string {
 	if f.LayerHeightM > 0 {
-		return []string{fmt.Sprintf("The signal was taken to hop off a layer %s high.", formatDistance(f.LayerHeightM))}
+		return []string{fmt.Sprintf("The signal is assumed to reflect off the ionosphere, at a height of %s.", formatDistance(f.LayerHeightM))}
 	}
 	if len(f.CovarianceM2) < 3 {
 		return nil
 	}
-	return []string{fmt.Sprintf("Its height is good to %s (95%%).", formatDistance(stats.Z95*math.Sqrt(f.CovarianceM2[2][2])))}
+	return []string{fmt.Sprintf("Its height is known to within %s (95%% confidence).", formatDistance(stats.Z95*math.Sqrt(f.CovarianceM2[2][2])))}
 }
 
 func (f Fix) bearingVerdict() []string {
 	if f.BearingDeg == nil {
 		return nil
 	}
-	return []string{fmt.Sprintf("Seen from the sensors' centre, its bearing is %.1f°, within %s° (95%%).", *f.BearingDeg, strconv.FormatFloat(twoDigits(f.BearingError95Deg), 'f', -1, 64))}
+	return []string{fmt.Sprintf("Seen from the sensors' centre, its bearing is %.1f°, within %s° (95%% confidence).", *f.BearingDeg, strconv.FormatFloat(twoDigits(f.BearingError95Deg), 'f', -1, 64))}
 }
 
 func (f Fix) alternativesVerdict() []string {
@@ -71,29 +71,29 @@ func (f Fix) alternativesVerdict() []string {
 	for i, p := range f.Alternatives {
 		places[i] = formatPosition(p, f.Error95M)
 	}
-	return []string{"It could as well be at " + strings.Join(places, ", or at ") + ": another sensor would tell."}
+	return []string{"The delays fit equally well at " + strings.Join(places, ", or at ") + ". One more sensor would decide."}
 }
 
 func (f Fix) trustVerdict() string {
-	basis := "Calibration"
+	basis := "a calibration signal from a known place"
 	if f.Authenticated {
-		basis = "Authenticated calibration"
+		basis = "an authenticated calibration signal"
 	}
 	switch {
 	case f.Method == Naive:
-		return "Trust is unverified: the naive method believes every clock."
+		return "Trust is unverified: --method naive does not check the sensors' clocks."
 	case f.CFD == nil:
-		return "Trust is unverified: no calibration source has checked the clocks."
+		return "Trust is unverified: no calibration signal has checked the sensors' clocks."
 	case f.Trust == TrustCorrected:
-		return basis + " measured the clocks' offsets, and they were subtracted."
+		return "The errors of the sensors' clocks were measured with " + basis + ", and subtracted."
 	case f.Trust != trustBand(*f.CFD) || f.Method == Correct:
 		return fmt.Sprintf("Trust is only %s: see the warning about the calibration.", f.Trust)
 	case f.Trust == TrustHigh:
-		return fmt.Sprintf("Trust is high (cfd %.2f). %s found enough clocks in step.", *f.CFD, basis)
+		return "Trust is high: " + basis + " shows that enough of the sensors' clocks agree."
 	case f.Trust == TrustFair:
-		return fmt.Sprintf("Trust is fair (cfd %.2f). %s found barely enough clocks in step: try --method correct.", *f.CFD, basis)
+		return "Trust is fair: " + basis + " shows that barely enough of the sensors' clocks agree. Try --method correct."
 	}
-	return fmt.Sprintf("Trust is low (cfd %.2g). %s found even the best clocks out of step: try --method correct, or --clock-sigma if they are honest.", *f.CFD, basis)
+	return "Trust is low: " + basis + " shows that even the best of the sensors' clocks disagree. Try --method correct, or give their normal error with --clock-sigma."
 }
 
 func (f Fix) clockVerdicts() (lines []string) {
@@ -112,7 +112,7 @@ func (f Fix) clockVerdicts() (lines []string) {
 			lines = append(lines, fmt.Sprintf("%s is not trusted: %s.", c.ID, c.Reason))
 		case c.Trusted:
 		case trusted == nil && c.OffsetS == 0:
-			lines = slices.Insert(lines, 0, fmt.Sprintf("No two clocks agree: offsets are against that of %s.", c.ID))
+			lines = slices.Insert(lines, 0, fmt.Sprintf("No two clocks agree, so each is compared with the clock of %s.", c.ID))
 		default:
 			lines = append(lines, f.offsetVerdict(c, trusted))
 		}
@@ -155,13 +155,13 @@ func sentence(text string) string {
 // formatPosition keeps the digits that a radius leaves a meaning.
 func formatPosition(p tdoa.Position, radiusM float64) string {
 	decimals := func(unitM float64) int { return int(min(max(math.Ceil(math.Log10(5*unitM/radiusM)), 0), 9)) }
-	text, height := fmt.Sprintf("x %.*f, y %.*f", decimals(1), p.X, decimals(1), p.Y), "z"
+	text, height := fmt.Sprintf("x %.*f m, y %.*f m", decimals(1), p.X, decimals(1), p.Y), "z"
 	if p.Frame == tdoa.WGS84 {
 		degree := decimals(geo.EarthRadiusM * math.Pi / 180)
-		text, height = fmt.Sprintf("lat %.*f, lon %.*f", degree, p.LatDeg, degree, p.LonDeg), "alt"
+		text, height = fmt.Sprintf("lat %.*f°, lon %.*f°", degree, p.LatDeg, degree, p.LonDeg), "height"
 	}
 	if p.HeightM() != 0 {
-		text += fmt.Sprintf(", %s %.*f", height, decimals(1), p.HeightM())
+		text += fmt.Sprintf(", %s %.*f m", height, decimals(1), p.HeightM())
 	}
 	return text
 }

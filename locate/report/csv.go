@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/hyperfix/hyperfix/locate"
+	"github.com/hyperfix/hyperfix/locate/internal/terminal"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -21,7 +22,8 @@ type csvWriter struct {
 }
 
 // NewCSV returns a Writer of one row a window, under a header. Text that a
-// spreadsheet would run as a formula gets a leading apostrophe.
+// spreadsheet would run as a formula gets a leading apostrophe, and control
+// characters are replaced.
 func NewCSV(w io.Writer) Writer { return &csvWriter{out: csv.NewWriter(w)} }
 
 func (c *csvWriter) Write(fix locate.Fix) error {
@@ -81,15 +83,14 @@ func positionFields(p *tdoa.Position, frame tdoa.Frame) []field {
 var formulaStart = regexp.MustCompile(`^[\s\p{Z}"]*[-=+@＝＋－＠]`)
 
 // inert puts an apostrophe wherever a formula could start. A spreadsheet that is
-// set to another separator starts a cell after a semicolon or a tab too, and
-// then does not see our quotes around a line break.
+// set to another separator starts a cell after a semicolon too.
 func inert(text string) string {
 	var out strings.Builder
 	for text != "" {
 		if formulaStart.MatchString(text) {
 			out.WriteByte('\'')
 		}
-		end := cmp.Or(strings.IndexAny(text, ";\t\r\n")+1, len(text))
+		end := cmp.Or(strings.Index(text, ";")+1, len(text))
 		out.WriteString(text[:end])
 		text = text[end:]
 	}
@@ -101,7 +102,7 @@ func cell(value any) string {
 	case nil:
 		return ""
 	case string:
-		return inert(v)
+		return inert(terminal.Printable(v))
 	case float64:
 		if v != 0 && v > -1e-9 && v < 1e-9 {
 			return strconv.FormatFloat(v, 'e', -1, 64)

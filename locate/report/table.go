@@ -6,14 +6,13 @@ import (
 	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf8"
 
 	"github.com/hyperfix/hyperfix/locate"
+	"github.com/hyperfix/hyperfix/locate/internal/terminal"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 const (
-	tableWidth = 80 // columns, at which sentences are wrapped
 	// maxRemembered bounds the kinds of remark that are not repeated.
 	maxRemembered = 1000
 	// remarkRows is how long a remark must have been absent to be made again.
@@ -26,16 +25,14 @@ type table struct {
 	w             io.Writer
 	rows, located int
 	first, last   locate.Fix     // the first of all, and the last that has a position
-	positionWidth int            // of that column
 	saidAt        map[string]int // the last row that had each remark, less its figures
 
-	columns *trackColumns // of a table of tracked fixes
+	columns *columns // nil before the second fix
 	ends    trackEnds
 
-	emitters bool // they have a column
-	silent   int  // windows that were left out
-	silence  int  // those of them since the last row
-	noteAt   int  // the silence that is mentioned next
+	silent  int // windows that were left out
+	silence int // those of them since the last row
+	noteAt  int // the silence that is mentioned next
 }
 
 // NewTable returns a Writer for a terminal. The first fix, often the only one,
@@ -59,23 +56,15 @@ func (t *table) Write(fix locate.Fix) error {
 	switch t.silence, t.noteAt = 0, longSilence; {
 	case t.rows == 1:
 		t.first, indent = fix, ""
-		text = wrapped("", heading(fix)) + wrapped("", verdict[0])
-	case t.columns != nil:
-		text = t.columns.rows(fix)
-	case fix.Setting.Track != "":
-		t.columns = &trackColumns{}
+		text = terminal.Wrap("", heading(fix)) + terminal.Wrap("", verdict[0]) + axesOf(fix)
+	case t.columns == nil:
+		t.columns = &columns{}
 		text = t.columns.rows(t.first, fix)
-	case t.positionWidth == 0:
-		t.positionWidth, t.emitters = max(len(formatPlace(t.first)), len(formatPlace(fix)), 18)+3, t.first.Emitter+fix.Emitter > 0
-		text = t.header() + t.row(t.first) + t.row(fix)
-	case fix.Emitter > 0 && !t.emitters:
-		t.emitters = true
-		text = t.header() + t.row(fix)
 	default:
-		text = t.row(fix)
+		text = t.columns.rows(fix)
 	}
 	for _, remark := range remarks {
-		text += wrapped(indent, remark)
+		text += terminal.Wrap(indent, remark)
 	}
 	_, err := io.WriteString(t.w, text)
 	return err
@@ -95,41 +84,29 @@ func (t *table) countSilent() (err error) {
 }
 
 func heading(fix locate.Fix) string {
-	text := "Window " + fix.Event
-	if when := formatWhen(fix); when != "" {
-		text += " at " + when
+	window := strings.TrimSpace(fix.Event + " of the input")
+	text := "Window " + window
+	switch {
+	case !fix.Time.IsZero():
+		text = fmt.Sprintf("Signal received at %s UTC, in time window %s", formatWhen(fix), window)
+	case fix.ElapsedS != 0:
+		text = fmt.Sprintf("Signal received %s after the start, in time window %s", tdoa.FormatDuration(fix.ElapsedS), window)
 	}
 	if band := formatBand(fix); band != "" {
 		text += ", " + band
 	}
 	if fix.Status != locate.StatusOK {
-		return text + ": " + string(fix.Status)
+		text += " (" + string(fix.Status) + ")"
 	}
 	return text + ":"
 }
 
-func (t *table) row(fix locate.Fix) string {
-	radius, trust := "", string(fix.Status)
-	if fix.Position != nil {
-		radius, trust = formatRadius(fix.Error95M), string(fix.Trust)
+// axesOf explains the first position, if it is not on the Earth.
+func axesOf(fix locate.Fix) string {
+	if fix.Position == nil || fix.Position.Frame != tdoa.Local {
+		return ""
 	}
-	emitter := ""
-	if fix.Emitter > 0 {
-		emitter = fmt.Sprintf("%-2d %s", fix.Emitter, formatFreq(fix))
-	}
-	return t.line(fix.Event, emitter, formatWhen(fix), formatPlace(fix), radius, trust, strings.Join(distrustedClocks(fix), " "))
-}
-
-func (t *table) header() string {
-	return "\n" + t.line("WINDOW", "EMITTER", "TIME", "POSITION", "95% ERROR", "TRUST", "AT FAULT")
-}
-
-func (t *table) line(event, emitter, when, place, radius, trust, clocks string) string {
-	if t.emitters {
-		event = fmt.Sprintf("%-7s  %-15s", event, emitter)
-	}
-	text := fmt.Sprintf("%-7s  %-12s  %-*s  %9s  %-14s  %s", event, when, t.positionWidth, place, radius, trust, clocks)
-	return printable(strings.TrimRight(text, " ")) + "\n"
+	return "Here x points east and y north, as in the sensors' positions.\n"
 }
 
 func (t *table) isNew(remark string) bool {
@@ -153,24 +130,17 @@ func (t *table) Close() error {
 	switch {
 	case len(t.ends) > 0:
 		summary = fmt.Sprintf("%d of %d windows gave a position.\n", t.located, t.rows) + t.ends.summary()
-	case t.located > 0 && t.emitters:
+	case t.located > 0 && t.columns != nil && t.columns.titles[emitterColumn] != "":
 		summary = fmt.Sprintf("%d of %d measurements gave a position.\n", t.located, t.rows)
 	case t.located > 0:
-		summary = wrapped("", fmt.Sprintf("%d of %d windows gave a position, the last being %s.", t.located, t.rows, t.last.Event)) +
-			wrapped("", t.last.Verdict()[0])
+		summary = terminal.Wrap("", fmt.Sprintf("%d of %d windows gave a position. The last was window %s:", t.located, t.rows, t.last.Event)) +
+			terminal.Wrap("", t.last.Verdict()[0])
 	}
 	if t.silent > 0 {
-		summary = fmt.Sprintf("Windows without any delay that are not listed: %d.\n", t.silent) + summary
+		summary = fmt.Sprintf("Windows in which no delay could be measured are not listed: %d.\n", t.silent) + summary
 	}
 	_, err := io.WriteString(t.w, "\n"+summary)
 	return err
-}
-
-func formatPlace(fix locate.Fix) string {
-	if fix.Position == nil {
-		return "none"
-	}
-	return fix.Position.String()
 }
 
 func formatWhen(fix locate.Fix) string {
@@ -206,29 +176,4 @@ func formatRadius(metres float64) string {
 		return fmt.Sprintf("%.0f m", metres)
 	}
 	return fmt.Sprintf("%.1f km", metres/1000)
-}
-
-// printable keeps the control characters of a file from reaching the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
-}
-
-func wrapped(indent, text string) string {
-	var out strings.Builder
-	line := indent
-	for i, word := range strings.Fields(printable(text)) {
-		if i > 0 && utf8.RuneCountInString(line+word) >= tableWidth {
-			out.WriteString(line + "\n")
-			line = indent + "  "
-		} else if i > 0 {
-			line += " "
-		}
-		line += word
-	}
-	return out.String() + line + "\n"
 }

@@ -31,7 +31,7 @@ func TestTableSaysEachRemarkOnce(t *testing.T) {
 		t.Fatal(err)
 	}
 	for want, times := range map[string]int{
-		"lat 50.015200, lon 9.011200": 3, "The clock of S1 is 2.4 µs ahead of S2 and S3": 1, "Trust is high": 1,
+		"50.01520, 9.01120": 3, "The clock of S1 is 2.4 µs ahead of S2 and S3": 1, "Trust is high": 1,
 		"corrupt_system": 1, "3 of 4 windows": 1, "The transmitter": 2, "\x1b": 0,
 	} {
 		if got := strings.Count(out.String(), want); got != times {
@@ -52,7 +52,12 @@ func TestTableOfOneFixIsItsVerdict(t *testing.T) {
 	if err := errors.Join(table.Write(fix), table.Close()); err != nil {
 		t.Fatal(err)
 	}
-	if want := "Window 16:\n" + strings.Join(fix.Verdict(), "\n") + "\n"; out.String() != want {
+	want := `Window 16 of the input:
+The transmitter is at x 3333.3 m, y -889.1 m, within 0.84 m (95% confidence).
+Here x points east and y north, as in the sensors' positions.
+Trust is unverified: --method naive does not check the sensors' clocks.
+`
+	if out.String() != want {
 		t.Errorf("got:\n%swant:\n%s", &out, want)
 	}
 }

@@ -30,7 +30,7 @@ func TestTableShowsTracks(t *testing.T) {
 	writeAll(t, NewTable(&out), twoTracks(earthFix(), 6))
 	words := strings.Join(strings.Fields(out.String()), " ")
 	for _, want := range []string{
-		"WINDOW TRACK TIME LAT, LON 95% M/S DEG TRUST 0 1 12:00:00.030 50.015200, 9.011200 0.9 m 200 90 high, not S1 1 4b1805",
+		"WINDOW TRACK TIME LAT, LON ERROR M/S DEG TRUST AT FAULT 0 1 12:00:00.030 50.015200, 9.011200 0.9 m 200 90 high S1 1 4b1805",
 		"After 3 windows: Track 1 is at lat 50.0151", "moves at 200 m/s towards 90°", "After 3 windows: Transmitter 4b1805 is", "towards 180°",
 	} {
 		if !strings.Contains(words, want) {
@@ -38,7 +38,7 @@ func TestTableShowsTracks(t *testing.T) {
 		}
 	}
 	for line := range strings.Lines(out.String()) {
-		if utf8.RuneCountInString(line) > tableWidth+1 {
+		if utf8.RuneCountInString(line) > 80+1 {
 			t.Errorf("too wide: %s", line)
 		}
 	}
