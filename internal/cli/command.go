@@ -53,45 +53,77 @@ func (c Command) run(ctx context.Context, args []string, stdout io.Writer) (err 
 			usage.command = c.Name
 		}
 	}()
-	flags := pflag.NewFlagSet(c.Name, pflag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	flags.SortFlags = false
-	var work Runner
-	if c.Setup != nil {
-		work = c.Setup(flags)
-	} else {
-		flags.SetInterspersed(false)
-		work = func(ctx context.Context, args []string) error { return c.dispatch(ctx, args, stdout) }
-	}
-	version := flags.Bool("version", false, "print the version")
-	help := flags.BoolP("help", "h", false, "print this help")
-	if err := flags.Parse(args); err != nil {
+	d := c.declare(!strings.Contains(c.Name, " "))
+	var given []givenFlag
+	if err := d.flags.ParseAll(args, func(flag *pflag.Flag, text string) error {
+		given = append(given, givenFlag{flag, text})
+		return d.flags.Set(flag.Name, text)
+	}); err != nil {
 		return Usagef("%w", err)
 	}
 	switch {
-	case *help:
-		_, err = io.WriteString(stdout, c.help(flags))
-	case *version:
+	case d.help:
+		_, err = io.WriteString(stdout, c.help(d.flags))
+	case d.version:
 		_, err = fmt.Fprintf(stdout, "%s (hyperfix) %s\n", strings.Fields(c.Name)[0], Version())
+	case d.shell != "":
+		err = c.writeCompletion(stdout, d.shell, installedName())
+	case d.work == nil:
+		err = c.dispatch(ctx, d.flags.Args(), stdout)
 	default:
-		err = work(ctx, flags.Args())
+		for _, warning := range bareDurations(given) {
+			Warnf("%s", warning)
+		}
+		err = d.work(ctx, d.flags.Args())
 	}
 	return err
 }
 
-func (c Command) dispatch(ctx context.Context, args []string, stdout io.Writer) error {
-	var names []string
+// declared is a command's flags, with those that every command has.
+type declared struct {
+	flags         *pflag.FlagSet
+	work          Runner // nil for a command that has subcommands
+	help, version bool
+	shell         string
+}
+
+// declare sets up a program's flags if top is set, and else a subcommand's.
+func (c Command) declare(top bool) *declared {
+	d := &declared{flags: pflag.NewFlagSet(c.Name, pflag.ContinueOnError)}
+	d.flags.SetOutput(io.Discard)
+	d.flags.SortFlags = false
+	if c.Setup != nil {
+		d.work = c.Setup(d.flags)
+	} else {
+		d.flags.SetInterspersed(false)
+	}
+	if top {
+		ChoiceVar(d.flags, &d.shell, "completion", "print the script that lets a `SHELL`, bash or zsh, complete this command", "bash", "zsh")
+	}
+	d.flags.BoolVar(&d.version, "version", false, "print the version")
+	d.flags.BoolVarP(&d.help, "help", "h", false, "print this help")
+	return d
+}
+
+func (c Command) subcommandNames() (names []string) {
 	for _, sub := range c.Subcommands {
-		if len(args) > 0 && args[0] == sub.Name {
+		names = append(names, sub.Name)
+	}
+	return names
+}
+
+func (c Command) dispatch(ctx context.Context, args []string, stdout io.Writer) error {
+	names := strings.Join(c.subcommandNames(), ", ")
+	if len(args) == 0 {
+		return Usagef("name a command: %s", names)
+	}
+	for _, sub := range c.Subcommands {
+		if args[0] == sub.Name {
 			sub.Name = c.Name + " " + sub.Name
 			return sub.run(ctx, args[1:], stdout)
 		}
-		names = append(names, sub.Name)
 	}
-	if len(args) == 0 {
-		return Usagef("name a command: %s", strings.Join(names, ", "))
-	}
-	return Usagef("unknown command %q: choose from %s", args[0], strings.Join(names, ", "))
+	return Usagef("unknown command %q: choose from %s", args[0], names)
 }
 
 func (c Command) help(flags *pflag.FlagSet) string {

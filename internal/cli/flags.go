@@ -40,10 +40,12 @@ func QuantityVar(flags *pflag.FlagSet, target *float64, name, usage string) {
 	}}, name, usage)
 }
 
+const durationKind = "DURATION"
+
 // DurationVar declares a flag for seconds, such as 60ms, that cannot be
 // negative. Its default is what *target holds.
 func DurationVar(flags *pflag.FlagSet, target *float64, name, usage string) {
-	flags.Var(value[float64]{target, "DURATION", notNegative(tdoa.ParseDuration), func(v float64) string {
+	flags.Var(value[float64]{target, durationKind, notNegative(tdoa.ParseDuration), func(v float64) string {
 		return compact(v, tdoa.FormatDuration(v))
 	}}, name, usage)
 }
@@ -73,6 +75,7 @@ func ChoiceVar[T ~string](flags *pflag.FlagSet, target *T, name, usage string, c
 		}
 		return "", fmt.Errorf("choose from %s", strings.Join(words, ", "))
 	}, func(v T) string { return string(v) }}, name, usage)
+	flags.Lookup(name).Annotations = map[string][]string{choicesKey: words}
 }
 
 func notNegative(parse func(string) (float64, error)) func(string) (float64, error) {
