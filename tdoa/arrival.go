@@ -33,7 +33,7 @@ func (h *header) isFine() bool {
 	return !h.hasAlias("toa_s") && fineTimestamps.has(strings.Join(h.heading("toa_s").stem, ""))
 }
 
-var fineTimestamps = wordList(fineNames)
+var fineTimestamps, calendarWords = wordList(fineNames), wordList("date datetime")
 
 // reading reads a number in any unit of time, a date, or a time of day.
 func (r *row) reading(column string) (a arrival) {
@@ -70,6 +70,9 @@ func (r *row) reading(column string) (a arrival) {
 	}
 	if column != "time" && column != "fraction" && a.time.Sub(Time{}) < earliestDate {
 		r.checkUnitIsNamed(column, u)
+		if u == (unit{}) && r.header.heading(column).says(calendarWords) {
+			r.fail(column, fmt.Errorf("%.60q may be a spreadsheet's count of days: save the dates as text, like 2026-03-01 12:00:00.03", cell))
+		}
 	}
 	return a
 }

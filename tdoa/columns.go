@@ -13,10 +13,10 @@ const (
 		"empfanger empfaenger recepteur capteur receptor estacion stazione standort"
 	idSuffixes = "- id name serial eui code no nr num number sn"
 
-	latNames    = "lat latitude breite breitengrad latitud latitudine breedtegraad"
-	lonNames    = "lon longitude long lng lange laenge langengrad laengengrad longitud longitudine lengtegraad"
+	latNames    = "lat latitude breite breitengrad latitud latitudine breedtegraad широта 纬度 緯度"
+	lonNames    = "lon longitude long lng lange laenge langengrad laengengrad longitud longitudine lengtegraad долгота 经度 経度"
 	heightNames = "alt altitude height elevation elev ele hgt ht hae masl mamsl amsl asl msl agl " +
-		"hohe hoehe hoogte hauteur altura altitud elevacion altitudine altezza quota"
+		"hohe hoehe hoogte hauteur altura altitud elevacion altitudine altezza quota mum muem msnm mslm moh hojd korkeus wysokosc высота 海拔 高度 高程 標高"
 
 	arrivalNames = "toa timeofarrival arrivaltime arrival arrivaltimestamp tarrival tarr rxtime rxtimestamp rxts trx receivetime receptiontime " +
 		"detectiontime onset onsettime ankunftszeit ankunft"
@@ -83,8 +83,8 @@ var sensorSchema = sync.OnceValue(func() *schema {
 		layouts: []layout{{
 			required: []column{
 				id,
-				textColumn("lat", "latitude latdeg latitudedeg latd", latNames).in(angle, placeQualifiers, "n s north south"),
-				textColumn("lon", "longitude long lng londeg longitudedeg lond", lonNames).in(angle, placeQualifiers, "e w east west"),
+				textColumn("lat", "latitude latdeg latitudedeg latd", latNames).in(angle, placeQualifiers, "deg degrees n s north south"),
+				textColumn("lon", "longitude long lng londeg longitudedeg lond", lonNames).in(angle, placeQualifiers, "deg degrees e w east west"),
 			},
 			optional: append([]column{
 				height("alt", altAliases+" z "+zAliases),
@@ -113,7 +113,7 @@ var eventColumns = sync.OnceValue(func() []column {
 		textColumn("sigma_s", "sigma").in(duration, "in toa tdoa time").withUnitOnly(),
 		textColumn("time", "timestamp times", timeNames).in(duration, timeQualifiers, "event"),
 		textColumn("stamp", "", stampNames).in(duration, timeQualifiers),
-		textColumn("alt_m", "alt altitude altitudem height heightm", "geoaltitude hae masl amsl hohe hoehe z h baroaltitude baroalt").
+		textColumn("alt_m", "alt altitude altitudem height heightm", "geoaltitude hae masl amsl hohe hoehe z baroaltitude baroalt").
 			in(length, "in geo gps gnss transmitter tx tag target aircraft emitter known", heightQualifiers),
 
 		textColumn("source_x", "sourcexm").in(length),

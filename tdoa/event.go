@@ -196,11 +196,14 @@ func (e *event) measurement(t *table) Measurement {
 		e.timeByArrival(&m)
 	}
 	e.timeByStamp(&m, t)
+	allSame := e.header.vague && len(e.arrivals) > 2 && !slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a != e.arrivals[0] })
 	for i, a := range e.arrivals {
 		for j := i + 1; j < len(e.arrivals); j++ {
 			b, first, second := e.arrivals[j], m.Sensors[i], m.Sensors[j]
 			p := Pair{A: first.ID, B: second.ID, Status: PairNoData, Reason: "toa_s is empty"}
-			if a.heard && b.heard {
+			if allSame && a.heard {
+				p.Reason = fmt.Sprintf("all sensors have the same time in the column %q: name the column of arrival times toa, with its unit", e.header.heading("toa_s").name)
+			} else if a.heard && b.heard {
 				p.Status, p.Reason, p.TDOAS = PairOK, "", a.time.Sub(b.time)
 				if math.Abs(p.TDOAS) > 0.5 && !slices.ContainsFunc(e.arrivals, func(a arrival) bool { return a.heard && !a.withinSecond() }) {
 					m.WithinSecond = true

@@ -1,6 +1,7 @@
 package tdoa
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -127,19 +128,35 @@ func (t *table) headerAgain(record string, cells []string) *header {
 	if !same && slices.ContainsFunc(cells, func(cell string) bool { return strings.IndexAny(strings.TrimLeft(cell, "+-−."), digits) == 0 }) {
 		return nil
 	}
-	if h := t.parseHeader(record, string(old.delimiter)); h != nil && h.missing == nil {
+	// A row of a long table can name several sensors too.
+	if h := t.parseHeader(record, string(old.delimiter)); h != nil && h.missing == nil && (h.sensors == nil || old.sensors != nil) {
 		return h
 	}
-	if t.lines.number != old.line+1 || len(cells) > len(old.headings) {
-		return nil
+	if t.lines.number == old.line+1 {
+		return t.withUnits(cells)
 	}
+	return nil
+}
+
+// withUnits returns the header with the units in the row below it, or nil if that row holds anything else.
+func (t *table) withUnits(cells []string) *header {
+	old := t.header
 	names, hasUnit := make([]string, len(old.headings)), false
 	for i, h := range old.headings {
 		names[i] = h.name
 	}
 	for _, f := range old.columns {
-		if f.index < len(cells) && f.dimension != noDimension && parseHeading("in "+cells[f.index]).unit != (unit{}) {
-			names[f.index], hasUnit = names[f.index]+" "+cells[f.index], true
+		if f.dimension == noDimension || f.index >= len(cells) || isEmpty(cells[f.index]) || strings.EqualFold(cells[f.index], "UTC") {
+			continue
+		}
+		named, u := old.headings[f.index].unit, unit{}
+		for _, word := range splitWords(strings.ReplaceAll(cells[f.index], "°", " deg ")) {
+			u = cmp.Or(u, units[word].of(f.dimension))
+		}
+		if hasUnit = true; u.dimension != f.dimension || named != u && named != (unit{}) {
+			return nil
+		} else if named != u {
+			names[f.index] += " " + cells[f.index]
 		}
 	}
 	if h := t.matchHeader(names, old.delimiter); hasUnit && h.missing == nil {

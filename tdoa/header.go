@@ -34,6 +34,9 @@ const looseRank, noMatch = 100, math.MaxInt
 
 // rank says how well a heading names c, the best being 0, and returns its unit.
 func (c *column) rank(h heading) (int, unit) {
+	if len(h.words) == 0 || strings.IndexAny(h.words[0], digits) == 0 { // spares the search in rows of data
+		return noMatch, unit{}
+	}
 	if i := slices.Index(c.aliases, h.key()); i >= 0 {
 		return i, unit{}
 	}
@@ -79,6 +82,7 @@ type header struct {
 	missing   []string // required columns
 	sensors   []string // in a table of one column a sensor: those that have one
 	counts    bool     // events are named by a counter, which starts again and is each transmitter's own
+	vague     bool     // the arrivals are in a column such as time, which could be the event's time instead
 	places    bool     // some column gives a source's position
 
 	suspects  []suspect
@@ -216,7 +220,7 @@ func (h *header) checkSpelling(unused heading) error {
 		case c.name == "transmitter" || c.name == "stamp" || strings.HasPrefix(c.name, "sensor_") || strings.HasPrefix(c.name, "lat_") || strings.HasPrefix(c.name, "lon_"):
 		case h.heading(c.name).key() == key && h.hasAlias(c.name):
 			return fmt.Errorf("the column %q appears twice: remove one", unused.name)
-		case !h.has(c.name) && len(key) > 4 && unused.unit == unit{} && slices.ContainsFunc(c.aliases, func(alias string) bool { return editDistance(key, alias) == 1 }):
+		case !h.has(c.name) && len(key) > 4 && unused.unit == unit{} && slices.ContainsFunc(c.aliases, func(alias string) bool { return key[0] == alias[0] && editDistance(key, alias) == 1 }):
 			return fmt.Errorf("the column %q is not known: name it %s, or remove it", unused.name, c.name)
 		}
 	}

@@ -55,23 +55,30 @@ func sensorRows(t *table) (rows []row, err error) {
 }
 
 // claimHemispheres finds the columns of N and S, and of E and W. Each needs a name
-// that says so, unless they follow the latitude and the longitude as in NMEA.
+// that says so, unless the table has both, with nothing else in them.
 func (h *header) claimHemispheres(rows []row) error {
 	if !h.has("lat") {
 		return nil
 	}
-	holds := func(index int, a axis) bool {
-		return !h.uses(index) && slices.ContainsFunc(rows, func(r row) bool { return r.header == h && a.signIn(r.cell(index)) != 0 })
+	type content struct{ filled, lat, lon, negative int } // counts of cells
+	contents := make([]content, len(h.headings))
+	for _, r := range rows {
+		for i := 0; r.header == h && i < min(len(r.cells), len(contents)); i++ {
+			if c, cell := &contents[i], r.cells[i]; !isEmpty(cell) && len(cell) < 10 && !h.uses(i) {
+				lat, lon := latitude.signIn(cell), longitude.signIn(cell)
+				*c = content{c.filled + 1, c.lat + int(lat*lat), c.lon + int(lon*lon), c.negative - int(min(lat, lon, 0))}
+			}
+		}
 	}
-	after := func(column string) int {
-		return 1 + max(h.columns[column].index, h.columns[column+"_min"].index, h.columns[column+"_sec"].index)
-	}
-	nmea := holds(after("lat"), latitude) && holds(after("lon"), longitude)
+	onlyLat := func(c content) bool { return c.lat == c.filled && c.lat > c.lon }
+	onlyLon := func(c content) bool { return c.lon == c.filled && c.lon > c.lat }
+	both := slices.ContainsFunc(contents, onlyLat) && slices.ContainsFunc(contents, onlyLon)
 	for i, heading := range h.headings {
-		named := heading.looksLikeHemisphere() && !h.uses(i)
-		isLat, isLon := holds(i, latitude) && (named || nmea && i == after("lat")), holds(i, longitude) && (named || nmea && i == after("lon"))
-		if isLat && h.has("lat_side") || isLon && h.has("lon_side") ||
-			named && !isLat && !isLon && heading.key() != "sn" && slices.ContainsFunc(rows, func(r row) bool { return r.header == h && len(r.cell(i)) <= 9 && !isEmpty(r.cell(i)) }) {
+		c, named := contents[i], heading.looksLikeHemisphere()
+		isLat, isLon := named && c.lat > 0 || both && onlyLat(c), named && c.lon > 0 || both && onlyLon(c)
+		adjacent := onlyLat(c) && i == h.columns["lat"].index+1 || onlyLon(c) && i == h.columns["lon"].index+1
+		unread := !isLat && !isLon && (named && c.filled > 0 && heading.key() != "sn" || adjacent && c.negative > 0) // S/N may be a serial number
+		if unread || isLat && h.has("lat_side") || isLon && h.has("lon_side") {
 			return hemisphereError{heading.name}
 		}
 		if isLat {

@@ -58,6 +58,8 @@ func TestHemispheresAndSexagesimalDegrees(t *testing.T) {
 		"id,lat,NS,lon,EW\nA,46.507,S,6.627,W",
 		"id,lat,lon,N/S,E/W\nA,46.507,6.627,south,West",
 		"id,lat,dir,lon,dir\nA,46.507,S,6.627,W",
+		"id,lat,lon,side1,side2\nA,46.507,6.627,S,W",
+		"id,lat,lon\n-,°S,°W\nA,46.507,6.627",
 		"id,lat,,lon,\nA,46.507,S,6.627,W",
 		"id,GPSLatitudeRef,GPSLatitude,GPSLongitudeRef,GPSLongitude\nA,S,46.507,W,-6.627",
 		"id,lat,lon,hemisphere\nA,46.507,6.627,SW",
@@ -78,7 +80,7 @@ func TestHemispheresAndSexagesimalDegrees(t *testing.T) {
 	}
 	wantSensor(t, "id,lat,lon\nA,46d30m25.2s,-0°30'", LatLonAlt(46.507, -0.5, 0), "")
 	wantSensor(t, "id,lat_d,lat_m,lat_s,lon_d,lon_m,lon_s\nA,46,30,25.2,-0,30,0", LatLonAlt(46.507, -0.5, 0), "")
-	wantSensor(t, "id,lat,lon,facing\nA,46.5,6.6,W", LatLonAlt(46.5, 6.6, 0), `"facing" is not used`)
+	wantSensor(t, "id,facing,lat,lon\nA,W,46.5,6.6", LatLonAlt(46.5, 6.6, 0), `"facing" is not used`)
 }
 
 func TestSensorDelaysInAnyUnit(t *testing.T) {
@@ -92,10 +94,11 @@ func TestSensorDelaysInAnyUnit(t *testing.T) {
 func TestHarmlessColumnsAreOnlyNamed(t *testing.T) {
 	for _, name := range []string{
 		"notes", "installed", "last_seen_time", "alt_accuracy_m", "elevation_mask_deg", "freq_offset_hz", "utc_offset", "uptime_h",
-		"gain_db", "cable_length_m", "gps_lat", "serial", "S/N", "hdop",
+		"gain_db", "cable_length_m", "gps_lat", "serial", "S/N", "hdop", "relay", "weight",
 	} {
 		wantSensor(t, "id,x,y,z,"+name+"\nA,1,2,3,12\n", XYZ(1, 2, 3), fmt.Sprintf("the column %q is not used", name))
 	}
+	wantSensor(t, "```\n| id | x | y |\n|---|--:|---|\n| - | - | - |\n| A | 1 | 2 |\n```\n", XYZ(1, 2, 0), "")
 	at := LatLonAlt(46.5, 6.6, 304.8)
 	wantSensor(t, "id,lat,lon,alt,alt_ft,agl,offset\nA,46.5,6.6,304.8,1000,,0\n", at, `"alt_ft", "agl" and "offset" are not used`)
 	wantSensor(t, "id,lat,lon,alt,x,y,z\nA,46.5,6.6,304.8,1,2,3\n", at, `"x", "y" and "z" are not used`)
@@ -106,28 +109,29 @@ func TestHarmlessColumnsAreOnlyNamed(t *testing.T) {
 
 func TestColumnsThatWouldMoveTheFixAreRefused(t *testing.T) {
 	for table, want := range map[string]string{
-		"id,lat,lon,elevation,height\nA,1,2,415,10":      `"height" and "elevation" both look like heights`,
-		"id,lat,lon,alt,mast_height_m\nA,1,2,415,10":     `"alt" and "mast_height_m"`,
-		"id,lat,lon,roof_height\nA,1,2,10":               `"roof_height" looks like a height`,
-		"id,lat,lon,alt_yd\nA,1,2,10":                    `"alt_yd"`,
-		"id,lat,lon,x,y,z\nA,1,2,4e6,5e5,4e6":            `"z" looks like a height`,
-		"id,x,y,antenna_delay\nA,1,2,16436":              `"antenna_delay" looks like a delay`,
-		"id,x,y,clock_offset_ns\nA,1,2,0\nB,1,3,-12":     `line 3: the column "clock_offset_ns" looks like a delay`,
-		"id,x,y,delay_s,cable_delay_ns\nA,1,2,1e-9,5":    "both look like delays",
-		"id,lat,lon,EW\nA,1,2,O":                         `"EW" looks like a hemisphere`,
-		"id,lat,lon,lat_sign\nA,1,2,-1":                  `"lat_sign" looks like a hemisphere`,
-		"id,lat,NS,lon\nA,-1,N,2":                        "south or west in one place",
-		"id,lat,NS,lon\nA,1S,N,2":                        "contradicts",
-		"id,lat,NS,lon\nA,1,S,2\nB,1,X,2":                `line 3: NS: "X" is no hemisphere`,
-		"id,lat,lon\nA,6°37'E,46°30'N":                   "not an angle",
-		"id,lat,lon\nA,46°61',6":                         "from 0 to 60",
-		"id,lat,lon\nA,46.5 30,6":                        "only the last part",
-		"id,lat,height\nA,1,2":                           "line 1: the header has no column lon (longitude)",
-		"Survey of March\nwhere,lat,lon\nA,1,2":          `line 2: the header has no column id (the sensor's name): add it, or rename "where"`,
-		"A,46.5,6.6\nB,46.6,6.7":                         "no header row",
-		"id,lat,lon,sigma_samples\nA,1,2,3":              "not in a unit of time",
-		"id,lat,lon,gps_lat_minutes\nA,46,6,30":          "part of a coordinate",
-		"id,lat,lon,alt\n,,,furlongs\nA,46.5,6.6,1000\n": "line 2",
+		"id,lat,lon,elevation,height\nA,1,2,415,10":            `"height" and "elevation" both look like heights`,
+		"id,lat,lon,alt,mast_height_m\nA,1,2,415,10":           `"alt" and "mast_height_m"`,
+		"id,lat,lon,roof_height\nA,1,2,10":                     `"roof_height" looks like a height`,
+		"id,lat,lon,alt_yd\nA,1,2,10":                          `"alt_yd"`,
+		"id,lat,lon,x,y,z\nA,1,2,4e6,5e5,4e6":                  `"z" looks like a height`,
+		"id,x,y,antenna_delay\nA,1,2,16436":                    `"antenna_delay" looks like a delay`,
+		"id,x,y,clock_offset_ns\nA,1,2,0\nB,1,3,-12":           `line 3: the column "clock_offset_ns" looks like a delay`,
+		"id,x,y,delay_s,cable_delay_ns\nA,1,2,1e-9,5":          "both look like delays",
+		"id,lat,lon,dir\nA,1,2,W":                              `"dir" looks like a hemisphere`,
+		"id,lat,lon,EW\nA,1,2,O":                               `"EW" looks like a hemisphere`,
+		"id,lat,lon,lat_sign\nA,1,2,-1":                        `"lat_sign" looks like a hemisphere`,
+		"id,lat,NS,lon\nA,-1,N,2":                              "south or west in one place",
+		"id,lat,NS,lon\nA,1S,N,2":                              "contradicts",
+		"id,lat,NS,lon\nA,1,S,2\nB,1,X,2":                      `line 3: NS: "X" is no hemisphere`,
+		"id,lat,lon\nA,6°37'E,46°30'N":                         "not an angle",
+		"id,lat,lon\nA,46°61',6":                               "from 0 to 60",
+		"id,lat,lon\nA,46.5 30,6":                              "only the last part",
+		"id,lat,height\nA,1,2":                                 "line 1: the header has no column lon (longitude)",
+		"Survey of March\nwhere,lat,lon\nA,1,2":                `line 2: the header has no column id (the sensor's name): add it, or rename "where"`,
+		"A,46.5,6.6\nB,46.6,6.7":                               "no header row",
+		"id,lat,lon,sigma_samples\nA,1,2,3":                    "not in a unit of time",
+		"id,lat,lon,gps_lat_minutes\nA,46,6,30":                "part of a coordinate",
+		"id,lat,lon,alt\n,deg,deg,furlongs\nA,46.5,6.6,1000\n": "line 2",
 	} {
 		_, _, err := readSensors(table)
 		if wantError(t, err, "net: ", want); err != nil && strings.Contains(err.Error(), "no header row") != (want == "no header row") {

@@ -136,7 +136,7 @@ func TestTotalsAreSkipped(t *testing.T) {
 }
 
 func TestUnusedColumnsOfMeasurementsAreNamed(t *testing.T) {
-	for _, name := range []string{"rssi", "snr_db", "true_z", "freq_offset", "toa_error_ns", "time_on_air_ms", "tdoa_s", "elevation_deg", "server_time", "gateway_alt"} {
+	for _, name := range []string{"rssi", "snr_db", "true_z", "freq_offset", "toa_error_ns", "time_on_air_ms", "tdoa_s", "elevation_deg", "server_time", "time_utc", "T", "gateway_alt"} {
 		wantDelays(t, "event,sensor,toa_ns,"+name+rowsOf("1,%s,%d,12"), 1, fmt.Sprintf("the column %q is not used", name))
 	}
 	if got := wantDelays(t, "event,sensor,toa_ns,x,y,z"+rowsOf("1,%s,%d,1,2,3"), 1, `"x", "y" and "z"`); got[0].AltM != nil {
@@ -163,6 +163,9 @@ func TestDoubtfulMeasurementsAreRefused(t *testing.T) {
 		"event,sensor,time,timestamp\n1,A,100.5,3000":                          `"timestamp" give different times`,
 		"event,sensor,toa_s,depth\n1,A,0,5":                                    `"depth" looks like a height`,
 		"event,sensor,toa_s,alt_m,tag_height\n1,A,0,5,6":                       `"alt_m" and "tag_height"`,
+		"event,sensor,time,pick_ms\n1,A,5,7":                                   `"time" and "pick_ms" both look like arrival times`,
+		"event,sensor,datetime\n1,A,46082.5":                                   "count of days",
+		"event,A,B,C,toa_A\n1,1,2,3,4":                                         `"A" and "toa_A"`,
 		"event,sensor,fine_timestamp\n1,A,0.25":                                "no whole number of nanoseconds",
 		"event,sensor,time\n1,A,03/01/2026 12:00:00.1":                         "the day or the month first",
 		"event,sensor,toa\n1,A,86400000000000":                                 "name its unit",
@@ -179,6 +182,13 @@ func TestDoubtfulMeasurementsAreRefused(t *testing.T) {
 		if wantError(t, err, "in.txt: ", want); err != nil && strings.Contains(err.Error(), "no header row") != (want == "no header row") {
 			t.Errorf("%q: %v", table, err)
 		}
+	}
+}
+
+func TestAnEventsTimeIsNoArrival(t *testing.T) {
+	got, _, err := readTable("event,sensor,time,range\n1,A,5.123456789,30\n1,B,5.123456789,40\n1,C,5.123456789,50\n")
+	if err != nil || got[0].Pairs[0].Status != PairNoData || !strings.Contains(got[0].Pairs[0].Reason, `same time in the column "time"`) {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }
 

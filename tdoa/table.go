@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -91,6 +92,11 @@ func isComment(line string) bool {
 	return strings.HasPrefix(line, "#") && !hashCell().MatchString(line)
 }
 
+// isRule reports a line that only frames a table, as in Markdown.
+func isRule(line string) bool {
+	return strings.Trim(line, "-=+|: ") == "" || strings.HasPrefix(line, "```")
+}
+
 // nextRecord joins the lines of one row.
 func (t *table) nextRecord() (string, error) {
 	for {
@@ -130,7 +136,7 @@ func (t *table) next() (row, error) {
 		for filled > 0 && cells[filled-1] == "" {
 			filled--
 		}
-		if filled == 0 {
+		if !slices.ContainsFunc(cells, func(cell string) bool { return !isEmpty(cell) }) || isRule(record) {
 			continue
 		}
 		if again := t.headerAgain(record, cells); again != nil {

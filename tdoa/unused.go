@@ -76,11 +76,11 @@ func judgeSensorColumn(h *header) func(heading) error {
 func (h *header) claimFraction() {
 	toa := h.heading("toa_s")
 	stem := wordList(timeQualifiers).without(toa.stem)
-	generic := !wordList(arrivalNames, fineNames, "toas tdoa delay").has(stem)
+	h.vague = !wordList(arrivalNames, fineNames, "toas tdoa delay").has(stem)
 	fraction := textColumn("fraction", "", "frac fraction fractional subsec subsecond subseconds",
 		"ns nsec nsecs nano nanos nanosec nanosecond nanoseconds us usec micros microsecond microseconds ms msec millis millisecond milliseconds ps picoseconds", stem).
 		in(duration, append([]string{timeQualifiers, "part"}, toa.stem...)...)
-	if generic {
+	if h.vague {
 		fraction.synonyms = append(fraction.synonyms, wordList(timeNames)...)
 		delete(h.columns, "time")
 	}
@@ -100,6 +100,12 @@ func (h *header) claimFraction() {
 func judgeMeasurementColumn(h *header) func(heading) error {
 	if h.has("toa_s") {
 		h.claimFraction()
+	}
+	// Beside arrivals, only a column that is called time, or names a unit, is taken for the exact time.
+	if f := h.columns["time"]; h.has("toa_s") && h.has("event") && h.has("time") && !h.hasAlias("time") && f.unit == (unit{}) {
+		if delete(h.columns, "time"); !h.has("stamp") {
+			h.columns["stamp"] = f
+		}
 	}
 	// A z beside an x and a y is part of some position, most likely the true one.
 	placed := h.anySays("x y") || h.anySays(latNames) && !h.has("source_lat")
@@ -130,7 +136,8 @@ func judgeMeasurementColumn(h *header) func(heading) error {
 			return fmt.Errorf("the column %q looks like a delay, which would be ignored: subtract it from the times, or give it as delay_s in the network file, and remove the column", unused.name)
 		case h.has("source_lat") && unused.looksLikeHemisphere():
 			return hemisphereError{unused.name}
-		case !h.has("tdoa_s") && unused.looksLike(wordList("toa arrival fine ftime frac nanos nsec"), duration, tickCount) && h.sensors == nil:
+		case h.vague && (unused.unit.dimension == duration || unused.unit.dimension == tickCount) && !unused.says(harmlessWords) && !unused.says(wordList("air airtime duration length")),
+			!h.has("tdoa_s") && unused.looksLike(wordList("toa arrival fine ftime frac nanos nsec"), duration, tickCount) && h.sensors == nil:
 			return twoArrivalsError(h.heading("toa_s"), unused)
 		}
 		return nil

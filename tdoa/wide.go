@@ -58,7 +58,7 @@ func (h *header) checkSensorUnits() {
 
 // namesSensor reports that name is id with at most qualifiers and a unit of time around it.
 func namesSensor(name, id string) (unit, bool) {
-	for at := strings.LastIndex(name, id); at >= 0; at = strings.LastIndex(name[:at], id) {
+	for at := strings.LastIndex(name, id); at >= 0 && len(name) <= maxHeadingBytes; at = strings.LastIndex(name[:at], id) {
 		before, after := name[:at], name[at+len(id):]
 		if before == "X" && strings.IndexAny(id, digits) == 0 { // as R writes a number
 			before = ""
