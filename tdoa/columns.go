@@ -19,11 +19,11 @@ const (
 		"hohe hoehe hoogte hauteur altura altitud elevacion altitudine altezza quota mum muem msnm mslm moh hojd korkeus wysokosc высота 海拔 高度 高程 標高"
 
 	arrivalNames = "toa timeofarrival arrivaltime arrival arrivaltimestamp tarrival tarr rxtime rxtimestamp rxts trx receivetime receptiontime " +
-		"detectiontime onset onsettime ankunftszeit ankunft"
+		"detectiontime onset onsettime ankunftszeit ankunft timesincegpsepoch gwtime"
 	// fineNames are LoRa's: nanoseconds since the last pulse of GPS.
 	fineNames  = "finetimestamp finetime ftime finetimesincegpsepoch"
-	timeNames  = "time timestamp t ts timesincegpsepoch zeit zeitstempel uhrzeit temps heure tiempo hora tempo tijd"
-	stampNames = "datetime dateandtime date datum fecha utc receivedat servertime timeatserver"
+	timeNames  = "time timestamp t ts zeit zeitstempel uhrzeit temps heure tiempo hora tempo tijd"
+	stampNames = "datetime dateandtime date datum fecha utc receivedat servertime timeatserver nstime"
 	// counterNames start again after a while, and each transmitter has its own.
 	counterNames = "fcnt fcntup framecounter seq seqno seqnum sequence sequencenumber counter blink"
 	delayNames   = "tdoa timedifference timediff timedelay delay lag dt deltat dtoa"
@@ -41,8 +41,10 @@ var (
 	delayWords  = wordList("delay offset bias latency correction corr skew lag verzogerung verzoegerung laufzeit retard retardo")
 	// harmlessWords turn a height, a time or a delay into a remark about one.
 	harmlessWords = wordList("accuracy acc error err sigma std stdev stddev sd uncertainty precision resolution variance var rms residual quality " +
-		"type datum flag valid note notes comment true truth gt expected raw spread rate speed angle " +
+		"type unit units datum flag valid note notes comment true truth gt expected raw spread rate speed angle " +
 		"freq frequency carrier cfo utc zone timezone tz file byte rssi power gain dc")
+	// spanWords make a time a length of time.
+	spanWords       = wordList("air airtime duration length interval period uptime age")
 	hemisphereWords = wordList("hemisphere hemi hem ns ew sn we")
 	// sideWords name a hemisphere when they go with a latitude or a longitude.
 	sideWords  = wordList("dir direction ref sign side ind indicator card cardinal n e h")
@@ -128,7 +130,7 @@ var eventColumns = sync.OnceValue(func() []column {
 var measurementSchema = sync.OnceValue(func() *schema {
 	const loneUnits = "sec secs second seconds ns nsec nanos nanoseconds us usec micros microseconds ms msec millis milliseconds"
 	return &schema{
-		example: "event,sensor,toa_s or event,a,b,tdoa_s",
+		example: "event,sensor,toa_s or event,a,b,tdoa_s, or else a column named after each sensor of the network",
 		judge:   judgeMeasurementColumn,
 		layouts: []layout{{
 			required: []column{
@@ -140,7 +142,7 @@ var measurementSchema = sync.OnceValue(func() *schema {
 		}, {
 			required: []column{
 				textColumn("sensor", "sensorid station receiver", compounds(sensorNouns, idSuffixes), "serial channel name id"),
-				textColumn("toa_s", "toa", fineNames, arrivalNames, "tdoa", timeNames, "datetime dateandtime utc epoch epo", loneUnits, "delay date").in(duration, timeQualifiers),
+				textColumn("toa_s", "toa", fineNames, arrivalNames, "tdoa", timeNames, "datetime dateandtime utc receivedat epoch epo", loneUnits, "delay date").in(duration, timeQualifiers),
 			},
 			optional: slices.Concat(eventColumns(), []column{
 				textColumn("sensor_x", "", compounds(sensorNouns, "x")).in(length),

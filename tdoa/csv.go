@@ -144,6 +144,7 @@ func (c *csvReader) add(r *row) {
 			}
 		}
 		e = newEvent(name, key, r)
+		e.first = c.rows == 1
 		c.held, c.byKey[key] = append(c.held, e), e
 	} else if e != c.last {
 		c.interleaved = true

@@ -16,6 +16,7 @@ type event struct {
 	sourceHeightGiven bool
 	arrivals          []arrival // parallel to Sensors
 	stepsS            []float64 // of every delay
+	first             bool      // of its table
 	header            *header   // of its first row
 	stamp             string    // in its first row
 }
@@ -39,6 +40,11 @@ func (e *event) add(r *row) {
 		r.fail("source", fmt.Errorf("%q here, but %q earlier in event %q: give each window its own event", source, e.source, e.Event))
 	}
 	altM := r.number("alt_m")
+	if r.header.placed && altM != nil && e.AltM != nil && *e.AltM != *altM && e.first {
+		r.warnf("alt_m", "the column %q differs from sensor to sensor, so it is not the transmitter's height, and is not used", r.header.heading("alt_m").name)
+		delete(r.header.columns, "alt_m")
+		altM, e.AltM = nil, nil
+	}
 	if r.checkUnused(altM); altM != nil {
 		if e.AltM != nil && *e.AltM != *altM {
 			r.fail("alt_m", fmt.Errorf("%v here, but %v earlier in event %q: this column is the transmitter's height, so name a sensor's height sensor_alt", *altM, *e.AltM, e.Event))

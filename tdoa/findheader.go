@@ -65,8 +65,8 @@ func (t *table) parseHeader(line, delimiters string) (best *header) {
 		if err != nil || len(names) < 2 || len(names) > maxColumns || (delimiter == ' ' && strings.ContainsAny(line, ",;")) {
 			continue
 		}
-		if delimiter == ' ' && names[0] == "#" {
-			names = names[1:]
+		if delimiter == ' ' {
+			names = joinUnits(names)
 		}
 		h := t.matchHeader(names, delimiter)
 		if h.missing == nil {
@@ -77,6 +77,18 @@ func (t *table) parseHeader(line, delimiters string) (best *header) {
 		}
 	}
 	return best
+}
+
+// joinUnits mends names that spaces have parted: "toa (ns)" is one, and a leading # is none.
+func joinUnits(words []string) (names []string) {
+	for i, word := range words {
+		if len(names) > 0 && strings.IndexAny(word, "([") == 0 {
+			names[len(names)-1] += " " + word
+		} else if i > 0 || word != "#" {
+			names = append(names, word)
+		}
+	}
+	return names
 }
 
 func (t *table) matchHeader(names []string, delimiter rune) *header {

@@ -51,7 +51,7 @@ func (c *column) rank(h heading) (int, unit) {
 				i += len(c.aliases)
 			}
 			if rank := looseRank + 2*i + penalty; rank < best {
-				best, bestUnit = rank, u
+				best, bestUnit = rank, cmp.Or(u, units[key].of(c.dimension)) // a unit alone, as in nanos, is a name too
 			}
 		}
 	}
@@ -59,7 +59,7 @@ func (c *column) rank(h heading) (int, unit) {
 		try(h.stem, h.unit)
 	}
 	if best == noMatch && !c.needsUnit {
-		try(h.words, units[h.key()].of(c.dimension))
+		try(h.words, unit{})
 	}
 	return best, bestUnit
 }
@@ -82,6 +82,7 @@ type header struct {
 	missing   []string // required columns
 	sensors   []string // in a table of one column a sensor: those that have one
 	counts    bool     // events are named by a counter, which starts again and is each transmitter's own
+	placed    bool     // some columns give a position that we do not read: the truth, or a sensor's
 	vague     bool     // the arrivals are in a column such as time, which could be the event's time instead
 	places    bool     // some column gives a source's position
 
@@ -99,10 +100,11 @@ type field struct {
 }
 
 // suspect is a column that is not read, but would move the fix if it were.
-// It is refused at its first cell that holds a number.
+// It is refused at its first cell that matters.
 type suspect struct {
-	index int
-	err   error
+	index   int
+	err     error
+	matters func(cell string) bool
 }
 
 // newHeader matches headings to the layout that suits them best. Its missing
@@ -132,8 +134,22 @@ func (s *schema) newHeader(headings []heading) (best *header) {
 			best = h
 		}
 	}
+	best.claimByUnit()
 	best.claimOptional()
 	return best
+}
+
+// claimByUnit takes the only column in a unit of time for the arrivals, if all else is there.
+func (h *header) claimByUnit() {
+	timed := func(c heading) bool {
+		return c.unit.dimension == duration && !c.says(harmlessWords) && !c.says(delayWords) && !c.says(spanWords)
+	}
+	i := slices.IndexFunc(h.headings, timed)
+	if !slices.Equal(h.missing, []string{"toa_s"}) || i < 0 || slices.ContainsFunc(h.headings[i+1:], timed) {
+		return
+	}
+	h.columns["toa_s"], h.missing = field{i, duration, h.headings[i].unit, looseRank}, nil
+	h.warnf("the column %q is read as the arrival time, since no other can be", h.headings[i].name)
 }
 
 func (h *header) claimOptional() {
@@ -205,7 +221,11 @@ func (s *schema) checkUnused(h *header) error {
 			return err
 		}
 		if err := cmp.Or(h.checkUnit(heading), objection(heading)); err != nil {
-			h.suspects = append(h.suspects, suspect{i, err})
+			h.suspects = append(h.suspects, suspect{i, err, isNonZero})
+		} else if heading.looksLikeHemisphere() && h.has("source_lat") {
+			h.suspects = append(h.suspects, suspect{i, hemisphereError(heading), isSouthOrWest})
+		} else if heading.looksLikeUnit() {
+			h.suspects = append(h.suspects, suspect{i, unitColumnError(heading), isScaledUnit})
 		}
 	}
 	return nil

@@ -2,7 +2,6 @@ package tdoa
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -81,22 +80,17 @@ func (r *row) warnOfTotal() {
 	r.warnf("total", "the row %q sums up the others, and is skipped", cmp.Or(r.cells...))
 }
 
-var nonZeroNumber = lazyPattern(`^[-+−–]?[\d.,' ]*[1-9]`)
-
 // checkUnused refuses a number in a column that must not be ignored. A second
 // height passes if it repeats the first.
 func (r *row) checkUnused(heightM *float64) {
 	for _, s := range r.header.suspects {
-		if errors.As(s.err, new(hemisphereError)) && r.err == nil && min(latitude.signIn(r.cell(s.index)), longitude.signIn(r.cell(s.index))) < 0 {
-			r.err = s.err
-		}
-		if r.err != nil || !nonZeroNumber().MatchString(r.cell(s.index)) {
+		if r.err != nil || !s.matters(r.cell(s.index)) {
 			continue
 		}
 		heading, trial := r.header.headings[s.index], *r
 		other := trial.numberIn("", field{index: s.index, dimension: length, unit: heading.unit.of(length)})
 		const roundingM = 0.16 // half a foot
-		if !heading.says(heightWords) || heightM == nil || trial.err != nil || math.Abs(*other-*heightM) > roundingM {
+		if !heading.says(heightWords) || heightM == nil || other == nil || trial.err != nil || math.Abs(*other-*heightM) > roundingM {
 			r.err = s.err
 		}
 	}

@@ -79,7 +79,7 @@ func (h *header) claimHemispheres(rows []row) error {
 		adjacent := onlyLat(c) && i == h.columns["lat"].index+1 || onlyLon(c) && i == h.columns["lon"].index+1
 		unread := !isLat && !isLon && (named && c.filled > 0 && heading.key() != "sn" || adjacent && c.negative > 0) // S/N may be a serial number
 		if unread || isLat && h.has("lat_side") || isLon && h.has("lon_side") {
-			return hemisphereError{heading.name}
+			return hemisphereError(heading)
 		}
 		if isLat {
 			h.columns["lat_side"] = field{index: i}

@@ -118,6 +118,7 @@ func TestColumnsThatWouldMoveTheFixAreRefused(t *testing.T) {
 		"id,x,y,clock_offset_ns\nA,1,2,0\nB,1,3,-12":           `line 3: the column "clock_offset_ns" looks like a delay`,
 		"id,x,y,delay_s,cable_delay_ns\nA,1,2,1e-9,5":          "both look like delays",
 		"id,lat,lon,dir\nA,1,2,W":                              `"dir" looks like a hemisphere`,
+		"id,lat,lon,alt,alt_unit\nA,1,2,3,m\nB,1,2,3,ft":       `line 3: the column "alt_unit" gives a unit`,
 		"id,lat,lon,EW\nA,1,2,O":                               `"EW" looks like a hemisphere`,
 		"id,lat,lon,lat_sign\nA,1,2,-1":                        `"lat_sign" looks like a hemisphere`,
 		"id,lat,NS,lon\nA,-1,N,2":                              "south or west in one place",

@@ -67,6 +67,8 @@ func TestTimesInAnyUnitKeepTheirNanoseconds(t *testing.T) {
 		"event,sensor,datetime":                          "1,%s,20260301T120000.2500000%dZ",
 		"event,sensor,date,time":                         "1,%s,2026-03-01,12:00:00.2500000%d",
 		"event,sensor,toa_s,toa_ns":                      "1,%s,1772366400,2500000%d",
+		"event,sensor,unix_ns":                           "1,%s,17723664002500000%d",
+		"event sensor toa (ns)":                          "1 %s 17723664002500000%d",
 		"event,sensor,nsec,sec":                          "1,%s,2500000%d,1772366400",
 		"event,sensor,time_ns,time_s":                    "1,%s,2500000%d,1772366400",
 		"event,sensor,timestamp,nanos":                   "1,%s,2026-03-01T12:00:00.251Z,2500000%d",
@@ -86,6 +88,8 @@ func TestTimesInAnyUnitKeepTheirNanoseconds(t *testing.T) {
 	wantDelays(t, "event,sensor,timestamp"+rowsOf("1,%s,17723664002500000%d"), 1, "read as nanoseconds since 1970")
 	wantDelays(t, "event,sensor,time"+rowsOf("1,%s,5.0000000%d"), 1, "is read as seconds")
 	wantDelays(t, "event,sensor,time"+rowsOf("1,%s,23:59:59.0000000%d"), 1, "")
+	wantDelays(t, "Nr;Station;Heure d'arrivée (ns)"+rowsOf("1;%s;%d"), 1, "is read as the arrival time")
+	wantDelays(t, "deduplicationId,gatewayId,nsTime,timeSinceGpsEpoch"+rowsOf("u,%s,2026-03-01T12:00:00.4Z,1456401618.2500000%ds"), 1, `"nsTime" is not used`)
 	lora := wantDelays(t, "f_cnt,gateway_id,received_at,fine_timestamp"+rowsOf("1,%s,2026-03-01T12:00:00.4Z,2500000%d"), 1, "")
 	if lora[0].Time != Unix(1772366400, 4e11) {
 		t.Errorf("a packet's time is %v, want the server's", lora[0].Time)
@@ -149,6 +153,9 @@ func TestHeightsAndPlacesAmongArrivals(t *testing.T) {
 	if got.AltM == nil || *got.AltM != 304.8 || *got.Sensors[0].Position != LatLonAlt(46.5, 6.5, 425) {
 		t.Errorf("got %+v", got)
 	}
+	if got = wantDelays(t, "event,sensor,toa_ns,lat,lon,altitude"+rowsOf("1,%s,%d,46,6,4%[2]d"), 1, "differs from sensor to sensor")[0]; got.AltM != nil {
+		t.Errorf("a gateway's height was taken for the transmitter's")
+	}
 	if got = wantDelays(t, "event,sensor,toa_ns,baroAltitude,geoAltitude"+rowsOf("1,%s,%d,900,950"), 1, "baroAltitude")[0]; got.AltM == nil || *got.AltM != 950 {
 		t.Errorf("got %+v, want the geometric height", got)
 	}
@@ -166,6 +173,7 @@ func TestDoubtfulMeasurementsAreRefused(t *testing.T) {
 		"event,sensor,time,pick_ms\n1,A,5,7":                                   `"time" and "pick_ms" both look like arrival times`,
 		"event,sensor,datetime\n1,A,46082.5":                                   "count of days",
 		"event,A,B,C,toa_A\n1,1,2,3,4":                                         `"A" and "toa_A"`,
+		"event,sensor,toa,unit\n1,A,5,ms":                                      `"unit" gives a unit`,
 		"event,sensor,fine_timestamp\n1,A,0.25":                                "no whole number of nanoseconds",
 		"event,sensor,time\n1,A,03/01/2026 12:00:00.1":                         "the day or the month first",
 		"event,sensor,toa\n1,A,86400000000000":                                 "name its unit",

@@ -15,7 +15,7 @@ func (h heading) looksLike(words vocabulary, dimensions ...dimension) bool {
 }
 
 func (h heading) looksLikeHeight() bool {
-	return h.looksLike(heightWords, length) && (h.unit.dimension != duration || !h.says(wordList("time uptime age duration")))
+	return h.looksLike(heightWords, length) && (h.unit.dimension != duration || !h.says(spanWords) && !h.says(wordList("time")))
 }
 
 func (h heading) looksLikeDelay() bool { return h.looksLike(delayWords, duration, tickCount) }
@@ -24,6 +24,8 @@ func (h heading) looksLikeHemisphere() bool {
 	return hemisphereWords.has(h.key()) || h.key() == "northsouth" || h.key() == "eastwest" || h.says(wordList("hemisphere hemi hem")) ||
 		h.says(wordList(latNames, lonNames)) && (h.says(sideWords) || h.says(hemisphereWords))
 }
+
+func (h heading) looksLikeUnit() bool { return h.says(wordList("unit units einheit unite")) }
 
 func twoHeightsError(used, other heading) error {
 	return fmt.Errorf("the columns %q and %q both look like heights: keep one column, with the antenna's full height (the ground's plus the mast's)", used.name, other.name)
@@ -87,12 +89,7 @@ func (h *header) claimFraction() {
 	if !h.claim(&fraction, noMatch) {
 		return
 	}
-	f := h.columns["fraction"]
-	if f.unit == (unit{}) { // as in toa_nanos, whose first word is a qualifier
-		f.unit = h.heading("fraction").unit.of(duration)
-	}
-	h.columns["fraction"] = f
-	if whole := h.columns["toa_s"]; whole.unit.exponent < f.unit.exponent && !h.heading("fraction").says(wordList("frac fraction fractional")) {
+	if whole, f := h.columns["toa_s"], h.columns["fraction"]; whole.unit.exponent < f.unit.exponent && !h.heading("fraction").says(wordList("frac fraction fractional")) {
 		h.columns["toa_s"], h.columns["fraction"] = f, whole
 	}
 }
@@ -108,8 +105,8 @@ func judgeMeasurementColumn(h *header) func(heading) error {
 		}
 	}
 	// A z beside an x and a y is part of some position, most likely the true one.
-	placed := h.anySays("x y") || h.anySays(latNames) && !h.has("source_lat")
-	if h.has("alt_m") && !h.hasAlias("alt_m") && placed && h.heading("alt_m").says(wordList("z")) {
+	h.placed = h.anySays("x y") || h.anySays(latNames) && !h.has("source_lat")
+	if h.has("alt_m") && !h.hasAlias("alt_m") && h.placed && h.heading("alt_m").says(wordList("z")) {
 		delete(h.columns, "alt_m")
 	}
 	for name := range h.columns {
@@ -125,7 +122,7 @@ func judgeMeasurementColumn(h *header) func(heading) error {
 	}
 	return func(unused heading) error {
 		switch {
-		case unused.looksLikeHeight() && (placed && unused.says(wordList("z")) || h.has("alt_m") && unused.says(wordList("baro pressure"))):
+		case unused.looksLikeHeight() && (h.placed && unused.says(wordList("z elevation elev")) || h.has("alt_m") && unused.says(wordList("baro pressure"))):
 		case unused.looksLikeHeight() && unused.says(wordList(sensorNouns, "antenna")):
 			h.warnf("the sensors' heights are those of the network file, and not those in the column %q", unused.name)
 		case unused.looksLikeHeight() && h.has("alt_m"):
@@ -134,9 +131,7 @@ func judgeMeasurementColumn(h *header) func(heading) error {
 			return fmt.Errorf("the column %q looks like a height, but is not known: name it alt_m if it is the transmitter's height, or else remove it", unused.name)
 		case unused.looksLikeDelay():
 			return fmt.Errorf("the column %q looks like a delay, which would be ignored: subtract it from the times, or give it as delay_s in the network file, and remove the column", unused.name)
-		case h.has("source_lat") && unused.looksLikeHemisphere():
-			return hemisphereError{unused.name}
-		case h.vague && (unused.unit.dimension == duration || unused.unit.dimension == tickCount) && !unused.says(harmlessWords) && !unused.says(wordList("air airtime duration length")),
+		case h.vague && (unused.unit.dimension == duration || unused.unit.dimension == tickCount) && !unused.says(harmlessWords) && !unused.says(spanWords),
 			!h.has("tdoa_s") && unused.looksLike(wordList("toa arrival fine ftime frac nanos nsec"), duration, tickCount) && h.sensors == nil:
 			return twoArrivalsError(h.heading("toa_s"), unused)
 		}
@@ -144,9 +139,22 @@ func judgeMeasurementColumn(h *header) func(heading) error {
 	}
 }
 
-// hemisphereError objects to a column that holds letters, where others hold numbers.
-type hemisphereError struct{ column string }
+func hemisphereError(unused heading) error {
+	return fmt.Errorf("the column %q looks like a hemisphere, but is not known: write south and west as negative degrees, and remove it", unused.name)
+}
 
-func (e hemisphereError) Error() string {
-	return fmt.Sprintf("the column %q looks like a hemisphere, but is not known: write south and west as negative degrees, and remove it", e.column)
+func unitColumnError(unused heading) error {
+	return fmt.Errorf("the column %q gives a unit, which would be ignored: put the unit in the name of its column, as in toa_ns or alt_ft, and remove this one", unused.name)
+}
+
+var nonZeroNumber = lazyPattern(`^[-+−–]?[\d.,' ]*[1-9]`)
+
+func isNonZero(cell string) bool { return nonZeroNumber().MatchString(cell) }
+
+func isSouthOrWest(cell string) bool { return min(latitude.signIn(cell), longitude.signIn(cell)) < 0 }
+
+// isScaledUnit reports a unit of time or length other than the second and the metre.
+func isScaledUnit(cell string) bool {
+	u := units[parseHeading(cell).key()]
+	return (u.dimension == duration || u.dimension == length) && (u.exponent != 0 || u.factor != 1)
 }

@@ -31,7 +31,7 @@ func wideHeader(headings []heading, network *Network) *header {
 				}
 			}
 			if h.has(sensorColumn(id)) {
-				h.suspects = append(h.suspects, suspect{i, twoArrivalsError(h.heading(sensorColumn(id)), heading)})
+				h.suspects = append(h.suspects, suspect{i, twoArrivalsError(h.heading(sensorColumn(id)), heading), isNonZero})
 			} else if id != "" {
 				h.columns[sensorColumn(id)], h.sensors = field{index: i, dimension: duration, unit: u, rank: looseRank}, append(h.sensors, id)
 			}
@@ -51,7 +51,7 @@ func (h *header) checkSensorUnits() {
 	for _, id := range h.sensors {
 		if f := h.columns[sensorColumn(id)]; scaled >= 0 && f.unit == (unit{}) {
 			h.suspects = append(h.suspects, suspect{f.index, fmt.Errorf("the column %q has a unit, but %q has none: name the unit of every sensor's column",
-				h.heading(sensorColumn(h.sensors[scaled])).name, h.headings[f.index].name)})
+				h.heading(sensorColumn(h.sensors[scaled])).name, h.headings[f.index].name), isNonZero})
 		}
 	}
 }
