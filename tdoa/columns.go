@@ -13,7 +13,7 @@ const (
 		"empfanger empfaenger recepteur capteur receptor estacion stazione standort"
 	idSuffixes = "- id name serial eui code no nr num number sn"
 
-	latNames    = "lat latitude breite breitengrad latitud latitudine breedtegraad широта 纬度 緯度"
+	latNames    = "lat latitude breite breitengrad latitud latitudine breedtegraad широта 纬度 緯度" //nolint:misspell // Italian
 	lonNames    = "lon longitude long lng lange laenge langengrad laengengrad longitud longitudine lengtegraad долгота 经度 経度"
 	heightNames = "alt altitude height elevation elev ele hgt ht hae masl mamsl amsl asl msl agl " +
 		"hohe hoehe hoogte hauteur altura altitud elevacion altitudine altezza quota mum muem msnm mslm moh hojd korkeus wysokosc высота 海拔 高度 高程 標高"
