@@ -15,6 +15,7 @@ import (
 func (t *table) findHeader(first string) (err error) {
 	var (
 		opening            string // the first line that could have been the header
+		jsonLine           int
 		likely, incomplete *header
 		since              []string // the lines after likely
 	)
@@ -36,7 +37,10 @@ func (t *table) findHeader(first string) (err error) {
 		case (incomplete == nil || len(h.columns) > len(incomplete.columns)) && (len(h.columns) > 1 || !isComment(line) && h.delimiter != ' '):
 			incomplete = h
 		}
-		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
+		if line = strings.TrimSpace(line); jsonLine == 0 && (line == "{" || strings.HasPrefix(line, `{"`)) {
+			jsonLine = t.lines.number
+		}
+		if line != "" && line[0] != '#' {
 			if titles++; titles == 1 {
 				opening = fmt.Sprintf(" (line %d is %.60q)", t.lines.number, line)
 			}
@@ -48,6 +52,8 @@ func (t *table) findHeader(first string) (err error) {
 	case likely != nil:
 		t.lines.unread(since)
 		return t.adopt(likely)
+	case jsonLine > 0 && (incomplete == nil || incomplete.line >= jsonLine):
+		return fmt.Errorf("%s: line %d is JSON, where a table was expected: remove any text above measurements in JSON Lines, and give sensors as CSV or TOML", t.lines.name, jsonLine)
 	case incomplete != nil:
 		return fmt.Errorf("%s: line %d: %w", t.lines.name, incomplete.line, t.schema().missingError(incomplete))
 	}

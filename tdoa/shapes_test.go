@@ -174,6 +174,7 @@ func TestDoubtfulMeasurementsAreRefused(t *testing.T) {
 		"event,sensor,datetime\n1,A,46082.5":                                   "count of days",
 		"event,A,B,C,toa_A\n1,1,2,3,4":                                         `"A" and "toa_A"`,
 		"event,sensor,toa,unit\n1,A,5,ms":                                      `"unit" gives a unit`,
+		"// saved by hand\n" + measurementLine:                                 "line 2 is JSON",
 		"event,sensor,fine_timestamp\n1,A,0.25":                                "no whole number of nanoseconds",
 		"event,sensor,time\n1,A,03/01/2026 12:00:00.1":                         "the day or the month first",
 		"event,sensor,toa\n1,A,86400000000000":                                 "name its unit",

@@ -111,9 +111,8 @@ func parseElapsed(text string, u unit) (Time, error) {
 		return Time{}, fmt.Errorf("%.60q is not a number: write it like 8.605679765, or as a date like 2026-03-01T12:00:00.03Z", text)
 	}
 	exact, _ := new(big.Rat).SetString(u.shift(text)) // the pattern admits only what Rat reads
-	exact.Mul(exact, big.NewRat(max(int64(u.factor), 1), 1))
 	scale := big.NewInt(picosPerSecond)
-	exact.Mul(exact, new(big.Rat).SetInt(scale)).Add(exact, big.NewRat(1, 2))
+	exact.Mul(exact, new(big.Rat).SetInt64(picosPerSecond*max(int64(u.factor), 1))).Add(exact, big.NewRat(1, 2))
 	seconds, picos := new(big.Int).DivMod(new(big.Int).Div(exact.Num(), exact.Denom()), scale, new(big.Int))
 	if seconds.BitLen() > 35 { // a thousand years
 		return Time{}, fmt.Errorf("%.60q is over a thousand years: name its unit in the header, as in toa_ns or time_ms", text)
