@@ -45,7 +45,8 @@ func TestChannelTakesAFiftiethOfTheLinkAndMovesNoDelay(t *testing.T) {
 	const trueS = (2000.0 - 7000) / tdoa.SpeedOfLight
 	stream := captureCommand(t, "--scene", writeFile(t, "scene.toml", []byte(channelScene))).output(0)
 	wide, narrow := windowsOf(t, stream), windowsOf(t, captureCommand(t, channelFlag+"-").from(bytes.NewReader(stream)).output(0))
-	if ratio := linkBytes(wide, "A") / linkBytes(narrow, "A"); len(narrow) != len(wide) || ratio < 50 {
+	ratio := linkBytes(wide, "A") / linkBytes(narrow, "A")
+	if len(narrow) != len(wide) || ratio < 50 {
 		t.Fatalf("%d windows of %d take 1/%.1f of the link", len(narrow), len(wide), ratio)
 	}
 	measure := func(w *sdr.Window, band xcorr.Band) tdoa.Pair {
@@ -63,7 +64,7 @@ func TestChannelTakesAFiftiethOfTheLinkAndMovesNoDelay(t *testing.T) {
 		sigmaRatio += after.SigmaS / before.SigmaS / n
 		squaredError += math.Pow((after.TDOAS-trueS)/after.SigmaS, 2) / n
 	}
-	t.Logf("mean shift %.3f sigma, sigma times %.3f, rms error %.2f sigma", shift, sigmaRatio, math.Sqrt(squaredError))
+	t.Logf("1/%.1f of the link, mean shift %.3f sigma, sigma times %.3f, rms error %.2f sigma", ratio, shift, sigmaRatio, math.Sqrt(squaredError))
 	if math.Abs(shift) > 0.1 || sigmaRatio > 1.1 || math.Abs(math.Sqrt(squaredError)-1) > 0.3 {
 		t.Error("want a shift under 0.1, the same sigma, and an error of 1 sigma")
 	}

@@ -25,17 +25,18 @@ func main() {
 			"[--network FILE] [ID=]RECORDING...",
 		},
 		About: `
-The output is a SigMF archive, written window by window. A DEVICE is hackrf:SERIAL,
-rtltcp://HOST:PORT, kiwi://HOST:PORT, soapy:driver=NAME, or a pipe of raw samples (- for stdin).
-A radio's setting, given as a flag, holds for all radios; after a comma, for one:
-S1=hackrf:a06063,lna-gain=24,amp.
+The output is a SigMF archive. It is written in windows: short stretches of time that xcorr
+measures one by one. A window from radios lasts 100ms, or 10s with a KiwiSDR. Windows start at
+multiples of --every in UTC, so all sites record the same moments, whenever each was started.
 
-Windows from radios last 100ms, or 10s with a KiwiSDR, unless --window says otherwise. They start
-at multiples of --every in UTC, so sites that are started apart still record the same moments.`,
+A DEVICE is hackrf:SERIAL, rtltcp://HOST:PORT, kiwi://HOST:PORT, soapy:driver=NAME, or a pipe of
+raw samples (- for stdin). A flag such as --lna-gain sets all radios. To set only one, write the
+setting after its DEVICE: S1=hackrf:a06063,lna-gain=24,amp.`,
 		Examples: `
 capture --scene fixtures/weak-attack.toml | xcorr | locate
 capture --scene fixtures/no-attack.toml --delay S2=30us -o attack.sigmf
 capture --device S1=hackrf:a06063 --freq 433.92M --rate 10M --every 1s -o s1.sigmf
+capture --device S1=rtltcp://localhost --freq 446.3M --rate 2.4M --band 446M:446.0125M -o s1.sigmf
 capture --device S1=soapy:driver=uhd --trigger pps --gain 40 --freq 433.92M --rate 10M -o s1.sigmf
 capture --device A=kiwi://a.example.org --device B=kiwi://b.example.net --freq 77.5k | xcorr
 capture --network net.toml --rate 2.4M --segments CS@227.36M:1.2M,target@96.9M:1.2M | xcorr
@@ -59,7 +60,7 @@ type capture struct {
 	listDevices bool
 }
 
-var errSwapRadio = cli.Usagef("--swap-iq is for recordings, and radios are recorded as they are: name a recording (- for stdin), or give the flag to xcorr")
+var errSwapRadio = cli.Usagef("--swap-iq works only on recordings: for radios, give the flag to xcorr")
 
 func (c *capture) register() {
 	c.output.Register(c.flags)
@@ -67,10 +68,10 @@ func (c *capture) register() {
 	c.scene.register(c.flags)
 	c.input.Register(c.flags)
 	c.radios.Register(c.flags)
-	c.flags.BoolVar(&c.listDevices, "list-devices", false, "name the attached HackRFs and SoapySDR radios, and exit")
-	c.flags.Lookup("rate").Usage = "sample rate, such as 2.4M, of radios and of files that do not say"
-	c.flags.Lookup("freq").Usage = "frequency, such as 433.92M, of radios and of files that do not say"
-	c.flags.Lookup("patience").Usage = "how long to wait for a late radio or site among several; 0 is for ever"
+	c.flags.BoolVar(&c.listDevices, "list-devices", false, "list the attached HackRFs and SoapySDR radios, and exit")
+	c.flags.Lookup("rate").Usage = "sample rate of the radios, or of files that do not state it, such as 2.4M"
+	c.flags.Lookup("freq").Usage = "frequency of the radios, or of files that do not state it, such as 433.92M"
+	c.flags.Lookup("patience").Usage = "how long the others wait for a late radio or site; 0 waits for ever"
 }
 
 func (c *capture) run(ctx context.Context, args []string) error {
@@ -78,7 +79,7 @@ func (c *capture) run(ctx context.Context, args []string) error {
 		return record.ListDevices(os.Stdout)
 	}
 	if slices.ContainsFunc(args, record.IsKiwi) { // before any message can quote it
-		return cli.Usagef("a KiwiSDR is a radio, and no recording: write --device ID=kiwi://HOST:PORT")
+		return cli.Usagef("a KiwiSDR is a radio, not a recording: write --device ID=kiwi://HOST:PORT")
 	}
 	if err := c.output.Spare(append(args, c.scene.path, c.scene.beacon, c.input.NetworkPath)...); err != nil {
 		return err

@@ -26,7 +26,7 @@ var sceneFlagNames = []string{"scene", "seed", "delay", "spoof-to", "beacon"}
 
 func (s *sceneFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&s.path, "scene", "", "synthesize the scene in this TOML `FILE`")
-	flags.Func("seed", "seed `N` for the scene's signals and noise, in place of its own", func(text string) error {
+	flags.Func("seed", "make the scene's signals and noise from the random seed `N`", func(text string) error {
 		seed, err := strconv.ParseUint(text, 10, 64)
 		if err != nil {
 			return errors.New("write a whole number, not negative")
@@ -34,9 +34,9 @@ func (s *sceneFlags) register(flags *pflag.FlagSet) {
 		s.options.Seed = &seed
 		return nil
 	})
-	flags.Func("delay", "shift a sensor's clock, as `ID=DURATION`: the weak attack; once for each", s.addDelay)
-	flags.Func("spoof-to", "shift all clocks to move the transmitter to `X,Y` (or LAT,LON): the strong attack", s.setSpoof)
-	flags.StringVar(&s.beacon, "beacon", "", "send this `FILE` from calsource emit out of the scene's calibration source")
+	flags.Func("delay", "simulate an attack that shifts a sensor's clock, as `ID=DURATION`; repeat it for more sensors", s.addDelay)
+	flags.Func("spoof-to", "simulate an attack on all clocks that makes the transmitter appear at `X,Y` (or LAT,LON)", s.setSpoof)
+	flags.StringVar(&s.beacon, "beacon", "", "have the scene's calibration source send this `FILE`, made by calsource emit")
 }
 
 func (s *sceneFlags) addDelay(text string) error {

@@ -46,20 +46,20 @@ type Flags struct {
 // Register declares --network, --window, --datatype, --rate, --freq,
 // --calibration, --segments, --guard, --swap-iq, --file-start and --patience.
 func (f *Flags) Register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.NetworkPath, "network", "", "sensors and calibration sources, as a TOML or CSV `FILE`; overrides positions in recordings")
+	flags.StringVar(&f.NetworkPath, "network", "", "read the sensors and calibration sources from this TOML or CSV `FILE`; its positions replace those in recordings")
 	cli.DurationVar(flags, &f.WindowS, "window", "length of each window, such as 60ms")
 	flags.Func("datatype", "sample `TYPE` of raw files: cu8 (RTL-SDR), ci8 (HackRF), ci16_le, cf32_le, ...", func(text string) (err error) {
 		f.Datatype, err = sdr.ParseDatatype(text)
 		return err
 	})
-	cli.QuantityVar(flags, &f.RateHz, "rate", "sample rate, such as 2.4M, for input that does not say")
-	cli.QuantityVar(flags, &f.FreqHz, "freq", "centre frequency, such as 433.92M, for input that does not say")
-	flags.StringVar(&f.Calibration, "calibration", "", "all of this input heard the known source `ID`")
-	flags.Func("segments", "one recording, retuned after so many samples: a `SPEC` like CS@227.36M:1.2M,target@96.9M:1.2M", func(text string) (err error) {
+	cli.QuantityVar(flags, &f.RateHz, "rate", "sample rate of input that does not state it, such as 2.4M")
+	cli.QuantityVar(flags, &f.FreqHz, "freq", "centre frequency of input that does not state it, such as 433.92M")
+	flags.StringVar(&f.Calibration, "calibration", "", "all of the input is of the calibration source `ID`, not of the unknown transmitter")
+	flags.Func("segments", "the radios retune in turn; `SPEC` lists SOURCE@HZ:SAMPLES, like CS@227.36M:1.2M,target@96.9M:1.2M", func(text string) (err error) {
 		f.Segments, err = sdr.ParseSegments(text)
 		return err
 	})
-	flags.Func("guard", "`DURATION` to drop after each retune (default 163,840 samples, at most half the segment)", func(text string) error {
+	flags.Func("guard", "leave out this `DURATION` after each retune (default 163,840 samples, at most half the segment)", func(text string) error {
 		seconds, err := tdoa.ParseDuration(text)
 		if err == nil && seconds < 0 {
 			return errors.New("it cannot be negative")
@@ -68,9 +68,9 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 		return err
 	})
 	flags.Func("swap-iq", "exchange I and Q of sensor `ID`, whose spectrum is mirrored; repeat it, or write B,C", f.addSwapIQ)
-	flags.Func("file-start", "the time of a sensor's first sample, as `ID=TIME`, such as B=2026-03-01T12:00:00.25Z; once for each", f.addFileStart)
+	flags.Func("file-start", "the time of a sensor's first sample, as `ID=TIME`, such as B=2026-03-01T12:00:00.25Z; repeat it for more sensors", f.addFileStart)
 	f.PatienceS = defaultPatienceS
-	cli.DurationVar(flags, &f.PatienceS, "patience", "how long to wait for a late site among several pipes; 0 is for ever")
+	cli.DurationVar(flags, &f.PatienceS, "patience", "how long the other sites wait for a late one; 0 waits for ever")
 }
 
 // GuardSamples returns how many samples to drop after the retune into segment.

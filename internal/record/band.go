@@ -24,7 +24,7 @@ type Bands struct {
 // Register declares --band.
 func (b *Bands) Register(flags *pflag.FlagSet) {
 	const usage = "keep only the band `LO:HI`, at a lower sample rate: radio frequencies (96.8M:97M), or offsets from --freq (-100k:100k); " +
-		"with --segments, once for each frequency"
+		"with --segments, repeat it for each frequency"
 	flags.Func("band", usage, func(text string) error {
 		var band cli.Band
 		err := band.Set(text)

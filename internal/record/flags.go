@@ -47,7 +47,7 @@ type assignment struct{ sensor, spec string }
 func (f *Flags) Register(flags *pflag.FlagSet) {
 	f.own = pflag.NewFlagSet("", pflag.ContinueOnError)
 	f.own.SortFlags = false
-	f.own.Func("device", "a sensor's radio, as `ID=DEVICE`; once for each", func(text string) error {
+	f.own.Func("device", "a sensor's radio, as `ID=DEVICE`; repeat it for more sensors", func(text string) error {
 		f.deviceErr = cmp.Or(f.deviceErr, f.addDevice(text)) // pflag would quote the text, password and all
 		return nil
 	})
@@ -55,7 +55,7 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 		f.start, err = tdoa.ParseTime(text)
 		return err
 	})
-	cli.DurationVar(f.own, &f.everyS, "every", "time from one window, or round of segments, to the next (default no pause)")
+	cli.DurationVar(f.own, &f.everyS, "every", "start a window, or the list of --segments, this often (default without a pause)")
 	f.returnS = defaultReturnS
 	cli.DurationVar(f.own, &f.returnS, "await-return", "how long to wait for a lost radio to return, when no other is left")
 	f.settings = defaultSettings

@@ -53,7 +53,7 @@ func (s *settings) register(flags *pflag.FlagSet) {
 		}
 		return nil
 	})
-	flags.Func("ppm", "RTL-SDR: the crystal's known error, `N` whole parts per million (default the server's)", func(text string) error {
+	flags.Func("ppm", "RTL-SDR: correct a crystal that is `N` ppm off (default as rtl_tcp has it)", func(text string) error {
 		ppm, err := strconv.ParseInt(text, 0, 32)
 		s.rtl.PPM, s.rtl.ResetPPM = int(ppm), ppm == 0
 		return err
@@ -65,7 +65,7 @@ func (s *settings) register(flags *pflag.FlagSet) {
 	cli.QuantityVar(flags, &h.FilterHz, "filter", "HackRF, SoapySDR: width of the baseband filter (default three quarters of the rate on a HackRF)")
 	flags.BoolVar(&h.ClockIn, "clock-in", h.ClockIn, "HackRF: require 10 MHz at CLKIN")
 	flags.BoolVar(&h.ClockOut, "clock-out", h.ClockOut, "HackRF: give 10 MHz at CLKOUT")
-	cli.ChoiceVar(flags, &h.Trigger, "trigger", "HackRF, USRP: the trigger's `ROLE`: pps for a GNSS pulse; among HackRFs, out starts those with in",
+	cli.ChoiceVar(flags, &h.Trigger, "trigger", "HackRF, USRP: the `ROLE` pps starts on a GNSS pulse; a HackRF with out starts those with in",
 		live.TriggerOut, live.TriggerIn, live.TriggerPPS)
 	flags.StringVar(&s.soapy.Antenna, "antenna", s.soapy.Antenna, "SoapySDR: the antenna port's `NAME`, such as RX2")
 	flags.UintVar(&s.soapy.Channel, "channel", s.soapy.Channel, "SoapySDR: receive on channel `N`, counted from 0")

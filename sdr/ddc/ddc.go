@@ -13,7 +13,7 @@ import (
 // Converter converts the windows of one source, in order.
 //
 // Where a sensor's windows follow on without a break, the results do too, and each
-// lies half a filter's length (26/bandwidth) earlier than its window. At a break,
+// lies half a filter's length (28/bandwidth) earlier than its window. At a break,
 // that much is left out on each side, since it would need samples that nobody has.
 // Every timestamp is that of the sample's own place in the original.
 type Converter struct {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"sync"
 	"unicode"
 	"unicode/utf8"
@@ -14,10 +15,17 @@ import (
 
 // Samples can be printable for a long time: 8 bits of a slow carrier are. So text must
 // also have a shape that a waveform hardly ever takes.
-var textShapes = sync.OnceValue(func() (p struct{ markup, prose, word, rare *regexp.Regexp }) {
+var textShapes = sync.OnceValue(func() (p struct {
+	markup, word, rare *regexp.Regexp
+	prose              []*regexp.Regexp
+}) {
 	p.markup = regexp.MustCompile(`^\s*(<\?xml|<!--|<[A-Za-z][\w:-]{2,30}( [\w:-]+=|>\s*<)|\{\s*"\w+"\s*:|\{[A-Z]{4,}: ` +
 		`|[A-Za-z_]{3,30} *[=:] *(['"]\w{2}|\d{3}))`)
-	p.prose = regexp.MustCompile(`^(?s:.{7,}\n)|^.*?[A-Za-z]{2}[:=,]? +[\w=].*[\w:=,] +[\w'"]{2}`) // a line, or words between spaces
+	p.prose = []*regexp.Regexp{
+		regexp.MustCompile(`^(?s:.{7,}?\n)`),                                   // the first line
+		regexp.MustCompile(`^(?s:.{7,}\n)`),                                    // all lines
+		regexp.MustCompile(`^.*?[A-Za-z]{2}[:=,]? +[\w=].*[\w:=,] +[\w'"]{2}`), // words between spaces
+	}
 	p.word = regexp.MustCompile(`[a-z]{2}|[A-Z]{4}|\d{3}|\d[,. ]-?\d`)
 	p.rare = regexp.MustCompile("[!$%&*+;<>?@\\\\^`{|}~]+|[a-z][A-Z]|\\d[A-Za-z]\\d")
 	return p
@@ -27,9 +35,10 @@ var textShapes = sync.OnceValue(func() (p struct{ markup, prose, word, rare *reg
 func isText(text []byte) bool {
 	const shortest, rareShare = 8, 0.1
 	p := textShapes()
-	prose := p.prose.Find(text)
-	return len(text) >= shortest && p.markup.Match(text) ||
-		p.word.Match(prose) && float64(len(p.rare.FindAll(prose, -1))) <= rareShare*float64(len(prose))
+	return len(text) >= shortest && p.markup.Match(text) || slices.ContainsFunc(p.prose, func(shape *regexp.Regexp) bool {
+		prose := shape.Find(text)
+		return p.word.Match(prose) && float64(len(p.rare.FindAll(prose, -1))) <= rareShare*float64(len(prose))
+	})
 }
 
 // refuseText reports text at the head of raw samples. Taken for samples, it would

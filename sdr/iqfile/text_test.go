@@ -23,6 +23,7 @@ var textHeaders = []string{
 	"[iq]\nfs=2M\n",
 	"RATE=2048000",
 	"2048000\n",
+	"capture key\n$aB%cD&eF!gH?\n",
 	"0.25,-0.5\n0.125,0.75\n",
 	"#**********************\n#* SDR capture, v2.1 *\n#**********************\n",
 	"BACKEND = 'GUPPI   '                    ",

@@ -69,6 +69,9 @@ func (w *Writer) Close() error {
 
 func (w *Writer) writeMetadata(name string, m metadata, start tdoa.Time) error {
 	text, err := json.MarshalIndent(m, "", " ")
+	if m.Global.BandwidthHz > 0 { // beside a narrow band's few samples, the indentation would count
+		text, err = json.Marshal(m)
+	}
 	if err != nil {
 		return err
 	}
