@@ -62,7 +62,8 @@ func TestChannelTakesAFiftiethOfTheLinkAndMovesNoDelay(t *testing.T) {
 		before, after := measure(wide[i], xcorr.Band{LowHz: 433.91375e6, HighHz: 433.92625e6}), measure(narrow[i], xcorr.Band{})
 		shift += (after.TDOAS - before.TDOAS) / before.SigmaS / n
 		sigmaRatio += after.SigmaS / before.SigmaS / n
-		squaredError += math.Pow((after.TDOAS-trueS)/after.SigmaS, 2) / n
+		sigmas := (after.TDOAS - trueS) / after.SigmaS
+		squaredError += sigmas * sigmas / n
 	}
 	t.Logf("1/%.1f of the link, mean shift %.3f sigma, sigma times %.3f, rms error %.2f sigma", ratio, shift, sigmaRatio, math.Sqrt(squaredError))
 	if math.Abs(shift) > 0.1 || sigmaRatio > 1.1 || math.Abs(math.Sqrt(squaredError)-1) > 0.3 {

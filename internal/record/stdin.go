@@ -37,9 +37,9 @@ func (f *Flags) OpenStdin(ctx context.Context, in *input.Flags, args []string) (
 		return nil, ctx.Err()
 	case errors.Is(err, io.EOF):
 		return nil, errors.New("stdin ended before any sample came: check the program that feeds it")
-	case err != nil: // it may be a recording with a header
+	case err != nil:
 		in.Stdin = stdin
-		return nil, nil
+		return nil, nil //nolint:nilerr // it may be a recording with a header
 	}
 	if err := f.addDevice(sensor + "=-"); err != nil {
 		return nil, cli.Usagef("%s: %w", args[0], err)

@@ -226,7 +226,8 @@ func BenchmarkChannel(b *testing.B) {
 	whole := radio{Recording: sdr.Recording{RateHz: 2.4e6, Type: sdr.CU8}, level: 0.1, noise: 0.03}.record(0, 0.1).Recordings[0]
 	for b.Loop() {
 		r := whole
-		r.Data = append(sdr.NewBuffer(len(whole.Data))[:0], whole.Data...)
+		r.Data = sdr.NewBuffer(len(whole.Data))
+		copy(r.Data, whole.Data)
 		w := sdr.Window{Recordings: []sdr.Recording{r}}
 		testkit.NoError(b, c.Convert(&w))
 		whole.Start = whole.Start.Add(0.1)

@@ -3,9 +3,12 @@ package stamp
 
 import "strings"
 
-// A time with at most WholeDecimals is either a trigger's, and exact, or far too
-// coarse. From ExactDecimals on, its rounding does not matter.
-const WholeDecimals, ExactDecimals = 3, 9
+const (
+	// WholeDecimals or fewer are either a trigger's, and exact, or far too coarse.
+	WholeDecimals = 3
+	// ExactDecimals or more leave a rounding that does not matter.
+	ExactDecimals = 9
+)
 
 // Decimals counts the digits of a timestamp's fraction of a second.
 func Decimals(datetime string) int {
