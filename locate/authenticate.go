@@ -1,7 +1,6 @@
 package locate
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/hyperfix/hyperfix/locate/internal/obs"
@@ -70,8 +69,8 @@ func qualify(fix *Fix, c *calibration, opts *Options) {
 		return
 	}
 	if c.before.assurance() == verified {
-		fix.Warnings = append(fix.Warnings, "the calibration is not authenticated: nothing shows that the sensors were listening before its challenges were issued, "+
-			"so its responses may be a recording: "+freshRemedy)
+		fix.warnGravely("the calibration is not authenticated: nothing shows that the sensors were listening before its challenges were issued, "+
+			"so its responses may be a recording: %s", freshRemedy)
 		if fix.Trust == TrustHigh || fix.Trust == TrustCorrected {
 			fix.Trust = TrustFair
 		}
@@ -90,8 +89,8 @@ func qualifyByResponses(fix *Fix, r *countedRound, opts *Options) {
 	}
 	if source, share := r.round.Unheard(); share > limit {
 		fix.Trust = TrustLow
-		fix.Warnings = append(fix.Warnings, fmt.Sprintf("%.0f%% of the responses of %s were measured by no pair, which leaves an attacker fewer to jam: "+
-			"check what calsource emit refused, the link to it, and noise_dbfs", 100*share, source))
+		fix.warnGravely("%.0f%% of the responses of %s were measured by no pair, which leaves an attacker fewer to jam: "+
+			"check what calsource emit refused, the link to it, and noise_dbfs", 100*share, source)
 	}
 	var moved []string
 	for _, link := range r.count(opts).Links {
@@ -100,7 +99,7 @@ func qualifyByResponses(fix *Fix, r *countedRound, opts *Options) {
 		}
 	}
 	if moved != nil {
-		fix.Warnings = append(fix.Warnings, fmt.Sprintf("a stretch of the calibration round disagrees with the rest at %s, so neither was believed: "+
-			"a clock was moved during the round, or that stretch was jammed and replayed", listed(moved)))
+		fix.warnGravely("a stretch of the calibration round disagrees with the rest at %s, so neither was believed: "+
+			"a clock was moved during the round, or that stretch was jammed and replayed", listed(moved))
 	}
 }

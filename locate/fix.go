@@ -127,6 +127,16 @@ type Setting struct {
 	// Naive is where trusting every clock puts the transmitter. It is set only
 	// under Options.Contrast, when calibration was used.
 	Naive *tdoa.Position
+
+	// The fields below are set only under Options.Detail.
+
+	// Measurement holds the window's band, sensors and pairs as they were read, with
+	// any sensors that have no position.
+	Measurement *tdoa.Measurement
+	// Likelihood is nil where a track gave the position: CovarianceM2 then describes it.
+	Likelihood *Likelihood
+	// Severities ranks the Warnings. One that it lacks is of SeverityCaution.
+	Severities map[string]Severity
 }
 
 // MarshalJSON writes the record that the locate command prints.

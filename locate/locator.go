@@ -52,6 +52,7 @@ type Locator struct {
 
 	waiting      []*obs.Window // for the round that follows them
 	waitingPairs int
+	measurements []*tdoa.Measurement // of those windows, under Options.Detail
 
 	tracking *tracking // nil without Options.Track
 }
@@ -94,6 +95,9 @@ func (l *Locator) Add(m tdoa.Measurement) ([]Fix, error) {
 		fixes, err = l.addCalibration(w, &m)
 	} else if err == nil {
 		l.tracking.expect(&m)
+		if l.opts.Detail {
+			l.measurements = append(l.measurements, signalOf(&m))
+		}
 		fixes = l.addTarget(w, m.TimeBy)
 	}
 	if fixes = append(earlier, fixes...); err != nil {
@@ -249,6 +253,9 @@ func (l *Locator) fix(w *obs.Window) []Fix {
 		l.prior = l.prior.Learn(o.hypotheses)
 	}
 	fix := record(t, &o)
+	if l.opts.Detail {
+		fix.Setting.Measurement, l.measurements[0], l.measurements = l.measurements[0], nil, l.measurements[1:]
+	}
 	qualify(&fix, t.calibration, &l.opts)
 	c.qualify(&fix, &l.opts)
 	l.delays.watch(&fix, t, &o)

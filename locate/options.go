@@ -98,6 +98,8 @@ type Options struct {
 
 	// Contrast also solves each window naively, for Setting.Naive.
 	Contrast bool
+	// Detail also fills in the Measurement, Likelihood and Severities of each Setting.
+	Detail bool
 	// Warn, when set, is told about calibration windows that were set aside.
 	Warn func(message string)
 }

@@ -8,6 +8,8 @@ import (
 	"github.com/hyperfix/hyperfix/locate/internal/geo"
 	"github.com/hyperfix/hyperfix/locate/internal/obs"
 	"github.com/hyperfix/hyperfix/locate/internal/region"
+	"github.com/hyperfix/hyperfix/locate/internal/stats"
+	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 // record returns the fix that tells of an outcome.
@@ -17,6 +19,9 @@ func record(t *target, o *outcome) Fix {
 		Event: w.Event, Time: w.Time, ElapsedS: w.ElapsedS, Status: o.status, Reason: o.reason, Method: t.opts.Method, Trust: TrustUnverified,
 		Warnings: inputWarnings(t),
 		Setting:  Setting{Track: t.opts.Track, Propagation: t.opts.Propagation, SpeedMPerS: t.opts.SpeedMPerS, HeightM: t.opts.AltitudeM},
+	}
+	if t.opts.Detail {
+		fix.Setting.Severities, fix.Setting.Likelihood = t.severities, likelihoodOf(t, o)
 	}
 	if w.Emitter > 0 {
 		fix.Emitter, fix.FreqHz, fix.BandwidthHz = w.Emitter, w.FreqHz, w.BandwidthHz
@@ -127,6 +132,8 @@ func recordClocks(t *target) []Clock {
 	}
 	known := slices.DeleteFunc(slices.Clone(indices), func(i int) bool { return !ensemble.Linked(i, i) })
 	inStep := clock.InStep(ensemble, t.clocks, known)
+	failed := failedClocks(t, inStep)
+	inStep = slices.DeleteFunc(inStep, func(index int) bool { return failed[index].Variance > 0 })
 	for i, index := range indices {
 		c := &clocks[i]
 		if inStep == nil || !ensemble.Linked(index, inStep[0]) {
@@ -135,8 +142,40 @@ func recordClocks(t *target) []Clock {
 		}
 		e := clock.Against(t.clocks, index, inStep)
 		c.OffsetS, c.SigmaS, c.Drift, c.Trusted = e.OffsetS, math.Sqrt(e.Variance), e.Drift, len(inStep) > 1 && slices.Contains(inStep, index)
+		if measured := failed[index]; measured.Variance > 0 {
+			c.OffsetS, c.SigmaS = measured.Value, math.Sqrt(measured.Variance)
+		}
 	}
 	return clocks
+}
+
+// failedClocks returns those of a set that the latest round's z-test parted from all the
+// others, with the offset that it measured. A clock that has just been moved can
+// seem merely noisy over several rounds, and so in step, though the fix leaves it out.
+func failedClocks(t *target, set []int) map[int]stats.Reading {
+	if t.method != Robust {
+		return nil
+	}
+	var passed []int
+	for i, p := range t.window.Pairs {
+		if a, b := t.clockOf[p.A], t.clockOf[p.B]; t.delays[i].tested && t.delays[i].trust > 0 && slices.Contains(set, a) && slices.Contains(set, b) {
+			passed = append(passed, a, b)
+		}
+	}
+	failed := map[int]stats.Reading{}
+	for i, p := range t.window.Pairs {
+		a, b, sign := t.clockOf[p.A], t.clockOf[p.B], 1.0
+		if d := &t.delays[i]; !d.tested || d.trust > 0 {
+			continue
+		} else if slices.Contains(passed, a) {
+			a, b, sign = b, a, -1
+		}
+		if slices.Contains(set, a) && !slices.Contains(passed, a) && slices.Contains(passed, b) {
+			f, _ := t.finding(&t.window.Pairs[i])
+			failed[a] = stats.Reading{Value: sign * f.errorS, Variance: f.variance}
+		}
+	}
+	return failed
 }
 
 func whyUnknown(ensemble *clock.Ensemble, sensor string, index int) string {
@@ -149,4 +188,20 @@ func whyUnknown(ensemble *clock.Ensemble, sensor string, index int) string {
 		return "no majority of the calibration responses agree at it"
 	}
 	return "no calibration source was heard by both it and the others"
+}
+
+// signalOf copies what a measurement says of the signal, and shares no memory with it.
+func signalOf(m *tdoa.Measurement) *tdoa.Measurement {
+	signal := &tdoa.Measurement{Event: m.Event, DurationS: m.DurationS, FreqHz: m.FreqHz, BandwidthHz: m.BandwidthHz, Pairs: slices.Clone(m.Pairs)}
+	for i := range signal.Pairs {
+		signal.Pairs[i].CandidatesS = slices.Clone(m.Pairs[i].CandidatesS)
+	}
+	for _, r := range m.Sensors {
+		own := tdoa.Reception{ID: r.ID, Timing: r.Timing, Stepped: r.Stepped, Warnings: slices.Clone(r.Warnings)}
+		if r.SNRDB != nil {
+			own.SNRDB = new(*r.SNRDB)
+		}
+		signal.Sensors = append(signal.Sensors, own)
+	}
+	return signal
 }

@@ -1,7 +1,6 @@
 package locate
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -39,8 +38,8 @@ func (d *delayWatch) watch(fix *Fix, t *target, o *outcome) {
 		}
 	}
 	if ids != nil {
-		fix.Warnings = append(fix.Warnings, fmt.Sprintf("the surveyed delays no longer fit, as the arrivals at %s show: "+
-			"a cable, a position or the paths have changed, or a clock is attacked: find the cause, and only then survey again", listed(ids)))
+		fix.warnGravely("the surveyed delays no longer fit, as the arrivals at %s show: "+
+			"a cable, a position or the paths have changed, or a clock is attacked: find the cause, and only then survey again", listed(ids))
 	}
 }
 

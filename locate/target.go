@@ -34,6 +34,7 @@ type target struct {
 	notes  []string
 	// solutionWarnings concern the window's own fix, so a track replaces them.
 	solutionWarnings []string
+	severities       map[string]Severity // nil without Options.Detail
 
 	method      Method           // Naive when there is no calibration to apply
 	calibration *calibration     // nil then
@@ -61,6 +62,9 @@ func usable(d *delay) bool   { return d.measured && !d.ambiguous && d.trust > 0 
 // newTarget applies calibration, which may be nil, to a window.
 func newTarget(w *obs.Window, c *calibration, side clock.Side, opts *Options) *target {
 	t := &target{window: w, opts: opts, method: Naive, delays: make([]delay, len(w.Pairs))}
+	if opts.Detail {
+		t.severities = map[string]Severity{}
+	}
 	if len(w.Sensors) == 0 {
 		return t
 	}

@@ -23,6 +23,7 @@ func recordTrack(held *heldFix, e *track.Estimate) Fix {
 		return fix
 	}
 	recordRegion(&fix, r, t.opts.Dim)
+	fix.Setting.Likelihood = nil // it was of one window
 	if r.Bearing != nil || r.RadiusM < held.Error95M/2 || held.Position == nil {
 		recordBearing(&fix, r.Bearing)
 	}
@@ -43,9 +44,9 @@ func recordTrack(held *heldFix, e *track.Estimate) Fix {
 }
 
 // trackWarnings say what was left out of a tracked fix, and what it cannot know.
-func trackWarnings(held *heldFix, e *track.Estimate, pairs []Pair) (all warnings) {
+func trackWarnings(held *heldFix, e *track.Estimate, pairs []Pair) []string {
 	t, r := held.target, e.Region
-	w := t.window
+	w, all := t.window, rankedWarnings{severities: t.severities}
 	switch {
 	case e.Delays == 0:
 		all.add("this window has no delay that can be used, so its position comes from the track alone")
@@ -65,16 +66,16 @@ func trackWarnings(held *heldFix, e *track.Estimate, pairs []Pair) (all warnings
 	if e.Unchecked {
 		all.add("no redundancy: with no sensor to spare, a standing delay or echo would go unnoticed, and no number of windows averages it away")
 	} else if e.StandingM > 0 {
-		all.add("the arrivals have standing errors of up to about %s, which do not average away, and the region allows for them: check the sensors' delays and positions", tdoa.FormatDuration(e.StandingM/t.opts.SpeedMPerS))
+		all.minor("the arrivals have standing errors of up to about %s, which do not average away, and the region allows for them: check the sensors' delays and positions", tdoa.FormatDuration(e.StandingM/t.opts.SpeedMPerS))
 	}
 	if r.ShiftM > r.RadiusM/2 {
-		all.add("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
+		all.minor("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
 	}
 	// One window's sensors may be too few to judge a place by.
 	if held.Position != nil {
 		warnOfPlace(&all, t, r)
 	}
-	return all
+	return all.warnings
 }
 
 // SpeedAndCourse returns the horizontal speed in m/s, and its direction in degrees

@@ -32,7 +32,7 @@ func (w *warnings) add(format string, args ...any) {
 // inputWarnings concern the measurements and the calibration, whatever came of them.
 func inputWarnings(t *target) []string {
 	w := t.window
-	all, assumedS := warnings(slices.Concat(w.Warnings, t.notes)), w.AssumedS
+	all, assumedS := rankedWarnings{slices.Concat(w.Warnings, t.notes), t.severities}, w.AssumedS
 	if t.calibration == nil {
 		warnOfUncheckedClocks(&all, t)
 	} else {
@@ -40,15 +40,15 @@ func inputWarnings(t *target) []string {
 		assumedS = max(assumedS, t.calibration.before.round.AssumedS)
 	}
 	if assumedS > 0 {
-		all.add("the measurements state no sigma, so %s was assumed, and the error is a guess: give --sigma, or a sigma_s column", tdoa.FormatDuration(assumedS))
+		all.grave("the measurements state no sigma, so %s was assumed, and the error is a guess: give --sigma, or a sigma_s column", tdoa.FormatDuration(assumedS))
 	}
 	if w.FreqHz >= minShortWaveHz && w.FreqHz <= maxShortWaveHz && t.opts.Propagation != Sky && !w.Synthetic && t.space != nil && t.space.SizeM > groundWaveM {
-		all.add("short waves, as at %s, travel this far by the ionosphere, which can move the fix by hundreds of kilometres: use --propagation sky", tdoa.FormatQuantity(w.FreqHz, "Hz"))
+		all.grave("short waves, as at %s, travel this far by the ionosphere, which can move the fix by hundreds of kilometres: use --propagation sky", tdoa.FormatQuantity(w.FreqHz, "Hz"))
 	}
-	return all
+	return all.warnings
 }
 
-func warnOfUncheckedClocks(all *warnings, t *target) {
+func warnOfUncheckedClocks(all *rankedWarnings, t *target) {
 	sensorsWith := func(property func(*obs.Sensor) bool) (ids []string) {
 		for i, p := range t.window.Pairs {
 			for _, s := range [2]*obs.Sensor{&t.window.Sensors[p.A], &t.window.Sensors[p.B]} {
@@ -60,22 +60,22 @@ func warnOfUncheckedClocks(all *warnings, t *target) {
 		return ids
 	}
 	if t.opts.Method == Correct {
-		all.add("nothing was corrected: --method correct needs a calibration round before the window")
+		all.grave("nothing was corrected: --method correct needs a calibration round before the window")
 	}
 	const remedy = "record a transmitter at a known place too, and use --method correct"
 	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Timing == tdoa.TimingHost }); ids != nil {
-		all.add("the times of %s come from a host clock and no calibration was used: each millisecond of error is %s, which the stated error leaves out: %s",
+		all.grave("the times of %s come from a host clock and no calibration was used: each millisecond of error is %s, which the stated error leaves out: %s",
 			listed(ids), formatDistance(t.opts.SpeedMPerS/1000), remedy)
 	}
 	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Timing == tdoa.TimingNone }); ids != nil {
-		all.add("the recordings of %s have no timestamps and no calibration was used: the fix holds only if they started on the same sample; otherwise %s", listed(ids), remedy)
+		all.grave("the recordings of %s have no timestamps and no calibration was used: the fix holds only if they started on the same sample; otherwise %s", listed(ids), remedy)
 	}
 	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Steps > 0 }); ids != nil {
-		all.add("the clock of %s has stepped, as when samples are lost, which shifts every later delay, and no calibration was used: %s", listed(ids), remedy)
+		all.grave("the clock of %s has stepped, as when samples are lost, which shifts every later delay, and no calibration was used: %s", listed(ids), remedy)
 	}
 }
 
-func warnOfCalibration(all *warnings, t *target) {
+func warnOfCalibration(all *rankedWarnings, t *target) {
 	before := t.calibration.before
 	for _, text := range before.round.Warnings {
 		all.add("%s", text)
@@ -92,11 +92,11 @@ func warnOfCalibration(all *warnings, t *target) {
 		}
 	}
 	if disagreementS > 0 && len(before.round.Sources()) > 1 {
-		all.add("the calibration sources disagree by up to %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(disagreementS))
+		all.minor("the calibration sources disagree by up to %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(disagreementS))
 	}
 	switch {
 	case math.IsInf(unseenS, 1):
-		all.add("the clocks drift, but the time since the calibration is not known: record the calibration source and the target in one run, with --segments")
+		all.grave("the clocks drift, but the time since the calibration is not known: record the calibration source and the target in one run, with --segments")
 	case variance > 0 && unseenS > unseenSigmas*math.Sqrt(variance):
 		all.add("the calibration was too short or too long ago to rule out a drift, of up to %s by now, which the stated error mostly leaves out: calibrate more often",
 			tdoa.FormatDuration(unseenS))
@@ -104,7 +104,8 @@ func warnOfCalibration(all *warnings, t *target) {
 }
 
 // solutionWarnings say what was left out of a fix, and what it cannot know.
-func solutionWarnings(t *target, o *outcome, pairs []Pair) (all warnings) {
+func solutionWarnings(t *target, o *outcome, pairs []Pair) []string {
+	all := rankedWarnings{severities: t.severities}
 	w, r, best := t.window, &o.region, &o.hypotheses[0]
 	c := &best.Candidates[0]
 	if w.Failure != "" {
@@ -119,11 +120,11 @@ func solutionWarnings(t *target, o *outcome, pairs []Pair) (all warnings) {
 	}
 	if m := (stats.Misfit{Chi2: c.Misfit.Chi2, DOF: max(c.Misfit.DOF, 1)}); m.Significant() {
 		if impossible := impossibleDelay(t); impossible != "" && best.Excluded == nil && o.dead == nil {
-			all.add("%s", impossible)
+			all.grave("%s", impossible)
 		}
-		all.add("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.Chi2/float64(m.DOF)))
+		all.grave("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.Chi2/float64(m.DOF)))
 	} else if r.Widening > notableWidening {
-		all.add("the region was widened %.0f times, for multipath that these sensors cannot rule out or that recent windows showed", r.Widening)
+		all.minor("the region was widened %.0f times, for multipath that these sensors cannot rule out or that recent windows showed", r.Widening)
 	}
 	if multipathM := t.echoes().LongestM; c.Problem.Spare() == 0 && multipathM > r.RadiusM {
 		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed, and at this bandwidth it can add up to %s to a path", formatDistance(multipathM))
@@ -131,28 +132,28 @@ func solutionWarnings(t *target, o *outcome, pairs []Pair) (all warnings) {
 		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed")
 	}
 	if r.ShiftM > r.RadiusM/2 {
-		all.add("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
+		all.minor("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
 	}
 	warnOfPlace(&all, t, r)
-	return all
+	return all.warnings
 }
 
-func warnOfPlace(all *warnings, t *target, r *region.Region) {
+func warnOfPlace(all *rankedWarnings, t *target, r *region.Region) {
 	space := t.space
 	if third := space.Third; t.opts.Propagation == Line && third.Variance > 0 {
-		all.add("no height was given, so it was taken from the sensors' heights, as %.0f m give or take %s, which the stated error allows for: give --altitude if you know it",
+		all.minor("no height was given, so it was taken from the sensors' heights, as %.0f m give or take %s, which the stated error allows for: give --altitude if you know it",
 			third.Value, formatDistance(stats.Z95*math.Sqrt(third.Variance)))
 	}
 	if space.DepthM(&r.Place) > 0 {
-		all.add("the fix lies %s below the lowest sensor: check the sensors' heights, or give --altitude in two dimensions", formatDistance(space.DepthM(&r.Place)))
+		all.grave("the fix lies %s below the lowest sensor: check the sensors' heights, or give --altitude in two dimensions", formatDistance(space.DepthM(&r.Place)))
 	}
 	switch {
 	case r.Kind == region.Blurred:
-		all.add("the errors are so large for a network this small that it can hardly tell near from far: the region assumes a transmitter within a few times its size")
+		all.grave("the errors are so large for a network this small that it can hardly tell near from far: the region assumes a transmitter within a few times its size")
 	case r.Kind == region.Unbounded:
-		all.add("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
+		all.grave("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
 	case r.RadiusM > space.SizeM/2 && r.Widening == 1:
-		all.add("nearly degenerate geometry: the region is as large as the network: spread the sensors around the transmitter")
+		all.grave("nearly degenerate geometry: the region is as large as the network: spread the sensors around the transmitter")
 	}
 	if t.calibration == nil {
 		return
@@ -160,7 +161,7 @@ func warnOfPlace(all *warnings, t *target, r *region.Region) {
 	// The same paths cancel, so then only noise parts the fix from the source.
 	for _, source := range t.calibration.before.round.Sources() {
 		if Ground.DistanceM(*source.Position, r.Place.Position) < 2*r.RadiusM/r.Widening && r.RadiusM/r.Widening < space.SizeM/10 {
-			all.add("the fix lies on the calibration source %s: if the transmitter is elsewhere, the radios were still tuned to that source", source.ID)
+			all.grave("the fix lies on the calibration source %s: if the transmitter is elsewhere, the radios were still tuned to that source", source.ID)
 		}
 	}
 }
