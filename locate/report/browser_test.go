@@ -45,6 +45,7 @@ func startBrowser(t testing.TB) *browser {
 	ctx, stop := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(names[found]), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), // Chromium will not start as root with one
 		chromedp.WSURLReadTimeout(5*time.Minute),
@@ -82,7 +83,8 @@ func (b *browser) note(event any) {
 type tab struct {
 	testing.TB
 	*browser
-	allowed string // the start of the addresses that the page may ask for
+	allowed    string // the start of the addresses that the page may ask for
+	unreliable bool   // its requests may fail
 }
 
 // open shows a page from a file. When the test ends, it fails if the page has
@@ -93,6 +95,11 @@ func (b *browser) open(t testing.TB, page []byte) *tab {
 	if err := os.WriteFile(path, page, 0o600); err != nil {
 		t.Fatal(err)
 	}
+	return b.visit(t, (&url.URL{Scheme: "file", Path: path}).String())
+}
+
+func (b *browser) visit(t testing.TB, address string) *tab {
+	t.Helper()
 	p := &tab{TB: t, browser: b}
 	t.Cleanup(func() {
 		p.do(chromedp.Navigate("about:blank"))
@@ -104,11 +111,13 @@ func (b *browser) open(t testing.TB, page []byte) *tab {
 			}
 		}
 		for _, complaint := range b.complaints {
-			t.Errorf("the page logged: %s", complaint)
+			if !p.unreliable || !strings.HasPrefix(complaint, "Failed to load resource") {
+				t.Errorf("the page logged: %s", complaint)
+			}
 		}
 		b.requests, b.complaints = nil, nil
 	})
-	p.do(chromedp.EmulateViewport(1280, 900), chromedp.Navigate((&url.URL{Scheme: "file", Path: path}).String()))
+	p.do(chromedp.EmulateViewport(1280, 900), chromedp.Navigate(address))
 	return p
 }
 
@@ -132,6 +141,21 @@ func evaluate[T any](p *tab, script string, args ...any) T {
 		p.Fatalf("%s: %v", script, err)
 	}
 	return value
+}
+
+// await waits until a script is true, also across a reload of the page.
+func (p *tab) await(script string, args ...any) {
+	p.Helper()
+	script = fmt.Sprintf(script, args...)
+	for deadline := time.Now().Add(2 * time.Minute); ; time.Sleep(30 * time.Millisecond) {
+		done, err := chromedp.Run(p.ctx, chromedp.Evaluate[bool](script))
+		if done {
+			p.do()
+			return
+		} else if time.Now().After(deadline) {
+			p.Fatalf("%s never came true: %v", script, err)
+		}
+	}
 }
 
 // shows fails unless the element with this id displays every one of texts.
@@ -160,6 +184,21 @@ func (p *tab) colourAt(position string) string {
 	x, y := p.placeOf(position)
 	r, g, b, _ := screen.At(int(x), int(y)).RGBA()
 	return fmt.Sprintf("#%02x%02x%02x", r>>8, g>>8, b>>8)
+}
+
+// inkAt returns the colour of the map's canvas at a position, which is quicker than a screenshot.
+func (p *tab) inkAt(position string) string {
+	p.Helper()
+	return evaluate[string](p, `"#" + [...$("map").getContext("2d").getImageData(...page.view.pixelOf(%s), 1, 1).data].slice(0, 3)
+		.map((level) => level.toString(16).padStart(2, "0")).join("")`, position)
+}
+
+// look centres the map on a position, at a scale.
+func (p *tab) look(position string, metresPerPixel float64) {
+	p.Helper()
+	evaluate[bool](p, `page.framing = undefined; page.view.centre = page.run.frame.project(%s);
+		page.view.zoom(page.view.metresPerPixel / %g); page.redrawMap(); true`, position, metresPerPixel)
+	p.do()
 }
 
 func (p *tab) colour(name string) string {

@@ -1,5 +1,7 @@
 package report
 
+import "cmp"
+
 // The most that a page holds. Browsers stay quick up to here.
 const (
 	maxRecords     = 20_000
@@ -10,6 +12,8 @@ const (
 // stretches and keeps the most alarming window of each, so that a brief attack
 // still shows after a month. Stretches double whenever the sample grows too big.
 type history struct {
+	divisor int // of the most that it holds; 0 is 1
+
 	records   []record
 	latest    record // kept whether or not it is alarming
 	seen      int
@@ -22,7 +26,8 @@ func (h *history) add(r record) {
 	h.seen++
 	h.latest = r
 	h.offer(r)
-	for len(h.records) > maxRecords || (h.bytes > maxRecordBytes && len(h.records) > 1) {
+	divisor := cmp.Or(h.divisor, 1)
+	for len(h.records) > maxRecords/divisor || (h.bytes > maxRecordBytes/divisor && len(h.records) > 1) {
 		records := h.records
 		h.records, h.bytes = nil, 0
 		h.doublings++

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"embed"
 	"encoding/base64"
@@ -13,81 +14,107 @@ import (
 	"strings"
 
 	"github.com/hyperfix/hyperfix/locate"
-	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-//go:embed page
+//go:embed page/*.js page/page.* page/coasts.txt
 var pageFiles embed.FS
+
+// coasts is made by internal/coastgen.
+//
+//go:embed page/coasts.gz
+var coasts []byte
 
 // scripts are the page's program. They share one scope, and the last starts it.
 var scripts = []string{
-	"format.js", "frames.js", "data.js", "canvas.js", "view.js", "hyperbolae.js",
-	"backdrop.js", "track.js", "map.js", "charts.js", "panels.js", "main.js",
+	"format.js", "frames.js", "data.js", "canvas.js", "view.js", "hyperbolae.js", "likelihood.js", "coasts.js",
+	"backdrop.js", "track.js", "map.js", "legend.js", "charts.js", "panels.js", "health.js", "live.js", "main.js",
 }
+
+// openStreetMapTiles are loaded only when the reader presses their button.
+const openStreetMapTiles = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 
 // HTMLOptions configure the page.
 type HTMLOptions struct {
 	// Title names the run, such as by its input file.
 	Title string
 	// TilesURL is a template such as "https://host/{z}/{x}/{y}.png" for map tiles
-	// under a WGS84 network. Without it the page makes no request at all.
+	// under a WGS84 network. Without it the page makes no request, until its reader
+	// presses the button for OpenStreetMap.
 	TilesURL string
 }
 
 type htmlWriter struct {
-	out        io.Writer
-	opts       HTMLOptions
-	tileOrigin string
-	frame      *tdoa.Frame // nil until a window names a place
-	counts     map[locate.Status]int
-	history    history
+	out  io.Writer
+	page page
+	run  summary
 }
 
 // NewHTML returns a Writer of one self-contained page, which Close writes. Of a
-// run too long for a page, it keeps the most alarming window of every few.
+// run too long for a page, it keeps the most alarming window of every few. Fixes
+// that were made under [locate.Options.Detail] give the fullest page.
 func NewHTML(w io.Writer, opts HTMLOptions) (Writer, error) {
-	origin, err := tileOrigin(opts.TilesURL)
+	p, err := newPage(opts)
 	if err != nil {
 		return nil, err
 	}
-	return &htmlWriter{out: w, opts: opts, tileOrigin: origin, counts: map[locate.Status]int{}}, nil
+	return &htmlWriter{out: w, page: p}, nil
 }
 
 func (h *htmlWriter) Write(fix locate.Fix) error {
-	if frame, known := frameOf(fix); known {
-		if h.frame != nil && *h.frame != frame {
-			return mixedFrames(fix)
-		}
-		h.frame = &frame
-	}
-	r, err := newRecord(fix)
-	if err != nil {
-		return fmt.Errorf("window %q: %w", fix.Event, err)
-	}
-	h.counts[fix.Status]++
-	h.history.add(r)
-	return nil
+	_, err := h.run.add(fix)
+	return err
 }
 
 func (h *htmlWriter) Close() error {
+	data := h.run.data()
+	data.setWindows(h.run.history.sample())
+	return h.page.write(h.out, data)
+}
+
+// page is what surrounds the data.
+type page struct {
+	HTMLOptions
+	tileOrigin string
+}
+
+func newPage(opts HTMLOptions) (page, error) {
+	origin, err := tileOrigin(cmp.Or(opts.TilesURL, openStreetMapTiles))
+	return page{opts, origin}, err
+}
+
+func (p page) write(w io.Writer, data pageData) error {
+	data.Tiles, data.TilesShown = cmp.Or(p.TilesURL, openStreetMapTiles), p.TilesURL != ""
 	// Marshal escapes <, > and &, so no name can end the element that holds it.
-	data, err := json.Marshal(h.pageData())
+	encoded, err := json.Marshal(data)
 	if err != nil {
 		return err
 	}
-	page, err := template.ParseFS(pageFiles, "page/page.html")
+	layout, err := template.ParseFS(pageFiles, "page/page.html")
 	if err != nil {
 		return err
 	}
 	style, script := pageText("page.css"), `"use strict";`+"\n"+pageText(scripts...)
-	return page.Execute(h.out, map[string]any{
-		"Title":  h.opts.Title,
-		"Policy": fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; img-src data: %s", digest(style), digest(script), h.tileOrigin),
-		"Style":  template.CSS(style),
-		"Script": template.JS(script),
-		"Data":   template.JS(data),
-	})
+	policy := fmt.Sprintf("default-src 'none'; base-uri 'none'; style-src %s; script-src %s; img-src data: %s", digest(style), digest(script), p.tileOrigin)
+	if data.Live != nil {
+		policy += "; connect-src 'self'"
+	}
+	parts := map[string]any{
+		"Title": p.Title, "Live": data.Live != nil, "Policy": policy,
+		"Style": template.CSS(style), "Script": template.JS(script), "Data": template.JS(encoded),
+	}
+	if data.Earth {
+		parts["Coasts"], parts["CoastsNotice"] = template.HTML(base64.StdEncoding.EncodeToString(coasts)), pageText("coasts.txt")
+	}
+	return layout.Execute(w, parts)
 }
+
+// IsPage reports whether r holds a page that this or an earlier release wrote.
+func IsPage(r io.Reader) bool {
+	head, _ := io.ReadAll(io.LimitReader(r, 8<<10)) // what cannot be read is no page
+	return pageHead.Match(head)
+}
+
+var pageHead = regexp.MustCompile(`^<!DOCTYPE html>\s+<html lang="en">\s+<head>\s+(<meta [^>]*>\s+)+<title>([^<]* · )?hyperfix report</title>`)
 
 // pageText joins embedded files. Browsers drop carriage returns before they
 // hash a script, so those of a Windows checkout must go.
@@ -115,9 +142,6 @@ var policyHost = regexp.MustCompile(`^[A-Za-z0-9.-]+(:[0-9]+)?$`)
 // tileOrigin checks a tile URL template, and returns the one origin that the
 // page may then load images from.
 func tileOrigin(tilesURL string) (string, error) {
-	if tilesURL == "" {
-		return "", nil
-	}
 	refuse := func(cause string) (string, error) {
 		return "", fmt.Errorf("the tile URL %s: write it like https://tiles.example.org/{z}/{x}/{y}.png", cause)
 	}

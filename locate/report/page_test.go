@@ -30,6 +30,9 @@ func TestPageInChromium(t *testing.T) {
 	}{
 		{"draws", testDraws}, {"zooms and pans", testZoomsAndPans}, {"touch", testTouch},
 		{"hyperbolae", testHyperbolae}, {"names stay text", testNames}, {"no fix", testNoFix},
+		{"likelihood holds the truth", testLikelihoodHoldsTheTruth}, {"likelihood is shaded", testLikelihoodIsShaded},
+		{"coasts", testCoasts}, {"OpenStreetMap", testOpenStreetMap}, {"signal and legend", testSignalAndLegend},
+		{"live", testLive}, {"live, a new run", testLiveReloads},
 		{"long run", testLongRun}, {"tiles", testTiles}, {"emitters", testEmitters}, {"tracks", testTracks},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.test(t, b) })
@@ -51,7 +54,7 @@ func testDraws(t *testing.T, b *browser) {
 	// The covariance has eigenvalues 0.171 and 0.079 m², and its major axis lies 20.3° north of east.
 	p.shows("facts", "± 1 m along 70°, ± 0.69 m across")
 	p.shows("clocks", "S1 distrusted 2.47 µs", "S2 trusted")
-	p.shows("pairs", "S1 – S2 0 0 2.47 µs", "S2 – S3 0.33")
+	p.shows("pairs", "S1 – S2 13.495 µs 0 0 2.47 µs", "S2 – S3 3.5838 µs 0.33")
 
 	grounds := map[string]bool{}
 	for _, scheme := range []string{"dark", "light"} {
@@ -138,7 +141,7 @@ func testHyperbolae(t *testing.T, b *browser) {
 			if all, spanM := p.metresPerPixel(), c.fix.Position.DistanceM(c.fix.Setting.Sensors[0].Position); all > spanM/100 {
 				t.Errorf("the whole map has %g m a pixel, for sensors %g m away", all, spanM)
 			}
-			missesM := evaluate[[]float64](p, `page.showFix(); page.fix.pairs.map((pair) => {
+			missesM := evaluate[[]float64](p, `page.frame("fix"); page.fix.pairs.map((pair) => {
 				const [line] = new RangeGrid(page.view, page.fix).contour(pair.a, pair.b, pair.differenceM);
 				if (!line) return 1e9;
 				const [[x0, y0], [x1, y1], [x, y]] = [line[0], line.at(-1), page.view.pixelOf(page.fix.position)];
@@ -169,7 +172,7 @@ func testNames(t *testing.T, b *browser) {
 		t.Errorf("names became %d images", n)
 	}
 	want := "https://www.openstreetmap.org/?mlat=50.015200&mlon=9.011200#map=18/50.015200/9.011200"
-	if link := evaluate[string](p, `[...document.links].join(" ")`); link != want {
+	if link := evaluate[string](p, `[...document.links].filter((link) => link.checkVisibility()).join(" ")`); link != want {
 		t.Errorf("the links are %q, want %q", link, want)
 	}
 }

@@ -3,49 +3,33 @@ package report
 import (
 	"encoding/json"
 	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/locate"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// The types of this file are the page's data, which page/data.js reads. Both
-// ends travel in one file, so the form is private and needs no version.
-
-type pageData struct {
-	Earth   bool                  `json:"earth"`
-	Tiles   string                `json:"tiles"`
-	Counts  map[locate.Status]int `json:"counts"`
-	Stretch int                   `json:"stretch"`
-	Sites   []pageSite            `json:"sites"`
-	Windows []pageWindow          `json:"windows"`
-}
-
-type pageSite struct {
-	ID       string     `json:"id"`
-	Position [3]float64 `json:"position"`
-}
-
-// pageWindow names its sensors and sources by their index among the sites.
-type pageWindow struct {
-	Ordinal int             `json:"ordinal"`
-	Sensors []int           `json:"sensors,omitempty"`
-	Sources []int           `json:"sources,omitempty"`
-	Fix     json.RawMessage `json:"fix"`
-}
-
+// pageFix is one window of the page's data.
 type pageFix struct {
-	Event         string        `json:"event"`
-	Emitter       int           `json:"emitter,omitempty"`
-	Band          string        `json:"band,omitempty"`
-	Time          tdoa.Time     `json:"time,omitzero"`
-	ElapsedS      float64       `json:"elapsedS,omitempty"`
-	Method        locate.Method `json:"method"`
-	Trust         locate.Trust  `json:"trust"`
-	CFD           *float64      `json:"cfd,omitempty"`
-	Authenticated bool          `json:"authenticated,omitempty"`
-	Alarm         alarm         `json:"alarm"`
-	Tone          string        `json:"tone"`
-	Verdict       []string      `json:"verdict"`
+	moment
+	Emitter       int             `json:"emitter,omitempty"`
+	Band          string          `json:"band,omitempty"`
+	Method        locate.Method   `json:"method"`
+	Trust         locate.Trust    `json:"trust"`
+	CFD           *float64        `json:"cfd,omitempty"`
+	Authenticated bool            `json:"authenticated,omitempty"`
+	Alarm         alarm           `json:"alarm"`
+	Tone          string          `json:"tone"`
+	Verdict       []string        `json:"verdict"`
+	Warnings      []string        `json:"warnings,omitempty"` // the gravest first
+	Severity      locate.Severity `json:"severity,omitempty"` // of that one
+
+	FreqHz      float64         `json:"freqHz,omitempty"`
+	BandwidthHz float64         `json:"bandwidthHz,omitempty"`
+	DurationS   float64         `json:"durationS,omitempty"`
+	SNRsDB      []*float64      `json:"snrsDB,omitempty"` // by sensor
+	SpeedMPerS  float64         `json:"signalSpeed"`
+	Likelihood  *pageLikelihood `json:"likelihood,omitempty"`
 
 	Position     *[3]float64  `json:"position,omitempty"`
 	Error95M     float64      `json:"error95M"`
@@ -65,9 +49,18 @@ type pageFix struct {
 
 	// These make up most of a page, so they are rows and not objects. Each names
 	// its sensors by their index in the window.
-	Pairs  [][6]any `json:"pairs,omitempty"`  // a, b, range difference, weight, p-value, residual
+	Pairs  [][7]any `json:"pairs,omitempty"`  // a, b, range difference, weight, p-value, residual, and sigma or status
 	Clocks [][6]any `json:"clocks,omitempty"` // sensor, trusted, offset, sigma, drift, reason
 }
+
+// moment names a window.
+type moment struct {
+	Event    string    `json:"event"`
+	Time     tdoa.Time `json:"time,omitzero"`
+	ElapsedS float64   `json:"elapsedS,omitempty"`
+}
+
+func momentOf(fix locate.Fix) moment { return moment{fix.Event, fix.Time, fix.ElapsedS} }
 
 // alarm is the set of things wrong with a window. Graver ones have higher bits,
 // so a warning that never ends cannot mask a clock that goes astray.
@@ -130,9 +123,9 @@ func (r record) size() int { return len(r.fix) + 100*(len(r.sensors)+len(r.sourc
 
 func newPageFix(fix locate.Fix) pageFix {
 	p := pageFix{
-		Event: fix.Event, Emitter: fix.Emitter, Band: formatBand(fix), Time: fix.Time, ElapsedS: fix.ElapsedS,
+		moment: momentOf(fix), Emitter: fix.Emitter, Band: formatBand(fix), SpeedMPerS: fix.Setting.SpeedMPerS, Likelihood: newPageLikelihood(fix.Setting.Likelihood),
 		Method: fix.Method, Trust: fix.Trust, CFD: brief(fix.CFD),
-		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Tone: toneOf(fix), Verdict: fix.Verdict(),
+		Authenticated: fix.Authenticated, Alarm: alarmOf(fix), Tone: toneOf(fix),
 		Position: place(fix.Position), Error95M: significant(fix.Error95M), Naive: place(fix.Setting.Naive),
 		HeightM: fix.Setting.HeightM, Ground: fix.Setting.Propagation == locate.Ground || fix.Setting.Propagation == locate.Sky,
 		LayerM: significant(fix.Setting.LayerHeightM),
@@ -149,9 +142,40 @@ func newPageFix(fix locate.Fix) pageFix {
 	for _, alternative := range fix.Alternatives {
 		p.Alternatives = append(p.Alternatives, coordinates(alternative))
 	}
+	p.setVerdict(fix)
+	p.setSignal(fix)
 	p.setTrack(fix)
 	p.Pairs, p.Clocks = rowsOf(fix)
 	return p
+}
+
+// setVerdict parts the warnings, which end a verdict, from the rest of it.
+func (p *pageFix) setVerdict(fix locate.Fix) {
+	lines := fix.Verdict()
+	first := len(lines) - len(fix.Warnings)
+	p.Verdict, p.Warnings = lines[:first], lines[first:]
+	if i, severity := fix.GravestWarning(); i >= 0 {
+		p.Warnings, p.Severity = slices.Concat(p.Warnings[i:i+1], p.Warnings[:i], p.Warnings[i+1:]), severity
+	}
+}
+
+func (p *pageFix) setSignal(fix locate.Fix) {
+	p.FreqHz, p.BandwidthHz = fix.FreqHz, fix.BandwidthHz
+	m := fix.Setting.Measurement
+	if m == nil {
+		return
+	}
+	p.FreqHz, p.BandwidthHz, p.DurationS = math.Round(m.FreqHz), significant(m.BandwidthHz), significant(m.DurationS)
+	for _, r := range m.Sensors {
+		i := slices.IndexFunc(fix.Setting.Sensors, func(s tdoa.Sensor) bool { return s.ID == r.ID })
+		if i < 0 || r.SNRDB == nil {
+			continue
+		}
+		if p.SNRsDB == nil {
+			p.SNRsDB = make([]*float64, len(fix.Setting.Sensors))
+		}
+		p.SNRsDB[i] = tenths(r.SNRDB)
+	}
 }
 
 func (p *pageFix) setTrack(fix locate.Fix) {
@@ -169,19 +193,26 @@ func (p *pageFix) setTrack(fix locate.Fix) {
 }
 
 // rowsOf leaves out any sensor that has no place on the map.
-func rowsOf(fix locate.Fix) (pairs, clocks [][6]any) {
+func rowsOf(fix locate.Fix) (pairs [][7]any, clocks [][6]any) {
 	index := map[string]int{}
 	for i, sensor := range fix.Setting.Sensors {
 		index[sensor.ID] = i
 	}
+	measured := map[[2]string]tdoa.Pair{}
+	if m := fix.Setting.Measurement; m != nil {
+		for _, pair := range m.Pairs {
+			measured[[2]string{pair.A, pair.B}] = pair
+		}
+	}
 	for _, pair := range fix.Pairs {
-		var differenceM any
+		read := measured[[2]string{pair.A, pair.B}]
+		var differenceM, quality any = nil, read.Status
 		if pair.TDOAS != nil {
-			differenceM = roundMetres(*pair.TDOAS * fix.Setting.SpeedMPerS)
+			differenceM, quality = roundMetres(*pair.TDOAS*fix.Setting.SpeedMPerS), significant(read.SigmaS)
 		}
 		a, hasA := index[pair.A]
 		if b, hasB := index[pair.B]; hasA && hasB {
-			pairs = append(pairs, [6]any{a, b, differenceM, significant(pair.Weight), brief(pair.PValue), brief(pair.ResidualS)})
+			pairs = append(pairs, [7]any{a, b, differenceM, significant(pair.Weight), brief(pair.PValue), brief(pair.ResidualS), quality})
 		}
 	}
 	for _, c := range fix.Clocks {
@@ -200,31 +231,17 @@ func brief(v *float64) *float64 {
 	return new(significant(*v))
 }
 
+// tenths rounds a level in decibels. JSON has no form for an infinite one.
+func tenths(dB *float64) *float64 {
+	if dB == nil || !(math.Abs(*dB) < math.MaxFloat32) {
+		return nil
+	}
+	return new(math.Round(*dB*10) / 10)
+}
+
 func place(p *tdoa.Position) *[3]float64 {
 	if p == nil {
 		return nil
 	}
 	return new(coordinates(*p))
-}
-
-func (h *htmlWriter) pageData() pageData {
-	data := pageData{
-		Earth: h.frame != nil && *h.frame == tdoa.WGS84, Tiles: h.opts.TilesURL,
-		Counts: h.counts, Stretch: h.history.stretch(), Sites: []pageSite{}, Windows: []pageWindow{},
-	}
-	index := map[site]int{}
-	indices := func(sites []site) (list []int) {
-		for _, s := range sites {
-			if _, listed := index[s]; !listed {
-				index[s] = len(data.Sites)
-				data.Sites = append(data.Sites, pageSite{s.id, coordinates(s.position)})
-			}
-			list = append(list, index[s])
-		}
-		return list
-	}
-	for _, r := range h.history.sample() {
-		data.Windows = append(data.Windows, pageWindow{r.ordinal, indices(r.sensors), indices(r.sources), r.fix})
-	}
-	return data
 }

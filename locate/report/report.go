@@ -1,6 +1,6 @@
 // Package report writes fixes for people and for their tools: a terminal table,
 // JSON Lines, CSV for spreadsheets, GeoJSON for maps, and a self-contained HTML
-// page. Every writer takes an endless stream in bounded memory.
+// page, which can also be watched live. Every writer takes an endless stream in bounded memory.
 package report
 
 import (

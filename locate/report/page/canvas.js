@@ -2,6 +2,14 @@
 
 const FONT = "12px system-ui, sans-serif";
 
+// LINES are the styles that the map and its legend share.
+const LINES = {
+  coast: { stroke: "coast" },
+  border: { stroke: "border", dash: [4, 2] },
+  region: { stroke: "fix", width: 1.5 },
+  sourceAtSensor: { stroke: "curve", width: 1.5 },
+};
+
 class Pen {
   // The constructor sizes the canvas to its box, which also clears it.
   constructor(canvas) {
@@ -14,7 +22,10 @@ class Pen {
     this.context.lineJoin = "round";
     this.style = getComputedStyle(canvas);
     this.taken = []; // boxes that labels must keep clear of
+    this.marks = new Set(); // the kinds that were drawn, for the legend
   }
+
+  get box() { return rectangle([0, 0, this.width, this.height]); }
 
   holds([x, y], margin = 0) {
     return x >= margin && y >= margin && x <= this.width - margin && y <= this.height - margin;
@@ -78,7 +89,7 @@ class Pen {
       const box = [x0, y0 - 7, x0 + width, y0 + 7];
       if (this.holds(box) && this.holds(box.slice(2)) && !this.taken.some((other) => overlap(box, other))) {
         this.reserve(box);
-        this.paint(polygon([[x0, y0 - 6], [x0 + width, y0 - 6], [x0 + width, y0 + 6], [x0, y0 + 6]]), { fill: "ground", alpha: 0.9 });
+        this.paint(rectangle([x0, y0 - 6, x0 + width, y0 + 6]), { fill: "ground", alpha: 0.75 });
         return this.text(text, [x0, y0], { colour, bold: true });
       }
     }
@@ -101,6 +112,8 @@ function polygon(points) {
   path.closePath();
   return path;
 }
+
+const rectangle = ([left, top, right, bottom]) => polygon([[left, top], [right, top], [right, bottom], [left, bottom]]);
 
 function circle([x, y], radius) {
   const path = new Path2D();

@@ -36,6 +36,23 @@ function formatDrift(sPerS) {
   return Math.abs(sPerS) < 1e-7 ? `${formatDuration(sPerS, 2)}/s` : `${minus((sPerS * 1e6).toPrecision(3))} ppm`;
 }
 
+const formatDB = (dB) => (typeof dB === "number" ? `${minus(dB.toFixed(1))} dB` : "–");
+
+function formatFrequency(hertz, digits) {
+  return scaled(hertz, [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"], [1, "Hz"]], digits);
+}
+
+function formatAge(seconds) {
+  const [size, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+// shortTime names a window by its time of day in UTC, with the date unless that is the one of today.
+function shortTime({ time, elapsedS, event }, today) {
+  if (!time) return elapsedS ? `${elapsedS.toFixed(1)} s` : `window ${event}`;
+  return (time.slice(0, 10) === today?.time?.slice(0, 10) ? "" : `${time.slice(0, 10)} `) + time.slice(11, 19);
+}
+
 const formatCount = (n) => n.toLocaleString("en-US");
 
 // roundStep returns the smallest of 1, 2, 5, 10, … that is at least least.

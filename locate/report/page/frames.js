@@ -41,11 +41,7 @@ class EarthFrame {
 
   constructor(centreLon) { this.centreLon = centreLon; }
 
-  project([lon, lat]) {
-    const near = this.centreLon + wrapDegrees(lon - this.centreLon);
-    const north = Math.asinh(Math.tan(clamp(lat, -89.9999, 89.9999) * RADIAN));
-    return [EQUATORIAL_RADIUS_M * near * RADIAN, EQUATORIAL_RADIUS_M * north];
-  }
+  project([lon, lat]) { return [mercatorEast(this.centreLon + wrapDegrees(lon - this.centreLon)), mercatorNorth(lat)]; }
 
   unproject([u, v]) {
     return [u / EQUATORIAL_RADIUS_M / RADIAN, Math.atan(Math.sinh(v / EQUATORIAL_RADIUS_M)) / RADIAN];
@@ -91,6 +87,9 @@ class EarthFrame {
     return `${Math.abs(degrees).toFixed(decimalsFor(step))}° ${["EW", "NS"][axis][degrees < 0 ? 1 : 0]}`;
   }
 }
+
+const mercatorEast = (lon) => EQUATORIAL_RADIUS_M * lon * RADIAN;
+const mercatorNorth = (lat) => EQUATORIAL_RADIUS_M * Math.asinh(Math.tan(clamp(lat, -89.9999, 89.9999) * RADIAN));
 
 const wrapDegrees = (degrees) => degrees - 360 * Math.round(degrees / 360);
 

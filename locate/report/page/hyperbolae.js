@@ -14,22 +14,32 @@ function skyPathM(groundM, layerM) {
   return 2 * hops * Math.sqrt(layerM ** 2 + 4 * MEAN_RADIUS_M * (MEAN_RADIUS_M + layerM) * sin ** 2);
 }
 
+// Paths measures from any place to the sensors of a window, by its kind of propagation.
+// Their heightM is the transmitter's, or for a sky wave the layer's.
+class Paths {
+  constructor(frame, fix) {
+    Object.assign(this, { frame, ground: fix.ground, hops: Boolean(fix.layerM) });
+    this.sensors = fix.sensors.map(({ position }) => this.locus(position, position[2]));
+  }
+
+  locus(position, heightM) { return this.frame.locus(position, this.ground ? 0 : heightM); }
+
+  length(locus, sensor, heightM) {
+    if (!this.ground) return chord(locus, this.sensors[sensor]);
+    return skyPathM(this.frame.groundDistance(locus, this.sensors[sensor]), this.hops ? heightM : 0);
+  }
+}
+
 // RangeGrid holds the range from each sensor to the nodes of a grid over a view.
 class RangeGrid {
   constructor(view, fix) {
-    const { frame } = view;
     this.step = fix.sensors.length > 10 ? 10 : 6; // pixels
     this.columns = Math.ceil(view.width / this.step) + 1;
     this.rows = Math.ceil(view.height / this.step) + 1;
-    const locus = (position, heightM) => frame.locus(position, fix.ground ? 0 : heightM);
-    const overGround = (a, b) => skyPathM(frame.groundDistance(a, b), fix.layerM);
-    const distance = fix.ground ? overGround : chord;
+    const [paths, heightM] = [new Paths(view.frame, fix), fix.layerM ?? fix.heightM];
     const nodes = Array.from({ length: this.columns * this.rows },
-      (_, node) => locus(view.positionAt(this.pixel(node)), fix.heightM));
-    this.ranges = fix.sensors.map(({ position }) => {
-      const sensor = locus(position, position[2]);
-      return nodes.map((node) => distance(node, sensor));
-    });
+      (_, node) => paths.locus(view.positionAt(this.pixel(node)), heightM));
+    this.ranges = fix.sensors.map((_, sensor) => nodes.map((node) => paths.length(node, sensor, heightM)));
   }
 
   pixel(node) { return [(node % this.columns) * this.step, Math.floor(node / this.columns) * this.step]; }
@@ -91,18 +101,20 @@ function chains(links) {
 // hyperbolaStyle draws a pair the bolder, the more it weighs against the best.
 function hyperbolaStyle(share) {
   if (share === 0) return { stroke: "bad", width: 1.2, alpha: 0.85, dash: [6, 5] };
-  return { stroke: "curve", width: 0.7 + 1.3 * share, alpha: 0.35 + 0.55 * share };
+  return { stroke: "curve", width: 0.6 + share, alpha: 0.35 + 0.5 * share };
 }
 
 function drawHyperbolae(pen, view, fix, highlighted) {
   const grid = new RangeGrid(view, fix);
   const measured = fix.pairs.filter((pair) => pair.differenceM !== null);
   const stride = Math.ceil(measured.length / MOST_HYPERBOLAE);
-  const crowding = clamp(Math.sqrt(10 / measured.length), 0.5, 1);
+  const crowding = clamp(Math.sqrt(4 / measured.length), 0.45, 1);
   for (const pair of measured.filter((pair, i) => i % stride === 0 || pair === highlighted)) {
     const style = hyperbolaStyle(pair.share);
     if (pair === highlighted) Object.assign(style, { width: 3, alpha: 1 });
     else style.alpha *= crowding * (highlighted ? 0.3 : 1);
     pen.paint(polylines(grid.contour(pair.a, pair.b, pair.differenceM)), style);
+    pen.marks.add("hyperbolae").add(pair.share ? "hyperbolae" : "ignored");
   }
+  if (stride > 1) pen.marks.add("sampled");
 }

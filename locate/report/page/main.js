@@ -1,12 +1,22 @@
 // Holds the state of the page, and wires the controls to it.
 
+// A live map shows this many windows, up to the chosen one. Weeks of tracks would bury it.
+const LIVE_TRAIL = 1000;
+// A longer table would take too long to renew.
+const LIVE_PAIRS = 200;
+
 class Page {
-  layers = { hyperbolae: true, track: true, naive: true };
+  layers = { likelihood: true, hyperbolae: true, track: true, naive: true };
+  marks = new Set(); // all that the map has shown, so that the legend does not flicker
   highlighted = undefined; // the pair that the reader points at
+  framing = "all"; // what the view keeps in sight, until the reader moves it
 
   redrawMap = oncePerFrame(() => {
-    drawMap(this.view, this);
-    if (this.fix.position) drawCloseup(this.closeup, this);
+    const known = this.marks.size;
+    const marks = [...drawMap(this.view, this), ...(this.fix.position ? drawCloseup(this.closeup, this) : [])];
+    marks.forEach((mark) => this.marks.add(mark));
+    if (this.marks.size > known) showLegend(this.marks, this.layers, this.redrawMap);
+    showAttribution(this.view, this);
   });
 
   redrawCharts = oncePerFrame(() => {
@@ -17,50 +27,71 @@ class Page {
 
   constructor(run) {
     this.run = run;
-    document.querySelector("main").hidden = false;
-    document.body.classList.toggle("many", run.fixes.length > 1);
-    $("run").hidden = run.fixes.length < 2;
+    document.body.classList.add("drawn");
     this.view = new View($("map"), run.frame);
     this.closeup = new View($("closeup"), run.frame);
-    this.track = new Track(run.frame, run.fixes);
-    if (run.tiles && run.earth) this.tiles = new Tiles(run.tiles, this.redrawMap);
-    if (run.tiles) $("attribution").textContent = this.tiles?.attribution ?? "No tiles: this network has no latitude and longitude";
-
-    showTotals(run);
+    if (run.earth) {
+      this.coasts = new Coasts($("coasts").textContent, this.redrawMap);
+      this.tiles = new Tiles(run.tiles, run.tilesShown, this.redrawMap);
+      showAttribution(this.view, this); // its button takes room on the map
+    }
     this.wireMap();
     this.wireRun();
-    this.select(run.fixes.length - 1);
-    this.showAll();
-    this.repaint();
+    this.update();
     addEventListener("resize", () => $("verdict").style.removeProperty("min-height"));
     new ResizeObserver(() => this.repaint()).observe($("map"));
     matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", () => this.repaint());
   }
 
-  get fix() { return this.run.fixes[this.index]; }
-
   repaint() {
-    showLegend(this.run, this.layers, this.redrawMap);
+    if (this.framing) this.frame(this.framing);
+    showLegend(this.marks, this.layers, this.redrawMap);
     this.redrawMap();
     this.redrawCharts();
   }
 
+  // update shows a run that is new or has grown. A reader who has gone back stays there.
+  update() {
+    const { fixes } = this.run;
+    document.body.classList.toggle("many", fixes.length > 1);
+    $("run").hidden = fixes.length < 2;
+    $("next-problem").hidden = problemStarts(fixes).length === 0;
+    const index = this.paused ? this.indexOf(this.fix.ordinal) : fixes.length - 1;
+    if (fixes[index] !== this.fix) return this.select(index);
+    this.index = index;
+    this.showStepper();
+    this.redrawCharts();
+  }
+
+  // indexOf finds a window, or the first after it if it was not kept.
+  indexOf(ordinal) { return this.run.fixes.findIndex((fix) => fix.ordinal >= ordinal); }
+
   select(index) {
-    const last = this.run.fixes.length - 1;
-    this.index = clamp(index, 0, last);
-    const { fix } = this;
+    const { fixes, frame, live } = this.run;
+    this.index = clamp(index, 0, fixes.length - 1);
+    const fix = this.fix = fixes[this.index];
+    this.paused = this.index < fixes.length - 1;
     this.highlighted = undefined;
-    Object.assign($("slider"), { max: last, value: this.index, ariaValueText: `event ${fix.event}` });
+    if (live) this.track = new Track(frame, fixes, Math.max(this.index + 1 - LIVE_TRAIL, 0), this.index + 1);
+    this.track ??= new Track(frame, fixes, 0, fixes.length);
     $("closeup").hidden = $("show-fix").disabled = !fix.position;
+    $("show-sensors").hidden = this.track.sites.length <= fix.sensors.length + fix.sources.length;
+    this.showStepper();
     showVerdict(fix);
-    showFacts(this.run.frame, fix);
-    showClocks(fix);
-    showPairs(fix, (pair) => {
+    showFacts(frame, fix);
+    showSensors(fix);
+    showPairs(fix, live ? LIVE_PAIRS : Infinity, (pair) => {
       this.highlighted = pair;
       this.redrawMap();
     });
+    this.keepInSight();
     this.redrawMap();
     this.redrawCharts();
+  }
+
+  showStepper() {
+    Object.assign($("slider"), { max: this.run.fixes.length - 1, value: this.index, ariaValueText: `event ${this.fix.event}` });
+    if (this.run.live) $("latest").hidden = !this.paused;
   }
 
   // selectNextProblem goes round to the next window where something new is wrong.
@@ -69,28 +100,53 @@ class Page {
     this.select(starts.find((index) => index > this.index) ?? starts[0]);
   }
 
-  showAll() {
-    const positions = overview(this.run.frame, this.run, this.fix);
-    if (positions.length) this.view.fit(positions, 60);
+  // frame moves the view to "all", to the window's "sensors", to the "fix", or to its "centre" at the same scale.
+  frame(framing) {
+    const { view, fix, run: { frame } } = this;
+    this.framing = framing;
+    if (framing === "all" || framing === "sensors") {
+      const positions = this.overview();
+      if (positions.length) view.fit(positions, Math.min(70, view.canvas.clientWidth / 7));
+    } else if (fix.position && framing === "fix") {
+      view.fit(surroundings(frame, fix), view.height / 4);
+    } else if (fix.position) {
+      view.centre = frame.project(fix.position);
+    }
   }
 
-  showFix() {
-    if (this.fix.position) this.view.fit(surroundings(this.run.frame, this.fix), this.view.height / 4);
+  overview() {
+    const { fix, track, run: { frame } } = this;
+    return this.framing === "all" ? overview(frame, track.sites, track.points.map((point) => point.fix), fix) :
+      overview(frame, [...fix.sensors, ...fix.sources], fix.position ? [fix] : [], fix);
+  }
+
+  // keepInSight moves a view of everything only when something has left it.
+  keepInSight() {
+    const { view, framing } = this;
+    const inSight = () => view.fitted && this.overview().every((position) => view.holds(position));
+    if (framing && !(framing === "all" && inSight())) this.frame(framing);
   }
 
   wireMap() {
     const { view } = this;
+    const zoom = (factor) => {
+      this.framing = this.framing === "fix" || this.framing === "centre" ? "centre" : undefined;
+      view.zoom(factor);
+    };
+    const pan = (dx, dy) => {
+      this.framing = undefined;
+      view.pan(dx, dy);
+    };
     const keys = {
-      "+": () => view.zoom(2), "=": () => view.zoom(2), "-": () => view.zoom(1 / 2),
-      "0": () => this.showAll(), f: () => this.showFix(),
-      arrowleft: () => view.pan(80, 0), arrowright: () => view.pan(-80, 0),
-      arrowup: () => view.pan(0, 80), arrowdown: () => view.pan(0, -80),
+      "+": () => zoom(2), "=": () => zoom(2), "-": () => zoom(1 / 2),
+      "0": () => this.frame("all"), s: () => this.frame("sensors"), f: () => this.frame("fix"),
+      arrowleft: () => pan(80, 0), arrowright: () => pan(-80, 0), arrowup: () => pan(0, 80), arrowdown: () => pan(0, -80),
     };
     const press = (key) => {
       keys[key]();
       this.redrawMap();
     };
-    for (const [id, key] of Object.entries({ "zoom-in": "+", "zoom-out": "-", "show-all": "0", "show-fix": "f", closeup: "f" })) {
+    for (const [id, key] of Object.entries({ "zoom-in": "+", "zoom-out": "-", "show-all": "0", "show-sensors": "s", "show-fix": "f", closeup: "f" })) {
       $(id).onclick = () => press(key);
     }
     $("map-frame").onkeydown = (event) => {
@@ -99,11 +155,18 @@ class Page {
       event.preventDefault();
       press(key);
     };
+    $("show-tiles").onclick = () => {
+      this.tiles.toggle();
+      this.redrawMap();
+    };
     view.canvas.onmousemove = (event) => {
       $("cursor").textContent = view.frame.format(view.positionAt(eventPixel(event)), view.metresPerPixel);
     };
     view.canvas.onmouseleave = () => $("cursor").replaceChildren();
-    steer(view, this.redrawMap, (pixel) => {
+    steer(view, () => {
+      this.framing = undefined;
+      this.redrawMap();
+    }, (pixel) => {
       const index = this.layers.track ? this.track.indexAt(view, pixel) : undefined;
       if (index !== undefined) this.select(index);
     });
@@ -113,8 +176,8 @@ class Page {
     $("slider").oninput = (event) => this.select(event.target.valueAsNumber);
     $("previous").onclick = () => this.select(this.index - 1);
     $("next").onclick = () => this.select(this.index + 1);
+    if (this.run.live) $("latest").onclick = () => this.select(Infinity);
     $("next-problem").onclick = () => this.selectNextProblem();
-    $("next-problem").hidden = problemStarts(this.run.fixes).length === 0;
     $("run").onpointerdown = $("run").onpointermove = (event) => {
       if (event.buttons === 1 && event.target instanceof HTMLCanvasElement) {
         this.select(indexOnChart(event, this.run.fixes));
@@ -129,4 +192,15 @@ function problemStarts(fixes) {
 }
 
 const run = readRun($("data").textContent);
-const page = run.fixes.length ? new Page(run) : undefined;
+let page;
+
+function showRun() {
+  showTotals(run);
+  showHealth(run);
+  showAlarms(run, (ordinal) => page.select(page.indexOf(ordinal)));
+  if (page) page.update();
+  else if (run.fixes.length) page = new Page(run);
+}
+
+const feed = run.live && new Feed(run, showRun);
+showRun();

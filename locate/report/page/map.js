@@ -1,8 +1,10 @@
 // The map of one window: its sensors, hyperbolae and fix, over the whole track.
 
 const triangle = (point) => polygon(around(point, [[0, -10], [9, 6], [-9, 6]]));
+const smallTriangle = (point) => polygon(around(point, [[0, -5], [4.5, 3], [-4.5, 3]]));
+const SITE_STYLE = { fill: "muted", alpha: 0.6 };
 
-// A symbol draws itself at a point. The legend lists them in this order.
+// A symbol draws itself at a point.
 const SYMBOLS = {
   fix: {
     name: "Fix", colour: "fix",
@@ -21,7 +23,7 @@ const SYMBOLS = {
     draw: (pen, point) => pen.paint(circle(point, 7), { stroke: "fix", width: 2, dash: [4, 3] }),
   },
   naive: {
-    name: "Naive fix", colour: "warn",
+    name: "Naive fix, trusting every clock", colour: "warn",
     draw: (pen, point) => pen.paint(cross(point, 5), { stroke: "warn", width: 2.5 }),
   },
   trusted: {
@@ -82,7 +84,8 @@ function drawMarkers(pen, view, markers) {
   const placed = markers.map((marker) => ({ ...marker, point: view.pixelOf(marker.position) }));
   for (const marker of placed.toReversed()) {
     const symbol = SYMBOLS[marker.kind];
-    if (marker.ring) pen.paint(circle(marker.point, 13), { stroke: symbol.colour, width: 1.5 });
+    pen.marks.add(marker.ring ? "sourceAtSensor" : marker.kind);
+    if (marker.ring) pen.paint(circle(marker.point, 13), LINES.sourceAtSensor);
     else if (pen.holds(marker.point)) symbol.draw(pen, marker.point);
     else if (marker.sought) marker.point = drawPointer(pen, marker.point, symbol.colour);
     pen.reserve(around(marker.point, [[-9, -9], [9, 9]]).flat());
@@ -99,21 +102,25 @@ function drawPointer(pen, target, colour) {
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   const reach = Math.min((cx - 70) / Math.abs(cos), (cy - 34) / Math.abs(sin));
   const point = [cx + reach * cos, cy + reach * sin];
-  const arrow = [[10, 0], [-7, 7], [-3, 0], [-7, -7]].map(([a, b]) => [a * cos - b * sin, a * sin + b * cos]);
-  pen.paint(polygon(around(point, arrow)), { fill: colour, stroke: "ground" });
+  pen.paint(dart(point, angle), { fill: colour, stroke: "ground" });
+  pen.marks.add("pointer");
   return point;
 }
 
-// drawRegion draws the circle of error95_m, and the ellipse that shows in which
-// direction the error lies.
+function dart(point, angle) {
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  return polygon(around(point, [[10, 0], [-7, 7], [-3, 0], [-7, -7]].map(([a, b]) => [a * cos - b * sin, a * sin + b * cos])));
+}
+
+// drawRegion draws the circle of error95_m.
 function drawRegion(pen, view, fix) {
   if (!fix.position) return;
-  const shape = (ellipse) => polygon(outline(view.frame, fix.position, ellipse).map((p) => view.pixelOf(p)));
-  const [region, ellipse] = [shape(radiusOf(fix)), shape(fix.ellipse)];
-  pen.paint(region, { fill: "fix", alpha: 0.07 });
-  pen.paint(region, { stroke: "fix", width: 1.5 });
-  pen.paint(ellipse, { fill: "fix", alpha: 0.14 });
-  pen.paint(ellipse, { stroke: "fix", alpha: 0.4 });
+  const points = outline(view.frame, fix.position, radiusOf(fix)).map((p) => view.pixelOf(p));
+  // Around a pole, or across the map's seam, neighbours lie half the world apart.
+  const legs = points.map((point, i) => [points.at(i - 1), point])
+    .filter(([from, to]) => Math.abs(to[0] - from[0]) * view.unitsPerPixel < view.frame.widestView / 3);
+  pen.paint(polylines(legs), LINES.region);
+  pen.marks.add("region");
 }
 
 // surroundings returns the positions that a view of the fix must hold.
@@ -122,44 +129,61 @@ function surroundings(frame, fix) {
   return outline(frame, fix.position, { majorM: radiusM, minorM: radiusM, bearingRad: 0 });
 }
 
-// overview returns the positions that the whole map holds: the sensors and
-// sources, and every fix that is not so wild as to shrink the rest to a dot.
-function overview(frame, run, fix) {
-  const sites = run.sites.map((site) => site.position);
-  const located = run.fixes.filter((other) => other.position).map((other) => other.position);
-  const away = (p) => groundM(frame, p, sites[0] ?? located[0]);
+// overview returns the positions that a map must hold: those of the sites, and
+// every fix that is not so wild as to shrink the rest to a dot.
+function overview(frame, sites, fixes, chosen) {
+  const [places, located] = [sites.map((site) => site.position), fixes.map((fix) => fix.position)];
+  const away = (p) => groundM(frame, p, places[0] ?? located[0] ?? p);
   const typical = located.map(away).sort((a, b) => a - b)[located.length >> 1] ?? 0;
-  const limitM = 3 * Math.max(extent(sites.map(away))[1], typical);
-  const others = [...located, ...fix.alternatives, ...(fix.naive ? [fix.naive] : [])];
-  return [...sites, ...others.filter((p) => away(p) <= limitM)];
+  const limitM = 3 * Math.max(extent(places.map(away))[1], typical);
+  const others = [...located, ...chosen.alternatives, ...(chosen.naive ? [chosen.naive] : [])];
+  return [...places, ...others.filter((p) => away(p) <= limitM)];
 }
 
-function drawMap(view, { run, fix, track, tiles, layers, highlighted }) {
+// drawOtherSites marks the sensors and sources that have no part in a window.
+function drawOtherSites(pen, view, sites, fix) {
+  const own = new Set([...fix.sensors, ...fix.sources].map((site) => site.key));
+  for (const point of sites.filter((site) => !own.has(site.key)).map((site) => view.pixelOf(site.position))) {
+    if (!pen.holds(point)) continue;
+    pen.paint(smallTriangle(point), SITE_STYLE);
+    pen.marks.add("site");
+  }
+}
+
+// drawMap returns the marks that it drew, as drawCloseup does.
+function drawMap(view, { fix, track, coasts, tiles, layers, highlighted }) {
   view.measure();
   const pen = new Pen(view.canvas);
   const lines = graticule(view);
-  pen.paint(polygon([[0, 0], [pen.width, 0], [pen.width, pen.height], [0, pen.height]]), { fill: "ground" });
+  pen.paint(pen.box, { fill: "ground" });
+  coasts?.draw(pen, view);
   tiles?.draw(pen, view);
-  pen.paint(polylines(lines.map((line) => line.ends)), { stroke: "grid" });
+  pen.paint(polylines(lines.map((line) => line.ends)), { stroke: "muted", alpha: 0.16 });
+  if (layers.likelihood) drawLikelihood(pen, view, fix);
   if (layers.hyperbolae) drawHyperbolae(pen, view, fix, highlighted);
-  pen.dots(run.sites.map((site) => view.pixelOf(site.position)), 5, "muted", 0.6);
-  if (layers.track && run.fixes.length > 1) track.draw(pen, view, layers.naive);
+  drawOtherSites(pen, view, track.sites, fix);
+  if (layers.track && track.windows > 1) track.draw(pen, view, layers.naive);
   drawRegion(pen, view, fix);
-  labelGraticule(pen, lines);
   drawScaleBar(pen, view, [14, pen.height - 32]);
-  pen.reserve([pen.width - 60, 0, pen.width, 200]); // the buttons
+  for (const { offsetLeft, offsetTop, offsetWidth, offsetHeight } of [$("map-buttons"), $("show-tiles")]) {
+    pen.reserve([offsetLeft, offsetTop, offsetLeft + offsetWidth, offsetTop + offsetHeight]);
+  }
+  labelGraticule(pen, lines);
   drawCourse(pen, view, fix);
   drawMarkers(pen, view, markersOf(view.frame, fix).filter(({ kind }) => layers[kind] ?? true));
   if (layers.track) track.label(pen, view, fix);
+  return pen.marks;
 }
 
-// drawCloseup magnifies the 95% region, which is far below a pixel on the map.
-function drawCloseup(view, { fix, highlighted }) {
-  view.fit(surroundings(view.frame, fix), 22);
+// drawCloseup magnifies the 95% region, which is often far below a pixel on the map.
+function drawCloseup(view, { fix, layers, highlighted }) {
+  view.fit(surroundings(view.frame, fix), 26);
   const pen = new Pen(view.canvas);
-  drawHyperbolae(pen, view, fix, highlighted);
+  if (layers.likelihood) drawLikelihood(pen, view, fix);
+  if (layers.hyperbolae) drawHyperbolae(pen, view, fix, highlighted);
   drawRegion(pen, view, fix);
-  pen.paint(circle(view.pixelOf(fix.position), 3), { fill: "fix" });
+  pen.paint(circle(view.pixelOf(fix.position), 3), { fill: "ink", stroke: "ground" });
   drawScaleBar(pen, view, [10, pen.height - 12]);
-  pen.text("95% region", [10, 14], { colour: "fix", bold: true });
+  pen.text("Close-up", [10, 14], { bold: true });
+  return pen.marks;
 }

@@ -11,7 +11,7 @@ function element(tag, properties, ...children) {
 
 const badge = (text, tone) => element("span", { className: `badge ${tone}` }, text);
 const textCell = (...children) => element("td", {}, ...children);
-const numberCell = (text) => element("td", { className: "number" }, text);
+const numberCell = (text, column = "") => element("td", { className: `number ${column}` }, text);
 
 function bar(share, tone = "") {
   const filled = element("span", {});
@@ -19,24 +19,24 @@ function bar(share, tone = "") {
   return element("span", { className: `bar ${tone}` }, filled);
 }
 
-function showTotals({ total, counts, stretch, fixes }) {
+function showTotals({ total, counts, stretch, fixes, live }) {
   const names = { ok: "located", corrupt_system: "too corrupt to locate", no_fix: "without a fix" };
   const parts = Object.keys(names).filter((status) => counts[status])
     .map((status) => `${formatCount(counts[status])} ${names[status]}`);
-  const thinned = stretch > 1 ? `. Shown: the most alarming of every ${formatCount(stretch)}` : "";
+  const thinned = stretch > 1 ? `. ${live ? "Of older ones" : "Shown"}: the most alarming of every ${formatCount(stretch)}` : "";
   const what = fixes.some((fix) => fix.emitter) ? "measurements" : "windows";
   if (total > 1) $("totals").textContent = `${formatCount(total)} ${what}: ${parts.join(", ")}${thinned}`;
 }
 
 function showVerdict(fix) {
-  const [headline, ...rest] = fix.verdict;
-  const isWarning = (sentence) => sentence.startsWith("Warning");
+  const [[headline, ...rest], [gravest = "", ...others]] = [fix.verdict, fix.warnings];
   const paragraphs = (sentences) => sentences.map((sentence) => element("p", {}, sentence));
   $("verdict").className = `card ${fix.tone}`;
   $("headline").textContent = headline;
   $("stamp").textContent = [`event ${fix.event}`, fix.emitter && `emitter ${fix.emitter}`, fix.band, fix.when].filter(Boolean).join(" · ");
-  $("explanation").replaceChildren(...paragraphs(rest.filter((sentence) => !isWarning(sentence))));
-  $("warnings").replaceChildren(...paragraphs(rest.filter(isWarning))); // where they cannot scroll out of sight
+  Object.assign($("gravest"), { textContent: gravest, className: ["muted", "warn", "bad"][1 + (fix.severity ?? 0)] });
+  $("explanation").replaceChildren(...paragraphs(rest));
+  $("warnings").replaceChildren(...paragraphs(others));
   // It only grows, or the controls below would jump about from window to window.
   $("verdict").style.minHeight = `${$("verdict").offsetHeight}px`;
 }
@@ -49,7 +49,7 @@ function openStreetMapLink({ position: [lon, lat], error95M }) {
   return element("a", { href, target: "_blank", rel: "noreferrer" }, "Open in OpenStreetMap");
 }
 
-// placeFacts and trustFacts each give rows of a name and its contents.
+// placeFacts, signalFacts and trustFacts each give rows of a name and its contents.
 function placeFacts(frame, fix) {
   const place = (p) => frame.format(p, Math.min(fix.error95M / 10 || 1, 100));
   const naive = fix.naive ? [["Naive fix", place(fix.naive)]] : [];
@@ -68,6 +68,14 @@ function placeFacts(frame, fix) {
   ];
 }
 
+function signalFacts({ freqHz, bandwidthHz, durationS }) {
+  return [
+    ["Frequency", freqHz && formatFrequency(freqHz, digitsFor(freqHz, (bandwidthHz ?? 100) / 100))],
+    ["Bandwidth", bandwidthHz && formatFrequency(bandwidthHz, 3)],
+    ["Duration", durationS && formatDuration(durationS)],
+  ].filter(([, text]) => text);
+}
+
 function trustFacts(fix) {
   const trust = badge(fix.trust, { high: "good", corrected: "good", fair: "warn", low: "bad" }[fix.trust] ?? "muted");
   const method = ["Method", fix.method + (fix.layerM ? ", sky wave" : fix.ground ? ", ground wave" : "")];
@@ -80,14 +88,16 @@ function trustFacts(fix) {
 }
 
 function showFacts(frame, fix) {
-  $("facts").replaceChildren(...[...placeFacts(frame, fix), ...trackFacts(fix), ...trustFacts(fix)]
+  $("facts").replaceChildren(...[...placeFacts(frame, fix), ...trackFacts(fix), ...signalFacts(fix), ...trustFacts(fix)]
     .flatMap(([name, ...contents]) => [element("dt", {}, name), element("dd", {}, ...contents)]));
 }
 
-function showClocks(fix) {
-  $("clocks-card").hidden = !fix.clocks;
-  $("clocks").replaceChildren(...fix.sensors.map(({ id, trust, clock, reason }) => {
-    const row = element("tr", {}, textCell(id), textCell(badge(trust, TRUST_TONES[trust])));
+function showSensors(fix) {
+  $("sensors-card").hidden = !fix.clocks && !fix.snrsDB;
+  $("sensors-card").classList.toggle("unchecked", !fix.clocks);
+  $("sensors-card").classList.toggle("no-snr", !fix.snrsDB);
+  $("clocks").replaceChildren(...fix.sensors.map(({ id, trust, clock, reason, snrDB }) => {
+    const row = element("tr", {}, textCell(id), numberCell(formatDB(snrDB), "snr"), textCell(badge(trust, TRUST_TONES[trust])));
     if (!clock) {
       row.append(element("td", { colSpan: 2, className: "reason" }, reason ?? ""));
       return row;
@@ -99,22 +109,37 @@ function showClocks(fix) {
   }));
 }
 
-// showPairs calls highlight with the pair under the pointer or the focus.
-function showPairs(fix, highlight) {
-  const optional = (value, format) => numberCell(value === null ? "–" : format(value));
-  $("pairs").replaceChildren(...fix.pairs.map((pair) => {
+// showPairs lists at most so many, and calls highlight with the pair under the pointer or the focus.
+function showPairs(fix, most, highlight) {
+  const optional = (value, format, column) => numberCell(value === null ? "–" : format(value), column);
+  $("pairs-card").classList.toggle("unchecked", fix.pairs.every((pair) => pair.pValue === null));
+  $("pairs").replaceChildren(...fix.pairs.slice(0, most).map((pair) => {
     const [enter, leave] = [() => highlight(pair), () => highlight(undefined)];
-    const weight = pair.differenceM === null ? ["not measured"] : [bar(pair.share), formatProbability(pair.weight)];
-    return element("tr", { tabIndex: 0, onpointerenter: enter, onfocus: enter, onpointerleave: leave, onblur: leave },
-      textCell(`${fix.sensors[pair.a].id} – ${fix.sensors[pair.b].id}`),
-      element("td", { className: pair.weight ? "" : "bad" }, ...weight),
-      optional(pair.pValue, formatProbability),
-      optional(pair.residualS, formatDuration));
+    const row = element("tr", { tabIndex: 0, onpointerenter: enter, onfocus: enter, onpointerleave: leave, onblur: leave },
+      textCell(`${fix.sensors[pair.a].id} – ${fix.sensors[pair.b].id}`));
+    if (pair.differenceM === null) {
+      const why = ["", "ok"].includes(pair.sigmaOrStatus) ? "" : `: ${pair.sigmaOrStatus.replaceAll("_", " ")}`;
+      row.append(element("td", { colSpan: 4, className: "reason" }, `not measured${why}`));
+      return row;
+    }
+    const [delayS, sigmaS] = [pair.differenceM / fix.signalSpeed, pair.sigmaOrStatus];
+    const delay = numberCell(formatDuration(delayS, sigmaS ? Math.min(digitsFor(delayS, sigmaS), 8) : 5));
+    if (sigmaS) delay.append(element("small", {}, `± ${formatDuration(sigmaS, 2)}`));
+    row.append(delay, element("td", { className: pair.weight ? "" : "bad" }, bar(pair.share), formatProbability(pair.weight)),
+      optional(pair.pValue, formatProbability, "checked"), optional(pair.residualS, formatDuration));
+    return row;
   }));
+  if (fix.pairs.length <= most) return;
+  $("pairs").append(element("tr", {}, element("td", { colSpan: 5, className: "reason" }, `Save this page to see all ${formatCount(fix.pairs.length)} pairs.`)));
 }
 
+// Of more clocks than this, only those out of step and the first few are charted.
+const MOST_CLOCK_CHARTS = 12;
+
 function showClockCharts(fixes, selected) {
-  const ids = fixes[selected].sensors.filter((sensor) => sensor.clock).map((sensor) => sensor.id);
+  const known = fixes[selected].sensors.filter((sensor) => sensor.clock);
+  const charted = known.toSorted((a, b) => (a.trust === "trusted") - (b.trust === "trusted")).slice(0, MOST_CLOCK_CHARTS);
+  const ids = known.filter((sensor) => charted.includes(sensor)).map((sensor) => sensor.id);
   $("history").hidden = ids.length === 0;
   // Rows stay while the sensors do, so that a drag across a chart is not cut off.
   const rows = $("clock-charts");
@@ -124,30 +149,4 @@ function showClockCharts(fixes, selected) {
       [element("h4", {}, id), element("canvas", { role: "img", ariaLabel: `Clock offset of ${id}` })]));
   }
   rows.querySelectorAll("canvas").forEach((canvas, i) => drawClock(canvas, fixes, ids[i], selected));
-}
-
-// showLegend lists what this run puts on the map. An entry that has a layer
-// gets a checkbox, which sets layers and calls changed.
-function showLegend(run, layers, changed) {
-  const kinds = new Set(run.fixes.flatMap((fix) => markersOf(run.frame, fix).map((marker) => marker.kind)));
-  const line = (share) => (pen) => pen.paint(polylines([[[0, 11], [22, 11]]]), hyperbolaStyle(share));
-  const entries = Object.entries(SYMBOLS).filter(([kind]) => kinds.has(kind))
-    .map(([kind, symbol]) => ({ ...symbol, layer: kind }));
-  if (run.fixes.length > 1) entries.push({ name: "Track", layer: "track", draw: (pen, point) => pen.dots([point], 6, "fix", 0.65) });
-  const sampled = run.fixes.some((fix) => fix.pairs.length > MOST_HYPERBOLAE) ? " (a sample)" : "";
-  entries.push({ name: `Hyperbolae, by weight${sampled}`, layer: "hyperbolae", draw: line(1) });
-  const ignored = (pair) => pair.share === 0 && pair.differenceM !== null;
-  if (run.fixes.some((fix) => fix.pairs.some(ignored))) entries.push({ name: "No weight", draw: line(0) });
-
-  $("legend").replaceChildren();
-  for (const { name, layer, draw } of entries) {
-    const onchange = (event) => {
-      layers[layer] = event.target.checked;
-      changed();
-    };
-    const box = layer in layers ? [element("input", { type: "checkbox", checked: layers[layer], onchange })] : [];
-    const canvas = element("canvas", {});
-    $("legend").append(element("label", {}, ...box, canvas, name));
-    draw(new Pen(canvas), [11, 12]);
-  }
 }

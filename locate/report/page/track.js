@@ -6,15 +6,18 @@ const MOST_TRACK_LABELS = 30;
 const trackColour = (fix) => TRACK_COLOURS[((fix.track ?? 1) - 1) % TRACK_COLOURS.length];
 const trackName = (fix) => fix.transmitter ?? `track ${fix.track}`;
 
-// Track is the fixes of a whole run, projected once.
+// Track is the fixes from one index up to another, projected once, and their sensors and sources.
 class Track {
-  constructor(frame, fixes) {
+  constructor(frame, all, from, to) {
+    const fixes = all.slice(from, to);
+    this.windows = fixes.length;
+    this.sites = [...new Map(fixes.flatMap((fix) => [...fix.sensors, ...fix.sources]).map((site) => [site.key, site])).values()];
     this.points = [];
-    this.naive = fixes.filter((fix) => fix.naive).map((fix) => frame.project(fix.naive));
+    this.naive = fixes.filter((fix) => fix.naive).map((fix) => [frame.project(fix.naive), fix.position && frame.project(fix.position)]);
     this.ends = new Map(); // the last point of each track, by its number
     fixes.forEach((fix, index) => {
       if (!fix.position) return;
-      const point = { index, fix, plane: frame.project(fix.position), colour: trackColour(fix) };
+      const point = { index: from + index, fix, plane: frame.project(fix.position), colour: trackColour(fix) };
       if (fix.track) {
         point.from = this.ends.get(fix.track);
         this.ends.set(fix.track, point);
@@ -30,14 +33,20 @@ class Track {
   draw(pen, view, withNaive) {
     const pixel = (point) => view.toPixel(point.plane);
     const few = this.points.length <= 1000;
-    if (withNaive) pen.dots(this.naive.map((plane) => view.toPixel(plane)), few ? 5 : 2, "warn", 0.6);
+    const size = !few ? 2 : this.ends.size || this.points.length > 100 ? 4 : 6;
+    // A naive fix right under its own fix would only muddy the colour.
+    const naive = withNaive ? this.naive.filter(([plane, own]) => !own || pixelsApart(plane, own) > 2 * view.unitsPerPixel) : [];
+    pen.dots(naive.map(([plane]) => view.toPixel(plane)), Math.min(size, 5), "warn", 0.6);
+    if (naive.length) pen.marks.add("naiveTrack");
     for (const colour of TRACK_COLOURS) {
       const points = this.points.filter((point) => point.colour === colour);
       // Many single fixes are a line of their own, or a cloud that lines would blot out.
       const legs = points.filter((point) => point.from && (few || point.fix.track)).map((point) => [pixel(point.from), pixel(point)]);
       pen.paint(polylines(legs), { stroke: colour, width: 1.5, alpha: 0.5 });
-      pen.dots(points.map(pixel), few ? 6 - 2 * Boolean(this.ends.size) : 2, colour, 0.65);
+      pen.dots(points.map(pixel), size, colour, 0.55);
+      if (legs.length) pen.marks.add("trackLine");
     }
+    pen.marks.add("track");
   }
 
   // label names the longest tracks where they end, but for that of the chosen fix.
@@ -69,8 +78,12 @@ function follows(fix, before) {
 // drawCourse draws an arrow the way that a fix moves, if that is known.
 function drawCourse(pen, view, fix) {
   if (!fix.position || fix.courseDeg === undefined) return;
-  const point = view.pixelOf(fix.position);
-  const [sin, cos] = [Math.sin(fix.courseDeg * RADIAN), Math.cos(fix.courseDeg * RADIAN)];
+  drawArrow(pen, view.pixelOf(fix.position), fix.courseDeg);
+  pen.marks.add("course");
+}
+
+function drawArrow(pen, point, courseDeg) {
+  const [sin, cos] = [Math.sin(courseDeg * RADIAN), Math.cos(courseDeg * RADIAN)];
   const along = (offsets) => around(point, offsets.map(([ahead, aside]) => [ahead * sin + aside * cos, aside * sin - ahead * cos]));
   pen.paint(polylines([along([[9, 0], [34, 0]])]), { stroke: "ink", width: 2 });
   pen.paint(polygon(along([[44, 0], [32, 5], [32, -5]])), { fill: "ink" });

@@ -5,6 +5,7 @@ const FINEST_M_PER_PIXEL = 1e-4;
 class View {
   centre = [0, 0];
   unitsPerPixel = 1;
+  fitted = false;
 
   constructor(canvas, frame) {
     this.canvas = canvas;
@@ -30,6 +31,11 @@ class View {
   pixelOf(position) { return this.toPixel(this.frame.project(position)); }
   positionAt(pixel) { return this.frame.unproject(this.toPlane(pixel)); }
 
+  holds(position) {
+    const [x, y] = this.pixelOf(position), margin = 12;
+    return x > margin && y > margin && x < this.width - margin && y < this.height - margin;
+  }
+
   // metresPerPixel holds at the centre: Mercator's scale varies with latitude.
   get metresPerPixel() {
     return this.unitsPerPixel * this.frame.metresPerUnit(this.frame.unproject(this.centre));
@@ -38,6 +44,7 @@ class View {
   // fit shows all of positions, with margin pixels to spare on each side.
   fit(positions, margin) {
     this.measure();
+    this.fitted = true;
     const points = positions.map((p) => this.frame.project(p));
     const [[west, east], [south, north]] = [0, 1].map((axis) => extent(points.map((p) => p[axis])));
     const room = (size) => Math.max(size - 2 * margin, size / 2, 1);
