@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"os"
 	"strings"
@@ -15,11 +16,12 @@ import (
 // maxNotes bounds what is said on stderr: each fix carries its own warnings.
 const maxNotes = 12
 
-// output sends fixes to stdout and to the page.
+// output sends fixes to stdout and to the pages.
 type output struct {
 	stdout *bufio.Writer
 	fixes  report.Writer
-	page   *page // nil without --report
+	saved  *savedPage // nil without --report
+	live   *livePage  // nil without --serve
 
 	// noted holds the remarks made on stderr, less their figures. It is nil when
 	// a table on the terminal makes them.
@@ -27,7 +29,7 @@ type output struct {
 	windows, located, corrupt int
 }
 
-func newOutput(s settings, paths []string) (o *output, err error) {
+func newOutput(ctx context.Context, s settings, names []string) (o *output, err error) {
 	o = &output{stdout: bufio.NewWriterSize(os.Stdout, 1<<16), noted: map[string]bool{}}
 	switch {
 	case s.format == "table" || s.format == "" && cli.IsTerminal(os.Stdout):
@@ -43,7 +45,10 @@ func newOutput(s settings, paths []string) (o *output, err error) {
 		o.fixes = report.NewJSONLines(o.stdout)
 	}
 	if s.report != "" {
-		o.page, err = newPage(s, paths)
+		o.saved, err = newSavedPage(s, names)
+	}
+	if s.serve != nil && err == nil {
+		o.live, err = newLivePage(ctx, s, names)
 	}
 	return o, err
 }
@@ -63,8 +68,13 @@ func (o *output) write(fixes []locate.Fix) error {
 		for _, warning := range fix.Warnings {
 			o.note("warning: window "+fix.Event+": ", warning)
 		}
-		if o.page != nil {
-			if err := o.page.Write(fix); err != nil {
+		if o.saved != nil {
+			if err := o.saved.Write(fix); err != nil {
+				return err
+			}
+		}
+		if o.live != nil {
+			if err := o.live.Write(fix); err != nil {
 				return err
 			}
 		}
@@ -96,8 +106,8 @@ func (o *output) flush() error { return o.stdout.Flush() }
 
 // close writes the page first: it is wanted even when stdout has been closed.
 func (o *output) close() error {
-	if o.page != nil {
-		if err := o.page.save(o.windows > 0); err != nil {
+	if o.saved != nil && o.windows > 0 {
+		if err := o.saved.save(); err != nil {
 			return errors.Join(err, o.fixes.Close(), o.flush())
 		}
 	}

@@ -2,57 +2,79 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/serve"
 	"github.com/hyperfix/hyperfix/locate/report"
 )
 
-// page is the report. An earlier one stays as it is until this one is complete.
-type page struct {
-	report.Writer
-	path    string
-	html    bytes.Buffer
-	created bool
+func pageOptions(s settings, names []string) report.HTMLOptions {
+	opts := report.HTMLOptions{TilesURL: s.tiles}
+	if last := names[len(names)-1]; last != "-" {
+		opts.Title = filepath.Base(last)
+	}
+	return opts
 }
 
-func newPage(s settings, paths []string) (*page, error) {
-	p := &page{path: s.report}
-	title := ""
-	if last := paths[len(paths)-1]; last != "-" {
-		title = filepath.Base(last)
-	}
-	var err error
-	if p.Writer, err = report.NewHTML(&p.html, report.HTMLOptions{Title: title, TilesURL: s.tiles}); err != nil {
+// savedPage is the file of --report.
+type savedPage struct {
+	report.Writer
+	file *cli.ResultFile
+	html bytes.Buffer
+}
+
+func newSavedPage(s settings, names []string) (p *savedPage, err error) {
+	p = &savedPage{}
+	if p.Writer, err = report.NewHTML(&p.html, pageOptions(s, names)); err != nil {
 		return nil, cli.Usagef("%v", err)
 	}
+	if p.file, err = cli.NewResultFile("--report", s.report, append(slices.Clone(names), s.network)...); err != nil {
+		return nil, err
+	}
 	// A forgotten file name would make the first input the report.
-	extension := strings.ToLower(filepath.Ext(p.path))
-	info, statErr := os.Stat(p.path)
-	if p.path == "-" || statErr == nil && info.Mode().IsRegular() && info.Size() > 0 && extension != ".html" && extension != ".htm" {
-		return nil, cli.Usagef("--report would overwrite %s: give a file name that ends in .html", p.path)
+	if !p.file.Expendable(report.IsPage) {
+		return nil, cli.Usagef("--report would overwrite %s, which is not a page that locate wrote: name a new file, such as fix.html", s.report)
 	}
-	// Fail now, not after hours of a live stream.
-	file, err := os.OpenFile(p.path, os.O_WRONLY|os.O_CREATE, 0o666)
-	if err != nil {
-		return nil, cli.FileError(err, "check that its folder exists and can be written")
-	}
-	p.created = statErr != nil
-	return p, file.Close()
+	return p, p.file.Probe()
 }
 
-func (p *page) save(hasWindows bool) error {
-	switch {
-	case !hasWindows && p.created:
-		return os.Remove(p.path)
-	case !hasWindows:
-		return nil
-	}
+func (p *savedPage) save() error {
 	if err := p.Close(); err != nil {
-		return fmt.Errorf("%s: %w", p.path, err)
+		return fmt.Errorf("%s: %w", p.file.Name, err)
 	}
-	return cli.FileError(os.WriteFile(p.path, p.html.Bytes(), 0o666), "write the report elsewhere")
+	return p.file.Save(p.html.Bytes())
+}
+
+// livePage is the page of --serve.
+type livePage struct {
+	*report.Live
+	server *serve.Server
+}
+
+func newLivePage(ctx context.Context, s settings, names []string) (p *livePage, err error) {
+	p = &livePage{}
+	if p.Live, err = report.NewLive(pageOptions(s, names), s.Network); err != nil {
+		return nil, cli.Usagef("%v", err)
+	}
+	if p.server, err = serve.Start(ctx, *s.serve, p.Live); err != nil {
+		return nil, fmt.Errorf("--serve: %w", err)
+	}
+	cli.Notef("the live page is at %s", p.server.URL)
+	if p.server.Public {
+		cli.Warnf("the page has no password and no encryption: anyone who can reach %s sees the fixes and where the sensors are", s.serve)
+	}
+	return p, nil
+}
+
+// linger keeps the page up after the input has ended, until Ctrl-C.
+func (p *livePage) linger(ctx context.Context) {
+	_ = p.Close()         // it cannot fail
+	_ = os.Stdout.Close() // all is written, and the next program need not wait
+	cli.Notef("the input has ended; the page stays at %s until Ctrl-C", p.server.URL)
+	<-ctx.Done()
 }

@@ -25,7 +25,7 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 	if s.survey != "" {
 		return runSurvey(ctx, s, paths)
 	}
-	s.Contrast, s.Warn = s.report != "", func(message string) { cli.Warnf("%s", message) }
+	s.Contrast, s.Detail, s.Warn = s.hasPage(), s.hasPage(), func(message string) { cli.Warnf("%s", message) }
 	locator, err := locate.New(s.Options)
 	if err != nil {
 		return cli.Usagef("%v", err)
@@ -35,9 +35,12 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 		return err
 	}
 	defer in.close()
-	out, err := newOutput(s, in.names)
+	out, err := newOutput(ctx, s, in.names)
 	if err != nil {
 		return err
+	}
+	if out.live != nil {
+		defer out.live.server.Close() //nolint:errcheck // the run is over
 	}
 	// Whatever ends the input, what was read before it still comes out.
 	err = pump(ctx, in, locator, out, s.waitS)
@@ -51,8 +54,13 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 	if err != nil {
 		return err
 	}
-	return out.status()
+	if err = out.status(); out.live != nil && !s.quits {
+		out.live.linger(ctx)
+	}
+	return err
 }
+
+func (s settings) hasPage() bool { return s.report != "" || s.serve != nil }
 
 func (s settings) check(paths []string) error {
 	if err := checkInputs(paths); err != nil {
@@ -61,8 +69,10 @@ func (s settings) check(paths []string) error {
 	switch {
 	case s.MaxAgeS == 0 || s.Dim == 0 || s.Keep == 0: // which the package takes for "default"
 		return cli.Usagef("--max-age, --dim and --keep cannot be 0")
-	case s.tiles != "" && s.report == "":
-		return cli.Usagef("--tiles is for the page: give --report FILE.html too")
+	case s.tiles != "" && !s.hasPage():
+		return cli.Usagef("--tiles is for the page: give --report FILE.html or --serve ADDRESS too")
+	case s.survey != "" && s.serve != nil:
+		return cli.Usagef("--survey gives no fixes for --serve to show: survey first, and then locate with --network %s", s.survey)
 	}
 	return nil
 }
@@ -97,6 +107,9 @@ func pump(ctx context.Context, in *input, locator *locate.Locator, out *output, 
 			}
 			if expired != nil {
 				waited += time.Since(since)
+			}
+			if out.live != nil {
+				out.live.NoteInput()
 			}
 			fixes, err = locator.Add(next.Measurement)
 			err = in.took(next, err)

@@ -29,6 +29,9 @@ func run(ctx context.Context, s *settings, args []string) error {
 		if picture, err = plots.NewCorrelation(s.plot); err != nil {
 			return cli.Usagef("--plot: %v", err)
 		}
+		if err := checkPlot(s, args); err != nil {
+			return err
+		}
 		s.Inspect = picture.Inspect
 	}
 	network, err := s.input.Network()
