@@ -3,7 +3,9 @@ package record
 import (
 	"fmt"
 	"os"
+	"slices"
 
+	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
@@ -18,15 +20,10 @@ func (o *Output) Spare(inputs ...string) error {
 	if _, isPart := sigmf.Resolve(o.path); isPart { // an input may lead to it without naming it
 		return fmt.Errorf("%s is part of a SigMF recording, and the output is an archive: choose a name that ends in .sigmf", o.path)
 	}
+	output := cli.ResultFile{Name: o.path, Old: target}
 	for _, arg := range inputs {
-		for _, path := range input.Files([]string{arg}) {
-			info, err := os.Stat(path)
-			if path == "-" {
-				info, err = os.Stdin.Stat()
-			}
-			if err == nil && os.SameFile(info, target) {
-				return fmt.Errorf("%s is both input and output: choose another name", o.path)
-			}
+		if slices.ContainsFunc(input.Files([]string{arg}), output.Is) {
+			return fmt.Errorf("%s is both input and output: choose another name", o.path)
 		}
 	}
 	return nil
