@@ -21,12 +21,17 @@ func runSurvey(ctx context.Context, s settings, paths []string) error {
 	if err != nil {
 		return cli.Usagef("%v", err)
 	}
-	file, err := newSurveyFile(s, paths)
+	in, err := openInput(ctx, s, paths)
+	if err != nil {
+		return err
+	}
+	defer in.close()
+	file, err := newSurveyFile(s, in.names)
 	if err != nil {
 		return err
 	}
 	// Ctrl-C is how the survey of a live stream ends.
-	inputErr := feed(ctx, read(ctx, paths), surveyor)
+	inputErr := feed(ctx, in, surveyor)
 	survey := surveyor.Survey()
 	switch {
 	case len(survey.Network.Sensors) == 0 && inputErr != nil:
@@ -50,18 +55,19 @@ func runSurvey(ctx context.Context, s settings, paths []string) error {
 	return err
 }
 
-func feed(ctx context.Context, items <-chan item, surveyor *locate.Surveyor) error {
+func feed(ctx context.Context, in *input, surveyor *locate.Surveyor) error {
 	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case next, more := <-items:
+		case next, more := <-in.items:
 			if !more || next.err != nil {
 				return next.err
 			}
-			if err := surveyor.Add(next.Measurement); err != nil {
-				return fmt.Errorf("%s: %w", next.file, err)
+			if err := in.took(next, surveyor.Add(next.Measurement)); err != nil {
+				return err
 			}
+			in.awaited = nil // a survey writes no fixes
 		}
 	}
 }

@@ -14,14 +14,18 @@ import (
 	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
+	"github.com/hyperfix/hyperfix/internal/transport"
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr"
 )
 
 const about = `Reads the IQ stream from capture on stdin, or recordings: SigMF, WAV or raw IQ.
-Writes one line of JSON for each window, or with --emitters for each transmitter,
-for locate. A pair that cannot be measured gets a status and a reason, which is
-also said once on stderr.
+Writes one line of JSON for each window, which locate reads. With --emitters, it
+writes one for each transmitter. A pair that cannot be measured gets a status and
+a reason, and the reason is also given once on stderr.
+
+With a NATS server as its input, xcorr is a worker: any number of workers share
+the windows that the sites send there, and go on until Ctrl-C or --quit-idle.
 
 Exit status: 0 done; 1 bad input; 2 usage.`
 
@@ -31,7 +35,8 @@ xcorr --datatype cu8 --rate 2M --freq 433.92M --plot why.png A=a.iq B=b.iq C=c.i
 xcorr --network sensors.csv --emitters all *.sigmf-meta | locate
 xcorr --network recorders.csv --speed 343 --band 2k:6.5k *.wav | locate --speed 343
 xcorr --network net.toml --rate 2M --segments CS@227.36M:1.2M,target@96.9M:1.2M,CS@227.36M:1.2M *.cu8
-xcorr <(ssh north capture ...) <(ssh south capture ...) <(ssh east capture ...)`
+xcorr <(ssh north capture ...) <(ssh south capture ...) <(ssh east capture ...)
+xcorr --network net.toml nats://hub:4222/city -o nats://hub:4222/city`
 
 // settings are the flags.
 type settings struct {
@@ -39,13 +44,18 @@ type settings struct {
 	input     input.Flags
 	responses beacon.Options
 	plot      string
+
+	output             string
+	force, targetsOnly bool
+	server             transport.Flags
+	flags              *pflag.FlagSet
 }
 
 func main() {
 	cli.Main(cli.Command{
 		Name:     "xcorr",
 		Summary:  "measure the delays between sensors by cross-correlation",
-		Usage:    []string{"[flags] [[ID=]RECORDING...]"},
+		Usage:    []string{"[flags] [[ID=]RECORDING...]", "[flags] nats://HOST:PORT/NAME [-o nats://HOST:PORT/NAME]"},
 		About:    about,
 		Examples: examples,
 		Setup:    setup,
@@ -53,7 +63,7 @@ func main() {
 }
 
 func setup(flags *pflag.FlagSet) cli.Runner {
-	s := &settings{Options: xcorr.Options{
+	s := &settings{flags: flags, Options: xcorr.Options{
 		Weighting: xcorr.WeightingML, SigmaModel: xcorr.SigmaMeasured, MaxPPM: xcorr.DefaultMaxPPM,
 	}}
 	s.input.Register(flags)
@@ -76,6 +86,12 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	s.responses.Register(flags)
 	flags.StringVar(&s.plot, "plot", "", "draw one window's spectra and correlations to `FILE`, .png or .svg")
 	flags.IntVar(&s.Threads, "threads", 0, "use `N` cores (default all); the output is the same")
+	flags.StringVarP(&s.output, "output", "o", "", "write to `FILE`, or to a NATS server, as nats://HOST:PORT/NAME, in place of stdout")
+	flags.BoolVar(&s.force, "force", false, "overwrite that file if it exists")
+	s.server.Register(flags, s.server.QuitIdle, func(flags *pflag.FlagSet) {
+		flags.BoolVar(&s.targetsOnly, "targets-only", false, "leave the calibration windows to another worker, which has --responses")
+	}, s.server.Bounds)
+	flags.Lookup("patience").Usage = "how long to wait for a late site, among several pipes or on a NATS server; 0 is for ever"
 	return func(ctx context.Context, args []string) error {
 		if err := cmp.Or(s.Validate(), s.responses.Validate()); err != nil {
 			return cli.Usagef("%v", err)

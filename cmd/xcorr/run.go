@@ -11,6 +11,7 @@ import (
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/internal/plots"
+	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
@@ -23,9 +24,12 @@ func run(ctx context.Context, s *settings, args []string) error {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(30)
 	}
+	in, out, err := s.links(args)
+	if err != nil {
+		return err
+	}
 	var picture *plots.Correlation
 	if s.plot != "" {
-		var err error
 		if picture, err = plots.NewCorrelation(s.plot); err != nil {
 			return cli.Usagef("--plot: %v", err)
 		}
@@ -41,33 +45,34 @@ func run(ctx context.Context, s *settings, args []string) error {
 	if network != nil {
 		s.SpeedMPerS = cmp.Or(s.SpeedMPerS, network.SpeedMPerS)
 	}
-	src, err := input.Open(&s.input, args)
+	var src sdr.Source
+	if in == nil {
+		if src, err = input.Open(&s.input, args); err != nil {
+			return err
+		}
+		defer src.Close() //nolint:errcheck // it was only read
+	}
+	lines, err := s.openOutput(ctx, args, in, out)
 	if err != nil {
 		return err
 	}
-	defer src.Close() //nolint:errcheck // it was only read
 
 	notes := newNotes(cli.Warnf)
 	s.responses.Network = network
 	s.responses.Note = func(line string) { cli.Notef("%s", line) }
 	s.responses.Emit = func(m tdoa.Measurement) error {
 		notes.add(m)
-		return writeLine(m)
+		return lines.write(m)
 	}
-	err = beacon.Correlate(ctx, src, s.Options, s.responses)
+	if in == nil {
+		err = beacon.Correlate(ctx, src, s.Options, s.responses)
+	} else {
+		err = s.work(ctx, in, out)
+	}
+	err = cmp.Or(err, lines.close())
 	notes.finish(s.plot != "")
 	if picture != nil && notes.windows > 0 {
 		err = cmp.Or(err, savePicture(s.plot, picture))
 	}
-	return err
-}
-
-// writeLine writes a measurement at once and whole, for a locator that is waiting.
-func writeLine(m tdoa.Measurement) error {
-	line, err := m.MarshalJSON()
-	if err != nil {
-		return err
-	}
-	_, err = os.Stdout.Write(append(line, '\n'))
 	return err
 }

@@ -35,6 +35,9 @@ type Options struct {
 	Targets func(context.Context, sdr.Source) error
 	Emit    func(tdoa.Measurement) error
 	Note    func(line string) // tells the user how each round went
+	// Done, if set, is told when all has been emitted of the windows up to an event.
+	// It is called under a Log only, and not for the windows that go to Targets.
+	Done func(event string) error
 }
 
 // Register declares --responses, --ready and --reference.
@@ -86,7 +89,9 @@ func (o *Options) Validate() error {
 // results to opts.Emit. It sets the options that follow from the correlator's.
 func Correlate(ctx context.Context, src sdr.Source, correlator xcorr.Options, opts Options) error {
 	opts.MaxPPM, opts.CenterHz, opts.Threads = correlator.MaxPPM, (correlator.Band.LowHz+correlator.Band.HighHz)/2, correlator.Threads
-	opts.Targets = func(ctx context.Context, src sdr.Source) error { return xcorr.Run(ctx, src, correlator, opts.Emit) }
+	if opts.Targets == nil {
+		opts.Targets = func(ctx context.Context, src sdr.Source) error { return xcorr.Run(ctx, src, correlator, opts.Emit) }
+	}
 	switch {
 	case opts.Reference != "":
 		return correlateUnder(ctx, src, correlator, opts)

@@ -166,6 +166,9 @@ func correlateUnder(ctx context.Context, src sdr.Source, correlator xcorr.Option
 		defer func() { err = errors.Join(err, r.close()) }()
 		s.reference = newUnder(ctx, r)
 	}
+	if opts.Done != nil {
+		return s.runInTurn(ctx, correlator)
+	}
 	err = xcorr.Run(ctx, s, correlator, s.emit)
 	if s.windows > 0 {
 		opts.Note(fmt.Sprintf("timed %s in %d of %d windows", s.source.ID, s.timed, s.windows))

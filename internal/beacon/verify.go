@@ -68,8 +68,8 @@ func Verify(ctx context.Context, src sdr.Source, opts Options) (err error) {
 
 // verifyStretch reports what the windows held even if they end in an error,
 // which the next peek then meets again.
-func (v *verifier) verifyStretch(ctx context.Context, windows *stretch, first *sdr.Window) error {
-	source, event, reported := windows.source, first.Event, false
+func (v *verifier) verifyStretch(ctx context.Context, windows *stretch, first *sdr.Window) (err error) {
+	source, event, latest, reported := windows.source, first.Event, "", false
 	unsought := silence(first, "no round had been issued: run calsource challenge with the same --ready")
 	for {
 		w, err := windows.Next(ctx)
@@ -82,24 +82,40 @@ func (v *verifier) verifyStretch(ctx context.Context, windows *stretch, first *s
 			if finder := v.finders[source.ID]; finder != nil {
 				reported, err = v.report(finder, source, "")
 			}
+			if err == nil && reported && latest != "" {
+				err = v.done(windows, latest)
+			}
 			v.rounds, v.finders = issued, map[string]*replica.Finder{}
 		}
 		if err = errors.Join(err, v.search(ctx, w, source.ID)); err != nil && ctx.Err() == nil {
 			return err
 		}
+		latest = w.Event
 		w.Release()
 	}
 	if finder := v.finders[source.ID]; finder != nil {
 		if reported {
 			event = ""
 		}
-		_, err := v.report(finder, source, event)
+		_, err = v.report(finder, source, event)
+	} else {
+		for i := 0; i < len(unsought.Pairs) && v.rounds != nil; i++ {
+			unsought.Pairs[i].Reason = v.misnamed(v.rounds[0], source.ID)
+		}
+		err = v.emit([]tdoa.Measurement{unsought}, source, event)
+	}
+	if err != nil || ctx.Err() != nil {
 		return err
 	}
-	for i := 0; i < len(unsought.Pairs) && v.rounds != nil; i++ {
-		unsought.Pairs[i].Reason = v.misnamed(v.rounds[0], source.ID)
+	return v.done(windows, latest)
+}
+
+// done calls Done, unless a fault has cut the windows short.
+func (v *verifier) done(windows *stretch, event string) error {
+	if err := windows.input.err; v.Done == nil || err != nil && !errors.Is(err, io.EOF) {
+		return nil //nolint:nilerr // the next peek meets it again
 	}
-	return v.emit([]tdoa.Measurement{unsought}, source, event)
+	return v.Done(event)
 }
 
 // newRounds returns those that were issued under Ready since the last call.

@@ -41,6 +41,9 @@ func Warnf(format string, args ...any) { Notef("warning: "+format, args...) }
 // password matches that of a receiver, in a quoted line of a network file.
 var password = regexp.MustCompile(`(?i)(password=)\S+`)
 
+// login matches the user and password, or the token, in the address of a NATS server.
+var login = regexp.MustCompile(`(?i)\b((?:nats|tls)://).*@`)
+
 func note(w io.Writer, name, text string) {
 	// Messages quote files, whose control characters must not reach a terminal.
 	text = strings.Map(func(r rune) rune {
@@ -49,6 +52,7 @@ func note(w io.Writer, name, text string) {
 		}
 		return r
 	}, text)
+	text = login.ReplaceAllString(text, "$1…@")
 	fmt.Fprintf(w, "%s: %s\n", name, password.ReplaceAllString(text, "$1…"))
 }
 

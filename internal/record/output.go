@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/transport"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/sdr/live"
 )
@@ -20,30 +21,49 @@ type Output struct {
 	force   bool
 	windows uint
 	quiet   bool
+
+	server      transport.Flags
+	bufferBytes int64
 }
 
 // OutputFlags names the flags that Output declares.
-var OutputFlags = []string{"output", "force", "windows", "quiet"}
+var OutputFlags = []string{"output", "force", "windows", "quiet", "buffer", "stream-age", "stream-size", "creds", "tls-ca", "tls-cert", "tls-key"}
 
-// Register declares --output, --force, --windows and --quiet.
+// Register declares --output, --force, --windows, --quiet, and the flags for a NATS server.
 func (o *Output) Register(flags *pflag.FlagSet) {
-	flags.StringVarP(&o.path, "output", "o", "", "write to `FILE`, such as run.sigmf, in place of stdout")
+	flags.StringVarP(&o.path, "output", "o", "", "write to `FILE`, such as run.sigmf, or to a NATS server, as nats://HOST:PORT/NAME, in place of stdout")
 	flags.BoolVar(&o.force, "force", false, "overwrite that file if it exists")
 	flags.UintVar(&o.windows, "windows", 0, "stop after `N` windows (default all; for radios, until Ctrl-C)")
 	flags.BoolVarP(&o.quiet, "quiet", "q", false, "show no progress")
+	o.server.Register(flags, func(flags *pflag.FlagSet) {
+		transport.SizeVar(flags, &o.bufferBytes, "buffer", "hold up to so many `BYTES` of samples while the NATS server is out of reach (default 250M)")
+	}, o.server.Bounds)
 }
 
 // Write copies the source's windows to the output, and closes the source.
 // Whatever stops it, every finished window stays readable.
 func (o *Output) Write(ctx context.Context, source sdr.Source) (err error) {
 	defer func() { err = errors.Join(err, source.Close()) }()
+	if transport.IsAddress(o.path) {
+		return o.send(ctx, source)
+	}
+	if err := o.server.Unused(); err != nil {
+		return err
+	}
 	file, err := cli.CreateBinary(o.path, o.force)
 	if err != nil {
 		return err
 	}
 	out := newArchive(file)
 	meter := newMeter(o, source, out.isFile)
-	err = o.copy(ctx, out, source, meter)
+	_, err = o.copy(ctx, source, func(window *sdr.Window) error {
+		defer window.Release()
+		err := out.write(window)
+		if err == nil {
+			meter.observe(window)
+		}
+		return err
+	})
 	meter.finish()
 
 	// In a pipe, a missing end mark tells the next program of the failure.
@@ -71,20 +91,19 @@ func (o *Output) judge(recorder *live.Recorder, windows uint, err error) error {
 	return nil
 }
 
-func (o *Output) copy(ctx context.Context, out *archive, source sdr.Source, meter *meter) error {
-	for o.windows == 0 || out.windows < o.windows {
+// copy hands the source's windows over to write, and returns how many were written.
+func (o *Output) copy(ctx context.Context, source sdr.Source, write func(*sdr.Window) error) (windows uint, err error) {
+	for ; o.windows == 0 || windows < o.windows; windows++ {
 		window, err := source.Next(ctx)
 		if errors.Is(err, io.EOF) {
 			break
 		}
 		if err == nil {
-			err = out.write(window)
+			err = write(window)
 		}
 		if err != nil {
-			return err
+			return windows, err
 		}
-		meter.observe(window)
-		window.Release()
 	}
-	return nil
+	return windows, nil
 }
