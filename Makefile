@@ -14,7 +14,7 @@ APIDIFF ?= apidiff
 # The last release, whose exported names must keep working.
 RELEASED ?= 5b6a532c82c76faa587907dd019d24747791fee4
 
-.PHONY: build demo demo-auth test lint api bench paper install dist clean help
+.PHONY: build demo demo-auth demo-network test lint api bench paper install dist clean help
 
 build: ## build the four commands into bin/
 	CGO_ENABLED=0 go build -o bin/ ./cmd/...
@@ -24,6 +24,9 @@ demo: build ## a timing attack fools the naive fix, and fails against ours
 
 demo-auth: build ## from keys to fix, under jamming and replay
 	@sh scripts/demo-auth.sh
+
+demo-network: build ## four sites, two workers and a NATS server on this machine; one worker is killed
+	@sh scripts/demo-network.sh
 
 # -count=1, since the test cache cannot see the binaries that tests run.
 test: ## run every test, and name those that lack a tool or data
@@ -57,4 +60,4 @@ clean: ## remove all that make wrote
 	rm -rf bin dist out
 
 help: ## list the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-10s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "%-13s %s\n", $$1, $$2}'

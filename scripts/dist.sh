@@ -28,7 +28,7 @@ for platform in "$@"; do
 	rm -rf "$stage"
 	mkdir -p "$stage/scripts" dist
 	go build -trimpath -ldflags='-s -w' -o "$stage/bin/" ./cmd/...
-	cp -R README.md docs fixtures "$stage"
+	cp -R README.md deploy docs fixtures "$stage"
 	cp scripts/demo*.sh "$stage/scripts"
 	copy_licences "$stage/licences"
 	(cd "$stage" && checksums bin/* >SHA256SUMS)

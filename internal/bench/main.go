@@ -36,6 +36,8 @@ var sections = []section{
 	{"capture", (*bench).capture},
 	{"locate", (*bench).locate},
 	{"pipeline", (*bench).pipeline},
+	{"transport", (*bench).transport},
+	{"workers", (*bench).workers},
 	{"fft", (*bench).fft},
 }
 
@@ -57,7 +59,7 @@ func main() {
 		Name:     "bench",
 		Summary:  "measure speed and memory beside SciPy, FFTW, gonum and go-dsp",
 		Usage:    []string{"[flags]"},
-		About:    "Run it from the top of the checkout, after make build. It needs 1.1 GB of temporary space.",
+		About:    "Run it from the top of the checkout, after make build. It needs 2 GB of temporary space.",
 		Examples: "go run ./internal/bench --only peers,fft",
 		Setup: func(flags *pflag.FlagSet) cli.Runner {
 			b := &bench{windows: standardWindows, out: os.Stdout}

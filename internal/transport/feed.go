@@ -14,7 +14,9 @@ const (
 	// feedBatch keeps what is on its way below the server's limit for one connection.
 	feedBatch = 64
 	// feedTick is how often an idle feed says that it has everything.
-	feedTick = 250 * time.Millisecond
+	feedTick = 200 * time.Millisecond
+	// miscountedAfter so long, messages that the server counts and does not send have expired.
+	miscountedAfter = 5 * time.Second
 )
 
 // Message is a stored message. One with no Seq stands for none, and then its Time
@@ -30,19 +32,19 @@ type Message struct {
 //
 // It makes its own pull requests, because the client library takes any empty message
 // with a status header for the server's word, and a site can store one. A stored
-// message is the only kind that has a reply subject.
+// message is the only kind that has a reply subject. The requests do not expire, since
+// version 2.9 of the server says nothing of one that expires just as a message comes.
 type Feed struct {
 	Began time.Time // by the server's clock
 
-	conn    *Conn
-	request string
-	inbox   string
-	replies chan *nats.Msg
+	conn           *Conn
+	consumer       jetstream.Consumer
+	request, inbox string
+	replies        chan *nats.Msg
 
-	owed      int       // messages, of the request that is out
-	asked     time.Time // when it was made
+	owed      int // messages, of the request that is out
 	delivered uint64
-	behind    bool          // the server has more
+	heard     time.Time     // when the last came
 	idle      bool          // the last that Next returned was the empty message
 	ahead     time.Duration // the server's clock, of ours
 }
@@ -57,55 +59,59 @@ func (s *Stream) Follow(ctx context.Context, filter string, from uint64) (*Feed,
 		return nil, err
 	}
 	info := consumer.CachedInfo()
-	f := &Feed{Began: info.Created, conn: s.conn, request: "$JS.API.CONSUMER.MSG.NEXT." + info.Stream + "." + info.Name, ahead: time.Until(info.Created)}
-	f.inbox, f.replies = s.conn.NATS.NewInbox(), make(chan *nats.Msg, 2*feedBatch)
-	if _, err := s.conn.NATS.ChanSubscribe(f.inbox, f.replies); err != nil {
-		return nil, err
-	}
 	s.conn.feeds.Store("$JS.API.CONSUMER.DELETE."+info.Stream+"."+info.Name, nil)
-	return f, nil
+	f := &Feed{
+		Began: info.Created, conn: s.conn, consumer: consumer, heard: time.Now(), ahead: time.Until(info.Created),
+		request: "$JS.API.CONSUMER.MSG.NEXT." + info.Stream + "." + info.Name, inbox: s.conn.NATS.NewInbox(), replies: make(chan *nats.Msg, 2*feedBatch),
+	}
+	_, err = s.conn.NATS.ChanSubscribe(f.inbox, f.replies)
+	return f, err
 }
 
 // Next returns the next message, or after a short wait the empty one.
 func (f *Feed) Next(ctx context.Context) (Message, error) {
-	for {
-		if f.owed == 0 {
-			f.owed, f.asked = feedBatch, time.Now()
-			if err := f.conn.NATS.PublishRequest(f.request, f.inbox, fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, feedBatch, feedTick)); err != nil {
-				return Message{}, err
-			}
+	if f.owed == 0 {
+		f.owed = feedBatch
+		if err := f.conn.NATS.PublishRequest(f.request, f.inbox, fmt.Appendf(nil, `{"batch":%d}`, feedBatch)); err != nil {
+			return Message{}, err
 		}
-		var m *nats.Msg
+	}
+	for began := time.Now(); ; {
 		select {
-		case m = <-f.replies:
-		case <-time.After(answerWithin):
-			return Message{}, errors.New("the server has stopped answering")
 		case <-ctx.Done():
 			return Message{}, ctx.Err()
-		}
-		switch {
-		case m.Reply != "":
+		case m := <-f.replies:
 			return f.stored(m)
-		case m.Header.Get("Status") != "408": // the request has expired
-			return Message{}, fmt.Errorf("the server has stopped this reader: %.100q", m.Header.Get("Description"))
+		case <-time.After(feedTick):
 		}
-		quiet := f.owed == feedBatch
-		if f.owed = 0; quiet || !f.behind {
+		asked := time.Now()
+		info, err := f.consumer.Info(ctx)
+		switch {
+		case err != nil:
+			return Message{}, err
+		case info.Delivered.Consumer == f.delivered && (info.NumPending == 0 || time.Since(f.heard) > miscountedAfter):
 			f.idle = true
-			return Message{Time: f.asked.Add(feedTick + f.ahead).Round(0)}, nil
+			return Message{Time: asked.Add(f.ahead).Round(0)}, nil
+		case len(f.replies) == 0 && asked.Sub(began) > answerWithin:
+			return Message{}, errMissing
 		}
 	}
 }
 
+var errMissing = errors.New("a message went missing on its way from the server")
+
 func (f *Feed) stored(m *nats.Msg) (Message, error) {
+	if m.Reply == "" {
+		return Message{}, fmt.Errorf("the server has stopped this reader: %.100q", m.Header.Get("Description"))
+	}
 	meta, err := m.Metadata()
 	if err != nil {
 		return Message{}, err
 	}
 	if f.delivered++; meta.Sequence.Consumer != f.delivered {
-		return Message{}, errors.New("a message went missing on its way from the server")
+		return Message{}, errMissing
 	}
-	f.owed, f.behind = f.owed-1, meta.NumPending > 0
+	f.owed, f.heard = f.owed-1, time.Now()
 	if f.idle { // so this one is new, and shows how the clocks have drifted
 		f.idle, f.ahead = false, time.Until(meta.Timestamp)
 	}

@@ -98,7 +98,7 @@ func (r *rig) sendGarbage() {
 			{"junk", "409", ""},
 			{"later", "", "hyperfix-recording 2\n{}\n"},
 			{"%zz", "", head + `"parts":[1]}`},
-			{"thief", "", head + `"parts":[1]}`}, // another sensor's samples
+			{"thief", "", head + `"parts":[2]}`}, // another sensor's samples
 			{"ghost", "", head + `"parts":[99999]}`},
 		} {
 			message := &nats.Msg{Subject: "hyperfix.city.samples." + m.sensor + ".recording", Data: []byte(m.data)}

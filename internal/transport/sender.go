@@ -101,19 +101,18 @@ func (s *Sender) report(dropped loss) {
 
 func (s *Sender) session(ctx context.Context, c *Conn) error {
 	defer s.outbox.update(func() { s.outbox.flowing = false })
-	for {
+	for found := false; ; found = true {
 		if s.batch == nil {
 			if err := s.fill(ctx); err != nil {
 				return err
 			}
 		}
-		err := s.send(ctx, c)
-		if errors.Is(err, jetstream.ErrNoStreamResponse) {
-			if err = s.makeStream(ctx); err == nil {
-				continue
+		if !found && s.batch != nil {
+			if err := s.awaitStream(ctx, c); err != nil {
+				return err
 			}
 		}
-		if err != nil || s.ending {
+		if err := s.send(ctx, c); err != nil || s.ending {
 			return err
 		}
 		s.batch = nil
@@ -121,17 +120,47 @@ func (s *Sender) session(ctx context.Context, c *Conn) error {
 	}
 }
 
-// makeStream uses a connection of its own, since a site need not have the right to do this.
-func (s *Sender) makeStream(ctx context.Context) error {
-	err := s.link.Try(ctx, func(ctx context.Context, c *Conn) error {
-		_, err := c.Make(ctx, Samples)
-		return err
-	})
-	if errors.Is(err, errForbidden) {
-		s.link.Warnf("no stream", "%s: the network does not exist yet, and this user may not make it: waiting for the first xcorr worker", s.link.Address)
-		return Sleep(ctx, 2*retryEvery)
+// awaitStream returns once an empty part has been stored. A site may have no right to ask
+// whether the stream exists, and between accounts the server does not say that it is missing.
+func (s *Sender) awaitStream(ctx context.Context, c *Conn) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	subject, answers := c.SensorSubject(s.batch[0].sensor, "part"), make(chan error)
+	for mayMake := true; ; {
+		go func() { // earlier ones go on waiting, for a link that is only slow
+			_, err := c.JS.Publish(ctx, subject, nil, jetstream.WithRetryAttempts(0))
+			if !errors.Is(err, context.DeadlineExceeded) {
+				select {
+				case answers <- err:
+				case <-ctx.Done():
+				}
+			}
+		}()
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(2 * retryEvery):
+		case err := <-answers:
+			if !errors.Is(err, jetstream.ErrNoStreamResponse) {
+				return err
+			}
+			if !mayMake {
+				_ = Sleep(ctx, retryEvery)
+			}
+		}
+		if !mayMake {
+			s.link.Warnf("no stream", "%s: the network does not answer, and this user may not make it: waiting for the first xcorr worker", s.link.Address)
+			continue
+		}
+		// It takes a connection of its own, which a refusal ends.
+		err := s.link.Try(ctx, func(ctx context.Context, c *Conn) error {
+			_, err := c.Make(ctx, Samples)
+			return err
+		})
+		if mayMake = !errors.Is(err, errForbidden); mayMake && err != nil {
+			return err
+		}
 	}
-	return err
 }
 
 // fill makes the next batch: of windows, or of the end marks once there are none.

@@ -106,8 +106,8 @@ func TestMeasurementsEqualThePipes(t *testing.T) {
 	}{
 		{name: "windows larger than a message", scene: []string{`"60ms"`, `"300ms"`, "windows = 15", "windows = 1"}, part: `"tdoa_s"`, count: 2},
 		{name: "several transmitters", flags: "--emitters 2", scene: append([]string{"\n[attack]", second}, short...), part: `"emitter":2`, count: 6},
-		{name: "a reference beside the target", flags: "--reference CS@434.5M:434.74M", part: `"reference":"CS"`, count: 12,
-			scene:  append([]string{"\n[attack]", second, "[[calibration]]\nsource = \"CS\"\nwindows = 15", ""}, short...),
+		{name: "a reference beside the target", flags: "--reference CS@434.5M:434.74M", part: `"reference":"CS"`, count: 16,
+			scene:  append([]string{"\n[attack]", second}, short...),
 			change: func(_ int, w *sdr.Window) { w.Source = nil }},
 		{name: "rounds between the targets", scene: append([]string{"windows = 15", "windows = 2\nwhen = [\"before\", \"between\", \"after\"]"}, short...), part: `"source"`, count: 14},
 		{name: "a step that only two windows show", scene: short, part: "its clock stepped", count: 1, change: func(number int, w *sdr.Window) {

@@ -139,13 +139,13 @@ var errIdle = errors.New("there is nothing to do")
 
 func (w *worker) serve(ctx context.Context, in, out *transport.Conn) (err error) {
 	s := &session{worker: w, in: in, out: out, jobs: make(chan *job), outcomes: make(chan *outcome)}
+	if s.samples, err = in.Make(ctx, transport.Samples); err != nil {
+		return err
+	}
 	if s.windows, err = in.Make(ctx, transport.Windows); err != nil {
 		return err
 	}
 	if s.results, err = out.Make(ctx, transport.Measurements); err != nil {
-		return err
-	}
-	if s.samples, err = in.Make(ctx, transport.Samples); err != nil {
 		return err
 	}
 	s.series = in.Name + "-" + s.windows.CachedInfo().Config.Description
