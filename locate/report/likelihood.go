@@ -23,7 +23,7 @@ type pageHypothesis struct {
 }
 
 func newPageLikelihood(l *locate.Likelihood) *pageLikelihood {
-	if l == nil {
+	if l == nil || len(l.Hypotheses) == 0 {
 		return nil
 	}
 	p := &pageLikelihood{PriorM: roundMetres(l.PriorM), PriorSigmaM: finite(l.PriorSigmaM), Centre: coordinates(l.Centre), LimitM: finite(l.LimitM)}

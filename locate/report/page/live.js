@@ -19,7 +19,11 @@ class Feed {
     $("verdict").ariaLive = "off";
     setInterval(() => $("verdict").style.removeProperty("min-height"), 60e3); // or one long verdict would leave a gap for weeks
     this.showStatus();
-    this.follow();
+    this.follow().catch((fault) => { // a page that has stopped must not go on saying "Live"
+      this.fault = fault;
+      this.showStatus();
+      throw fault;
+    });
   }
 
   async follow() {
@@ -67,6 +71,7 @@ class Feed {
 
   status() {
     const { ended, quietS, fixAgeS, next } = this.run.live;
+    if (this.fault) return ["bad", `This page has stopped (${this.fault.message}). Reload it`];
     if (this.lostSince) return ["bad", `No connection to locate for ${formatAge((Date.now() - this.lostSince) / 1000)}. Trying again`];
     if (ended) return ["muted", "The input has ended"];
     if (quietS > QUIET_S) return ["warn", `No input for ${formatAge(quietS)}`];

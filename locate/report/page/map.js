@@ -182,7 +182,7 @@ function drawCloseup(view, { fix, layers, highlighted }) {
   if (layers.likelihood) drawLikelihood(pen, view, fix);
   if (layers.hyperbolae) drawHyperbolae(pen, view, fix, highlighted);
   drawRegion(pen, view, fix);
-  pen.paint(circle(view.pixelOf(fix.position), 3), { fill: "ink", stroke: "ground" });
+  pen.paint(circle(view.pixelOf(fix.position), 3), { fill: "fix", stroke: "ground", width: 1.5 });
   drawScaleBar(pen, view, [10, pen.height - 12]);
   pen.text("Close-up", [10, 14], { bold: true });
   return pen.marks;
