@@ -12,6 +12,7 @@ class Page {
   framing = "all"; // what the view keeps in sight, until the reader moves it
 
   redrawMap = oncePerFrame(() => {
+    if (this.view.resized && this.framing) this.frame(this.framing);
     const known = this.marks.size;
     const marks = [...drawMap(this.view, this), ...(this.fix.position ? drawCloseup(this.closeup, this) : [])];
     marks.forEach((mark) => this.marks.add(mark));
@@ -44,7 +45,6 @@ class Page {
   }
 
   repaint() {
-    if (this.framing) this.frame(this.framing);
     showLegend(this.marks, this.layers, this.redrawMap);
     this.redrawMap();
     this.redrawCharts();
@@ -104,9 +104,10 @@ class Page {
   frame(framing) {
     const { view, fix, run: { frame } } = this;
     this.framing = framing;
+    view.measure();
     if (framing === "all" || framing === "sensors") {
       const positions = this.overview();
-      if (positions.length) view.fit(positions, Math.min(70, view.canvas.clientWidth / 7));
+      if (positions.length) view.fit(positions, Math.min(70, view.width / 7));
     } else if (fix.position && framing === "fix") {
       view.fit(surroundings(frame, fix), view.height / 4);
     } else if (fix.position) {

@@ -18,6 +18,8 @@ class View {
     this.height = this.canvas.clientHeight;
   }
 
+  get resized() { return this.width !== this.canvas.clientWidth || this.height !== this.canvas.clientHeight; }
+
   toPixel([u, v]) {
     return [this.width / 2 + (u - this.centre[0]) / this.unitsPerPixel,
       this.height / 2 - (v - this.centre[1]) / this.unitsPerPixel];
