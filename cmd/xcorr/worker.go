@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -45,6 +46,10 @@ func (s *settings) work(ctx context.Context, in, out *transport.Link) error {
 	if s.targetsOnly && (s.responses.Log != "" || s.responses.Reference != "") {
 		return cli.Usagef("--targets-only is for a worker without --responses, and does not go with --reference, under which every window holds responses")
 	}
+	// Each message from the server is garbage at once. Counted as live, this memory makes
+	// collections rarer, which halves the work on an easy signal. It is never touched.
+	ballast := make([]byte, 64<<20)
+	defer runtime.KeepAlive(ballast)
 	return worker.Run(ctx, worker.Options{
 		In: in, Out: out, Idle: s.server.Idle(), Input: &s.input, Correlator: s.Options, Responses: s.responses, TargetsOnly: s.targetsOnly,
 	})

@@ -113,6 +113,7 @@ func (b *bench) transport(ctx context.Context) error {
 	long.windows, many.sensors, many.windows = 10*long.windows, 100, max(1, many.windows/10)
 	fmt.Fprintln(b.out, "processor time and peak memory, through a pipe and through a NATS server")
 	var trips []trip
+	var piped []usage // by the locator
 	for _, w := range []workload{b.standard(), long, many, b.narrow()} {
 		err := b.withStream(ctx, w, func(stream string) error {
 			capture, xcorr := b.command("capture", "", stream), b.command("xcorr", stream, "--threads", "1")
@@ -130,7 +131,7 @@ func (b *bench) transport(ctx context.Context) error {
 				return err
 			}
 			t := best[0]
-			trips = append(trips, t)
+			trips, piped = append(trips, t), append(piped, pipe[2])
 			fmt.Fprintf(b.out, "%v: %.0f MB of samples, %.1f MB of measurements\n", w, 2*w.megasamples(), float64(measurements.Size())/1e6)
 			row := func(name string, pipe, server usage) string {
 				return fmt.Sprintf("%s\t%.2f\t%.2f\t%.0f\t%.0f\t", name, pipe.cpuS, server.cpuS, pipe.peakMB, server.peakMB)
@@ -151,17 +152,19 @@ func (b *bench) transport(ctx context.Context) error {
 	const allowance = 1.2 // for scatter
 	b.atMost("growth of a site's memory over ten times the length", trips[1].site.peakMB/trips[0].site.peakMB, allowance)
 	b.atMost("growth of a worker's", trips[1].workers.peakMB/trips[0].workers.peakMB, allowance)
-	b.atMost("growth of the locator's", trips[1].locate.peakMB/trips[0].locate.peakMB, allowance)
+	// In a pipe too, the locator takes some hundred fixes to reach its working size.
+	b.atMost("the locator's memory at that length, over that in a pipe", trips[1].locate.peakMB/piped[1].peakMB, allowance)
 	return nil
 }
 
 // workers compares two workers with one. The server runs on the same machine, and with
-// only two cores it takes from the second worker, most of all on the easiest signal.
+// only two cores it takes from the second worker: the more, the easier the signal.
 func (b *bench) workers(ctx context.Context) error {
-	easy, hard := b.standard(), b.standard()
+	easy, hard, channel := b.standard(), b.standard(), b.narrow()
+	channel.sensors, channel.windows, channel.name = 32, b.windows, "one narrow channel"
 	easy.windows, hard.windows, hard.signal = 5*easy.windows, 2*hard.windows, ofdm(hard.rateHz)
 	easy.name = "Wide and clear"
-	for _, w := range []workload{hard, easy} {
+	for _, w := range []workload{channel, hard, easy} {
 		fmt.Fprintf(b.out, "workers of one thread, %v, of %s\n", w, w.name)
 		err := b.withStream(ctx, w, func(stream string) error {
 			trips, err := b.bestTrips(ctx, w, stream, 1, 2)

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// partBytes crosses a link of 40 kbit/s within answerWithin.
-	partBytes = 128 << 10
+	// A small part crosses a link of 40 kbit/s within answerWithin. Large ones cost a third less processor time.
+	smallPartBytes, largePartBytes = 128 << 10, 512 << 10
 	// partsAtOnce are asked for together, to hide the round trip.
 	partsAtOnce = 16
 )
@@ -26,7 +26,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 type Body struct {
 	Bytes int      `json:"bytes,omitempty"`
 	CRC   uint32   `json:"crc32c,omitempty"`
-	Parts []uint64 `json:"parts,omitempty"` // sequence numbers in the same stream
+	Parts []uint64 `json:"parts,omitempty"` // sequence numbers in the stream that has the parts
 }
 
 func newBody(data []byte) Body { return Body{Bytes: len(data), CRC: crc32.Checksum(data, castagnoli)} }
@@ -37,14 +37,16 @@ func (b Body) validate() error {
 			return errors.New("its parts are out of order")
 		}
 	}
-	if b.Bytes < len(b.Parts) || b.Bytes > min(sdr.MaxWindowBytes, len(b.Parts)*partBytes) {
+	if b.Bytes < len(b.Parts) || b.Bytes > sdr.MaxWindowBytes || int64(b.Bytes) > int64(len(b.Parts))*largePartBytes {
 		return fmt.Errorf("%d parts cannot hold %d bytes", len(b.Parts), b.Bytes)
 	}
 	return nil
 }
 
 // partSize leaves room for the headers within the server's limit on a message.
-func (c *Conn) partSize() int { return int(max(min(partBytes, c.NATS.MaxPayload()-512), 512)) }
+func (c *Conn) partSize(wanted int) int {
+	return int(max(min(int64(wanted), c.NATS.MaxPayload()-512), 512))
+}
 
 // ErrGone is what remains of data that the server does not have, or has damaged.
 var ErrGone = errors.New("the server no longer has them whole")
@@ -102,7 +104,7 @@ func (s *Stream) Load(ctx context.Context, subject string, b Body) ([]byte, erro
 // store publishes data in parts, one after the other.
 func (s *Stream) store(ctx context.Context, subject string, data []byte) (Body, error) {
 	b := newBody(data)
-	for part := range slices.Chunk(data, s.conn.partSize()) {
+	for part := range slices.Chunk(data, s.conn.partSize(smallPartBytes)) {
 		ack, err := s.conn.JS.Publish(ctx, subject, part, jetstream.WithRetryAttempts(0))
 		if err != nil {
 			return Body{}, err

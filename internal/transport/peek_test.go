@@ -37,15 +37,9 @@ func (r *rig) consumer() (info jetstream.ConsumerInfo) {
 // recordings counts those on the server.
 func (r *rig) recordings() (count uint64) {
 	_ = r.with(func(ctx context.Context, c *transport.Conn) error {
-		stream, err := c.Open(ctx, transport.Samples)
-		if err != nil {
-			return err
-		}
-		info, err := stream.Info(ctx, jetstream.WithSubjectFilter("hyperfix.city.samples.*.recording"))
+		stream, err := c.Open(ctx, transport.Recordings)
 		if err == nil {
-			for _, n := range info.State.Subjects {
-				count += n
-			}
+			count = stream.CachedInfo().State.Msgs
 		}
 		return err
 	})

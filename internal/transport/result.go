@@ -58,7 +58,7 @@ func (s *Stream) AppendResult(ctx context.Context, series string, after uint64, 
 		}
 		lines = append(append(lines, line...), '\n')
 	}
-	if r.Body = (Body{}); len(lines) > s.conn.partSize()-256 {
+	if r.Body = (Body{}); len(lines) > s.conn.partSize(smallPartBytes)-256 {
 		if r.Body, err = s.store(ctx, s.conn.Subject(Measurements, "part"), lines); err != nil {
 			return 0, err
 		}

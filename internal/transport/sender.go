@@ -19,7 +19,7 @@ const (
 	// DefaultBufferBytes is 50 s of an RTL-SDR.
 	DefaultBufferBytes = 250e6
 	// A burst is sent before any acknowledgement is awaited. Its size is kept near a second of the link.
-	leastBurstBytes, greatestBurstBytes = partBytes, 4 << 20
+	leastBurstBytes, greatestBurstBytes = smallPartBytes, 4 << 20
 )
 
 // Sender publishes the windows of a site.
@@ -41,8 +41,9 @@ type Sender struct {
 // letter is one sensor's part of a window, on its way.
 type letter struct {
 	Recording
-	sensor string
-	unsent []byte // of its samples
+	sensor    string
+	unsent    []byte // of its samples
+	partBytes int    // the same at each try, so that the server knows the parts again
 }
 
 // NewSender starts to connect. While the server is out of reach, windows wait in up to
@@ -154,7 +155,10 @@ func (s *Sender) awaitStream(ctx context.Context, c *Conn) error {
 		}
 		// It takes a connection of its own, which a refusal ends.
 		err := s.link.Try(ctx, func(ctx context.Context, c *Conn) error {
-			_, err := c.Make(ctx, Samples)
+			_, err := c.Make(ctx, Recordings)
+			if err == nil {
+				_, err = c.Make(ctx, Samples)
+			}
 			return err
 		})
 		if mayMake = !errors.Is(err, errForbidden); mayMake && err != nil {
@@ -171,7 +175,7 @@ func (s *Sender) fill(ctx context.Context) error {
 	}
 	add := func(sensor string, r Recording, data []byte) {
 		r.Run, r.Number, r.Radio, s.sensors[sensor] = s.run, s.number, s.radio, true
-		s.batch = append(s.batch, &letter{r, sensor, data})
+		s.batch = append(s.batch, &letter{r, sensor, data, min(s.burst, largePartBytes)})
 	}
 	for _, w := range windows {
 		s.number++
@@ -202,7 +206,7 @@ func (s *Sender) send(ctx context.Context, c *Conn) error {
 	b := burst{sender: s, conn: c}
 	for _, l := range s.batch {
 		offset := l.Bytes - len(l.unsent)
-		for part := range slices.Chunk(l.unsent, c.partSize()) {
+		for part := range slices.Chunk(l.unsent, c.partSize(l.partBytes)) {
 			id := fmt.Sprint(s.run, " ", l.Number, " ", l.Place, " ", offset, " ", len(part))
 			if err := b.add(ctx, c.SensorSubject(l.sensor, "part"), id, part, func(seq uint64) {
 				l.Parts, l.unsent = append(l.Parts, seq), l.unsent[len(part):]

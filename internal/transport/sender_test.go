@@ -47,7 +47,7 @@ func TestRadioDropsTheOldestAndSaysSo(t *testing.T) {
 
 	var got []string
 	r.must(r.with(func(ctx context.Context, c *transport.Conn) error {
-		stream, err := c.Open(ctx, transport.Samples)
+		stream, err := c.Open(ctx, transport.Recordings)
 		r.must(err)
 		feed, err := stream.Follow(ctx, c.Subject(transport.Samples, "*", "recording"), 1)
 		r.must(err)
@@ -98,6 +98,7 @@ func TestStreamsHaveBounds(t *testing.T) {
 	check(transport.Samples, time.Hour, 1e9)
 	r.run(worker + "--quit-idle 0.1s --stream-age 10min --stream-size 50M")
 	check(transport.Samples, 10*time.Minute, 50e6)
+	check(transport.Recordings, 10*time.Minute, 100e6)
 	check(transport.Windows, 24*time.Hour, 100e6)
 	check(transport.Measurements, 24*time.Hour, 500e6)
 	// With this server's small messages, the samples came in many parts.

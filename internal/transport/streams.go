@@ -16,12 +16,14 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-// Kind is one of a network's streams. Stream hyperfix_NAME_KIND holds the subjects hyperfix.NAME.KIND.>.
+// Kind is one of a network's streams. Stream hyperfix_NAME_KIND holds the subjects hyperfix.NAME.KIND.>,
+// except that all that a site sends is under hyperfix.NAME.samples, where one permission covers it.
 type Kind string
 
 // The streams, and the rest of their subjects.
 const (
-	Samples      Kind = "samples"      // SENSOR.recording, a [Recording]; SENSOR.part, its samples
+	Samples      Kind = "samples"      // SENSOR.part: some bytes of a recording
+	Recordings   Kind = "recordings"   // SENSOR.recording: a [Recording]. Every worker reads them all, so they lie apart from the samples
 	Windows      Kind = "windows"      // next: the recordings of one window. Its sequence number is the window's
 	Measurements Kind = "measurements" // result.SERIES, a [Result]; part, more of its lines; done.READER, a bookmark
 	Turn         Kind = "turn"         // next: the one message, whose holder verifies responses
@@ -33,6 +35,7 @@ var bounds = map[Kind]struct {
 	bytes int64
 }{
 	Samples:      {time.Hour, 2e9},
+	Recordings:   {time.Hour, 100e6},
 	Windows:      {24 * time.Hour, 100e6},
 	Measurements: {24 * time.Hour, 500e6},
 	Turn:         {10 * 365 * 24 * time.Hour, 1e3},
@@ -106,16 +109,19 @@ func (c *Conn) Open(ctx context.Context, kind Kind) (*Stream, error) {
 func (c *Conn) Make(ctx context.Context, kind Kind) (*Stream, error) {
 	var age time.Duration
 	var bytes int64
-	if kind == Samples {
+	subject, largest := c.Subject(kind, ">"), int32(-1)
+	switch kind {
+	case Samples:
 		age, bytes = Seconds(c.flags.StreamAgeS), c.flags.StreamBytes
+		subject, largest = c.Subject(Samples, "*", "part"), largePartBytes+1024
+	case Recordings:
+		age = Seconds(c.flags.StreamAgeS)
+		subject, largest = c.Subject(Samples, "*", "recording"), smallPartBytes
 	}
 	stream, err := c.Open(ctx, kind)
 	config := jetstream.StreamConfig{
-		Name: c.streamName(kind), Subjects: []string{c.Subject(kind, ">")}, Description: rand.Text(),
-		MaxAge: bounds[kind].age, MaxBytes: bounds[kind].bytes, AllowDirect: true,
-	}
-	if kind == Samples {
-		config.MaxMsgSize = 2 * partBytes
+		Name: c.streamName(kind), Subjects: []string{subject}, Description: rand.Text(),
+		MaxAge: bounds[kind].age, MaxBytes: bounds[kind].bytes, MaxMsgSize: largest, AllowDirect: true,
 	}
 	store := c.JS.CreateStream
 	if err == nil {

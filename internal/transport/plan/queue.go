@@ -22,7 +22,7 @@ const maxQueued = 1 << 16
 
 // Entry is what the planner needs to know of one message from a site.
 type Entry struct {
-	Seq     uint64    // in the stream of samples
+	Seq     uint64    // in the stream of recordings
 	Arrived time.Time // by the server's clock
 
 	Run    string // the same for all that one capture sends
@@ -52,7 +52,7 @@ type Window struct {
 // Sensor is one sensor's part in a window.
 type Sensor struct {
 	ID      string   `json:"id"`
-	Use     []uint64 `json:"use,omitempty"` // its messages in the stream of samples
+	Use     []uint64 `json:"use,omitempty"` // its messages in the stream of recordings
 	Cut     bool     `json:"cut,omitempty"` // they must be cut to the window
 	Bytes   int      `json:"bytes,omitempty"`
 	Stepped bool     `json:"stepped,omitempty"` // without Use, it stays due

@@ -172,7 +172,7 @@ func (s *session) load(ctx context.Context, seq uint64, window *plan.Window) (*s
 func (s *session) loadSensor(ctx context.Context, sensor plan.Sensor, span input.Span) (joined sdr.Recording, err error) {
 	var pieces sdr.Window
 	for _, seq := range sensor.Use {
-		data, err := s.samples.Get(ctx, s.in.SensorSubject(sensor.ID, "recording"), seq)
+		data, err := s.recordings.Get(ctx, s.in.SensorSubject(sensor.ID, "recording"), seq)
 		if err != nil {
 			return joined, err
 		}

@@ -53,13 +53,13 @@ func (s *session) plan(ctx context.Context) error {
 	}
 	var from uint64
 	if p.last != nil {
-		if from = p.last.Resume; from > s.samples.CachedInfo().State.LastSeq+1 || s.samples.CachedInfo().Created.After(p.last.Arrived) {
-			from, p.last = 0, nil // the stream of samples was made anew
-		} else if from < s.samples.CachedInfo().State.FirstSeq && p.last.Arrived.Before(s.samples.CachedInfo().State.FirstTime) {
-			s.in.Warnf("expired", "%s: the server has dropped old samples, and some may not have been measured: keep a worker running, or raise --stream-age and --stream-size", s.in.Address)
+		if from = p.last.Resume; from > s.recordings.CachedInfo().State.LastSeq+1 || s.recordings.CachedInfo().Created.After(p.last.Arrived) {
+			from, p.last = 0, nil // the stream of recordings was made anew
+		} else if from < s.recordings.CachedInfo().State.FirstSeq && p.last.Arrived.Before(s.recordings.CachedInfo().State.FirstTime) {
+			s.in.Warnf("expired", "%s: the server has dropped old recordings, and some may not have been measured: keep a worker running, or raise --stream-age", s.in.Address)
 		}
 	}
-	feed, err := s.samples.Follow(ctx, s.in.Subject(transport.Samples, "*", "recording"), from)
+	feed, err := s.recordings.Follow(ctx, "", from)
 	if err != nil {
 		return err
 	}

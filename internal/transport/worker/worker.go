@@ -75,10 +75,10 @@ type worker struct {
 // session is a worker on one connection.
 type session struct {
 	*worker
-	in, out                   *transport.Conn
-	samples, windows, results *transport.Stream
-	consumer                  jetstream.Consumer
-	series                    string
+	in, out                               *transport.Conn
+	recordings, samples, windows, results *transport.Stream
+	consumer                              jetstream.Consumer
+	series                                string
 
 	jobs     chan *job     // that have been taken
 	outcomes chan *outcome // that wait for their turn
@@ -139,6 +139,10 @@ var errIdle = errors.New("there is nothing to do")
 
 func (w *worker) serve(ctx context.Context, in, out *transport.Conn) (err error) {
 	s := &session{worker: w, in: in, out: out, jobs: make(chan *job), outcomes: make(chan *outcome)}
+	// A site waits for the stream of samples, and takes that of recordings for granted.
+	if s.recordings, err = in.Make(ctx, transport.Recordings); err != nil {
+		return err
+	}
 	if s.samples, err = in.Make(ctx, transport.Samples); err != nil {
 		return err
 	}
