@@ -28,6 +28,10 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			transmitter: `echo = [{sensors = ["S2"], delay = 0.0032, gain_db = 3}]`,
 			receivers:   []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 9.3`}, seed: 5,
 		}},
+		{"data cuts dips into the ridge of a preamble", 1e-08, 0, scene{
+			sensors: 3, window: "1s", signal: `kind = "lora", spreading_factor = 12, snr_db = 25`,
+			receivers: []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 9.3`, `sensors = ["S1"], clock_offset = 0.7`}, seed: 54,
+		}},
 		{"a louder echo is beyond the part that is searched", 2e-08, 0, scene{
 			sensors: 2, signal: `snr_db = 5`, transmitter: `echo = [{sensors = ["S1"], delay = 0.0004, gain_db = 9}]`, seed: 16,
 		}},

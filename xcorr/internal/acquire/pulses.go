@@ -8,7 +8,6 @@ import (
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
 	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
-	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
@@ -54,10 +53,6 @@ func pulseInterval(s *baseband.Signal) int {
 // the delay product matches at every pulse. That of each pulse with the next keeps their phases, which tell the lag.
 func (s *search) pulseProduct() {
 	if gap := s.reference.pulseInterval(); gap > 0 {
-		var temp pool.Scratch
-		defer temp.Release()
-		r := s.a.ProductSpectrum(&temp, s.whole(), gap)
-		baseband.Correlate(r, r, s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}, gap))
-		s.tryPeaks(r, s.whole())
+		s.tryProduct(gap)
 	}
 }

@@ -63,6 +63,14 @@ func (s *search) resolveCoupling() coupling {
 	return coupled
 }
 
+// ridgeProduct tries every lag for a sweep, by the delay product of all of a. That has no ridge, since it
+// matches where the sweeps start again. Climbing cannot cross the dips that a few symbols of data cut into a ridge.
+func (s *search) ridgeProduct() {
+	if s.belowTop() {
+		s.tryProduct(s.a.ProductGap())
+	}
+}
+
 // findTop moves the best match along its ridge.
 func (s *search) findTop(slope float64) coupling {
 	start, far := s.best, levelCells*s.width()

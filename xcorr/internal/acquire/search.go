@@ -80,6 +80,7 @@ func (s *search) run(effort Effort) {
 		{brief, s.delayProduct},
 		{Cheap, s.pulseProduct},
 		{Cheap, s.cafRidge},
+		{Cheap, s.ridgeProduct},
 		{Thorough, s.cafNear},
 		{Exhaustive, s.cafFar},
 	} {
@@ -112,9 +113,15 @@ func (s *search) clear() bool {
 }
 
 // settled reports whether it also holds over all of the overlap. A preamble alone can match at a wrong lag.
+// So can a sweep, anywhere on its ridge.
 func (s *search) settled() bool {
 	all := s.overlap(s.whole(), num.Round(s.best.lag))
-	return s.clear() && 2*s.best.samples() > all.Hi-all.Lo
+	return s.clear() && 2*s.best.samples() > all.Hi-all.Lo && !s.belowTop()
+}
+
+// belowTop reports whether the best match lies on a ridge that may rise further.
+func (s *search) belowTop() bool {
+	return s.found() && s.best.coherence < keptPromise*s.promised && s.ridgeSlope() != 0
 }
 
 // carrierReach returns how far from 0 Hz the carrier may lie, in cycles per sample.
@@ -264,6 +271,15 @@ func (s *search) delayProduct() {
 		baseband.Correlate(r, s.reference.products[i](), theirs)
 		s.tryPeaks(r, snippet)
 	}
+}
+
+// tryProduct tries the peaks of the delay products of all of a and b.
+func (s *search) tryProduct(gap int) {
+	var temp pool.Scratch
+	defer temp.Release()
+	r := s.a.ProductSpectrum(&temp, s.whole(), gap)
+	baseband.Correlate(r, r, s.b.ProductSpectrum(&temp, baseband.Span{Hi: len(s.b.Samples)}, gap))
+	s.tryPeaks(r, s.whole())
 }
 
 // lagRange returns the lags at which enough of a snippet meets b.
