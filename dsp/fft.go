@@ -29,7 +29,7 @@ func NewFFT(n int) *FFT {
 	}
 	return plans.get(n, func(n int) *FFT {
 		if vectorized && n >= tileSize/4 {
-			return &FFT{n: n, vector: newVectorFFT(max(n, tileSize))}
+			return &FFT{n: n, vector: newVectorFFT(max(n, tileSize), fftLanes(n))}
 		}
 		return &FFT{n: n, scalar: newScalarFFT(n)}
 	})

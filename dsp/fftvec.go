@@ -13,19 +13,28 @@ const (
 	turnedSpan    = 256
 )
 
-// vectorFFT transforms by decimation in time. Its first pass leaves 8-point
-// transforms in bit-reversed order, as blocks of eight real parts and then
-// eight imaginary ones. Radix-4 passes join them without a shuffle, after one
+// vectorFFT transforms by decimation in time. Its first pass leaves transforms
+// of one block each in bit-reversed order, with the real parts and then
+// the imaginary ones. Radix-4 passes join them without a shuffle, after one
 // of radix 2 if the length needs it, and the last interleaves the parts again.
 type vectorFFT struct {
 	// Byte offsets of each tile and its bit reversal; swaps has each pair once.
 	tiles, swaps [][2]uint32
 	last         *pass
+	lanes        int
 }
 
-func newVectorFFT(n int) *vectorFFT {
-	count := n / tileSize
-	f := &vectorFFT{tiles: make([][2]uint32, 0, count), last: passFor(n)}
+// fftLanes returns the size of the blocks for a transform.
+func fftLanes(n int) int {
+	if widened && n >= wideLanes*wideLanes {
+		return wideLanes
+	}
+	return lanes
+}
+
+func newVectorFFT(n, lanes int) *vectorFFT {
+	count := n / (lanes * lanes)
+	f := &vectorFFT{tiles: make([][2]uint32, 0, count), last: passFor(n, lanes), lanes: lanes}
 	width := bits.TrailingZeros(uint(count))
 	// Run through the lowest and highest bits first, so that the tiles on both
 	// sides come in runs: memory is slow to serve one cache line at a time.
@@ -33,7 +42,7 @@ func newVectorFFT(n int) *vectorFFT {
 	for i := range count {
 		low, high, middle := i%(1<<edge), i>>edge%(1<<edge), i>>(2*edge)
 		from := reverse(high, width) | middle<<edge | low
-		const blockBytes = 8 * lanes
+		blockBytes := 8 * lanes
 		tile := [2]uint32{uint32(from * blockBytes), uint32(reverse(from, width) * blockBytes)}
 		f.tiles = append(f.tiles, tile)
 		if tile[0] <= tile[1] {
@@ -48,9 +57,9 @@ func (f *vectorFFT) transform(dst, src []complex64, sign float32) {
 		src = dst[:copy(dst, src)]
 	}
 	if &dst[0] == &src[0] {
-		fftFirstInPlaceVec(dst, f.swaps, sign)
+		fftFirstInPlaceVec(dst, f.swaps, f.lanes, sign)
 	} else {
-		fftFirstVec(dst, src, f.tiles, sign)
+		fftFirstVec(dst, src, f.tiles, f.lanes, sign)
 	}
 	f.finish(dst, sign)
 }
@@ -60,11 +69,11 @@ func (f *vectorFFT) finish(dst []complex64, sign float32) {
 	p := f.last
 	p.before.run(dst)
 	if p.turns == nil {
-		fftRadix4LastVec(dst, p.size/4, p.twiddles, sign)
+		fftRadix4LastVec(dst, p.size/4, p.twiddles, p.size/4, p.lanes, sign)
 		return
 	}
 	for i := range p.turns {
-		fftRadix4TurnedLastVec(dst[i*turnedSpan:], p.size/4, p.twiddles, &p.turns[i], sign)
+		fftRadix4TurnedLastVec(dst[i*turnedSpan:], p.size/4, p.twiddles, turnedSpan, p.lanes, &p.turns[i], sign)
 	}
 }
 
@@ -82,36 +91,41 @@ func (f *vectorFFT) transformShort(dst, src []complex64, sign float32) {
 
 // pass makes transforms of one size from shorter ones. Plans share their passes.
 type pass struct {
-	size   int
-	before *pass // nil after the first pass
+	size, lanes int
+	before      *pass // nil after the first pass
 	// twiddles has the powers 1, 2 and 3 of exp(-2πi·k/size), as blocks. In a
 	// long pass it stops at turnedSpan, and turns has them for each multiple.
-	twiddles [][3][2][lanes]float32
+	twiddles []float32
 	turns    [][3]complex64
 }
 
-var passes bySize[*pass]
+var passes [wideLanes / lanes]bySize[*pass]
 
-func passFor(size int) *pass {
+func passFor(size, lanes int) *pass {
 	if size <= lanes {
 		return nil
 	}
-	return passes.get(size, newPass)
+	return passes[lanes/wideLanes].get(size, func(size int) *pass { return newPass(size, lanes) })
 }
 
-func newPass(size int) *pass {
-	p := &pass{size: size, before: passFor(size / 4)}
+func newPass(size, lanes int) *pass {
+	p := &pass{size: size, lanes: lanes, before: passFor(size/4, lanes)}
 	span := max(size/4, lanes)
 	if size > tabulatedSize {
 		span = turnedSpan
 		p.turns = make([][3]complex64, size/4/span)
 	}
-	p.twiddles = make([][3][2][lanes]float32, span/lanes)
+	p.twiddles = make([]float32, 3*2*span)
+	order := laneOrder[:]
+	if lanes == wideLanes {
+		order = wideLaneOrder[:]
+	}
 	for power := range 3 {
-		for i := range p.twiddles {
-			for lane, k := range laneOrder {
+		for i := range span / lanes {
+			block := p.twiddles[(3*i+power)*2*lanes:]
+			for lane, k := range order {
 				w := root((power+1)*(i*lanes+k), size)
-				p.twiddles[i][power][0][lane], p.twiddles[i][power][1][lane] = real(w), imag(w)
+				block[lane], block[lanes+lane] = real(w), imag(w)
 			}
 		}
 		for i := range p.turns {
@@ -134,13 +148,13 @@ func (p *pass) run(data []complex64) {
 		p.before.run(data)
 	}
 	switch {
-	case p.size == 2*lanes:
-		fftRadix2Vec(data, &p.twiddles[0][0])
+	case p.size == 2*p.lanes:
+		fftRadix2Vec(data, p.twiddles, p.lanes)
 	case p.turns == nil:
-		fftRadix4Vec(data, p.size/4, p.twiddles, len(data)>>bits.TrailingZeros(uint(p.size)))
+		fftRadix4Vec(data, p.size/4, p.twiddles, p.size/4, p.lanes, len(data)>>bits.TrailingZeros(uint(p.size)))
 	default:
 		for i := range p.turns {
-			fftRadix4TurnedVec(data[i*turnedSpan:], p.size/4, p.twiddles, &p.turns[i])
+			fftRadix4TurnedVec(data[i*turnedSpan:], p.size/4, p.twiddles, turnedSpan, p.lanes, &p.turns[i])
 		}
 	}
 }

@@ -29,6 +29,6 @@ func (f *WindowedFFT) Forward(dst, src []complex64) {
 		f.fft.Forward(dst, dst)
 		return
 	}
-	fftFirstWindowedVec(dst, src, vector.tiles, f.doubled)
+	fftFirstWindowedVec(dst, src, vector.tiles, vector.lanes, f.doubled)
 	vector.finish(dst, 1)
 }

@@ -5,15 +5,42 @@
 #include "textflag.h"
 
 // func fromInt8Vec(dst []complex64, src []byte)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, AVX512F
 TEXT ·fromInt8Vec(SB), NOSPLIT, $0-48
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	VBROADCASTSS c3c000000<>+0(SB), Z0
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VPMOVSXBD (CX), Z1
+	VCVTDQ2PS Z1, Z1
+	VMULPS    Z0, Z1, Z1
+	VMOVUPS   Z1, (AX)
+	VPMOVSXBD 16(CX), Z1
+	VCVTDQ2PS Z1, Z1
+	VMULPS    Z0, Z1, Z1
+	VMOVUPS   Z1, 64(AX)
+	ADDQ      $+128, AX
+	ADDQ      $+32, CX
+	DECQ      DX
+	JNZ       loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS c3c000000<>+0(SB), Y0
 	MOVQ         dst_len+8(FP), DX
 	SHRQ         $0x03, DX
 
-loop1:
+loop2:
 	VPMOVSXBD (CX), Y1
 	VCVTDQ2PS Y1, Y1
 	VMULPS    Y0, Y1, Y1
@@ -25,7 +52,7 @@ loop1:
 	ADDQ      $+64, AX
 	ADDQ      $+16, CX
 	DECQ      DX
-	JNZ       loop1
+	JNZ       loop2
 	VZEROUPPER
 	RET
 
@@ -33,8 +60,38 @@ DATA c3c000000<>+0(SB)/4, $0x3c000000
 GLOBL c3c000000<>(SB), RODATA|NOPTR, $4
 
 // func fromUint8Vec(dst []complex64, src []byte)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, AVX512F
 TEXT ·fromUint8Vec(SB), NOSPLIT, $0-48
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	VBROADCASTSS c3c000000<>+0(SB), Z0
+	VBROADCASTSS c42ff0000<>+0(SB), Z1
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VPMOVZXBD (CX), Z2
+	VCVTDQ2PS Z2, Z2
+	VSUBPS    Z1, Z2, Z2
+	VMULPS    Z0, Z2, Z2
+	VMOVUPS   Z2, (AX)
+	VPMOVZXBD 16(CX), Z2
+	VCVTDQ2PS Z2, Z2
+	VSUBPS    Z1, Z2, Z2
+	VMULPS    Z0, Z2, Z2
+	VMOVUPS   Z2, 64(AX)
+	ADDQ      $+128, AX
+	ADDQ      $+32, CX
+	DECQ      DX
+	JNZ       loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS c3c000000<>+0(SB), Y0
@@ -42,7 +99,7 @@ TEXT ·fromUint8Vec(SB), NOSPLIT, $0-48
 	MOVQ         dst_len+8(FP), DX
 	SHRQ         $0x03, DX
 
-loop1:
+loop2:
 	VPMOVZXBD (CX), Y2
 	VCVTDQ2PS Y2, Y2
 	VSUBPS    Y1, Y2, Y2
@@ -56,7 +113,7 @@ loop1:
 	ADDQ      $+64, AX
 	ADDQ      $+16, CX
 	DECQ      DX
-	JNZ       loop1
+	JNZ       loop2
 	VZEROUPPER
 	RET
 
@@ -64,15 +121,42 @@ DATA c42ff0000<>+0(SB)/4, $0x42ff0000
 GLOBL c42ff0000<>(SB), RODATA|NOPTR, $4
 
 // func fromInt16Vec(dst []complex64, src []byte)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, AVX512F
 TEXT ·fromInt16Vec(SB), NOSPLIT, $0-48
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         src_base+24(FP), CX
+	VBROADCASTSS c38000000<>+0(SB), Z0
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VPMOVSXWD (CX), Z1
+	VCVTDQ2PS Z1, Z1
+	VMULPS    Z0, Z1, Z1
+	VMOVUPS   Z1, (AX)
+	VPMOVSXWD 32(CX), Z1
+	VCVTDQ2PS Z1, Z1
+	VMULPS    Z0, Z1, Z1
+	VMOVUPS   Z1, 64(AX)
+	ADDQ      $+128, AX
+	ADDQ      $+64, CX
+	DECQ      DX
+	JNZ       loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         src_base+24(FP), CX
 	VBROADCASTSS c38000000<>+0(SB), Y0
 	MOVQ         dst_len+8(FP), DX
 	SHRQ         $0x03, DX
 
-loop1:
+loop2:
 	VPMOVSXWD (CX), Y1
 	VCVTDQ2PS Y1, Y1
 	VMULPS    Y0, Y1, Y1
@@ -84,7 +168,7 @@ loop1:
 	ADDQ      $+64, AX
 	ADDQ      $+32, CX
 	DECQ      DX
-	JNZ       loop1
+	JNZ       loop2
 	VZEROUPPER
 	RET
 
@@ -232,15 +316,51 @@ DATA c46fffe00<>+0(SB)/4, $0x46fffe00
 GLOBL c46fffe00<>(SB), RODATA|NOPTR, $4
 
 // func multiplyVec(dst []complex64, a []complex64, b []complex64)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·multiplyVec(SB), NOSPLIT, $0-72
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  b_base+48(FP), DX
+	MOVQ  dst_len+8(FP), BX
+	SHRQ  $0x04, BX
+
+loop1:
+	VMOVUPS      (CX), Z0
+	VMOVUPS      64(CX), Z1
+	VSHUFPS      $0x88, Z1, Z0, Z2
+	VSHUFPS      $0xdd, Z1, Z0, Z0
+	VMOVUPS      (DX), Z1
+	VMOVUPS      64(DX), Z3
+	VSHUFPS      $0x88, Z3, Z1, Z4
+	VSHUFPS      $0xdd, Z3, Z1, Z1
+	VMULPS       Z4, Z2, Z3
+	VMULPS       Z4, Z0, Z4
+	VFNMADD231PS Z1, Z0, Z3
+	VFMADD231PS  Z1, Z2, Z4
+	VUNPCKLPS    Z4, Z3, Z0
+	VUNPCKHPS    Z4, Z3, Z1
+	VMOVUPS      Z0, (AX)
+	VMOVUPS      Z1, 64(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	DECQ         BX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
 	MOVQ dst_len+8(FP), BX
 	SHRQ $0x03, BX
 
-loop1:
+loop2:
 	VMOVUPS      (CX), Y0
 	VMOVUPS      32(CX), Y1
 	VSHUFPS      $0x88, Y1, Y0, Y2
@@ -261,20 +381,56 @@ loop1:
 	ADDQ         $+64, CX
 	ADDQ         $+64, DX
 	DECQ         BX
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
 // func multiplyConjVec(dst []complex64, a []complex64, b []complex64)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·multiplyConjVec(SB), NOSPLIT, $0-72
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  b_base+48(FP), DX
+	MOVQ  dst_len+8(FP), BX
+	SHRQ  $0x04, BX
+
+loop1:
+	VMOVUPS      (CX), Z0
+	VMOVUPS      64(CX), Z1
+	VSHUFPS      $0x88, Z1, Z0, Z2
+	VSHUFPS      $0xdd, Z1, Z0, Z0
+	VMOVUPS      (DX), Z1
+	VMOVUPS      64(DX), Z3
+	VSHUFPS      $0x88, Z3, Z1, Z4
+	VSHUFPS      $0xdd, Z3, Z1, Z1
+	VMULPS       Z4, Z2, Z3
+	VMULPS       Z4, Z0, Z4
+	VFMADD231PS  Z1, Z0, Z3
+	VFNMADD231PS Z1, Z2, Z4
+	VUNPCKLPS    Z4, Z3, Z0
+	VUNPCKHPS    Z4, Z3, Z1
+	VMOVUPS      Z0, (AX)
+	VMOVUPS      Z1, 64(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	DECQ         BX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
 	MOVQ dst_len+8(FP), BX
 	SHRQ $0x03, BX
 
-loop1:
+loop2:
 	VMOVUPS      (CX), Y0
 	VMOVUPS      32(CX), Y1
 	VSHUFPS      $0x88, Y1, Y0, Y2
@@ -295,20 +451,60 @@ loop1:
 	ADDQ         $+64, CX
 	ADDQ         $+64, DX
 	DECQ         BX
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
 // func accumulateCrossVec(dst []complex64, a []complex64, b []complex64)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·accumulateCrossVec(SB), NOSPLIT, $0-72
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  b_base+48(FP), DX
+	MOVQ  dst_len+8(FP), BX
+	SHRQ  $0x04, BX
+
+loop1:
+	VMOVUPS      (CX), Z0
+	VMOVUPS      64(CX), Z1
+	VSHUFPS      $0x88, Z1, Z0, Z2
+	VSHUFPS      $0xdd, Z1, Z0, Z0
+	VMOVUPS      (DX), Z1
+	VMOVUPS      64(DX), Z3
+	VSHUFPS      $0x88, Z3, Z1, Z4
+	VSHUFPS      $0xdd, Z3, Z1, Z1
+	VMULPS       Z4, Z2, Z3
+	VMULPS       Z4, Z0, Z4
+	VFMADD231PS  Z1, Z0, Z3
+	VFNMADD231PS Z1, Z2, Z4
+	VUNPCKLPS    Z4, Z3, Z0
+	VUNPCKHPS    Z4, Z3, Z1
+	VMOVUPS      (AX), Z2
+	VADDPS       Z0, Z2, Z0
+	VMOVUPS      Z0, (AX)
+	VMOVUPS      64(AX), Z0
+	VADDPS       Z1, Z0, Z0
+	VMOVUPS      Z0, 64(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	DECQ         BX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
 	MOVQ dst_len+8(FP), BX
 	SHRQ $0x03, BX
 
-loop1:
+loop2:
 	VMOVUPS      (CX), Y0
 	VMOVUPS      32(CX), Y1
 	VSHUFPS      $0x88, Y1, Y0, Y2
@@ -333,20 +529,51 @@ loop1:
 	ADDQ         $+64, CX
 	ADDQ         $+64, DX
 	DECQ         BX
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
 // func multiplyRealVec(dst []complex64, a []complex64, w []float32)
-// Requires: AVX, AVX2
+// Requires: AVX, AVX2, AVX512F
 TEXT ·multiplyRealVec(SB), NOSPLIT, $0-72
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  w_base+48(FP), DX
+	MOVQ  dst_len+8(FP), BX
+	SHRQ  $0x04, BX
+
+loop1:
+	VMOVUPS   (DX), Z0
+	VMOVUPS   laneOrder<>+0(SB), Z1
+	VPERMPD   Z0, Z1, Z0
+	VUNPCKLPS Z0, Z0, Z1
+	VUNPCKHPS Z0, Z0, Z0
+	VMOVUPS   (CX), Z2
+	VMULPS    Z1, Z2, Z1
+	VMOVUPS   Z1, (AX)
+	VMOVUPS   64(CX), Z1
+	VMULPS    Z0, Z1, Z0
+	VMOVUPS   Z0, 64(AX)
+	ADDQ      $+128, AX
+	ADDQ      $+128, CX
+	ADDQ      $+64, DX
+	DECQ      BX
+	JNZ       loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ w_base+48(FP), DX
 	MOVQ dst_len+8(FP), BX
 	SHRQ $0x03, BX
 
-loop1:
+loop2:
 	VMOVUPS   (DX), Y0
 	VPERMPD   $0xd8, Y0, Y0
 	VUNPCKLPS Y0, Y0, Y1
@@ -361,19 +588,56 @@ loop1:
 	ADDQ      $+64, CX
 	ADDQ      $+32, DX
 	DECQ      BX
-	JNZ       loop1
+	JNZ       loop2
 	VZEROUPPER
 	RET
 
+DATA laneOrder<>+0(SB)/8, $0x0000000000000000
+DATA laneOrder<>+8(SB)/8, $0x0000000000000004
+DATA laneOrder<>+16(SB)/8, $0x0000000000000001
+DATA laneOrder<>+24(SB)/8, $0x0000000000000005
+DATA laneOrder<>+32(SB)/8, $0x0000000000000002
+DATA laneOrder<>+40(SB)/8, $0x0000000000000006
+DATA laneOrder<>+48(SB)/8, $0x0000000000000003
+DATA laneOrder<>+56(SB)/8, $0x0000000000000007
+GLOBL laneOrder<>(SB), RODATA|NOPTR, $64
+
 // func powerVec(dst []float32, a []complex64)
-// Requires: AVX, AVX2, FMA3
+// Requires: AVX, AVX2, AVX512F, FMA3
 TEXT ·powerVec(SB), NOSPLIT, $0-48
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  dst_len+8(FP), DX
+	SHRQ  $0x04, DX
+
+loop1:
+	VMOVUPS     (CX), Z0
+	VMOVUPS     64(CX), Z1
+	VSHUFPS     $0x88, Z1, Z0, Z2
+	VSHUFPS     $0xdd, Z1, Z0, Z0
+	VMULPS      Z2, Z2, Z1
+	VFMADD231PS Z0, Z0, Z1
+	VMOVUPS     sampleOrder<>+0(SB), Z0
+	VPERMPD     Z1, Z0, Z0
+	VMOVUPS     Z0, (AX)
+	ADDQ        $+64, AX
+	ADDQ        $+128, CX
+	DECQ        DX
+	JNZ         loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), DX
 	SHRQ $0x03, DX
 
-loop1:
+loop2:
 	VMOVUPS     (CX), Y0
 	VMOVUPS     32(CX), Y1
 	VSHUFPS     $0x88, Y1, Y0, Y2
@@ -385,19 +649,58 @@ loop1:
 	ADDQ        $+32, AX
 	ADDQ        $+64, CX
 	DECQ        DX
+	JNZ         loop2
+	VZEROUPPER
+	RET
+
+DATA sampleOrder<>+0(SB)/8, $0x0000000000000000
+DATA sampleOrder<>+8(SB)/8, $0x0000000000000002
+DATA sampleOrder<>+16(SB)/8, $0x0000000000000004
+DATA sampleOrder<>+24(SB)/8, $0x0000000000000006
+DATA sampleOrder<>+32(SB)/8, $0x0000000000000001
+DATA sampleOrder<>+40(SB)/8, $0x0000000000000003
+DATA sampleOrder<>+48(SB)/8, $0x0000000000000005
+DATA sampleOrder<>+56(SB)/8, $0x0000000000000007
+GLOBL sampleOrder<>(SB), RODATA|NOPTR, $64
+
+// func accumulatePowerVec(dst []float32, a []complex64)
+// Requires: AVX, AVX2, AVX512F, FMA3
+TEXT ·accumulatePowerVec(SB), NOSPLIT, $0-48
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  dst_len+8(FP), DX
+	SHRQ  $0x04, DX
+
+loop1:
+	VMOVUPS     (CX), Z0
+	VMOVUPS     64(CX), Z1
+	VSHUFPS     $0x88, Z1, Z0, Z2
+	VSHUFPS     $0xdd, Z1, Z0, Z0
+	VMULPS      Z2, Z2, Z1
+	VFMADD231PS Z0, Z0, Z1
+	VMOVUPS     sampleOrder<>+0(SB), Z0
+	VPERMPD     Z1, Z0, Z0
+	VMOVUPS     (AX), Z1
+	VADDPS      Z0, Z1, Z0
+	VMOVUPS     Z0, (AX)
+	ADDQ        $+64, AX
+	ADDQ        $+128, CX
+	DECQ        DX
 	JNZ         loop1
 	VZEROUPPER
 	RET
 
-// func accumulatePowerVec(dst []float32, a []complex64)
-// Requires: AVX, AVX2, FMA3
-TEXT ·accumulatePowerVec(SB), NOSPLIT, $0-48
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), DX
 	SHRQ $0x03, DX
 
-loop1:
+loop2:
 	VMOVUPS     (CX), Y0
 	VMOVUPS     32(CX), Y1
 	VSHUFPS     $0x88, Y1, Y0, Y2
@@ -411,19 +714,41 @@ loop1:
 	ADDQ        $+32, AX
 	ADDQ        $+64, CX
 	DECQ        DX
-	JNZ         loop1
+	JNZ         loop2
 	VZEROUPPER
 	RET
 
 // func addRealVec(dst []float32, a []float32)
-// Requires: AVX
+// Requires: AVX, AVX512F
 TEXT ·addRealVec(SB), NOSPLIT, $0-48
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  dst_len+8(FP), DX
+	SHRQ  $0x04, DX
+
+loop1:
+	VMOVUPS (CX), Z0
+	VMOVUPS (AX), Z1
+	VADDPS  Z0, Z1, Z0
+	VMOVUPS Z0, (AX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, CX
+	DECQ    DX
+	JNZ     loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ dst_len+8(FP), DX
 	SHRQ $0x03, DX
 
-loop1:
+loop2:
 	VMOVUPS (CX), Y0
 	VMOVUPS (AX), Y1
 	VADDPS  Y0, Y1, Y0
@@ -431,41 +756,59 @@ loop1:
 	ADDQ    $+32, AX
 	ADDQ    $+32, CX
 	DECQ    DX
-	JNZ     loop1
-	VZEROUPPER
-	RET
-
-// func maxPowerVec(highest *[2]float32, a []complex64)
-// Requires: AVX, FMA3
-TEXT ·maxPowerVec(SB), NOSPLIT, $0-32
-	MOVQ         a_base+8(FP), AX
-	VBROADCASTSS c00000000<>+0(SB), Y0
-	MOVQ         a_len+16(FP), CX
-	SHRQ         $0x03, CX
-
-loop1:
-	VMOVUPS     (AX), Y1
-	VMOVUPS     32(AX), Y2
-	VSHUFPS     $0x88, Y2, Y1, Y3
-	VSHUFPS     $0xdd, Y2, Y1, Y1
-	VMULPS      Y3, Y3, Y2
-	VFMADD231PS Y1, Y1, Y2
-	VMAXPS      Y0, Y2, Y0
-	ADDQ        $+64, AX
-	DECQ        CX
-	JNZ         loop1
-	MOVQ        highest+0(FP), AX
-	VPERM2F128  $0x31, Y0, Y0, Y1
-	VMAXPS      Y1, Y0, Y0
-	VSHUFPS     $0xee, Y0, Y0, Y1
-	VMAXPS      Y1, Y0, Y0
-	VMOVQ       X0, (AX)
+	JNZ     loop2
 	VZEROUPPER
 	RET
 
 // func accumulatePower4Vec(dst []float32, a0 *complex64, a1 *complex64, a2 *complex64, a3 *complex64)
-// Requires: AVX, AVX2, FMA3
+// Requires: AVX, AVX2, AVX512F, FMA3
 TEXT ·accumulatePower4Vec(SB), NOSPLIT, $0-56
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  $0x00000000, CX
+	MOVQ  a0+24(FP), DX
+	MOVQ  a1+32(FP), BX
+	MOVQ  a2+40(FP), SI
+	MOVQ  a3+48(FP), DI
+	MOVQ  dst_len+8(FP), R8
+	SHRQ  $0x04, R8
+
+loop1:
+	VMOVUPS     (DX)(CX*1), Z0
+	VMULPS      Z0, Z0, Z0
+	VMOVUPS     (BX)(CX*1), Z1
+	VFMADD231PS Z1, Z1, Z0
+	VMOVUPS     (SI)(CX*1), Z1
+	VFMADD231PS Z1, Z1, Z0
+	VMOVUPS     (DI)(CX*1), Z1
+	VFMADD231PS Z1, Z1, Z0
+	VMOVUPS     64(DX)(CX*1), Z1
+	VMULPS      Z1, Z1, Z1
+	VMOVUPS     64(BX)(CX*1), Z2
+	VFMADD231PS Z2, Z2, Z1
+	VMOVUPS     64(SI)(CX*1), Z2
+	VFMADD231PS Z2, Z2, Z1
+	VMOVUPS     64(DI)(CX*1), Z2
+	VFMADD231PS Z2, Z2, Z1
+	VSHUFPS     $0x88, Z1, Z0, Z2
+	VSHUFPS     $0xdd, Z1, Z0, Z0
+	VADDPS      Z0, Z2, Z0
+	VMOVUPS     sampleOrder<>+0(SB), Z1
+	VPERMPD     Z0, Z1, Z0
+	VMOVUPS     (AX), Z1
+	VADDPS      Z0, Z1, Z0
+	VMOVUPS     Z0, (AX)
+	ADDQ        $+64, AX
+	ADDQ        $+128, CX
+	DECQ        R8
+	JNZ         loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ $0x00000000, CX
 	MOVQ a0+24(FP), DX
@@ -475,7 +818,7 @@ TEXT ·accumulatePower4Vec(SB), NOSPLIT, $0-56
 	MOVQ dst_len+8(FP), R8
 	SHRQ $0x03, R8
 
-loop1:
+loop2:
 	VMOVUPS     (DX)(CX*1), Y0
 	VMULPS      Y0, Y0, Y0
 	VMOVUPS     (BX)(CX*1), Y1
@@ -502,13 +845,93 @@ loop1:
 	ADDQ        $+32, AX
 	ADDQ        $+64, CX
 	DECQ        R8
-	JNZ         loop1
+	JNZ         loop2
 	VZEROUPPER
 	RET
 
 // func accumulateCross4Vec(dst []complex64, a0 *complex64, a1 *complex64, a2 *complex64, a3 *complex64, b0 *complex64, b1 *complex64, b2 *complex64, b3 *complex64)
-// Requires: AVX, AVX2, FMA3
+// Requires: AVX, AVX2, AVX512F, FMA3
 TEXT ·accumulateCross4Vec(SB), NOSPLIT, $0-88
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  $0x00000000, CX
+	MOVQ  a0+24(FP), DX
+	MOVQ  a1+32(FP), BX
+	MOVQ  a2+40(FP), SI
+	MOVQ  a3+48(FP), DI
+	MOVQ  b0+56(FP), R8
+	MOVQ  b1+64(FP), R9
+	MOVQ  b2+72(FP), R10
+	MOVQ  b3+80(FP), R11
+	MOVQ  dst_len+8(FP), R12
+	SHRQ  $0x04, R12
+
+loop1:
+	VMOVUPS     (DX)(CX*1), Z0
+	VMOVUPS     (R8)(CX*1), Z1
+	VPSHUFD     $0xb1, Z0, Z2
+	VMULPS      Z1, Z0, Z0
+	VMULPS      Z1, Z2, Z1
+	VMOVUPS     64(DX)(CX*1), Z2
+	VMOVUPS     64(R8)(CX*1), Z3
+	VPSHUFD     $0xb1, Z2, Z4
+	VMULPS      Z3, Z2, Z2
+	VMULPS      Z3, Z4, Z3
+	VMOVUPS     (BX)(CX*1), Z4
+	VMOVUPS     (R9)(CX*1), Z5
+	VPSHUFD     $0xb1, Z4, Z6
+	VFMADD231PS Z5, Z4, Z0
+	VFMADD231PS Z5, Z6, Z1
+	VMOVUPS     64(BX)(CX*1), Z4
+	VMOVUPS     64(R9)(CX*1), Z5
+	VPSHUFD     $0xb1, Z4, Z6
+	VFMADD231PS Z5, Z4, Z2
+	VFMADD231PS Z5, Z6, Z3
+	VMOVUPS     (SI)(CX*1), Z4
+	VMOVUPS     (R10)(CX*1), Z5
+	VPSHUFD     $0xb1, Z4, Z6
+	VFMADD231PS Z5, Z4, Z0
+	VFMADD231PS Z5, Z6, Z1
+	VMOVUPS     64(SI)(CX*1), Z4
+	VMOVUPS     64(R10)(CX*1), Z5
+	VPSHUFD     $0xb1, Z4, Z6
+	VFMADD231PS Z5, Z4, Z2
+	VFMADD231PS Z5, Z6, Z3
+	VMOVUPS     (DI)(CX*1), Z4
+	VMOVUPS     (R11)(CX*1), Z5
+	VPSHUFD     $0xb1, Z4, Z6
+	VFMADD231PS Z5, Z4, Z0
+	VFMADD231PS Z5, Z6, Z1
+	VMOVUPS     64(DI)(CX*1), Z4
+	VMOVUPS     64(R11)(CX*1), Z5
+	VPSHUFD     $0xb1, Z4, Z6
+	VFMADD231PS Z5, Z4, Z2
+	VFMADD231PS Z5, Z6, Z3
+	VSHUFPS     $0x88, Z2, Z0, Z4
+	VSHUFPS     $0xdd, Z2, Z0, Z0
+	VSHUFPS     $0x88, Z3, Z1, Z2
+	VSHUFPS     $0xdd, Z3, Z1, Z1
+	VADDPS      Z0, Z4, Z0
+	VSUBPS      Z1, Z2, Z1
+	VUNPCKLPS   Z1, Z0, Z2
+	VUNPCKHPS   Z1, Z0, Z0
+	VMOVUPS     (AX), Z1
+	VADDPS      Z2, Z1, Z1
+	VMOVUPS     Z1, (AX)
+	VMOVUPS     64(AX), Z1
+	VADDPS      Z0, Z1, Z0
+	VMOVUPS     Z0, 64(AX)
+	ADDQ        $+128, AX
+	ADDQ        $+128, CX
+	DECQ        R12
+	JNZ         loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ $0x00000000, CX
 	MOVQ a0+24(FP), DX
@@ -522,7 +945,7 @@ TEXT ·accumulateCross4Vec(SB), NOSPLIT, $0-88
 	MOVQ dst_len+8(FP), R12
 	SHRQ $0x03, R12
 
-loop1:
+loop2:
 	VMOVUPS     (DX)(CX*1), Y0
 	VMOVUPS     (R8)(CX*1), Y1
 	VPSHUFD     $0xb1, Y0, Y2
@@ -580,13 +1003,45 @@ loop1:
 	ADDQ        $+64, AX
 	ADDQ        $+64, CX
 	DECQ        R12
-	JNZ         loop1
+	JNZ         loop2
 	VZEROUPPER
 	RET
 
 // func scaleVec(dst []complex64, a []complex64, re float32, im float32)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·scaleVec(SB), NOSPLIT, $0-56
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	VBROADCASTSS re+48(FP), Z0
+	VBROADCASTSS im+52(FP), Z1
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VMOVUPS      (CX), Z2
+	VMOVUPS      64(CX), Z3
+	VSHUFPS      $0x88, Z3, Z2, Z4
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VMULPS       Z0, Z4, Z3
+	VMULPS       Z0, Z2, Z5
+	VFNMADD231PS Z1, Z2, Z3
+	VFMADD231PS  Z1, Z4, Z5
+	VUNPCKLPS    Z5, Z3, Z2
+	VUNPCKHPS    Z5, Z3, Z3
+	VMOVUPS      Z2, (AX)
+	VMOVUPS      Z3, 64(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+128, CX
+	DECQ         DX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         a_base+24(FP), CX
 	VBROADCASTSS re+48(FP), Y0
@@ -594,7 +1049,7 @@ TEXT ·scaleVec(SB), NOSPLIT, $0-56
 	MOVQ         dst_len+8(FP), DX
 	SHRQ         $0x03, DX
 
-loop1:
+loop2:
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
@@ -610,13 +1065,49 @@ loop1:
 	ADDQ         $+64, AX
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
 // func addScaledVec(dst []complex64, a []complex64, re float32, im float32)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·addScaledVec(SB), NOSPLIT, $0-56
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	VBROADCASTSS re+48(FP), Z0
+	VBROADCASTSS im+52(FP), Z1
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VMOVUPS      (CX), Z2
+	VMOVUPS      64(CX), Z3
+	VSHUFPS      $0x88, Z3, Z2, Z4
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VMULPS       Z0, Z4, Z3
+	VMULPS       Z0, Z2, Z5
+	VFNMADD231PS Z1, Z2, Z3
+	VFMADD231PS  Z1, Z4, Z5
+	VUNPCKLPS    Z5, Z3, Z2
+	VUNPCKHPS    Z5, Z3, Z3
+	VMOVUPS      (AX), Z4
+	VADDPS       Z2, Z4, Z2
+	VMOVUPS      Z2, (AX)
+	VMOVUPS      64(AX), Z2
+	VADDPS       Z3, Z2, Z2
+	VMOVUPS      Z2, 64(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+128, CX
+	DECQ         DX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         dst_base+0(FP), AX
 	MOVQ         a_base+24(FP), CX
 	VBROADCASTSS re+48(FP), Y0
@@ -624,7 +1115,7 @@ TEXT ·addScaledVec(SB), NOSPLIT, $0-56
 	MOVQ         dst_len+8(FP), DX
 	SHRQ         $0x03, DX
 
-loop1:
+loop2:
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
@@ -644,13 +1135,122 @@ loop1:
 	ADDQ         $+64, AX
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          loop1
+	JNZ          loop2
+	VZEROUPPER
+	RET
+
+// func maxPowerVec(highest *[2]float32, a []complex64)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·maxPowerVec(SB), NOSPLIT, $0-32
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, a_len+16(FP)
+	JNE          narrow
+	MOVQ         a_base+8(FP), AX
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	MOVQ         a_len+16(FP), CX
+	SHRQ         $0x04, CX
+
+loop1:
+	VMOVUPS     (AX), Z1
+	VMOVUPS     64(AX), Z2
+	VSHUFPS     $0x88, Z2, Z1, Z3
+	VSHUFPS     $0xdd, Z2, Z1, Z1
+	VMULPS      Z3, Z3, Z2
+	VFMADD231PS Z1, Z1, Z2
+	VMAXPS      Z0, Z2, Z0
+	ADDQ        $+128, AX
+	DECQ        CX
+	JNZ         loop1
+	MOVQ        highest+0(FP), AX
+	VSHUFF32X4  $0x88, Z0, Z0, Z1
+	VSHUFF32X4  $0xdd, Z0, Z0, Z0
+	VMAXPS      Z0, Z1, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VMAXPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VMAXPS      Z1, Z0, Z0
+	VMOVQ       X0, (AX)
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         a_base+8(FP), AX
+	VBROADCASTSS c00000000<>+0(SB), Y0
+	MOVQ         a_len+16(FP), CX
+	SHRQ         $0x03, CX
+
+loop2:
+	VMOVUPS     (AX), Y1
+	VMOVUPS     32(AX), Y2
+	VSHUFPS     $0x88, Y2, Y1, Y3
+	VSHUFPS     $0xdd, Y2, Y1, Y1
+	VMULPS      Y3, Y3, Y2
+	VFMADD231PS Y1, Y1, Y2
+	VMAXPS      Y0, Y2, Y0
+	ADDQ        $+64, AX
+	DECQ        CX
+	JNZ         loop2
+	MOVQ        highest+0(FP), AX
+	VPERM2F128  $0x31, Y0, Y0, Y1
+	VMAXPS      Y1, Y0, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VMAXPS      Y1, Y0, Y0
+	VMOVQ       X0, (AX)
 	VZEROUPPER
 	RET
 
 // func dotVec(total *complex64, a []complex64, b []complex64)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·dotVec(SB), NOSPLIT, $0-56
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, a_len+16(FP)
+	JNE          narrow
+	MOVQ         a_base+8(FP), AX
+	MOVQ         b_base+32(FP), CX
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	VBROADCASTSS c00000000<>+0(SB), Z1
+	VBROADCASTSS c00000000<>+0(SB), Z2
+	VBROADCASTSS c00000000<>+0(SB), Z3
+	MOVQ         a_len+16(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VMOVUPS     (AX), Z4
+	VMOVUPS     64(AX), Z5
+	VSHUFPS     $0x88, Z5, Z4, Z6
+	VSHUFPS     $0xdd, Z5, Z4, Z4
+	VMOVUPS     (CX), Z5
+	VMOVUPS     64(CX), Z7
+	VSHUFPS     $0x88, Z7, Z5, Z8
+	VSHUFPS     $0xdd, Z7, Z5, Z5
+	VFMADD231PS Z8, Z6, Z0
+	VFMADD231PS Z8, Z4, Z1
+	VFMADD231PS Z5, Z6, Z2
+	VFMADD231PS Z5, Z4, Z3
+	ADDQ        $+128, AX
+	ADDQ        $+128, CX
+	DECQ        DX
+	JNZ         loop1
+	MOVQ        total+0(FP), AX
+	VADDPS      Z3, Z0, Z0
+	VSUBPS      Z2, Z1, Z1
+	VUNPCKLPS   Z1, Z0, Z2
+	VUNPCKHPS   Z1, Z0, Z0
+	VADDPS      Z0, Z2, Z0
+	VSHUFF32X4  $0x88, Z0, Z0, Z1
+	VSHUFF32X4  $0xdd, Z0, Z0, Z0
+	VADDPS      Z0, Z1, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VMOVQ       X0, (AX)
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         a_base+8(FP), AX
 	MOVQ         b_base+32(FP), CX
 	VBROADCASTSS c00000000<>+0(SB), Y0
@@ -660,7 +1260,7 @@ TEXT ·dotVec(SB), NOSPLIT, $0-56
 	MOVQ         a_len+16(FP), DX
 	SHRQ         $0x03, DX
 
-loop1:
+loop2:
 	VMOVUPS     (AX), Y4
 	VMOVUPS     32(AX), Y5
 	VSHUFPS     $0x88, Y5, Y4, Y6
@@ -676,7 +1276,7 @@ loop1:
 	ADDQ        $+64, AX
 	ADDQ        $+64, CX
 	DECQ        DX
-	JNZ         loop1
+	JNZ         loop2
 	MOVQ        total+0(FP), AX
 	VADDPS      Y3, Y0, Y0
 	VSUBPS      Y2, Y1, Y1
@@ -692,8 +1292,70 @@ loop1:
 	RET
 
 // func mixVec(dst []complex64, src []complex64, coarse []complex64, fine *[32]complex64)
-// Requires: AVX, FMA3
+// Requires: AVX, AVX512F, FMA3
 TEXT ·mixVec(SB), NOSPLIT, $0-80
+	CMPB    ·widened+0(SB), $0x00
+	JEQ     narrow
+	MOVQ    fine+72(FP), AX
+	VMOVUPS (AX), Z0
+	VMOVUPS 64(AX), Z1
+	VSHUFPS $0x88, Z1, Z0, Z2
+	VSHUFPS $0xdd, Z1, Z0, Z0
+	VMOVUPS 128(AX), Z1
+	VMOVUPS 192(AX), Z3
+	VSHUFPS $0x88, Z3, Z1, Z4
+	VSHUFPS $0xdd, Z3, Z1, Z1
+	MOVQ    dst_base+0(FP), AX
+	MOVQ    src_base+24(FP), CX
+	MOVQ    coarse_base+48(FP), DX
+	MOVQ    coarse_len+56(FP), BX
+
+loop1:
+	VBROADCASTSS (DX), Z3
+	VBROADCASTSS 4(DX), Z5
+	VMULPS       Z3, Z2, Z6
+	VMULPS       Z3, Z0, Z3
+	VFNMADD231PS Z5, Z0, Z6
+	VFMADD231PS  Z5, Z2, Z3
+	VMOVUPS      (CX), Z5
+	VMOVUPS      64(CX), Z7
+	VSHUFPS      $0x88, Z7, Z5, Z8
+	VSHUFPS      $0xdd, Z7, Z5, Z5
+	VMULPS       Z6, Z8, Z7
+	VMULPS       Z6, Z5, Z6
+	VFNMADD231PS Z3, Z5, Z7
+	VFMADD231PS  Z3, Z8, Z6
+	VUNPCKLPS    Z6, Z7, Z3
+	VUNPCKHPS    Z6, Z7, Z5
+	VMOVUPS      Z3, (AX)
+	VMOVUPS      Z5, 64(AX)
+	VBROADCASTSS (DX), Z3
+	VBROADCASTSS 4(DX), Z5
+	VMULPS       Z3, Z4, Z6
+	VMULPS       Z3, Z1, Z3
+	VFNMADD231PS Z5, Z1, Z6
+	VFMADD231PS  Z5, Z4, Z3
+	VMOVUPS      128(CX), Z5
+	VMOVUPS      192(CX), Z7
+	VSHUFPS      $0x88, Z7, Z5, Z8
+	VSHUFPS      $0xdd, Z7, Z5, Z5
+	VMULPS       Z6, Z8, Z7
+	VMULPS       Z6, Z5, Z6
+	VFNMADD231PS Z3, Z5, Z7
+	VFMADD231PS  Z3, Z8, Z6
+	VUNPCKLPS    Z6, Z7, Z3
+	VUNPCKHPS    Z6, Z7, Z5
+	VMOVUPS      Z3, 128(AX)
+	VMOVUPS      Z5, 192(AX)
+	ADDQ         $+256, AX
+	ADDQ         $+256, CX
+	ADDQ         $+8, DX
+	DECQ         BX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ    fine+72(FP), AX
 	VMOVUPS (AX), Y0
 	VMOVUPS 32(AX), Y1
@@ -716,7 +1378,7 @@ TEXT ·mixVec(SB), NOSPLIT, $0-80
 	MOVQ    coarse_base+48(FP), DX
 	MOVQ    coarse_len+56(FP), BX
 
-loop1:
+loop2:
 	VBROADCASTSS (DX), Y7
 	VBROADCASTSS 4(DX), Y9
 	VMULPS       Y7, Y2, Y10
@@ -793,26 +1455,81 @@ loop1:
 	ADDQ         $+256, CX
 	ADDQ         $+8, DX
 	DECQ         BX
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
-// func dotPartsVec(dst []complex64, a []complex64, b []complex64, blocks int)
-// Requires: AVX, FMA3
+// func dotPartsVec(dst []complex64, a []complex64, b []complex64, part int)
+// Requires: AVX, AVX512F, FMA3
 TEXT ·dotPartsVec(SB), NOSPLIT, $0-80
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, part+72(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  b_base+48(FP), DX
+	MOVQ  dst_len+8(FP), BX
+
+loop1:
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	VBROADCASTSS c00000000<>+0(SB), Z1
+	VBROADCASTSS c00000000<>+0(SB), Z2
+	VBROADCASTSS c00000000<>+0(SB), Z3
+	MOVQ         part+72(FP), SI
+	SHRQ         $0x04, SI
+
+loop2:
+	VMOVUPS     (CX), Z4
+	VMOVUPS     64(CX), Z5
+	VSHUFPS     $0x88, Z5, Z4, Z6
+	VSHUFPS     $0xdd, Z5, Z4, Z4
+	VMOVUPS     (DX), Z5
+	VMOVUPS     64(DX), Z7
+	VSHUFPS     $0x88, Z7, Z5, Z8
+	VSHUFPS     $0xdd, Z7, Z5, Z5
+	VFMADD231PS Z8, Z6, Z0
+	VFMADD231PS Z8, Z4, Z1
+	VFMADD231PS Z5, Z6, Z2
+	VFMADD231PS Z5, Z4, Z3
+	ADDQ        $+128, CX
+	ADDQ        $+128, DX
+	DECQ        SI
+	JNZ         loop2
+	VADDPS      Z3, Z0, Z0
+	VSUBPS      Z2, Z1, Z1
+	VUNPCKLPS   Z1, Z0, Z2
+	VUNPCKHPS   Z1, Z0, Z0
+	VADDPS      Z0, Z2, Z0
+	VSHUFF32X4  $0x88, Z0, Z0, Z1
+	VSHUFF32X4  $0xdd, Z0, Z0, Z0
+	VADDPS      Z0, Z1, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VMOVQ       X0, (AX)
+	ADDQ        $+8, AX
+	DECQ        BX
+	JNZ         loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ b_base+48(FP), DX
 	MOVQ dst_len+8(FP), BX
 
-loop1:
+loop3:
 	VBROADCASTSS c00000000<>+0(SB), Y0
 	VBROADCASTSS c00000000<>+0(SB), Y1
 	VBROADCASTSS c00000000<>+0(SB), Y2
 	VBROADCASTSS c00000000<>+0(SB), Y3
-	MOVQ         blocks+72(FP), SI
+	MOVQ         part+72(FP), SI
+	SHRQ         $0x03, SI
 
-loop2:
+loop4:
 	VMOVUPS     (CX), Y4
 	VMOVUPS     32(CX), Y5
 	VSHUFPS     $0x88, Y5, Y4, Y6
@@ -828,7 +1545,7 @@ loop2:
 	ADDQ        $+64, CX
 	ADDQ        $+64, DX
 	DECQ        SI
-	JNZ         loop2
+	JNZ         loop4
 	VADDPS      Y3, Y0, Y0
 	VSUBPS      Y2, Y1, Y1
 	VUNPCKLPS   Y1, Y0, Y2
@@ -841,24 +1558,68 @@ loop2:
 	VMOVQ       X0, (AX)
 	ADDQ        $+8, AX
 	DECQ        BX
-	JNZ         loop1
+	JNZ         loop3
 	VZEROUPPER
 	RET
 
-// func addScaledPartsVec(dst []complex64, a []complex64, gains []complex64, blocks int)
-// Requires: AVX, FMA3
+// func addScaledPartsVec(dst []complex64, a []complex64, gains []complex64, part int)
+// Requires: AVX, AVX512F, FMA3
 TEXT ·addScaledPartsVec(SB), NOSPLIT, $0-80
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, part+72(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  gains_base+48(FP), DX
+	MOVQ  gains_len+56(FP), BX
+
+loop1:
+	VBROADCASTSS (DX), Z0
+	VBROADCASTSS 4(DX), Z1
+	MOVQ         part+72(FP), SI
+	SHRQ         $0x04, SI
+
+loop2:
+	VMOVUPS      (CX), Z2
+	VMOVUPS      64(CX), Z3
+	VSHUFPS      $0x88, Z3, Z2, Z4
+	VSHUFPS      $0xdd, Z3, Z2, Z2
+	VMULPS       Z0, Z4, Z3
+	VMULPS       Z0, Z2, Z5
+	VFNMADD231PS Z1, Z2, Z3
+	VFMADD231PS  Z1, Z4, Z5
+	VUNPCKLPS    Z5, Z3, Z2
+	VUNPCKHPS    Z5, Z3, Z3
+	VMOVUPS      (AX), Z4
+	VADDPS       Z2, Z4, Z2
+	VMOVUPS      Z2, (AX)
+	VMOVUPS      64(AX), Z2
+	VADDPS       Z3, Z2, Z2
+	VMOVUPS      Z2, 64(AX)
+	ADDQ         $+128, AX
+	ADDQ         $+128, CX
+	DECQ         SI
+	JNZ          loop2
+	ADDQ         $+8, DX
+	DECQ         BX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ dst_base+0(FP), AX
 	MOVQ a_base+24(FP), CX
 	MOVQ gains_base+48(FP), DX
 	MOVQ gains_len+56(FP), BX
 
-loop1:
+loop3:
 	VBROADCASTSS (DX), Y0
 	VBROADCASTSS 4(DX), Y1
-	MOVQ         blocks+72(FP), SI
+	MOVQ         part+72(FP), SI
+	SHRQ         $0x03, SI
 
-loop2:
+loop4:
 	VMOVUPS      (CX), Y2
 	VMOVUPS      32(CX), Y3
 	VSHUFPS      $0x88, Y3, Y2, Y4
@@ -878,32 +1639,37 @@ loop2:
 	ADDQ         $+64, AX
 	ADDQ         $+64, CX
 	DECQ         SI
-	JNZ          loop2
+	JNZ          loop4
 	ADDQ         $+8, DX
 	DECQ         BX
-	JNZ          loop1
+	JNZ          loop3
 	VZEROUPPER
 	RET
 
-// func addScaledRealPartsVec(dst []float32, a []float32, gains []float32, blocks int)
-// Requires: AVX, FMA3
+// func addScaledRealPartsVec(dst []float32, a []float32, gains []float32, part int)
+// Requires: AVX, AVX512F, FMA3
 TEXT ·addScaledRealPartsVec(SB), NOSPLIT, $0-80
-	MOVQ dst_base+0(FP), AX
-	MOVQ a_base+24(FP), CX
-	MOVQ gains_base+48(FP), DX
-	MOVQ gains_len+56(FP), BX
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, part+72(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  gains_base+48(FP), DX
+	MOVQ  gains_len+56(FP), BX
 
 loop1:
-	VBROADCASTSS (DX), Y0
-	MOVQ         blocks+72(FP), SI
+	VBROADCASTSS (DX), Z0
+	MOVQ         part+72(FP), SI
+	SHRQ         $0x04, SI
 
 loop2:
-	VMOVUPS     (AX), Y1
-	VMOVUPS     (CX), Y2
-	VFMADD231PS Y2, Y0, Y1
-	VMOVUPS     Y1, (AX)
-	ADDQ        $+32, AX
-	ADDQ        $+32, CX
+	VMOVUPS     (AX), Z1
+	VMOVUPS     (CX), Z2
+	VFMADD231PS Z2, Z0, Z1
+	VMOVUPS     Z1, (AX)
+	ADDQ        $+64, AX
+	ADDQ        $+64, CX
 	DECQ        SI
 	JNZ         loop2
 	ADDQ        $+4, DX
@@ -912,9 +1678,148 @@ loop2:
 	VZEROUPPER
 	RET
 
-// func sumMomentsVec(dst *float32, parts int, cross []complex64, steering []complex64, first []float32, second []float32, weights []float32, places *[8]float32, blocks int)
-// Requires: AVX, FMA3
+narrow:
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ gains_base+48(FP), DX
+	MOVQ gains_len+56(FP), BX
+
+loop3:
+	VBROADCASTSS (DX), Y0
+	MOVQ         part+72(FP), SI
+	SHRQ         $0x03, SI
+
+loop4:
+	VMOVUPS     (AX), Y1
+	VMOVUPS     (CX), Y2
+	VFMADD231PS Y2, Y0, Y1
+	VMOVUPS     Y1, (AX)
+	ADDQ        $+32, AX
+	ADDQ        $+32, CX
+	DECQ        SI
+	JNZ         loop4
+	ADDQ        $+4, DX
+	DECQ        BX
+	JNZ         loop3
+	VZEROUPPER
+	RET
+
+// func sumMomentsVec(dst *float32, parts int, cross []complex64, steering []complex64, first []float32, second []float32, weights []float32, places *[16]float32, part int)
+// Requires: AVX, AVX2, AVX512F, FMA3
 TEXT ·sumMomentsVec(SB), NOSPLIT, $0-152
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, part+144(FP)
+	JNE          narrow
+	MOVQ         dst+0(FP), AX
+	MOVQ         cross_base+16(FP), CX
+	MOVQ         steering_base+40(FP), DX
+	MOVQ         first_base+64(FP), BX
+	MOVQ         second_base+88(FP), SI
+	MOVQ         weights_base+112(FP), DI
+	MOVQ         places+136(FP), R8
+	VMOVUPS      (R8), Z0
+	VMOVUPS      laneOrder<>+0(SB), Z1
+	VPERMPD      Z0, Z1, Z0
+	VBROADCASTSS c41800000<>+0(SB), Z1
+	MOVQ         parts+8(FP), R8
+
+loop1:
+	VBROADCASTSS c00000000<>+0(SB), Z2
+	VBROADCASTSS c00000000<>+0(SB), Z3
+	VBROADCASTSS c00000000<>+0(SB), Z4
+	VBROADCASTSS c00000000<>+0(SB), Z5
+	VBROADCASTSS c00000000<>+0(SB), Z6
+	VBROADCASTSS c00000000<>+0(SB), Z7
+	VBROADCASTSS c00000000<>+0(SB), Z8
+	VBROADCASTSS c00000000<>+0(SB), Z9
+	MOVQ         part+144(FP), R9
+	SHRQ         $0x04, R9
+
+loop2:
+	VMOVUPS      (CX), Z10
+	VMOVUPS      64(CX), Z11
+	VSHUFPS      $0x88, Z11, Z10, Z12
+	VSHUFPS      $0xdd, Z11, Z10, Z10
+	VMOVUPS      (DX), Z11
+	VMOVUPS      64(DX), Z13
+	VSHUFPS      $0x88, Z13, Z11, Z14
+	VSHUFPS      $0xdd, Z13, Z11, Z11
+	VMULPS       Z14, Z12, Z13
+	VMULPS       Z14, Z10, Z14
+	VFMADD231PS  Z11, Z10, Z13
+	VFNMADD231PS Z11, Z12, Z14
+	VADDPS       Z13, Z2, Z2
+	VADDPS       Z14, Z3, Z3
+	VFMADD231PS  Z0, Z13, Z4
+	VFMADD231PS  Z0, Z14, Z5
+	VMULPS       Z0, Z0, Z10
+	VFMADD231PS  Z10, Z13, Z6
+	VFMADD231PS  Z10, Z14, Z7
+	VMOVUPS      (DI), Z10
+	VMOVUPS      (BX), Z11
+	VFMADD231PS  Z11, Z10, Z8
+	VMOVUPS      (SI), Z11
+	VFMADD231PS  Z11, Z10, Z9
+	VADDPS       Z1, Z0, Z0
+	ADDQ         $+128, CX
+	ADDQ         $+128, DX
+	ADDQ         $+64, BX
+	ADDQ         $+64, SI
+	ADDQ         $+64, DI
+	DECQ         R9
+	JNZ          loop2
+	VUNPCKLPS    Z3, Z2, Z10
+	VUNPCKHPS    Z3, Z2, Z2
+	VADDPS       Z2, Z10, Z2
+	VSHUFF32X4   $0x88, Z2, Z2, Z3
+	VSHUFF32X4   $0xdd, Z2, Z2, Z2
+	VADDPS       Z2, Z3, Z2
+	VSHUFF32X4   $0xdd, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFPS      $0xee, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VMOVQ        X2, (AX)
+	VUNPCKLPS    Z5, Z4, Z2
+	VUNPCKHPS    Z5, Z4, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFF32X4   $0x88, Z2, Z2, Z3
+	VSHUFF32X4   $0xdd, Z2, Z2, Z2
+	VADDPS       Z2, Z3, Z2
+	VSHUFF32X4   $0xdd, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFPS      $0xee, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VMOVQ        X2, 8(AX)
+	VUNPCKLPS    Z7, Z6, Z2
+	VUNPCKHPS    Z7, Z6, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFF32X4   $0x88, Z2, Z2, Z3
+	VSHUFF32X4   $0xdd, Z2, Z2, Z2
+	VADDPS       Z2, Z3, Z2
+	VSHUFF32X4   $0xdd, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFPS      $0xee, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VMOVQ        X2, 16(AX)
+	VUNPCKLPS    Z9, Z8, Z2
+	VUNPCKHPS    Z9, Z8, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFF32X4   $0x88, Z2, Z2, Z3
+	VSHUFF32X4   $0xdd, Z2, Z2, Z2
+	VADDPS       Z2, Z3, Z2
+	VSHUFF32X4   $0xdd, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VSHUFPS      $0xee, Z2, Z2, Z3
+	VADDPS       Z3, Z2, Z2
+	VMOVQ        X2, 24(AX)
+	ADDQ         $+32, AX
+	DECQ         R8
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
 	MOVQ         dst+0(FP), AX
 	MOVQ         cross_base+16(FP), CX
 	MOVQ         steering_base+40(FP), DX
@@ -923,10 +1828,11 @@ TEXT ·sumMomentsVec(SB), NOSPLIT, $0-152
 	MOVQ         weights_base+112(FP), DI
 	MOVQ         places+136(FP), R8
 	VMOVUPS      (R8), Y0
+	VPERMPD      $0xd8, Y0, Y0
 	VBROADCASTSS c41000000<>+0(SB), Y1
 	MOVQ         parts+8(FP), R8
 
-loop1:
+loop3:
 	VBROADCASTSS c00000000<>+0(SB), Y2
 	VBROADCASTSS c00000000<>+0(SB), Y3
 	VBROADCASTSS c00000000<>+0(SB), Y4
@@ -935,9 +1841,10 @@ loop1:
 	VBROADCASTSS c00000000<>+0(SB), Y7
 	VBROADCASTSS c00000000<>+0(SB), Y8
 	VBROADCASTSS c00000000<>+0(SB), Y9
-	MOVQ         blocks+144(FP), R9
+	MOVQ         part+144(FP), R9
+	SHRQ         $0x03, R9
 
-loop2:
+loop4:
 	VMOVUPS      (CX), Y10
 	VMOVUPS      32(CX), Y11
 	VSHUFPS      $0x88, Y11, Y10, Y12
@@ -969,7 +1876,7 @@ loop2:
 	ADDQ         $+32, SI
 	ADDQ         $+32, DI
 	DECQ         R9
-	JNZ          loop2
+	JNZ          loop4
 	VUNPCKLPS    Y3, Y2, Y10
 	VUNPCKHPS    Y3, Y2, Y2
 	VADDPS       Y2, Y10, Y2
@@ -1004,219 +1911,787 @@ loop2:
 	VMOVQ        X2, 24(AX)
 	ADDQ         $+32, AX
 	DECQ         R8
-	JNZ          loop1
+	JNZ          loop3
 	VZEROUPPER
 	RET
+
+DATA c41800000<>+0(SB)/4, $0x41800000
+GLOBL c41800000<>(SB), RODATA|NOPTR, $4
 
 DATA c41000000<>+0(SB)/4, $0x41000000
 GLOBL c41000000<>(SB), RODATA|NOPTR, $4
 
-// func fftFirstVec(dst []complex64, src []complex64, tiles [][2]uint32, sign float32)
-// Requires: AVX, AVX2
-TEXT ·fftFirstVec(SB), NOSPLIT, $0-76
+// func fftFirstVec(dst []complex64, src []complex64, tiles [][2]uint32, lanes int, sign float32)
+// Requires: AVX, AVX2, AVX512F, FMA3
+TEXT ·fftFirstVec(SB), NOSPLIT, $0-84
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, lanes+72(FP)
+	JNE          narrow
+	MOVQ         dst_len+8(FP), AX
+	SHRQ         $0x01, AX
+	MOVQ         AX, CX
+	SHLQ         $0x01, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VBROADCASTSS cbf800000<>+0(SB), Z1
+	VUNPCKLPS    Z1, Z0, Z0
+	VBROADCASTSS c3f3504f3<>+0(SB), Z1
+	VBROADCASTSS c3f800000<>+0(SB), Z2
+	VBROADCASTSS sign+80(FP), Z3
+	VUNPCKLPS    Z3, Z2, Z2
+	MOVQ         tiles_base+48(FP), DX
+	MOVQ         tiles_len+56(FP), SI
+
+loop1:
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VMOVUPS      (DI), Z3
+	VMULPS       Z2, Z3, Z3
+	VMOVUPS      (DI)(CX*1), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      (DI)(CX*2), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      (DI)(BX*1), Z6
+	VMULPS       Z2, Z6, Z6
+	VMOVUPS      (R8), Z7
+	VMULPS       Z2, Z7, Z7
+	VMOVUPS      (R8)(CX*1), Z8
+	VMULPS       Z2, Z8, Z8
+	VMOVUPS      (R8)(CX*2), Z9
+	VMULPS       Z2, Z9, Z9
+	VMOVUPS      (R8)(BX*1), Z10
+	VMULPS       Z2, Z10, Z10
+	VADDPS       Z7, Z3, Z11
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z11, Z9
+	VSUBPS       Z7, Z11, Z7
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z8, Z4, Z5
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z10, Z6, Z8
+	VSUBPS       Z10, Z6, Z6
+	VADDPS       Z8, Z5, Z10
+	VSUBPS       Z8, Z5, Z5
+	VPSHUFD      $0xb1, Z6, Z6
+	VMOVAPS      Z4, Z8
+	VFMADD231PS  Z0, Z6, Z8
+	VFNMADD231PS Z0, Z6, Z4
+	VADDPS       Z10, Z9, Z6
+	VSUBPS       Z10, Z9, Z9
+	VPSHUFD      $0xb1, Z8, Z10
+	VFMADD231PS  Z0, Z10, Z8
+	VMOVAPS      Z11, Z10
+	VFMADD231PS  Z1, Z8, Z10
+	VFNMADD231PS Z1, Z8, Z11
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z7, Z8
+	VFMADD231PS  Z0, Z5, Z8
+	VFNMADD231PS Z0, Z5, Z7
+	VPSHUFD      $0xb1, Z4, Z5
+	VBROADCASTSS cbf800000<>+0(SB), Z12
+	VMULPS       Z12, Z0, Z12
+	VFMADD231PS  Z12, Z5, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z5
+	VMOVAPS      Z3, Z12
+	VFMADD231PS  Z5, Z4, Z12
+	VFNMADD231PS Z5, Z4, Z3
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VMOVUPS      (DI), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      (DI)(CX*1), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      (DI)(CX*2), Z13
+	VMULPS       Z2, Z13, Z13
+	VMOVUPS      (DI)(BX*1), Z14
+	VMULPS       Z2, Z14, Z14
+	VMOVUPS      (R8), Z15
+	VMULPS       Z2, Z15, Z15
+	VMOVUPS      (R8)(CX*1), Z16
+	VMULPS       Z2, Z16, Z16
+	VMOVUPS      (R8)(CX*2), Z17
+	VMULPS       Z2, Z17, Z17
+	VMOVUPS      (R8)(BX*1), Z18
+	VMULPS       Z2, Z18, Z18
+	VADDPS       Z15, Z4, Z19
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z19, Z17
+	VSUBPS       Z15, Z19, Z15
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z19
+	VFMADD231PS  Z0, Z13, Z19
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z16, Z5, Z13
+	VSUBPS       Z16, Z5, Z5
+	VADDPS       Z18, Z14, Z16
+	VSUBPS       Z18, Z14, Z14
+	VADDPS       Z16, Z13, Z18
+	VSUBPS       Z16, Z13, Z13
+	VPSHUFD      $0xb1, Z14, Z14
+	VMOVAPS      Z5, Z16
+	VFMADD231PS  Z0, Z14, Z16
+	VFNMADD231PS Z0, Z14, Z5
+	VADDPS       Z18, Z17, Z14
+	VSUBPS       Z18, Z17, Z17
+	VPSHUFD      $0xb1, Z16, Z18
+	VFMADD231PS  Z0, Z18, Z16
+	VMOVAPS      Z19, Z18
+	VFMADD231PS  Z1, Z16, Z18
+	VFNMADD231PS Z1, Z16, Z19
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z15, Z16
+	VFMADD231PS  Z0, Z13, Z16
+	VFNMADD231PS Z0, Z13, Z15
+	VPSHUFD      $0xb1, Z5, Z13
+	VBROADCASTSS cbf800000<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z13, Z5
+	VBROADCASTSS cbf3504f3<>+0(SB), Z13
+	VMOVAPS      Z4, Z20
+	VFMADD231PS  Z13, Z5, Z20
+	VFNMADD231PS Z13, Z5, Z4
+	VADDPS       Z14, Z6, Z5
+	VSUBPS       Z14, Z6, Z6
+	VPSHUFD      $0xb1, Z18, Z13
+	VBROADCASTSS c3ed413cd<>+0(SB), Z14
+	VMULPS       Z14, Z0, Z14
+	VFMADD231PS  Z14, Z13, Z18
+	VBROADCASTSS c3f6c835e<>+0(SB), Z13
+	VMOVAPS      Z10, Z14
+	VFMADD231PS  Z13, Z18, Z14
+	VFNMADD231PS Z13, Z18, Z10
+	VPSHUFD      $0xb1, Z16, Z13
+	VFMADD231PS  Z0, Z13, Z16
+	VMOVAPS      Z8, Z13
+	VFMADD231PS  Z1, Z16, Z13
+	VFNMADD231PS Z1, Z16, Z8
+	VPSHUFD      $0xb1, Z20, Z16
+	VBROADCASTSS c401a827a<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z16, Z20
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z16
+	VMOVAPS      Z12, Z18
+	VFMADD231PS  Z16, Z20, Z18
+	VFNMADD231PS Z16, Z20, Z12
+	VPSHUFD      $0xb1, Z17, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VFNMADD231PS Z0, Z16, Z9
+	VPSHUFD      $0xb1, Z19, Z16
+	VBROADCASTSS cc01a827a<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z16, Z19
+	VBROADCASTSS cbec3ef15<>+0(SB), Z16
+	VMOVAPS      Z11, Z20
+	VFMADD231PS  Z16, Z19, Z20
+	VFNMADD231PS Z16, Z19, Z11
+	VPSHUFD      $0xb1, Z15, Z16
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z16, Z15
+	VBROADCASTSS cbf3504f3<>+0(SB), Z16
+	VMOVAPS      Z7, Z19
+	VFMADD231PS  Z16, Z15, Z19
+	VFNMADD231PS Z16, Z15, Z7
+	VPSHUFD      $0xb1, Z4, Z15
+	VBROADCASTSS cbed413cd<>+0(SB), Z16
+	VMULPS       Z16, Z0, Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VBROADCASTSS cbf6c835e<>+0(SB), Z15
+	VMOVAPS      Z3, Z16
+	VFMADD231PS  Z15, Z4, Z16
+	VFNMADD231PS Z15, Z4, Z3
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VUNPCKLPS    Z14, Z5, Z4
+	VUNPCKHPS    Z14, Z5, Z5
+	VUNPCKLPS    Z10, Z6, Z14
+	VUNPCKHPS    Z10, Z6, Z6
+	VSHUFPS      $0x44, Z14, Z4, Z10
+	VSHUFPS      $0xee, Z14, Z4, Z4
+	VSHUFPS      $0x44, Z6, Z5, Z14
+	VSHUFPS      $0xee, Z6, Z5, Z5
+	VUNPCKLPS    Z18, Z13, Z6
+	VUNPCKHPS    Z18, Z13, Z13
+	VUNPCKLPS    Z12, Z8, Z15
+	VUNPCKHPS    Z12, Z8, Z8
+	VSHUFPS      $0x44, Z15, Z6, Z12
+	VSHUFPS      $0xee, Z15, Z6, Z6
+	VSHUFPS      $0x44, Z8, Z13, Z15
+	VSHUFPS      $0xee, Z8, Z13, Z8
+	VUNPCKLPS    Z20, Z17, Z13
+	VUNPCKHPS    Z20, Z17, Z17
+	VUNPCKLPS    Z11, Z9, Z18
+	VUNPCKHPS    Z11, Z9, Z9
+	VSHUFPS      $0x44, Z18, Z13, Z11
+	VSHUFPS      $0xee, Z18, Z13, Z13
+	VSHUFPS      $0x44, Z9, Z17, Z18
+	VSHUFPS      $0xee, Z9, Z17, Z9
+	VUNPCKLPS    Z16, Z19, Z17
+	VUNPCKHPS    Z16, Z19, Z16
+	VUNPCKLPS    Z3, Z7, Z19
+	VUNPCKHPS    Z3, Z7, Z3
+	VSHUFPS      $0x44, Z19, Z17, Z7
+	VSHUFPS      $0xee, Z19, Z17, Z17
+	VSHUFPS      $0x44, Z3, Z16, Z19
+	VSHUFPS      $0xee, Z3, Z16, Z3
+	VSHUFF32X4   $0x88, Z12, Z10, Z16
+	VSHUFF32X4   $0xdd, Z12, Z10, Z10
+	VSHUFF32X4   $0x88, Z7, Z11, Z12
+	VSHUFF32X4   $0xdd, Z7, Z11, Z7
+	VSHUFF32X4   $0x88, Z12, Z16, Z11
+	VSHUFF32X4   $0xdd, Z12, Z16, Z12
+	VSHUFF32X4   $0x88, Z7, Z10, Z16
+	VSHUFF32X4   $0xdd, Z7, Z10, Z7
+	VMOVUPS      Z11, (DI)
+	VMOVUPS      Z16, (DI)(CX*2)
+	VMOVUPS      Z12, (DI)(CX*1)
+	VMOVUPS      Z7, (DI)(BX*1)
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z17, Z13, Z6
+	VSHUFF32X4   $0xdd, Z17, Z13, Z10
+	VSHUFF32X4   $0x88, Z6, Z7, Z11
+	VSHUFF32X4   $0xdd, Z6, Z7, Z6
+	VSHUFF32X4   $0x88, Z10, Z4, Z7
+	VSHUFF32X4   $0xdd, Z10, Z4, Z4
+	VMOVUPS      Z11, 64(DI)
+	VMOVUPS      Z7, 64(DI)(CX*2)
+	VMOVUPS      Z6, 64(DI)(CX*1)
+	VMOVUPS      Z4, 64(DI)(BX*1)
+	VSHUFF32X4   $0x88, Z15, Z14, Z4
+	VSHUFF32X4   $0xdd, Z15, Z14, Z6
+	VSHUFF32X4   $0x88, Z19, Z18, Z7
+	VSHUFF32X4   $0xdd, Z19, Z18, Z10
+	VSHUFF32X4   $0x88, Z7, Z4, Z11
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z10, Z6, Z7
+	VSHUFF32X4   $0xdd, Z10, Z6, Z6
+	VMOVUPS      Z11, (R8)
+	VMOVUPS      Z7, (R8)(CX*2)
+	VMOVUPS      Z4, (R8)(CX*1)
+	VMOVUPS      Z6, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z8, Z5, Z4
+	VSHUFF32X4   $0xdd, Z8, Z5, Z5
+	VSHUFF32X4   $0x88, Z3, Z9, Z6
+	VSHUFF32X4   $0xdd, Z3, Z9, Z3
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z3, Z5, Z6
+	VSHUFF32X4   $0xdd, Z3, Z5, Z3
+	VMOVUPS      Z7, 64(R8)
+	VMOVUPS      Z6, 64(R8)(CX*2)
+	VMOVUPS      Z4, 64(R8)(CX*1)
+	VMOVUPS      Z3, 64(R8)(BX*1)
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VMOVUPS      64(DI), Z3
+	VMULPS       Z2, Z3, Z3
+	VMOVUPS      64(DI)(CX*1), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      64(DI)(CX*2), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      64(DI)(BX*1), Z6
+	VMULPS       Z2, Z6, Z6
+	VMOVUPS      64(R8), Z7
+	VMULPS       Z2, Z7, Z7
+	VMOVUPS      64(R8)(CX*1), Z8
+	VMULPS       Z2, Z8, Z8
+	VMOVUPS      64(R8)(CX*2), Z9
+	VMULPS       Z2, Z9, Z9
+	VMOVUPS      64(R8)(BX*1), Z10
+	VMULPS       Z2, Z10, Z10
+	VADDPS       Z7, Z3, Z11
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z11, Z9
+	VSUBPS       Z7, Z11, Z7
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z8, Z4, Z5
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z10, Z6, Z8
+	VSUBPS       Z10, Z6, Z6
+	VADDPS       Z8, Z5, Z10
+	VSUBPS       Z8, Z5, Z5
+	VPSHUFD      $0xb1, Z6, Z6
+	VMOVAPS      Z4, Z8
+	VFMADD231PS  Z0, Z6, Z8
+	VFNMADD231PS Z0, Z6, Z4
+	VADDPS       Z10, Z9, Z6
+	VSUBPS       Z10, Z9, Z9
+	VPSHUFD      $0xb1, Z8, Z10
+	VFMADD231PS  Z0, Z10, Z8
+	VMOVAPS      Z11, Z10
+	VFMADD231PS  Z1, Z8, Z10
+	VFNMADD231PS Z1, Z8, Z11
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z7, Z8
+	VFMADD231PS  Z0, Z5, Z8
+	VFNMADD231PS Z0, Z5, Z7
+	VPSHUFD      $0xb1, Z4, Z5
+	VBROADCASTSS cbf800000<>+0(SB), Z12
+	VMULPS       Z12, Z0, Z12
+	VFMADD231PS  Z12, Z5, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z5
+	VMOVAPS      Z3, Z12
+	VFMADD231PS  Z5, Z4, Z12
+	VFNMADD231PS Z5, Z4, Z3
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VMOVUPS      64(DI), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      64(DI)(CX*1), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      64(DI)(CX*2), Z13
+	VMULPS       Z2, Z13, Z13
+	VMOVUPS      64(DI)(BX*1), Z14
+	VMULPS       Z2, Z14, Z14
+	VMOVUPS      64(R8), Z15
+	VMULPS       Z2, Z15, Z15
+	VMOVUPS      64(R8)(CX*1), Z16
+	VMULPS       Z2, Z16, Z16
+	VMOVUPS      64(R8)(CX*2), Z17
+	VMULPS       Z2, Z17, Z17
+	VMOVUPS      64(R8)(BX*1), Z18
+	VMULPS       Z2, Z18, Z18
+	VADDPS       Z15, Z4, Z19
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z19, Z17
+	VSUBPS       Z15, Z19, Z15
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z19
+	VFMADD231PS  Z0, Z13, Z19
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z16, Z5, Z13
+	VSUBPS       Z16, Z5, Z5
+	VADDPS       Z18, Z14, Z16
+	VSUBPS       Z18, Z14, Z14
+	VADDPS       Z16, Z13, Z18
+	VSUBPS       Z16, Z13, Z13
+	VPSHUFD      $0xb1, Z14, Z14
+	VMOVAPS      Z5, Z16
+	VFMADD231PS  Z0, Z14, Z16
+	VFNMADD231PS Z0, Z14, Z5
+	VADDPS       Z18, Z17, Z14
+	VSUBPS       Z18, Z17, Z17
+	VPSHUFD      $0xb1, Z16, Z18
+	VFMADD231PS  Z0, Z18, Z16
+	VMOVAPS      Z19, Z18
+	VFMADD231PS  Z1, Z16, Z18
+	VFNMADD231PS Z1, Z16, Z19
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z15, Z16
+	VFMADD231PS  Z0, Z13, Z16
+	VFNMADD231PS Z0, Z13, Z15
+	VPSHUFD      $0xb1, Z5, Z13
+	VBROADCASTSS cbf800000<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z13, Z5
+	VBROADCASTSS cbf3504f3<>+0(SB), Z13
+	VMOVAPS      Z4, Z20
+	VFMADD231PS  Z13, Z5, Z20
+	VFNMADD231PS Z13, Z5, Z4
+	VADDPS       Z14, Z6, Z5
+	VSUBPS       Z14, Z6, Z6
+	VPSHUFD      $0xb1, Z18, Z13
+	VBROADCASTSS c3ed413cd<>+0(SB), Z14
+	VMULPS       Z14, Z0, Z14
+	VFMADD231PS  Z14, Z13, Z18
+	VBROADCASTSS c3f6c835e<>+0(SB), Z13
+	VMOVAPS      Z10, Z14
+	VFMADD231PS  Z13, Z18, Z14
+	VFNMADD231PS Z13, Z18, Z10
+	VPSHUFD      $0xb1, Z16, Z13
+	VFMADD231PS  Z0, Z13, Z16
+	VMOVAPS      Z8, Z13
+	VFMADD231PS  Z1, Z16, Z13
+	VFNMADD231PS Z1, Z16, Z8
+	VPSHUFD      $0xb1, Z20, Z16
+	VBROADCASTSS c401a827a<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z16, Z20
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z16
+	VMOVAPS      Z12, Z18
+	VFMADD231PS  Z16, Z20, Z18
+	VFNMADD231PS Z16, Z20, Z12
+	VPSHUFD      $0xb1, Z17, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VFNMADD231PS Z0, Z16, Z9
+	VPSHUFD      $0xb1, Z19, Z16
+	VBROADCASTSS cc01a827a<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z16, Z19
+	VBROADCASTSS cbec3ef15<>+0(SB), Z16
+	VMOVAPS      Z11, Z20
+	VFMADD231PS  Z16, Z19, Z20
+	VFNMADD231PS Z16, Z19, Z11
+	VPSHUFD      $0xb1, Z15, Z16
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z16, Z15
+	VBROADCASTSS cbf3504f3<>+0(SB), Z16
+	VMOVAPS      Z7, Z19
+	VFMADD231PS  Z16, Z15, Z19
+	VFNMADD231PS Z16, Z15, Z7
+	VPSHUFD      $0xb1, Z4, Z15
+	VBROADCASTSS cbed413cd<>+0(SB), Z16
+	VMULPS       Z16, Z0, Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VBROADCASTSS cbf6c835e<>+0(SB), Z15
+	VMOVAPS      Z3, Z16
+	VFMADD231PS  Z15, Z4, Z16
+	VFNMADD231PS Z15, Z4, Z3
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VUNPCKLPS    Z14, Z5, Z4
+	VUNPCKHPS    Z14, Z5, Z5
+	VUNPCKLPS    Z10, Z6, Z14
+	VUNPCKHPS    Z10, Z6, Z6
+	VSHUFPS      $0x44, Z14, Z4, Z10
+	VSHUFPS      $0xee, Z14, Z4, Z4
+	VSHUFPS      $0x44, Z6, Z5, Z14
+	VSHUFPS      $0xee, Z6, Z5, Z5
+	VUNPCKLPS    Z18, Z13, Z6
+	VUNPCKHPS    Z18, Z13, Z13
+	VUNPCKLPS    Z12, Z8, Z15
+	VUNPCKHPS    Z12, Z8, Z8
+	VSHUFPS      $0x44, Z15, Z6, Z12
+	VSHUFPS      $0xee, Z15, Z6, Z6
+	VSHUFPS      $0x44, Z8, Z13, Z15
+	VSHUFPS      $0xee, Z8, Z13, Z8
+	VUNPCKLPS    Z20, Z17, Z13
+	VUNPCKHPS    Z20, Z17, Z17
+	VUNPCKLPS    Z11, Z9, Z18
+	VUNPCKHPS    Z11, Z9, Z9
+	VSHUFPS      $0x44, Z18, Z13, Z11
+	VSHUFPS      $0xee, Z18, Z13, Z13
+	VSHUFPS      $0x44, Z9, Z17, Z18
+	VSHUFPS      $0xee, Z9, Z17, Z9
+	VUNPCKLPS    Z16, Z19, Z17
+	VUNPCKHPS    Z16, Z19, Z16
+	VUNPCKLPS    Z3, Z7, Z19
+	VUNPCKHPS    Z3, Z7, Z3
+	VSHUFPS      $0x44, Z19, Z17, Z7
+	VSHUFPS      $0xee, Z19, Z17, Z17
+	VSHUFPS      $0x44, Z3, Z16, Z19
+	VSHUFPS      $0xee, Z3, Z16, Z3
+	VSHUFF32X4   $0x88, Z12, Z10, Z16
+	VSHUFF32X4   $0xdd, Z12, Z10, Z10
+	VSHUFF32X4   $0x88, Z7, Z11, Z12
+	VSHUFF32X4   $0xdd, Z7, Z11, Z7
+	VSHUFF32X4   $0x88, Z12, Z16, Z11
+	VSHUFF32X4   $0xdd, Z12, Z16, Z12
+	VSHUFF32X4   $0x88, Z7, Z10, Z16
+	VSHUFF32X4   $0xdd, Z7, Z10, Z7
+	VMOVUPS      Z11, (DI)
+	VMOVUPS      Z16, (DI)(CX*2)
+	VMOVUPS      Z12, (DI)(CX*1)
+	VMOVUPS      Z7, (DI)(BX*1)
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z17, Z13, Z6
+	VSHUFF32X4   $0xdd, Z17, Z13, Z10
+	VSHUFF32X4   $0x88, Z6, Z7, Z11
+	VSHUFF32X4   $0xdd, Z6, Z7, Z6
+	VSHUFF32X4   $0x88, Z10, Z4, Z7
+	VSHUFF32X4   $0xdd, Z10, Z4, Z4
+	VMOVUPS      Z11, 64(DI)
+	VMOVUPS      Z7, 64(DI)(CX*2)
+	VMOVUPS      Z6, 64(DI)(CX*1)
+	VMOVUPS      Z4, 64(DI)(BX*1)
+	VSHUFF32X4   $0x88, Z15, Z14, Z4
+	VSHUFF32X4   $0xdd, Z15, Z14, Z6
+	VSHUFF32X4   $0x88, Z19, Z18, Z7
+	VSHUFF32X4   $0xdd, Z19, Z18, Z10
+	VSHUFF32X4   $0x88, Z7, Z4, Z11
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z10, Z6, Z7
+	VSHUFF32X4   $0xdd, Z10, Z6, Z6
+	VMOVUPS      Z11, (R8)
+	VMOVUPS      Z7, (R8)(CX*2)
+	VMOVUPS      Z4, (R8)(CX*1)
+	VMOVUPS      Z6, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z8, Z5, Z4
+	VSHUFF32X4   $0xdd, Z8, Z5, Z5
+	VSHUFF32X4   $0x88, Z3, Z9, Z6
+	VSHUFF32X4   $0xdd, Z3, Z9, Z3
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z3, Z5, Z6
+	VSHUFF32X4   $0xdd, Z3, Z5, Z3
+	VMOVUPS      Z7, 64(R8)
+	VMOVUPS      Z6, 64(R8)(CX*2)
+	VMOVUPS      Z4, 64(R8)(CX*1)
+	VMOVUPS      Z3, 64(R8)(BX*1)
+	ADDQ         $+8, DX
+	DECQ         SI
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         dst_len+8(FP), AX
+	SHLQ         $0x00, AX
+	MOVQ         AX, CX
+	SHLQ         $0x01, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
 	VBROADCASTSS c3f800000<>+0(SB), Y0
 	VBROADCASTSS cbf800000<>+0(SB), Y1
 	VUNPCKLPS    Y1, Y0, Y0
 	VBROADCASTSS c3f3504f3<>+0(SB), Y1
 	VBROADCASTSS c3f800000<>+0(SB), Y2
-	VBROADCASTSS sign+72(FP), Y3
+	VBROADCASTSS sign+80(FP), Y3
 	VUNPCKLPS    Y3, Y2, Y2
-	MOVQ         dst_len+8(FP), AX
-	MOVQ         AX, CX
-	SHLQ         $0x01, CX
-	MOVQ         AX, DX
-	ADDQ         CX, DX
-	MOVQ         dst_base+0(FP), CX
-	MOVQ         src_base+24(FP), BX
-	MOVQ         tiles_base+48(FP), SI
-	MOVQ         tiles_len+56(FP), DI
+	MOVQ         tiles_base+48(FP), DX
+	MOVQ         tiles_len+56(FP), SI
 
-loop1:
-	MOVLQZX    (SI), R8
-	ADDQ       BX, R8
-	MOVLQZX    4(SI), R9
-	ADDQ       CX, R9
-	MOVQ       AX, R10
-	SHLQ       $0x02, R10
-	ADDQ       R9, R10
-	MOVQ       AX, R11
-	SHLQ       $0x02, R11
-	ADDQ       R8, R11
-	VMOVUPS    (R8), Y3
-	VMULPS     Y2, Y3, Y3
-	VMOVUPS    (R8)(AX*1), Y4
-	VMULPS     Y2, Y4, Y4
-	VMOVUPS    (R8)(AX*2), Y5
-	VMULPS     Y2, Y5, Y5
-	VMOVUPS    (R8)(DX*1), Y6
-	VMULPS     Y2, Y6, Y6
-	VMOVUPS    (R11), Y7
-	VMULPS     Y2, Y7, Y7
-	VMOVUPS    (R11)(AX*1), Y8
-	VMULPS     Y2, Y8, Y8
-	VMOVUPS    (R11)(AX*2), Y9
-	VMULPS     Y2, Y9, Y9
-	VMOVUPS    (R11)(DX*1), Y10
-	VMULPS     Y2, Y10, Y10
-	VADDPS     Y7, Y3, Y11
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VADDPS     Y10, Y6, Y9
-	VSUBPS     Y10, Y6, Y6
-	VPSHUFD    $0xb1, Y4, Y10
-	VMULPS     Y0, Y10, Y10
-	VADDPS     Y4, Y10, Y4
-	VMULPS     Y1, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y5
-	VMULPS     Y0, Y5, Y5
-	VPSHUFD    $0xb1, Y6, Y10
-	VMULPS     Y0, Y10, Y10
-	VSUBPS     Y6, Y10, Y6
-	VMULPS     Y1, Y6, Y6
-	VADDPS     Y8, Y11, Y10
-	VSUBPS     Y8, Y11, Y8
-	VADDPS     Y9, Y7, Y11
-	VSUBPS     Y9, Y7, Y7
-	VPSHUFD    $0xb1, Y7, Y7
-	VMULPS     Y0, Y7, Y7
-	VADDPS     Y11, Y10, Y9
-	VSUBPS     Y11, Y10, Y10
-	VADDPS     Y7, Y8, Y11
-	VSUBPS     Y7, Y8, Y7
-	VADDPS     Y5, Y3, Y8
-	VSUBPS     Y5, Y3, Y3
-	VADDPS     Y6, Y4, Y5
-	VSUBPS     Y6, Y4, Y4
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VADDPS     Y5, Y8, Y6
-	VSUBPS     Y5, Y8, Y5
-	VADDPS     Y4, Y3, Y8
-	VSUBPS     Y4, Y3, Y3
-	VUNPCKLPS  Y6, Y9, Y4
-	VUNPCKHPS  Y6, Y9, Y6
-	VUNPCKLPS  Y5, Y10, Y9
-	VUNPCKHPS  Y5, Y10, Y5
-	VSHUFPS    $0x44, Y9, Y4, Y10
-	VSHUFPS    $0xee, Y9, Y4, Y4
-	VSHUFPS    $0x44, Y5, Y6, Y9
-	VSHUFPS    $0xee, Y5, Y6, Y5
-	VUNPCKLPS  Y8, Y11, Y6
-	VUNPCKHPS  Y8, Y11, Y8
-	VUNPCKLPS  Y3, Y7, Y11
-	VUNPCKHPS  Y3, Y7, Y3
-	VSHUFPS    $0x44, Y11, Y6, Y7
-	VSHUFPS    $0xee, Y11, Y6, Y6
-	VSHUFPS    $0x44, Y3, Y8, Y11
-	VSHUFPS    $0xee, Y3, Y8, Y3
-	VPERM2F128 $0x20, Y7, Y10, Y8
-	VMOVUPS    Y8, (R9)
-	VPERM2F128 $0x31, Y7, Y10, Y7
-	VMOVUPS    Y7, (R9)(AX*2)
-	VPERM2F128 $0x20, Y6, Y4, Y7
-	VMOVUPS    Y7, 32(R9)
-	VPERM2F128 $0x31, Y6, Y4, Y4
-	VMOVUPS    Y4, 32(R9)(AX*2)
-	VPERM2F128 $0x20, Y11, Y9, Y4
-	VMOVUPS    Y4, (R10)
-	VPERM2F128 $0x31, Y11, Y9, Y4
-	VMOVUPS    Y4, (R10)(AX*2)
-	VPERM2F128 $0x20, Y3, Y5, Y4
-	VMOVUPS    Y4, 32(R10)
-	VPERM2F128 $0x31, Y3, Y5, Y3
-	VMOVUPS    Y3, 32(R10)(AX*2)
-	VMOVUPS    32(R8), Y3
-	VMULPS     Y2, Y3, Y3
-	VMOVUPS    32(R8)(AX*1), Y4
-	VMULPS     Y2, Y4, Y4
-	VMOVUPS    32(R8)(AX*2), Y5
-	VMULPS     Y2, Y5, Y5
-	VMOVUPS    32(R8)(DX*1), Y6
-	VMULPS     Y2, Y6, Y6
-	VMOVUPS    32(R11), Y7
-	VMULPS     Y2, Y7, Y7
-	VMOVUPS    32(R11)(AX*1), Y8
-	VMULPS     Y2, Y8, Y8
-	VMOVUPS    32(R11)(AX*2), Y9
-	VMULPS     Y2, Y9, Y9
-	VMOVUPS    32(R11)(DX*1), Y10
-	VMULPS     Y2, Y10, Y10
-	VADDPS     Y7, Y3, Y11
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VADDPS     Y10, Y6, Y9
-	VSUBPS     Y10, Y6, Y6
-	VPSHUFD    $0xb1, Y4, Y10
-	VMULPS     Y0, Y10, Y10
-	VADDPS     Y4, Y10, Y4
-	VMULPS     Y1, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y5
-	VMULPS     Y0, Y5, Y5
-	VPSHUFD    $0xb1, Y6, Y10
-	VMULPS     Y0, Y10, Y10
-	VSUBPS     Y6, Y10, Y6
-	VMULPS     Y1, Y6, Y6
-	VADDPS     Y8, Y11, Y10
-	VSUBPS     Y8, Y11, Y8
-	VADDPS     Y9, Y7, Y11
-	VSUBPS     Y9, Y7, Y7
-	VPSHUFD    $0xb1, Y7, Y7
-	VMULPS     Y0, Y7, Y7
-	VADDPS     Y11, Y10, Y9
-	VSUBPS     Y11, Y10, Y10
-	VADDPS     Y7, Y8, Y11
-	VSUBPS     Y7, Y8, Y7
-	VADDPS     Y5, Y3, Y8
-	VSUBPS     Y5, Y3, Y3
-	VADDPS     Y6, Y4, Y5
-	VSUBPS     Y6, Y4, Y4
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VADDPS     Y5, Y8, Y6
-	VSUBPS     Y5, Y8, Y5
-	VADDPS     Y4, Y3, Y8
-	VSUBPS     Y4, Y3, Y3
-	VUNPCKLPS  Y6, Y9, Y4
-	VUNPCKHPS  Y6, Y9, Y6
-	VUNPCKLPS  Y5, Y10, Y9
-	VUNPCKHPS  Y5, Y10, Y5
-	VSHUFPS    $0x44, Y9, Y4, Y10
-	VSHUFPS    $0xee, Y9, Y4, Y4
-	VSHUFPS    $0x44, Y5, Y6, Y9
-	VSHUFPS    $0xee, Y5, Y6, Y5
-	VUNPCKLPS  Y8, Y11, Y6
-	VUNPCKHPS  Y8, Y11, Y8
-	VUNPCKLPS  Y3, Y7, Y11
-	VUNPCKHPS  Y3, Y7, Y3
-	VSHUFPS    $0x44, Y11, Y6, Y7
-	VSHUFPS    $0xee, Y11, Y6, Y6
-	VSHUFPS    $0x44, Y3, Y8, Y11
-	VSHUFPS    $0xee, Y3, Y8, Y3
-	VPERM2F128 $0x20, Y7, Y10, Y8
-	VMOVUPS    Y8, (R9)(AX*1)
-	VPERM2F128 $0x31, Y7, Y10, Y7
-	VMOVUPS    Y7, (R9)(DX*1)
-	VPERM2F128 $0x20, Y6, Y4, Y7
-	VMOVUPS    Y7, 32(R9)(AX*1)
-	VPERM2F128 $0x31, Y6, Y4, Y4
-	VMOVUPS    Y4, 32(R9)(DX*1)
-	VPERM2F128 $0x20, Y11, Y9, Y4
-	VMOVUPS    Y4, (R10)(AX*1)
-	VPERM2F128 $0x31, Y11, Y9, Y4
-	VMOVUPS    Y4, (R10)(DX*1)
-	VPERM2F128 $0x20, Y3, Y5, Y4
-	VMOVUPS    Y4, 32(R10)(AX*1)
-	VPERM2F128 $0x31, Y3, Y5, Y3
-	VMOVUPS    Y3, 32(R10)(DX*1)
-	ADDQ       $+8, SI
-	DECQ       DI
-	JNZ        loop1
+loop2:
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	VMOVUPS      (DI), Y3
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      (DI)(CX*1), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      (DI)(CX*2), Y5
+	VMULPS       Y2, Y5, Y5
+	VMOVUPS      (DI)(BX*1), Y6
+	VMULPS       Y2, Y6, Y6
+	VADDPS       Y5, Y3, Y7
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y6, Y4, Y5
+	VSUBPS       Y6, Y4, Y4
+	VADDPS       Y5, Y7, Y6
+	VSUBPS       Y5, Y7, Y5
+	VPSHUFD      $0xb1, Y4, Y4
+	VMOVAPS      Y3, Y7
+	VFMADD231PS  Y0, Y4, Y7
+	VFNMADD231PS Y0, Y4, Y3
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	VMOVUPS      (DI), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      (DI)(CX*1), Y8
+	VMULPS       Y2, Y8, Y8
+	VMOVUPS      (DI)(CX*2), Y9
+	VMULPS       Y2, Y9, Y9
+	VMOVUPS      (DI)(BX*1), Y10
+	VMULPS       Y2, Y10, Y10
+	VADDPS       Y9, Y4, Y11
+	VSUBPS       Y9, Y4, Y4
+	VADDPS       Y10, Y8, Y9
+	VSUBPS       Y10, Y8, Y8
+	VADDPS       Y9, Y11, Y10
+	VSUBPS       Y9, Y11, Y9
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y11
+	VFMADD231PS  Y0, Y8, Y11
+	VFNMADD231PS Y0, Y8, Y4
+	VADDPS       Y10, Y6, Y8
+	VSUBPS       Y10, Y6, Y6
+	VPSHUFD      $0xb1, Y11, Y10
+	VFMADD231PS  Y0, Y10, Y11
+	VMOVAPS      Y7, Y10
+	VFMADD231PS  Y1, Y11, Y10
+	VFNMADD231PS Y1, Y11, Y7
+	VPSHUFD      $0xb1, Y9, Y9
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y0, Y9, Y11
+	VFNMADD231PS Y0, Y9, Y5
+	VPSHUFD      $0xb1, Y4, Y9
+	VBROADCASTSS cbf800000<>+0(SB), Y12
+	VMULPS       Y12, Y0, Y12
+	VFMADD231PS  Y12, Y9, Y4
+	VBROADCASTSS cbf3504f3<>+0(SB), Y9
+	VMOVAPS      Y3, Y12
+	VFMADD231PS  Y9, Y4, Y12
+	VFNMADD231PS Y9, Y4, Y3
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	VUNPCKLPS    Y10, Y8, Y4
+	VUNPCKHPS    Y10, Y8, Y8
+	VUNPCKLPS    Y7, Y6, Y9
+	VUNPCKHPS    Y7, Y6, Y6
+	VSHUFPS      $0x44, Y9, Y4, Y7
+	VSHUFPS      $0xee, Y9, Y4, Y4
+	VSHUFPS      $0x44, Y6, Y8, Y9
+	VSHUFPS      $0xee, Y6, Y8, Y6
+	VUNPCKLPS    Y12, Y11, Y8
+	VUNPCKHPS    Y12, Y11, Y10
+	VUNPCKLPS    Y3, Y5, Y11
+	VUNPCKHPS    Y3, Y5, Y3
+	VSHUFPS      $0x44, Y11, Y8, Y5
+	VSHUFPS      $0xee, Y11, Y8, Y8
+	VSHUFPS      $0x44, Y3, Y10, Y11
+	VSHUFPS      $0xee, Y3, Y10, Y3
+	VPERM2F128   $0x20, Y5, Y7, Y10
+	VPERM2F128   $0x31, Y5, Y7, Y5
+	VMOVUPS      Y10, (DI)
+	VMOVUPS      Y5, (DI)(CX*1)
+	VPERM2F128   $0x20, Y8, Y4, Y5
+	VPERM2F128   $0x31, Y8, Y4, Y4
+	VMOVUPS      Y5, 32(DI)
+	VMOVUPS      Y4, 32(DI)(CX*1)
+	VPERM2F128   $0x20, Y11, Y9, Y4
+	VPERM2F128   $0x31, Y11, Y9, Y5
+	VMOVUPS      Y4, (DI)(CX*2)
+	VMOVUPS      Y5, (DI)(BX*1)
+	VPERM2F128   $0x20, Y3, Y6, Y4
+	VPERM2F128   $0x31, Y3, Y6, Y3
+	VMOVUPS      Y4, 32(DI)(CX*2)
+	VMOVUPS      Y3, 32(DI)(BX*1)
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	VMOVUPS      32(DI), Y3
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      32(DI)(CX*1), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      32(DI)(CX*2), Y5
+	VMULPS       Y2, Y5, Y5
+	VMOVUPS      32(DI)(BX*1), Y6
+	VMULPS       Y2, Y6, Y6
+	VADDPS       Y5, Y3, Y7
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y6, Y4, Y5
+	VSUBPS       Y6, Y4, Y4
+	VADDPS       Y5, Y7, Y6
+	VSUBPS       Y5, Y7, Y5
+	VPSHUFD      $0xb1, Y4, Y4
+	VMOVAPS      Y3, Y7
+	VFMADD231PS  Y0, Y4, Y7
+	VFNMADD231PS Y0, Y4, Y3
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	VMOVUPS      32(DI), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      32(DI)(CX*1), Y8
+	VMULPS       Y2, Y8, Y8
+	VMOVUPS      32(DI)(CX*2), Y9
+	VMULPS       Y2, Y9, Y9
+	VMOVUPS      32(DI)(BX*1), Y10
+	VMULPS       Y2, Y10, Y10
+	VADDPS       Y9, Y4, Y11
+	VSUBPS       Y9, Y4, Y4
+	VADDPS       Y10, Y8, Y9
+	VSUBPS       Y10, Y8, Y8
+	VADDPS       Y9, Y11, Y10
+	VSUBPS       Y9, Y11, Y9
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y11
+	VFMADD231PS  Y0, Y8, Y11
+	VFNMADD231PS Y0, Y8, Y4
+	VADDPS       Y10, Y6, Y8
+	VSUBPS       Y10, Y6, Y6
+	VPSHUFD      $0xb1, Y11, Y10
+	VFMADD231PS  Y0, Y10, Y11
+	VMOVAPS      Y7, Y10
+	VFMADD231PS  Y1, Y11, Y10
+	VFNMADD231PS Y1, Y11, Y7
+	VPSHUFD      $0xb1, Y9, Y9
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y0, Y9, Y11
+	VFNMADD231PS Y0, Y9, Y5
+	VPSHUFD      $0xb1, Y4, Y9
+	VBROADCASTSS cbf800000<>+0(SB), Y12
+	VMULPS       Y12, Y0, Y12
+	VFMADD231PS  Y12, Y9, Y4
+	VBROADCASTSS cbf3504f3<>+0(SB), Y9
+	VMOVAPS      Y3, Y12
+	VFMADD231PS  Y9, Y4, Y12
+	VFNMADD231PS Y9, Y4, Y3
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	VUNPCKLPS    Y10, Y8, Y4
+	VUNPCKHPS    Y10, Y8, Y8
+	VUNPCKLPS    Y7, Y6, Y9
+	VUNPCKHPS    Y7, Y6, Y6
+	VSHUFPS      $0x44, Y9, Y4, Y7
+	VSHUFPS      $0xee, Y9, Y4, Y4
+	VSHUFPS      $0x44, Y6, Y8, Y9
+	VSHUFPS      $0xee, Y6, Y8, Y6
+	VUNPCKLPS    Y12, Y11, Y8
+	VUNPCKHPS    Y12, Y11, Y10
+	VUNPCKLPS    Y3, Y5, Y11
+	VUNPCKHPS    Y3, Y5, Y3
+	VSHUFPS      $0x44, Y11, Y8, Y5
+	VSHUFPS      $0xee, Y11, Y8, Y8
+	VSHUFPS      $0x44, Y3, Y10, Y11
+	VSHUFPS      $0xee, Y3, Y10, Y3
+	VPERM2F128   $0x20, Y5, Y7, Y10
+	VPERM2F128   $0x31, Y5, Y7, Y5
+	VMOVUPS      Y10, (DI)
+	VMOVUPS      Y5, (DI)(CX*1)
+	VPERM2F128   $0x20, Y8, Y4, Y5
+	VPERM2F128   $0x31, Y8, Y4, Y4
+	VMOVUPS      Y5, 32(DI)
+	VMOVUPS      Y4, 32(DI)(CX*1)
+	VPERM2F128   $0x20, Y11, Y9, Y4
+	VPERM2F128   $0x31, Y11, Y9, Y5
+	VMOVUPS      Y4, (DI)(CX*2)
+	VMOVUPS      Y5, (DI)(BX*1)
+	VPERM2F128   $0x20, Y3, Y6, Y4
+	VPERM2F128   $0x31, Y3, Y6, Y3
+	VMOVUPS      Y4, 32(DI)(CX*2)
+	VMOVUPS      Y3, 32(DI)(BX*1)
+	ADDQ         $+8, DX
+	DECQ         SI
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
@@ -1229,662 +2704,2519 @@ GLOBL cbf800000<>(SB), RODATA|NOPTR, $4
 DATA c3f3504f3<>+0(SB)/4, $0x3f3504f3
 GLOBL c3f3504f3<>(SB), RODATA|NOPTR, $4
 
-// func fftFirstWindowedVec(dst []complex64, src []complex64, tiles [][2]uint32, window [][2]float32)
-// Requires: AVX, AVX2
-TEXT ·fftFirstWindowedVec(SB), NOSPLIT, $0-96
+DATA cbf3504f3<>+0(SB)/4, $0xbf3504f3
+GLOBL cbf3504f3<>(SB), RODATA|NOPTR, $4
+
+DATA c3ed413cd<>+0(SB)/4, $0x3ed413cd
+GLOBL c3ed413cd<>(SB), RODATA|NOPTR, $4
+
+DATA c3f6c835e<>+0(SB)/4, $0x3f6c835e
+GLOBL c3f6c835e<>(SB), RODATA|NOPTR, $4
+
+DATA c401a827a<>+0(SB)/4, $0x401a827a
+GLOBL c401a827a<>(SB), RODATA|NOPTR, $4
+
+DATA c3ec3ef15<>+0(SB)/4, $0x3ec3ef15
+GLOBL c3ec3ef15<>(SB), RODATA|NOPTR, $4
+
+DATA cc01a827a<>+0(SB)/4, $0xc01a827a
+GLOBL cc01a827a<>(SB), RODATA|NOPTR, $4
+
+DATA cbec3ef15<>+0(SB)/4, $0xbec3ef15
+GLOBL cbec3ef15<>(SB), RODATA|NOPTR, $4
+
+DATA cbed413cd<>+0(SB)/4, $0xbed413cd
+GLOBL cbed413cd<>(SB), RODATA|NOPTR, $4
+
+DATA cbf6c835e<>+0(SB)/4, $0xbf6c835e
+GLOBL cbf6c835e<>(SB), RODATA|NOPTR, $4
+
+// func fftFirstWindowedVec(dst []complex64, src []complex64, tiles [][2]uint32, lanes int, window [][2]float32)
+// Requires: AVX, AVX2, AVX512F, FMA3
+TEXT ·fftFirstWindowedVec(SB), NOSPLIT, $0-104
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, lanes+72(FP)
+	JNE          narrow
+	MOVQ         dst_len+8(FP), AX
+	SHRQ         $0x01, AX
+	MOVQ         AX, CX
+	SHLQ         $0x01, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VBROADCASTSS cbf800000<>+0(SB), Z1
+	VUNPCKLPS    Z1, Z0, Z0
+	VBROADCASTSS c3f3504f3<>+0(SB), Z1
+	MOVQ         tiles_base+48(FP), DX
+	MOVQ         tiles_len+56(FP), SI
+
+loop1:
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	MOVLQZX      (DX), R9
+	MOVQ         window_base+80(FP), R10
+	ADDQ         R10, R9
+	MOVQ         CX, R10
+	SHLQ         $0x02, R10
+	ADDQ         R9, R10
+	VMOVUPS      (DI), Z2
+	VMOVUPS      (R9), Z3
+	VMULPS       Z3, Z2, Z2
+	VMOVUPS      (DI)(CX*1), Z3
+	VMOVUPS      (R9)(CX*1), Z4
+	VMULPS       Z4, Z3, Z3
+	VMOVUPS      (DI)(CX*2), Z4
+	VMOVUPS      (R9)(CX*2), Z5
+	VMULPS       Z5, Z4, Z4
+	VMOVUPS      (DI)(BX*1), Z5
+	VMOVUPS      (R9)(BX*1), Z6
+	VMULPS       Z6, Z5, Z5
+	VMOVUPS      (R8), Z6
+	VMOVUPS      (R10), Z7
+	VMULPS       Z7, Z6, Z6
+	VMOVUPS      (R8)(CX*1), Z7
+	VMOVUPS      (R10)(CX*1), Z8
+	VMULPS       Z8, Z7, Z7
+	VMOVUPS      (R8)(CX*2), Z8
+	VMOVUPS      (R10)(CX*2), Z9
+	VMULPS       Z9, Z8, Z8
+	VMOVUPS      (R8)(BX*1), Z9
+	VMOVUPS      (R10)(BX*1), Z10
+	VMULPS       Z10, Z9, Z9
+	VADDPS       Z6, Z2, Z10
+	VSUBPS       Z6, Z2, Z2
+	VADDPS       Z8, Z4, Z6
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z6, Z10, Z8
+	VSUBPS       Z6, Z10, Z6
+	VPSHUFD      $0xb1, Z4, Z4
+	VMOVAPS      Z2, Z10
+	VFMADD231PS  Z0, Z4, Z10
+	VFNMADD231PS Z0, Z4, Z2
+	VADDPS       Z7, Z3, Z4
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z4, Z9
+	VSUBPS       Z7, Z4, Z4
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z7
+	VFMADD231PS  Z0, Z5, Z7
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z9, Z8, Z5
+	VSUBPS       Z9, Z8, Z8
+	VPSHUFD      $0xb1, Z7, Z9
+	VFMADD231PS  Z0, Z9, Z7
+	VMOVAPS      Z10, Z9
+	VFMADD231PS  Z1, Z7, Z9
+	VFNMADD231PS Z1, Z7, Z10
+	VPSHUFD      $0xb1, Z4, Z4
+	VMOVAPS      Z6, Z7
+	VFMADD231PS  Z0, Z4, Z7
+	VFNMADD231PS Z0, Z4, Z6
+	VPSHUFD      $0xb1, Z3, Z4
+	VBROADCASTSS cbf800000<>+0(SB), Z11
+	VMULPS       Z11, Z0, Z11
+	VFMADD231PS  Z11, Z4, Z3
+	VBROADCASTSS cbf3504f3<>+0(SB), Z4
+	VMOVAPS      Z2, Z11
+	VFMADD231PS  Z4, Z3, Z11
+	VFNMADD231PS Z4, Z3, Z2
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	MOVLQZX      (DX), R9
+	MOVQ         window_base+80(FP), R10
+	ADDQ         R10, R9
+	ADDQ         AX, R9
+	MOVQ         CX, R10
+	SHLQ         $0x02, R10
+	ADDQ         R9, R10
+	VMOVUPS      (DI), Z3
+	VMOVUPS      (R9), Z4
+	VMULPS       Z4, Z3, Z3
+	VMOVUPS      (DI)(CX*1), Z4
+	VMOVUPS      (R9)(CX*1), Z12
+	VMULPS       Z12, Z4, Z4
+	VMOVUPS      (DI)(CX*2), Z12
+	VMOVUPS      (R9)(CX*2), Z13
+	VMULPS       Z13, Z12, Z12
+	VMOVUPS      (DI)(BX*1), Z13
+	VMOVUPS      (R9)(BX*1), Z14
+	VMULPS       Z14, Z13, Z13
+	VMOVUPS      (R8), Z14
+	VMOVUPS      (R10), Z15
+	VMULPS       Z15, Z14, Z14
+	VMOVUPS      (R8)(CX*1), Z15
+	VMOVUPS      (R10)(CX*1), Z16
+	VMULPS       Z16, Z15, Z15
+	VMOVUPS      (R8)(CX*2), Z16
+	VMOVUPS      (R10)(CX*2), Z17
+	VMULPS       Z17, Z16, Z16
+	VMOVUPS      (R8)(BX*1), Z17
+	VMOVUPS      (R10)(BX*1), Z18
+	VMULPS       Z18, Z17, Z17
+	VADDPS       Z14, Z3, Z18
+	VSUBPS       Z14, Z3, Z3
+	VADDPS       Z16, Z12, Z14
+	VSUBPS       Z16, Z12, Z12
+	VADDPS       Z14, Z18, Z16
+	VSUBPS       Z14, Z18, Z14
+	VPSHUFD      $0xb1, Z12, Z12
+	VMOVAPS      Z3, Z18
+	VFMADD231PS  Z0, Z12, Z18
+	VFNMADD231PS Z0, Z12, Z3
+	VADDPS       Z15, Z4, Z12
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z12, Z17
+	VSUBPS       Z15, Z12, Z12
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z15
+	VFMADD231PS  Z0, Z13, Z15
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z17, Z16, Z13
+	VSUBPS       Z17, Z16, Z16
+	VPSHUFD      $0xb1, Z15, Z17
+	VFMADD231PS  Z0, Z17, Z15
+	VMOVAPS      Z18, Z17
+	VFMADD231PS  Z1, Z15, Z17
+	VFNMADD231PS Z1, Z15, Z18
+	VPSHUFD      $0xb1, Z12, Z12
+	VMOVAPS      Z14, Z15
+	VFMADD231PS  Z0, Z12, Z15
+	VFNMADD231PS Z0, Z12, Z14
+	VPSHUFD      $0xb1, Z4, Z12
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z12, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z12
+	VMOVAPS      Z3, Z19
+	VFMADD231PS  Z12, Z4, Z19
+	VFNMADD231PS Z12, Z4, Z3
+	VADDPS       Z13, Z5, Z4
+	VSUBPS       Z13, Z5, Z5
+	VPSHUFD      $0xb1, Z17, Z12
+	VBROADCASTSS c3ed413cd<>+0(SB), Z13
+	VMULPS       Z13, Z0, Z13
+	VFMADD231PS  Z13, Z12, Z17
+	VBROADCASTSS c3f6c835e<>+0(SB), Z12
+	VMOVAPS      Z9, Z13
+	VFMADD231PS  Z12, Z17, Z13
+	VFNMADD231PS Z12, Z17, Z9
+	VPSHUFD      $0xb1, Z15, Z12
+	VFMADD231PS  Z0, Z12, Z15
+	VMOVAPS      Z7, Z12
+	VFMADD231PS  Z1, Z15, Z12
+	VFNMADD231PS Z1, Z15, Z7
+	VPSHUFD      $0xb1, Z19, Z15
+	VBROADCASTSS c401a827a<>+0(SB), Z17
+	VMULPS       Z17, Z0, Z17
+	VFMADD231PS  Z17, Z15, Z19
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z15
+	VMOVAPS      Z11, Z17
+	VFMADD231PS  Z15, Z19, Z17
+	VFNMADD231PS Z15, Z19, Z11
+	VPSHUFD      $0xb1, Z16, Z15
+	VMOVAPS      Z8, Z16
+	VFMADD231PS  Z0, Z15, Z16
+	VFNMADD231PS Z0, Z15, Z8
+	VPSHUFD      $0xb1, Z18, Z15
+	VBROADCASTSS cc01a827a<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z15, Z18
+	VBROADCASTSS cbec3ef15<>+0(SB), Z15
+	VMOVAPS      Z10, Z19
+	VFMADD231PS  Z15, Z18, Z19
+	VFNMADD231PS Z15, Z18, Z10
+	VPSHUFD      $0xb1, Z14, Z15
+	VBROADCASTSS cbf800000<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z15, Z14
+	VBROADCASTSS cbf3504f3<>+0(SB), Z15
+	VMOVAPS      Z6, Z18
+	VFMADD231PS  Z15, Z14, Z18
+	VFNMADD231PS Z15, Z14, Z6
+	VPSHUFD      $0xb1, Z3, Z14
+	VBROADCASTSS cbed413cd<>+0(SB), Z15
+	VMULPS       Z15, Z0, Z15
+	VFMADD231PS  Z15, Z14, Z3
+	VBROADCASTSS cbf6c835e<>+0(SB), Z14
+	VMOVAPS      Z2, Z15
+	VFMADD231PS  Z14, Z3, Z15
+	VFNMADD231PS Z14, Z3, Z2
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VUNPCKLPS    Z13, Z4, Z3
+	VUNPCKHPS    Z13, Z4, Z4
+	VUNPCKLPS    Z9, Z5, Z13
+	VUNPCKHPS    Z9, Z5, Z5
+	VSHUFPS      $0x44, Z13, Z3, Z9
+	VSHUFPS      $0xee, Z13, Z3, Z3
+	VSHUFPS      $0x44, Z5, Z4, Z13
+	VSHUFPS      $0xee, Z5, Z4, Z4
+	VUNPCKLPS    Z17, Z12, Z5
+	VUNPCKHPS    Z17, Z12, Z12
+	VUNPCKLPS    Z11, Z7, Z14
+	VUNPCKHPS    Z11, Z7, Z7
+	VSHUFPS      $0x44, Z14, Z5, Z11
+	VSHUFPS      $0xee, Z14, Z5, Z5
+	VSHUFPS      $0x44, Z7, Z12, Z14
+	VSHUFPS      $0xee, Z7, Z12, Z7
+	VUNPCKLPS    Z19, Z16, Z12
+	VUNPCKHPS    Z19, Z16, Z16
+	VUNPCKLPS    Z10, Z8, Z17
+	VUNPCKHPS    Z10, Z8, Z8
+	VSHUFPS      $0x44, Z17, Z12, Z10
+	VSHUFPS      $0xee, Z17, Z12, Z12
+	VSHUFPS      $0x44, Z8, Z16, Z17
+	VSHUFPS      $0xee, Z8, Z16, Z8
+	VUNPCKLPS    Z15, Z18, Z16
+	VUNPCKHPS    Z15, Z18, Z15
+	VUNPCKLPS    Z2, Z6, Z18
+	VUNPCKHPS    Z2, Z6, Z2
+	VSHUFPS      $0x44, Z18, Z16, Z6
+	VSHUFPS      $0xee, Z18, Z16, Z16
+	VSHUFPS      $0x44, Z2, Z15, Z18
+	VSHUFPS      $0xee, Z2, Z15, Z2
+	VSHUFF32X4   $0x88, Z11, Z9, Z15
+	VSHUFF32X4   $0xdd, Z11, Z9, Z9
+	VSHUFF32X4   $0x88, Z6, Z10, Z11
+	VSHUFF32X4   $0xdd, Z6, Z10, Z6
+	VSHUFF32X4   $0x88, Z11, Z15, Z10
+	VSHUFF32X4   $0xdd, Z11, Z15, Z11
+	VSHUFF32X4   $0x88, Z6, Z9, Z15
+	VSHUFF32X4   $0xdd, Z6, Z9, Z6
+	VMOVUPS      Z10, (DI)
+	VMOVUPS      Z15, (DI)(CX*2)
+	VMOVUPS      Z11, (DI)(CX*1)
+	VMOVUPS      Z6, (DI)(BX*1)
+	VSHUFF32X4   $0x88, Z5, Z3, Z6
+	VSHUFF32X4   $0xdd, Z5, Z3, Z3
+	VSHUFF32X4   $0x88, Z16, Z12, Z5
+	VSHUFF32X4   $0xdd, Z16, Z12, Z9
+	VSHUFF32X4   $0x88, Z5, Z6, Z10
+	VSHUFF32X4   $0xdd, Z5, Z6, Z5
+	VSHUFF32X4   $0x88, Z9, Z3, Z6
+	VSHUFF32X4   $0xdd, Z9, Z3, Z3
+	VMOVUPS      Z10, 64(DI)
+	VMOVUPS      Z6, 64(DI)(CX*2)
+	VMOVUPS      Z5, 64(DI)(CX*1)
+	VMOVUPS      Z3, 64(DI)(BX*1)
+	VSHUFF32X4   $0x88, Z14, Z13, Z3
+	VSHUFF32X4   $0xdd, Z14, Z13, Z5
+	VSHUFF32X4   $0x88, Z18, Z17, Z6
+	VSHUFF32X4   $0xdd, Z18, Z17, Z9
+	VSHUFF32X4   $0x88, Z6, Z3, Z10
+	VSHUFF32X4   $0xdd, Z6, Z3, Z3
+	VSHUFF32X4   $0x88, Z9, Z5, Z6
+	VSHUFF32X4   $0xdd, Z9, Z5, Z5
+	VMOVUPS      Z10, (R8)
+	VMOVUPS      Z6, (R8)(CX*2)
+	VMOVUPS      Z3, (R8)(CX*1)
+	VMOVUPS      Z5, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z7, Z4, Z3
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z2, Z8, Z5
+	VSHUFF32X4   $0xdd, Z2, Z8, Z2
+	VSHUFF32X4   $0x88, Z5, Z3, Z6
+	VSHUFF32X4   $0xdd, Z5, Z3, Z3
+	VSHUFF32X4   $0x88, Z2, Z4, Z5
+	VSHUFF32X4   $0xdd, Z2, Z4, Z2
+	VMOVUPS      Z6, 64(R8)
+	VMOVUPS      Z5, 64(R8)(CX*2)
+	VMOVUPS      Z3, 64(R8)(CX*1)
+	VMOVUPS      Z2, 64(R8)(BX*1)
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	MOVLQZX      (DX), R9
+	MOVQ         window_base+80(FP), R10
+	ADDQ         R10, R9
+	MOVQ         CX, R10
+	SHLQ         $0x02, R10
+	ADDQ         R9, R10
+	VMOVUPS      64(DI), Z2
+	VMOVUPS      64(R9), Z3
+	VMULPS       Z3, Z2, Z2
+	VMOVUPS      64(DI)(CX*1), Z3
+	VMOVUPS      64(R9)(CX*1), Z4
+	VMULPS       Z4, Z3, Z3
+	VMOVUPS      64(DI)(CX*2), Z4
+	VMOVUPS      64(R9)(CX*2), Z5
+	VMULPS       Z5, Z4, Z4
+	VMOVUPS      64(DI)(BX*1), Z5
+	VMOVUPS      64(R9)(BX*1), Z6
+	VMULPS       Z6, Z5, Z5
+	VMOVUPS      64(R8), Z6
+	VMOVUPS      64(R10), Z7
+	VMULPS       Z7, Z6, Z6
+	VMOVUPS      64(R8)(CX*1), Z7
+	VMOVUPS      64(R10)(CX*1), Z8
+	VMULPS       Z8, Z7, Z7
+	VMOVUPS      64(R8)(CX*2), Z8
+	VMOVUPS      64(R10)(CX*2), Z9
+	VMULPS       Z9, Z8, Z8
+	VMOVUPS      64(R8)(BX*1), Z9
+	VMOVUPS      64(R10)(BX*1), Z10
+	VMULPS       Z10, Z9, Z9
+	VADDPS       Z6, Z2, Z10
+	VSUBPS       Z6, Z2, Z2
+	VADDPS       Z8, Z4, Z6
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z6, Z10, Z8
+	VSUBPS       Z6, Z10, Z6
+	VPSHUFD      $0xb1, Z4, Z4
+	VMOVAPS      Z2, Z10
+	VFMADD231PS  Z0, Z4, Z10
+	VFNMADD231PS Z0, Z4, Z2
+	VADDPS       Z7, Z3, Z4
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z4, Z9
+	VSUBPS       Z7, Z4, Z4
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z7
+	VFMADD231PS  Z0, Z5, Z7
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z9, Z8, Z5
+	VSUBPS       Z9, Z8, Z8
+	VPSHUFD      $0xb1, Z7, Z9
+	VFMADD231PS  Z0, Z9, Z7
+	VMOVAPS      Z10, Z9
+	VFMADD231PS  Z1, Z7, Z9
+	VFNMADD231PS Z1, Z7, Z10
+	VPSHUFD      $0xb1, Z4, Z4
+	VMOVAPS      Z6, Z7
+	VFMADD231PS  Z0, Z4, Z7
+	VFNMADD231PS Z0, Z4, Z6
+	VPSHUFD      $0xb1, Z3, Z4
+	VBROADCASTSS cbf800000<>+0(SB), Z11
+	VMULPS       Z11, Z0, Z11
+	VFMADD231PS  Z11, Z4, Z3
+	VBROADCASTSS cbf3504f3<>+0(SB), Z4
+	VMOVAPS      Z2, Z11
+	VFMADD231PS  Z4, Z3, Z11
+	VFNMADD231PS Z4, Z3, Z2
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	MOVLQZX      (DX), R9
+	MOVQ         window_base+80(FP), R10
+	ADDQ         R10, R9
+	ADDQ         AX, R9
+	MOVQ         CX, R10
+	SHLQ         $0x02, R10
+	ADDQ         R9, R10
+	VMOVUPS      64(DI), Z3
+	VMOVUPS      64(R9), Z4
+	VMULPS       Z4, Z3, Z3
+	VMOVUPS      64(DI)(CX*1), Z4
+	VMOVUPS      64(R9)(CX*1), Z12
+	VMULPS       Z12, Z4, Z4
+	VMOVUPS      64(DI)(CX*2), Z12
+	VMOVUPS      64(R9)(CX*2), Z13
+	VMULPS       Z13, Z12, Z12
+	VMOVUPS      64(DI)(BX*1), Z13
+	VMOVUPS      64(R9)(BX*1), Z14
+	VMULPS       Z14, Z13, Z13
+	VMOVUPS      64(R8), Z14
+	VMOVUPS      64(R10), Z15
+	VMULPS       Z15, Z14, Z14
+	VMOVUPS      64(R8)(CX*1), Z15
+	VMOVUPS      64(R10)(CX*1), Z16
+	VMULPS       Z16, Z15, Z15
+	VMOVUPS      64(R8)(CX*2), Z16
+	VMOVUPS      64(R10)(CX*2), Z17
+	VMULPS       Z17, Z16, Z16
+	VMOVUPS      64(R8)(BX*1), Z17
+	VMOVUPS      64(R10)(BX*1), Z18
+	VMULPS       Z18, Z17, Z17
+	VADDPS       Z14, Z3, Z18
+	VSUBPS       Z14, Z3, Z3
+	VADDPS       Z16, Z12, Z14
+	VSUBPS       Z16, Z12, Z12
+	VADDPS       Z14, Z18, Z16
+	VSUBPS       Z14, Z18, Z14
+	VPSHUFD      $0xb1, Z12, Z12
+	VMOVAPS      Z3, Z18
+	VFMADD231PS  Z0, Z12, Z18
+	VFNMADD231PS Z0, Z12, Z3
+	VADDPS       Z15, Z4, Z12
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z12, Z17
+	VSUBPS       Z15, Z12, Z12
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z15
+	VFMADD231PS  Z0, Z13, Z15
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z17, Z16, Z13
+	VSUBPS       Z17, Z16, Z16
+	VPSHUFD      $0xb1, Z15, Z17
+	VFMADD231PS  Z0, Z17, Z15
+	VMOVAPS      Z18, Z17
+	VFMADD231PS  Z1, Z15, Z17
+	VFNMADD231PS Z1, Z15, Z18
+	VPSHUFD      $0xb1, Z12, Z12
+	VMOVAPS      Z14, Z15
+	VFMADD231PS  Z0, Z12, Z15
+	VFNMADD231PS Z0, Z12, Z14
+	VPSHUFD      $0xb1, Z4, Z12
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z12, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z12
+	VMOVAPS      Z3, Z19
+	VFMADD231PS  Z12, Z4, Z19
+	VFNMADD231PS Z12, Z4, Z3
+	VADDPS       Z13, Z5, Z4
+	VSUBPS       Z13, Z5, Z5
+	VPSHUFD      $0xb1, Z17, Z12
+	VBROADCASTSS c3ed413cd<>+0(SB), Z13
+	VMULPS       Z13, Z0, Z13
+	VFMADD231PS  Z13, Z12, Z17
+	VBROADCASTSS c3f6c835e<>+0(SB), Z12
+	VMOVAPS      Z9, Z13
+	VFMADD231PS  Z12, Z17, Z13
+	VFNMADD231PS Z12, Z17, Z9
+	VPSHUFD      $0xb1, Z15, Z12
+	VFMADD231PS  Z0, Z12, Z15
+	VMOVAPS      Z7, Z12
+	VFMADD231PS  Z1, Z15, Z12
+	VFNMADD231PS Z1, Z15, Z7
+	VPSHUFD      $0xb1, Z19, Z15
+	VBROADCASTSS c401a827a<>+0(SB), Z17
+	VMULPS       Z17, Z0, Z17
+	VFMADD231PS  Z17, Z15, Z19
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z15
+	VMOVAPS      Z11, Z17
+	VFMADD231PS  Z15, Z19, Z17
+	VFNMADD231PS Z15, Z19, Z11
+	VPSHUFD      $0xb1, Z16, Z15
+	VMOVAPS      Z8, Z16
+	VFMADD231PS  Z0, Z15, Z16
+	VFNMADD231PS Z0, Z15, Z8
+	VPSHUFD      $0xb1, Z18, Z15
+	VBROADCASTSS cc01a827a<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z15, Z18
+	VBROADCASTSS cbec3ef15<>+0(SB), Z15
+	VMOVAPS      Z10, Z19
+	VFMADD231PS  Z15, Z18, Z19
+	VFNMADD231PS Z15, Z18, Z10
+	VPSHUFD      $0xb1, Z14, Z15
+	VBROADCASTSS cbf800000<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z15, Z14
+	VBROADCASTSS cbf3504f3<>+0(SB), Z15
+	VMOVAPS      Z6, Z18
+	VFMADD231PS  Z15, Z14, Z18
+	VFNMADD231PS Z15, Z14, Z6
+	VPSHUFD      $0xb1, Z3, Z14
+	VBROADCASTSS cbed413cd<>+0(SB), Z15
+	VMULPS       Z15, Z0, Z15
+	VFMADD231PS  Z15, Z14, Z3
+	VBROADCASTSS cbf6c835e<>+0(SB), Z14
+	VMOVAPS      Z2, Z15
+	VFMADD231PS  Z14, Z3, Z15
+	VFNMADD231PS Z14, Z3, Z2
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVQ         CX, R8
+	SHLQ         $0x02, R8
+	ADDQ         DI, R8
+	VUNPCKLPS    Z13, Z4, Z3
+	VUNPCKHPS    Z13, Z4, Z4
+	VUNPCKLPS    Z9, Z5, Z13
+	VUNPCKHPS    Z9, Z5, Z5
+	VSHUFPS      $0x44, Z13, Z3, Z9
+	VSHUFPS      $0xee, Z13, Z3, Z3
+	VSHUFPS      $0x44, Z5, Z4, Z13
+	VSHUFPS      $0xee, Z5, Z4, Z4
+	VUNPCKLPS    Z17, Z12, Z5
+	VUNPCKHPS    Z17, Z12, Z12
+	VUNPCKLPS    Z11, Z7, Z14
+	VUNPCKHPS    Z11, Z7, Z7
+	VSHUFPS      $0x44, Z14, Z5, Z11
+	VSHUFPS      $0xee, Z14, Z5, Z5
+	VSHUFPS      $0x44, Z7, Z12, Z14
+	VSHUFPS      $0xee, Z7, Z12, Z7
+	VUNPCKLPS    Z19, Z16, Z12
+	VUNPCKHPS    Z19, Z16, Z16
+	VUNPCKLPS    Z10, Z8, Z17
+	VUNPCKHPS    Z10, Z8, Z8
+	VSHUFPS      $0x44, Z17, Z12, Z10
+	VSHUFPS      $0xee, Z17, Z12, Z12
+	VSHUFPS      $0x44, Z8, Z16, Z17
+	VSHUFPS      $0xee, Z8, Z16, Z8
+	VUNPCKLPS    Z15, Z18, Z16
+	VUNPCKHPS    Z15, Z18, Z15
+	VUNPCKLPS    Z2, Z6, Z18
+	VUNPCKHPS    Z2, Z6, Z2
+	VSHUFPS      $0x44, Z18, Z16, Z6
+	VSHUFPS      $0xee, Z18, Z16, Z16
+	VSHUFPS      $0x44, Z2, Z15, Z18
+	VSHUFPS      $0xee, Z2, Z15, Z2
+	VSHUFF32X4   $0x88, Z11, Z9, Z15
+	VSHUFF32X4   $0xdd, Z11, Z9, Z9
+	VSHUFF32X4   $0x88, Z6, Z10, Z11
+	VSHUFF32X4   $0xdd, Z6, Z10, Z6
+	VSHUFF32X4   $0x88, Z11, Z15, Z10
+	VSHUFF32X4   $0xdd, Z11, Z15, Z11
+	VSHUFF32X4   $0x88, Z6, Z9, Z15
+	VSHUFF32X4   $0xdd, Z6, Z9, Z6
+	VMOVUPS      Z10, (DI)
+	VMOVUPS      Z15, (DI)(CX*2)
+	VMOVUPS      Z11, (DI)(CX*1)
+	VMOVUPS      Z6, (DI)(BX*1)
+	VSHUFF32X4   $0x88, Z5, Z3, Z6
+	VSHUFF32X4   $0xdd, Z5, Z3, Z3
+	VSHUFF32X4   $0x88, Z16, Z12, Z5
+	VSHUFF32X4   $0xdd, Z16, Z12, Z9
+	VSHUFF32X4   $0x88, Z5, Z6, Z10
+	VSHUFF32X4   $0xdd, Z5, Z6, Z5
+	VSHUFF32X4   $0x88, Z9, Z3, Z6
+	VSHUFF32X4   $0xdd, Z9, Z3, Z3
+	VMOVUPS      Z10, 64(DI)
+	VMOVUPS      Z6, 64(DI)(CX*2)
+	VMOVUPS      Z5, 64(DI)(CX*1)
+	VMOVUPS      Z3, 64(DI)(BX*1)
+	VSHUFF32X4   $0x88, Z14, Z13, Z3
+	VSHUFF32X4   $0xdd, Z14, Z13, Z5
+	VSHUFF32X4   $0x88, Z18, Z17, Z6
+	VSHUFF32X4   $0xdd, Z18, Z17, Z9
+	VSHUFF32X4   $0x88, Z6, Z3, Z10
+	VSHUFF32X4   $0xdd, Z6, Z3, Z3
+	VSHUFF32X4   $0x88, Z9, Z5, Z6
+	VSHUFF32X4   $0xdd, Z9, Z5, Z5
+	VMOVUPS      Z10, (R8)
+	VMOVUPS      Z6, (R8)(CX*2)
+	VMOVUPS      Z3, (R8)(CX*1)
+	VMOVUPS      Z5, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z7, Z4, Z3
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z2, Z8, Z5
+	VSHUFF32X4   $0xdd, Z2, Z8, Z2
+	VSHUFF32X4   $0x88, Z5, Z3, Z6
+	VSHUFF32X4   $0xdd, Z5, Z3, Z3
+	VSHUFF32X4   $0x88, Z2, Z4, Z5
+	VSHUFF32X4   $0xdd, Z2, Z4, Z2
+	VMOVUPS      Z6, 64(R8)
+	VMOVUPS      Z5, 64(R8)(CX*2)
+	VMOVUPS      Z3, 64(R8)(CX*1)
+	VMOVUPS      Z2, 64(R8)(BX*1)
+	ADDQ         $+8, DX
+	DECQ         SI
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         dst_len+8(FP), AX
+	SHLQ         $0x00, AX
+	MOVQ         AX, CX
+	SHLQ         $0x01, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
 	VBROADCASTSS c3f800000<>+0(SB), Y0
 	VBROADCASTSS cbf800000<>+0(SB), Y1
 	VUNPCKLPS    Y1, Y0, Y0
 	VBROADCASTSS c3f3504f3<>+0(SB), Y1
-	MOVQ         dst_len+8(FP), AX
-	MOVQ         AX, CX
-	SHLQ         $0x01, CX
-	MOVQ         AX, DX
-	ADDQ         CX, DX
-	MOVQ         dst_base+0(FP), CX
-	MOVQ         src_base+24(FP), BX
-	MOVQ         window_base+72(FP), SI
-	MOVQ         tiles_base+48(FP), DI
-	MOVQ         tiles_len+56(FP), R8
+	MOVQ         tiles_base+48(FP), DX
+	MOVQ         tiles_len+56(FP), SI
 
-loop1:
-	MOVLQZX    (DI), R9
-	ADDQ       SI, R9
-	MOVQ       AX, R10
-	SHLQ       $0x02, R10
-	ADDQ       R9, R10
-	MOVLQZX    (DI), R11
-	ADDQ       BX, R11
-	MOVLQZX    4(DI), R12
-	ADDQ       CX, R12
-	MOVQ       AX, R13
-	SHLQ       $0x02, R13
-	ADDQ       R12, R13
-	MOVQ       AX, R14
-	SHLQ       $0x02, R14
-	ADDQ       R11, R14
-	VMOVUPS    (R11), Y2
-	VMOVUPS    (R9), Y3
-	VMULPS     Y3, Y2, Y2
-	VMOVUPS    (R11)(AX*1), Y3
-	VMOVUPS    (R9)(AX*1), Y4
-	VMULPS     Y4, Y3, Y3
-	VMOVUPS    (R11)(AX*2), Y4
-	VMOVUPS    (R9)(AX*2), Y5
-	VMULPS     Y5, Y4, Y4
-	VMOVUPS    (R11)(DX*1), Y5
-	VMOVUPS    (R9)(DX*1), Y6
-	VMULPS     Y6, Y5, Y5
-	VMOVUPS    (R14), Y6
-	VMOVUPS    (R10), Y7
-	VMULPS     Y7, Y6, Y6
-	VMOVUPS    (R14)(AX*1), Y7
-	VMOVUPS    (R10)(AX*1), Y8
-	VMULPS     Y8, Y7, Y7
-	VMOVUPS    (R14)(AX*2), Y8
-	VMOVUPS    (R10)(AX*2), Y9
-	VMULPS     Y9, Y8, Y8
-	VMOVUPS    (R14)(DX*1), Y9
-	VMOVUPS    (R10)(DX*1), Y10
-	VMULPS     Y10, Y9, Y9
-	VADDPS     Y6, Y2, Y10
-	VSUBPS     Y6, Y2, Y2
-	VADDPS     Y7, Y3, Y6
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VPSHUFD    $0xb1, Y3, Y9
-	VMULPS     Y0, Y9, Y9
-	VADDPS     Y3, Y9, Y3
-	VMULPS     Y1, Y3, Y3
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y9
-	VMULPS     Y0, Y9, Y9
-	VSUBPS     Y5, Y9, Y5
-	VMULPS     Y1, Y5, Y5
-	VADDPS     Y7, Y10, Y9
-	VSUBPS     Y7, Y10, Y7
-	VADDPS     Y8, Y6, Y10
-	VSUBPS     Y8, Y6, Y6
-	VPSHUFD    $0xb1, Y6, Y6
-	VMULPS     Y0, Y6, Y6
-	VADDPS     Y10, Y9, Y8
-	VSUBPS     Y10, Y9, Y9
-	VADDPS     Y6, Y7, Y10
-	VSUBPS     Y6, Y7, Y6
-	VADDPS     Y4, Y2, Y7
-	VSUBPS     Y4, Y2, Y2
-	VADDPS     Y5, Y3, Y4
-	VSUBPS     Y5, Y3, Y3
-	VPSHUFD    $0xb1, Y3, Y3
-	VMULPS     Y0, Y3, Y3
-	VADDPS     Y4, Y7, Y5
-	VSUBPS     Y4, Y7, Y4
-	VADDPS     Y3, Y2, Y7
-	VSUBPS     Y3, Y2, Y2
-	VUNPCKLPS  Y5, Y8, Y3
-	VUNPCKHPS  Y5, Y8, Y5
-	VUNPCKLPS  Y4, Y9, Y8
-	VUNPCKHPS  Y4, Y9, Y4
-	VSHUFPS    $0x44, Y8, Y3, Y9
-	VSHUFPS    $0xee, Y8, Y3, Y3
-	VSHUFPS    $0x44, Y4, Y5, Y8
-	VSHUFPS    $0xee, Y4, Y5, Y4
-	VUNPCKLPS  Y7, Y10, Y5
-	VUNPCKHPS  Y7, Y10, Y7
-	VUNPCKLPS  Y2, Y6, Y10
-	VUNPCKHPS  Y2, Y6, Y2
-	VSHUFPS    $0x44, Y10, Y5, Y6
-	VSHUFPS    $0xee, Y10, Y5, Y5
-	VSHUFPS    $0x44, Y2, Y7, Y10
-	VSHUFPS    $0xee, Y2, Y7, Y2
-	VPERM2F128 $0x20, Y6, Y9, Y7
-	VMOVUPS    Y7, (R12)
-	VPERM2F128 $0x31, Y6, Y9, Y6
-	VMOVUPS    Y6, (R12)(AX*2)
-	VPERM2F128 $0x20, Y5, Y3, Y6
-	VMOVUPS    Y6, 32(R12)
-	VPERM2F128 $0x31, Y5, Y3, Y3
-	VMOVUPS    Y3, 32(R12)(AX*2)
-	VPERM2F128 $0x20, Y10, Y8, Y3
-	VMOVUPS    Y3, (R13)
-	VPERM2F128 $0x31, Y10, Y8, Y3
-	VMOVUPS    Y3, (R13)(AX*2)
-	VPERM2F128 $0x20, Y2, Y4, Y3
-	VMOVUPS    Y3, 32(R13)
-	VPERM2F128 $0x31, Y2, Y4, Y2
-	VMOVUPS    Y2, 32(R13)(AX*2)
-	VMOVUPS    32(R11), Y2
-	VMOVUPS    32(R9), Y3
-	VMULPS     Y3, Y2, Y2
-	VMOVUPS    32(R11)(AX*1), Y3
-	VMOVUPS    32(R9)(AX*1), Y4
-	VMULPS     Y4, Y3, Y3
-	VMOVUPS    32(R11)(AX*2), Y4
-	VMOVUPS    32(R9)(AX*2), Y5
-	VMULPS     Y5, Y4, Y4
-	VMOVUPS    32(R11)(DX*1), Y5
-	VMOVUPS    32(R9)(DX*1), Y6
-	VMULPS     Y6, Y5, Y5
-	VMOVUPS    32(R14), Y6
-	VMOVUPS    32(R10), Y7
-	VMULPS     Y7, Y6, Y6
-	VMOVUPS    32(R14)(AX*1), Y7
-	VMOVUPS    32(R10)(AX*1), Y8
-	VMULPS     Y8, Y7, Y7
-	VMOVUPS    32(R14)(AX*2), Y8
-	VMOVUPS    32(R10)(AX*2), Y9
-	VMULPS     Y9, Y8, Y8
-	VMOVUPS    32(R14)(DX*1), Y9
-	VMOVUPS    32(R10)(DX*1), Y10
-	VMULPS     Y10, Y9, Y9
-	VADDPS     Y6, Y2, Y10
-	VSUBPS     Y6, Y2, Y2
-	VADDPS     Y7, Y3, Y6
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VPSHUFD    $0xb1, Y3, Y9
-	VMULPS     Y0, Y9, Y9
-	VADDPS     Y3, Y9, Y3
-	VMULPS     Y1, Y3, Y3
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y9
-	VMULPS     Y0, Y9, Y9
-	VSUBPS     Y5, Y9, Y5
-	VMULPS     Y1, Y5, Y5
-	VADDPS     Y7, Y10, Y9
-	VSUBPS     Y7, Y10, Y7
-	VADDPS     Y8, Y6, Y10
-	VSUBPS     Y8, Y6, Y6
-	VPSHUFD    $0xb1, Y6, Y6
-	VMULPS     Y0, Y6, Y6
-	VADDPS     Y10, Y9, Y8
-	VSUBPS     Y10, Y9, Y9
-	VADDPS     Y6, Y7, Y10
-	VSUBPS     Y6, Y7, Y6
-	VADDPS     Y4, Y2, Y7
-	VSUBPS     Y4, Y2, Y2
-	VADDPS     Y5, Y3, Y4
-	VSUBPS     Y5, Y3, Y3
-	VPSHUFD    $0xb1, Y3, Y3
-	VMULPS     Y0, Y3, Y3
-	VADDPS     Y4, Y7, Y5
-	VSUBPS     Y4, Y7, Y4
-	VADDPS     Y3, Y2, Y7
-	VSUBPS     Y3, Y2, Y2
-	VUNPCKLPS  Y5, Y8, Y3
-	VUNPCKHPS  Y5, Y8, Y5
-	VUNPCKLPS  Y4, Y9, Y8
-	VUNPCKHPS  Y4, Y9, Y4
-	VSHUFPS    $0x44, Y8, Y3, Y9
-	VSHUFPS    $0xee, Y8, Y3, Y3
-	VSHUFPS    $0x44, Y4, Y5, Y8
-	VSHUFPS    $0xee, Y4, Y5, Y4
-	VUNPCKLPS  Y7, Y10, Y5
-	VUNPCKHPS  Y7, Y10, Y7
-	VUNPCKLPS  Y2, Y6, Y10
-	VUNPCKHPS  Y2, Y6, Y2
-	VSHUFPS    $0x44, Y10, Y5, Y6
-	VSHUFPS    $0xee, Y10, Y5, Y5
-	VSHUFPS    $0x44, Y2, Y7, Y10
-	VSHUFPS    $0xee, Y2, Y7, Y2
-	VPERM2F128 $0x20, Y6, Y9, Y7
-	VMOVUPS    Y7, (R12)(AX*1)
-	VPERM2F128 $0x31, Y6, Y9, Y6
-	VMOVUPS    Y6, (R12)(DX*1)
-	VPERM2F128 $0x20, Y5, Y3, Y6
-	VMOVUPS    Y6, 32(R12)(AX*1)
-	VPERM2F128 $0x31, Y5, Y3, Y3
-	VMOVUPS    Y3, 32(R12)(DX*1)
-	VPERM2F128 $0x20, Y10, Y8, Y3
-	VMOVUPS    Y3, (R13)(AX*1)
-	VPERM2F128 $0x31, Y10, Y8, Y3
-	VMOVUPS    Y3, (R13)(DX*1)
-	VPERM2F128 $0x20, Y2, Y4, Y3
-	VMOVUPS    Y3, 32(R13)(AX*1)
-	VPERM2F128 $0x31, Y2, Y4, Y2
-	VMOVUPS    Y2, 32(R13)(DX*1)
-	ADDQ       $+8, DI
-	DECQ       R8
-	JNZ        loop1
+loop2:
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	MOVLQZX      (DX), R8
+	MOVQ         window_base+80(FP), R9
+	ADDQ         R9, R8
+	VMOVUPS      (DI), Y2
+	VMOVUPS      (R8), Y3
+	VMULPS       Y3, Y2, Y2
+	VMOVUPS      (DI)(CX*1), Y3
+	VMOVUPS      (R8)(CX*1), Y4
+	VMULPS       Y4, Y3, Y3
+	VMOVUPS      (DI)(CX*2), Y4
+	VMOVUPS      (R8)(CX*2), Y5
+	VMULPS       Y5, Y4, Y4
+	VMOVUPS      (DI)(BX*1), Y5
+	VMOVUPS      (R8)(BX*1), Y6
+	VMULPS       Y6, Y5, Y5
+	VADDPS       Y4, Y2, Y6
+	VSUBPS       Y4, Y2, Y2
+	VADDPS       Y5, Y3, Y4
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y4, Y6, Y5
+	VSUBPS       Y4, Y6, Y4
+	VPSHUFD      $0xb1, Y3, Y3
+	VMOVAPS      Y2, Y6
+	VFMADD231PS  Y0, Y3, Y6
+	VFNMADD231PS Y0, Y3, Y2
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVLQZX      (DX), R8
+	MOVQ         window_base+80(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VMOVUPS      (DI), Y3
+	VMOVUPS      (R8), Y7
+	VMULPS       Y7, Y3, Y3
+	VMOVUPS      (DI)(CX*1), Y7
+	VMOVUPS      (R8)(CX*1), Y8
+	VMULPS       Y8, Y7, Y7
+	VMOVUPS      (DI)(CX*2), Y8
+	VMOVUPS      (R8)(CX*2), Y9
+	VMULPS       Y9, Y8, Y8
+	VMOVUPS      (DI)(BX*1), Y9
+	VMOVUPS      (R8)(BX*1), Y10
+	VMULPS       Y10, Y9, Y9
+	VADDPS       Y8, Y3, Y10
+	VSUBPS       Y8, Y3, Y3
+	VADDPS       Y9, Y7, Y8
+	VSUBPS       Y9, Y7, Y7
+	VADDPS       Y8, Y10, Y9
+	VSUBPS       Y8, Y10, Y8
+	VPSHUFD      $0xb1, Y7, Y7
+	VMOVAPS      Y3, Y10
+	VFMADD231PS  Y0, Y7, Y10
+	VFNMADD231PS Y0, Y7, Y3
+	VADDPS       Y9, Y5, Y7
+	VSUBPS       Y9, Y5, Y5
+	VPSHUFD      $0xb1, Y10, Y9
+	VFMADD231PS  Y0, Y9, Y10
+	VMOVAPS      Y6, Y9
+	VFMADD231PS  Y1, Y10, Y9
+	VFNMADD231PS Y1, Y10, Y6
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y10
+	VFMADD231PS  Y0, Y8, Y10
+	VFNMADD231PS Y0, Y8, Y4
+	VPSHUFD      $0xb1, Y3, Y8
+	VBROADCASTSS cbf800000<>+0(SB), Y11
+	VMULPS       Y11, Y0, Y11
+	VFMADD231PS  Y11, Y8, Y3
+	VBROADCASTSS cbf3504f3<>+0(SB), Y8
+	VMOVAPS      Y2, Y11
+	VFMADD231PS  Y8, Y3, Y11
+	VFNMADD231PS Y8, Y3, Y2
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	VUNPCKLPS    Y9, Y7, Y3
+	VUNPCKHPS    Y9, Y7, Y7
+	VUNPCKLPS    Y6, Y5, Y8
+	VUNPCKHPS    Y6, Y5, Y5
+	VSHUFPS      $0x44, Y8, Y3, Y6
+	VSHUFPS      $0xee, Y8, Y3, Y3
+	VSHUFPS      $0x44, Y5, Y7, Y8
+	VSHUFPS      $0xee, Y5, Y7, Y5
+	VUNPCKLPS    Y11, Y10, Y7
+	VUNPCKHPS    Y11, Y10, Y9
+	VUNPCKLPS    Y2, Y4, Y10
+	VUNPCKHPS    Y2, Y4, Y2
+	VSHUFPS      $0x44, Y10, Y7, Y4
+	VSHUFPS      $0xee, Y10, Y7, Y7
+	VSHUFPS      $0x44, Y2, Y9, Y10
+	VSHUFPS      $0xee, Y2, Y9, Y2
+	VPERM2F128   $0x20, Y4, Y6, Y9
+	VPERM2F128   $0x31, Y4, Y6, Y4
+	VMOVUPS      Y9, (DI)
+	VMOVUPS      Y4, (DI)(CX*1)
+	VPERM2F128   $0x20, Y7, Y3, Y4
+	VPERM2F128   $0x31, Y7, Y3, Y3
+	VMOVUPS      Y4, 32(DI)
+	VMOVUPS      Y3, 32(DI)(CX*1)
+	VPERM2F128   $0x20, Y10, Y8, Y3
+	VPERM2F128   $0x31, Y10, Y8, Y4
+	VMOVUPS      Y3, (DI)(CX*2)
+	VMOVUPS      Y4, (DI)(BX*1)
+	VPERM2F128   $0x20, Y2, Y5, Y3
+	VPERM2F128   $0x31, Y2, Y5, Y2
+	VMOVUPS      Y3, 32(DI)(CX*2)
+	VMOVUPS      Y2, 32(DI)(BX*1)
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	MOVLQZX      (DX), R8
+	MOVQ         window_base+80(FP), R9
+	ADDQ         R9, R8
+	VMOVUPS      32(DI), Y2
+	VMOVUPS      32(R8), Y3
+	VMULPS       Y3, Y2, Y2
+	VMOVUPS      32(DI)(CX*1), Y3
+	VMOVUPS      32(R8)(CX*1), Y4
+	VMULPS       Y4, Y3, Y3
+	VMOVUPS      32(DI)(CX*2), Y4
+	VMOVUPS      32(R8)(CX*2), Y5
+	VMULPS       Y5, Y4, Y4
+	VMOVUPS      32(DI)(BX*1), Y5
+	VMOVUPS      32(R8)(BX*1), Y6
+	VMULPS       Y6, Y5, Y5
+	VADDPS       Y4, Y2, Y6
+	VSUBPS       Y4, Y2, Y2
+	VADDPS       Y5, Y3, Y4
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y4, Y6, Y5
+	VSUBPS       Y4, Y6, Y4
+	VPSHUFD      $0xb1, Y3, Y3
+	VMOVAPS      Y2, Y6
+	VFMADD231PS  Y0, Y3, Y6
+	VFNMADD231PS Y0, Y3, Y2
+	MOVLQZX      (DX), DI
+	MOVQ         src_base+24(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	MOVLQZX      (DX), R8
+	MOVQ         window_base+80(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VMOVUPS      32(DI), Y3
+	VMOVUPS      32(R8), Y7
+	VMULPS       Y7, Y3, Y3
+	VMOVUPS      32(DI)(CX*1), Y7
+	VMOVUPS      32(R8)(CX*1), Y8
+	VMULPS       Y8, Y7, Y7
+	VMOVUPS      32(DI)(CX*2), Y8
+	VMOVUPS      32(R8)(CX*2), Y9
+	VMULPS       Y9, Y8, Y8
+	VMOVUPS      32(DI)(BX*1), Y9
+	VMOVUPS      32(R8)(BX*1), Y10
+	VMULPS       Y10, Y9, Y9
+	VADDPS       Y8, Y3, Y10
+	VSUBPS       Y8, Y3, Y3
+	VADDPS       Y9, Y7, Y8
+	VSUBPS       Y9, Y7, Y7
+	VADDPS       Y8, Y10, Y9
+	VSUBPS       Y8, Y10, Y8
+	VPSHUFD      $0xb1, Y7, Y7
+	VMOVAPS      Y3, Y10
+	VFMADD231PS  Y0, Y7, Y10
+	VFNMADD231PS Y0, Y7, Y3
+	VADDPS       Y9, Y5, Y7
+	VSUBPS       Y9, Y5, Y5
+	VPSHUFD      $0xb1, Y10, Y9
+	VFMADD231PS  Y0, Y9, Y10
+	VMOVAPS      Y6, Y9
+	VFMADD231PS  Y1, Y10, Y9
+	VFNMADD231PS Y1, Y10, Y6
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y10
+	VFMADD231PS  Y0, Y8, Y10
+	VFNMADD231PS Y0, Y8, Y4
+	VPSHUFD      $0xb1, Y3, Y8
+	VBROADCASTSS cbf800000<>+0(SB), Y11
+	VMULPS       Y11, Y0, Y11
+	VFMADD231PS  Y11, Y8, Y3
+	VBROADCASTSS cbf3504f3<>+0(SB), Y8
+	VMOVAPS      Y2, Y11
+	VFMADD231PS  Y8, Y3, Y11
+	VFNMADD231PS Y8, Y3, Y2
+	MOVLQZX      4(DX), DI
+	MOVQ         dst_base+0(FP), R8
+	ADDQ         R8, DI
+	ADDQ         AX, DI
+	VUNPCKLPS    Y9, Y7, Y3
+	VUNPCKHPS    Y9, Y7, Y7
+	VUNPCKLPS    Y6, Y5, Y8
+	VUNPCKHPS    Y6, Y5, Y5
+	VSHUFPS      $0x44, Y8, Y3, Y6
+	VSHUFPS      $0xee, Y8, Y3, Y3
+	VSHUFPS      $0x44, Y5, Y7, Y8
+	VSHUFPS      $0xee, Y5, Y7, Y5
+	VUNPCKLPS    Y11, Y10, Y7
+	VUNPCKHPS    Y11, Y10, Y9
+	VUNPCKLPS    Y2, Y4, Y10
+	VUNPCKHPS    Y2, Y4, Y2
+	VSHUFPS      $0x44, Y10, Y7, Y4
+	VSHUFPS      $0xee, Y10, Y7, Y7
+	VSHUFPS      $0x44, Y2, Y9, Y10
+	VSHUFPS      $0xee, Y2, Y9, Y2
+	VPERM2F128   $0x20, Y4, Y6, Y9
+	VPERM2F128   $0x31, Y4, Y6, Y4
+	VMOVUPS      Y9, (DI)
+	VMOVUPS      Y4, (DI)(CX*1)
+	VPERM2F128   $0x20, Y7, Y3, Y4
+	VPERM2F128   $0x31, Y7, Y3, Y3
+	VMOVUPS      Y4, 32(DI)
+	VMOVUPS      Y3, 32(DI)(CX*1)
+	VPERM2F128   $0x20, Y10, Y8, Y3
+	VPERM2F128   $0x31, Y10, Y8, Y4
+	VMOVUPS      Y3, (DI)(CX*2)
+	VMOVUPS      Y4, (DI)(BX*1)
+	VPERM2F128   $0x20, Y2, Y5, Y3
+	VPERM2F128   $0x31, Y2, Y5, Y2
+	VMOVUPS      Y3, 32(DI)(CX*2)
+	VMOVUPS      Y2, 32(DI)(BX*1)
+	ADDQ         $+8, DX
+	DECQ         SI
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
-// func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, sign float32)
-// Requires: AVX, AVX2
-TEXT ·fftFirstInPlaceVec(SB), NOSPLIT, $512-52
+// func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, lanes int, sign float32)
+// Requires: AVX, AVX2, AVX512F, FMA3
+TEXT ·fftFirstInPlaceVec(SB), $2688-60
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, lanes+48(FP)
+	JNE          narrow
+	MOVQ         dst_len+8(FP), AX
+	SHRQ         $0x01, AX
+	MOVQ         AX, CX
+	SHLQ         $0x01, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VBROADCASTSS cbf800000<>+0(SB), Z1
+	VUNPCKLPS    Z1, Z0, Z0
+	VBROADCASTSS c3f3504f3<>+0(SB), Z1
+	VBROADCASTSS c3f800000<>+0(SB), Z2
+	VBROADCASTSS sign+56(FP), Z3
+	VUNPCKLPS    Z3, Z2, Z2
+	MOVQ         tiles_base+24(FP), DX
+	LEAQ         64(SP), SI
+	ANDQ         $-64, SI
+	MOVQ         tiles_len+32(FP), DI
+
+loop1:
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VMOVUPS      (R8), Z3
+	VMOVUPS      64(R8), Z4
+	VMOVUPS      Z3, (SI)
+	VMOVUPS      Z4, 64(SI)
+	VMOVUPS      (R8)(CX*1), Z3
+	VMOVUPS      64(R8)(CX*1), Z4
+	VMOVUPS      Z3, 256(SI)
+	VMOVUPS      Z4, 320(SI)
+	VMOVUPS      (R8)(CX*2), Z3
+	VMOVUPS      64(R8)(CX*2), Z4
+	VMOVUPS      Z3, 512(SI)
+	VMOVUPS      Z4, 576(SI)
+	VMOVUPS      (R8)(BX*1), Z3
+	VMOVUPS      64(R8)(BX*1), Z4
+	VMOVUPS      Z3, 768(SI)
+	VMOVUPS      Z4, 832(SI)
+	VMOVUPS      (R9), Z3
+	VMOVUPS      64(R9), Z4
+	VMOVUPS      Z3, 1024(SI)
+	VMOVUPS      Z4, 1088(SI)
+	VMOVUPS      (R9)(CX*1), Z3
+	VMOVUPS      64(R9)(CX*1), Z4
+	VMOVUPS      Z3, 1280(SI)
+	VMOVUPS      Z4, 1344(SI)
+	VMOVUPS      (R9)(CX*2), Z3
+	VMOVUPS      64(R9)(CX*2), Z4
+	VMOVUPS      Z3, 1536(SI)
+	VMOVUPS      Z4, 1600(SI)
+	VMOVUPS      (R9)(BX*1), Z3
+	VMOVUPS      64(R9)(BX*1), Z4
+	VMOVUPS      Z3, 1792(SI)
+	VMOVUPS      Z4, 1856(SI)
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VMOVUPS      (R8), Z3
+	VMOVUPS      64(R8), Z4
+	VMOVUPS      Z3, 128(SI)
+	VMOVUPS      Z4, 192(SI)
+	VMOVUPS      (R8)(CX*1), Z3
+	VMOVUPS      64(R8)(CX*1), Z4
+	VMOVUPS      Z3, 384(SI)
+	VMOVUPS      Z4, 448(SI)
+	VMOVUPS      (R8)(CX*2), Z3
+	VMOVUPS      64(R8)(CX*2), Z4
+	VMOVUPS      Z3, 640(SI)
+	VMOVUPS      Z4, 704(SI)
+	VMOVUPS      (R8)(BX*1), Z3
+	VMOVUPS      64(R8)(BX*1), Z4
+	VMOVUPS      Z3, 896(SI)
+	VMOVUPS      Z4, 960(SI)
+	VMOVUPS      (R9), Z3
+	VMOVUPS      64(R9), Z4
+	VMOVUPS      Z3, 1152(SI)
+	VMOVUPS      Z4, 1216(SI)
+	VMOVUPS      (R9)(CX*1), Z3
+	VMOVUPS      64(R9)(CX*1), Z4
+	VMOVUPS      Z3, 1408(SI)
+	VMOVUPS      Z4, 1472(SI)
+	VMOVUPS      (R9)(CX*2), Z3
+	VMOVUPS      64(R9)(CX*2), Z4
+	VMOVUPS      Z3, 1664(SI)
+	VMOVUPS      Z4, 1728(SI)
+	VMOVUPS      (R9)(BX*1), Z3
+	VMOVUPS      64(R9)(BX*1), Z4
+	VMOVUPS      Z3, 1920(SI)
+	VMOVUPS      Z4, 1984(SI)
+	MOVLQZX      (DX), R8
+	MOVLQZX      4(DX), R9
+	CMPQ         R8, R9
+	JEQ          skip2
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VMOVUPS      (R8), Z3
+	VMULPS       Z2, Z3, Z3
+	VMOVUPS      (R8)(CX*1), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      (R8)(CX*2), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      (R8)(BX*1), Z6
+	VMULPS       Z2, Z6, Z6
+	VMOVUPS      (R9), Z7
+	VMULPS       Z2, Z7, Z7
+	VMOVUPS      (R9)(CX*1), Z8
+	VMULPS       Z2, Z8, Z8
+	VMOVUPS      (R9)(CX*2), Z9
+	VMULPS       Z2, Z9, Z9
+	VMOVUPS      (R9)(BX*1), Z10
+	VMULPS       Z2, Z10, Z10
+	VADDPS       Z7, Z3, Z11
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z11, Z9
+	VSUBPS       Z7, Z11, Z7
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z8, Z4, Z5
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z10, Z6, Z8
+	VSUBPS       Z10, Z6, Z6
+	VADDPS       Z8, Z5, Z10
+	VSUBPS       Z8, Z5, Z5
+	VPSHUFD      $0xb1, Z6, Z6
+	VMOVAPS      Z4, Z8
+	VFMADD231PS  Z0, Z6, Z8
+	VFNMADD231PS Z0, Z6, Z4
+	VADDPS       Z10, Z9, Z6
+	VSUBPS       Z10, Z9, Z9
+	VPSHUFD      $0xb1, Z8, Z10
+	VFMADD231PS  Z0, Z10, Z8
+	VMOVAPS      Z11, Z10
+	VFMADD231PS  Z1, Z8, Z10
+	VFNMADD231PS Z1, Z8, Z11
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z7, Z8
+	VFMADD231PS  Z0, Z5, Z8
+	VFNMADD231PS Z0, Z5, Z7
+	VPSHUFD      $0xb1, Z4, Z5
+	VBROADCASTSS cbf800000<>+0(SB), Z12
+	VMULPS       Z12, Z0, Z12
+	VFMADD231PS  Z12, Z5, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z5
+	VMOVAPS      Z3, Z12
+	VFMADD231PS  Z5, Z4, Z12
+	VFNMADD231PS Z5, Z4, Z3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VMOVUPS      (R8), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      (R8)(CX*1), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      (R8)(CX*2), Z13
+	VMULPS       Z2, Z13, Z13
+	VMOVUPS      (R8)(BX*1), Z14
+	VMULPS       Z2, Z14, Z14
+	VMOVUPS      (R9), Z15
+	VMULPS       Z2, Z15, Z15
+	VMOVUPS      (R9)(CX*1), Z16
+	VMULPS       Z2, Z16, Z16
+	VMOVUPS      (R9)(CX*2), Z17
+	VMULPS       Z2, Z17, Z17
+	VMOVUPS      (R9)(BX*1), Z18
+	VMULPS       Z2, Z18, Z18
+	VADDPS       Z15, Z4, Z19
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z19, Z17
+	VSUBPS       Z15, Z19, Z15
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z19
+	VFMADD231PS  Z0, Z13, Z19
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z16, Z5, Z13
+	VSUBPS       Z16, Z5, Z5
+	VADDPS       Z18, Z14, Z16
+	VSUBPS       Z18, Z14, Z14
+	VADDPS       Z16, Z13, Z18
+	VSUBPS       Z16, Z13, Z13
+	VPSHUFD      $0xb1, Z14, Z14
+	VMOVAPS      Z5, Z16
+	VFMADD231PS  Z0, Z14, Z16
+	VFNMADD231PS Z0, Z14, Z5
+	VADDPS       Z18, Z17, Z14
+	VSUBPS       Z18, Z17, Z17
+	VPSHUFD      $0xb1, Z16, Z18
+	VFMADD231PS  Z0, Z18, Z16
+	VMOVAPS      Z19, Z18
+	VFMADD231PS  Z1, Z16, Z18
+	VFNMADD231PS Z1, Z16, Z19
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z15, Z16
+	VFMADD231PS  Z0, Z13, Z16
+	VFNMADD231PS Z0, Z13, Z15
+	VPSHUFD      $0xb1, Z5, Z13
+	VBROADCASTSS cbf800000<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z13, Z5
+	VBROADCASTSS cbf3504f3<>+0(SB), Z13
+	VMOVAPS      Z4, Z20
+	VFMADD231PS  Z13, Z5, Z20
+	VFNMADD231PS Z13, Z5, Z4
+	VADDPS       Z14, Z6, Z5
+	VSUBPS       Z14, Z6, Z6
+	VPSHUFD      $0xb1, Z18, Z13
+	VBROADCASTSS c3ed413cd<>+0(SB), Z14
+	VMULPS       Z14, Z0, Z14
+	VFMADD231PS  Z14, Z13, Z18
+	VBROADCASTSS c3f6c835e<>+0(SB), Z13
+	VMOVAPS      Z10, Z14
+	VFMADD231PS  Z13, Z18, Z14
+	VFNMADD231PS Z13, Z18, Z10
+	VPSHUFD      $0xb1, Z16, Z13
+	VFMADD231PS  Z0, Z13, Z16
+	VMOVAPS      Z8, Z13
+	VFMADD231PS  Z1, Z16, Z13
+	VFNMADD231PS Z1, Z16, Z8
+	VPSHUFD      $0xb1, Z20, Z16
+	VBROADCASTSS c401a827a<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z16, Z20
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z16
+	VMOVAPS      Z12, Z18
+	VFMADD231PS  Z16, Z20, Z18
+	VFNMADD231PS Z16, Z20, Z12
+	VPSHUFD      $0xb1, Z17, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VFNMADD231PS Z0, Z16, Z9
+	VPSHUFD      $0xb1, Z19, Z16
+	VBROADCASTSS cc01a827a<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z16, Z19
+	VBROADCASTSS cbec3ef15<>+0(SB), Z16
+	VMOVAPS      Z11, Z20
+	VFMADD231PS  Z16, Z19, Z20
+	VFNMADD231PS Z16, Z19, Z11
+	VPSHUFD      $0xb1, Z15, Z16
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z16, Z15
+	VBROADCASTSS cbf3504f3<>+0(SB), Z16
+	VMOVAPS      Z7, Z19
+	VFMADD231PS  Z16, Z15, Z19
+	VFNMADD231PS Z16, Z15, Z7
+	VPSHUFD      $0xb1, Z4, Z15
+	VBROADCASTSS cbed413cd<>+0(SB), Z16
+	VMULPS       Z16, Z0, Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VBROADCASTSS cbf6c835e<>+0(SB), Z15
+	VMOVAPS      Z3, Z16
+	VFMADD231PS  Z15, Z4, Z16
+	VFNMADD231PS Z15, Z4, Z3
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VUNPCKLPS    Z14, Z5, Z4
+	VUNPCKHPS    Z14, Z5, Z5
+	VUNPCKLPS    Z10, Z6, Z14
+	VUNPCKHPS    Z10, Z6, Z6
+	VSHUFPS      $0x44, Z14, Z4, Z10
+	VSHUFPS      $0xee, Z14, Z4, Z4
+	VSHUFPS      $0x44, Z6, Z5, Z14
+	VSHUFPS      $0xee, Z6, Z5, Z5
+	VUNPCKLPS    Z18, Z13, Z6
+	VUNPCKHPS    Z18, Z13, Z13
+	VUNPCKLPS    Z12, Z8, Z15
+	VUNPCKHPS    Z12, Z8, Z8
+	VSHUFPS      $0x44, Z15, Z6, Z12
+	VSHUFPS      $0xee, Z15, Z6, Z6
+	VSHUFPS      $0x44, Z8, Z13, Z15
+	VSHUFPS      $0xee, Z8, Z13, Z8
+	VUNPCKLPS    Z20, Z17, Z13
+	VUNPCKHPS    Z20, Z17, Z17
+	VUNPCKLPS    Z11, Z9, Z18
+	VUNPCKHPS    Z11, Z9, Z9
+	VSHUFPS      $0x44, Z18, Z13, Z11
+	VSHUFPS      $0xee, Z18, Z13, Z13
+	VSHUFPS      $0x44, Z9, Z17, Z18
+	VSHUFPS      $0xee, Z9, Z17, Z9
+	VUNPCKLPS    Z16, Z19, Z17
+	VUNPCKHPS    Z16, Z19, Z16
+	VUNPCKLPS    Z3, Z7, Z19
+	VUNPCKHPS    Z3, Z7, Z3
+	VSHUFPS      $0x44, Z19, Z17, Z7
+	VSHUFPS      $0xee, Z19, Z17, Z17
+	VSHUFPS      $0x44, Z3, Z16, Z19
+	VSHUFPS      $0xee, Z3, Z16, Z3
+	VSHUFF32X4   $0x88, Z12, Z10, Z16
+	VSHUFF32X4   $0xdd, Z12, Z10, Z10
+	VSHUFF32X4   $0x88, Z7, Z11, Z12
+	VSHUFF32X4   $0xdd, Z7, Z11, Z7
+	VSHUFF32X4   $0x88, Z12, Z16, Z11
+	VSHUFF32X4   $0xdd, Z12, Z16, Z12
+	VSHUFF32X4   $0x88, Z7, Z10, Z16
+	VSHUFF32X4   $0xdd, Z7, Z10, Z7
+	VMOVUPS      Z11, (R8)
+	VMOVUPS      Z16, (R8)(CX*2)
+	VMOVUPS      Z12, (R8)(CX*1)
+	VMOVUPS      Z7, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z17, Z13, Z6
+	VSHUFF32X4   $0xdd, Z17, Z13, Z10
+	VSHUFF32X4   $0x88, Z6, Z7, Z11
+	VSHUFF32X4   $0xdd, Z6, Z7, Z6
+	VSHUFF32X4   $0x88, Z10, Z4, Z7
+	VSHUFF32X4   $0xdd, Z10, Z4, Z4
+	VMOVUPS      Z11, 64(R8)
+	VMOVUPS      Z7, 64(R8)(CX*2)
+	VMOVUPS      Z6, 64(R8)(CX*1)
+	VMOVUPS      Z4, 64(R8)(BX*1)
+	VSHUFF32X4   $0x88, Z15, Z14, Z4
+	VSHUFF32X4   $0xdd, Z15, Z14, Z6
+	VSHUFF32X4   $0x88, Z19, Z18, Z7
+	VSHUFF32X4   $0xdd, Z19, Z18, Z10
+	VSHUFF32X4   $0x88, Z7, Z4, Z11
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z10, Z6, Z7
+	VSHUFF32X4   $0xdd, Z10, Z6, Z6
+	VMOVUPS      Z11, (R9)
+	VMOVUPS      Z7, (R9)(CX*2)
+	VMOVUPS      Z4, (R9)(CX*1)
+	VMOVUPS      Z6, (R9)(BX*1)
+	VSHUFF32X4   $0x88, Z8, Z5, Z4
+	VSHUFF32X4   $0xdd, Z8, Z5, Z5
+	VSHUFF32X4   $0x88, Z3, Z9, Z6
+	VSHUFF32X4   $0xdd, Z3, Z9, Z3
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z3, Z5, Z6
+	VSHUFF32X4   $0xdd, Z3, Z5, Z3
+	VMOVUPS      Z7, 64(R9)
+	VMOVUPS      Z6, 64(R9)(CX*2)
+	VMOVUPS      Z4, 64(R9)(CX*1)
+	VMOVUPS      Z3, 64(R9)(BX*1)
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VMOVUPS      64(R8), Z3
+	VMULPS       Z2, Z3, Z3
+	VMOVUPS      64(R8)(CX*1), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      64(R8)(CX*2), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      64(R8)(BX*1), Z6
+	VMULPS       Z2, Z6, Z6
+	VMOVUPS      64(R9), Z7
+	VMULPS       Z2, Z7, Z7
+	VMOVUPS      64(R9)(CX*1), Z8
+	VMULPS       Z2, Z8, Z8
+	VMOVUPS      64(R9)(CX*2), Z9
+	VMULPS       Z2, Z9, Z9
+	VMOVUPS      64(R9)(BX*1), Z10
+	VMULPS       Z2, Z10, Z10
+	VADDPS       Z7, Z3, Z11
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z11, Z9
+	VSUBPS       Z7, Z11, Z7
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z8, Z4, Z5
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z10, Z6, Z8
+	VSUBPS       Z10, Z6, Z6
+	VADDPS       Z8, Z5, Z10
+	VSUBPS       Z8, Z5, Z5
+	VPSHUFD      $0xb1, Z6, Z6
+	VMOVAPS      Z4, Z8
+	VFMADD231PS  Z0, Z6, Z8
+	VFNMADD231PS Z0, Z6, Z4
+	VADDPS       Z10, Z9, Z6
+	VSUBPS       Z10, Z9, Z9
+	VPSHUFD      $0xb1, Z8, Z10
+	VFMADD231PS  Z0, Z10, Z8
+	VMOVAPS      Z11, Z10
+	VFMADD231PS  Z1, Z8, Z10
+	VFNMADD231PS Z1, Z8, Z11
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z7, Z8
+	VFMADD231PS  Z0, Z5, Z8
+	VFNMADD231PS Z0, Z5, Z7
+	VPSHUFD      $0xb1, Z4, Z5
+	VBROADCASTSS cbf800000<>+0(SB), Z12
+	VMULPS       Z12, Z0, Z12
+	VFMADD231PS  Z12, Z5, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z5
+	VMOVAPS      Z3, Z12
+	VFMADD231PS  Z5, Z4, Z12
+	VFNMADD231PS Z5, Z4, Z3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VMOVUPS      64(R8), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      64(R8)(CX*1), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      64(R8)(CX*2), Z13
+	VMULPS       Z2, Z13, Z13
+	VMOVUPS      64(R8)(BX*1), Z14
+	VMULPS       Z2, Z14, Z14
+	VMOVUPS      64(R9), Z15
+	VMULPS       Z2, Z15, Z15
+	VMOVUPS      64(R9)(CX*1), Z16
+	VMULPS       Z2, Z16, Z16
+	VMOVUPS      64(R9)(CX*2), Z17
+	VMULPS       Z2, Z17, Z17
+	VMOVUPS      64(R9)(BX*1), Z18
+	VMULPS       Z2, Z18, Z18
+	VADDPS       Z15, Z4, Z19
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z19, Z17
+	VSUBPS       Z15, Z19, Z15
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z19
+	VFMADD231PS  Z0, Z13, Z19
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z16, Z5, Z13
+	VSUBPS       Z16, Z5, Z5
+	VADDPS       Z18, Z14, Z16
+	VSUBPS       Z18, Z14, Z14
+	VADDPS       Z16, Z13, Z18
+	VSUBPS       Z16, Z13, Z13
+	VPSHUFD      $0xb1, Z14, Z14
+	VMOVAPS      Z5, Z16
+	VFMADD231PS  Z0, Z14, Z16
+	VFNMADD231PS Z0, Z14, Z5
+	VADDPS       Z18, Z17, Z14
+	VSUBPS       Z18, Z17, Z17
+	VPSHUFD      $0xb1, Z16, Z18
+	VFMADD231PS  Z0, Z18, Z16
+	VMOVAPS      Z19, Z18
+	VFMADD231PS  Z1, Z16, Z18
+	VFNMADD231PS Z1, Z16, Z19
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z15, Z16
+	VFMADD231PS  Z0, Z13, Z16
+	VFNMADD231PS Z0, Z13, Z15
+	VPSHUFD      $0xb1, Z5, Z13
+	VBROADCASTSS cbf800000<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z13, Z5
+	VBROADCASTSS cbf3504f3<>+0(SB), Z13
+	VMOVAPS      Z4, Z20
+	VFMADD231PS  Z13, Z5, Z20
+	VFNMADD231PS Z13, Z5, Z4
+	VADDPS       Z14, Z6, Z5
+	VSUBPS       Z14, Z6, Z6
+	VPSHUFD      $0xb1, Z18, Z13
+	VBROADCASTSS c3ed413cd<>+0(SB), Z14
+	VMULPS       Z14, Z0, Z14
+	VFMADD231PS  Z14, Z13, Z18
+	VBROADCASTSS c3f6c835e<>+0(SB), Z13
+	VMOVAPS      Z10, Z14
+	VFMADD231PS  Z13, Z18, Z14
+	VFNMADD231PS Z13, Z18, Z10
+	VPSHUFD      $0xb1, Z16, Z13
+	VFMADD231PS  Z0, Z13, Z16
+	VMOVAPS      Z8, Z13
+	VFMADD231PS  Z1, Z16, Z13
+	VFNMADD231PS Z1, Z16, Z8
+	VPSHUFD      $0xb1, Z20, Z16
+	VBROADCASTSS c401a827a<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z16, Z20
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z16
+	VMOVAPS      Z12, Z18
+	VFMADD231PS  Z16, Z20, Z18
+	VFNMADD231PS Z16, Z20, Z12
+	VPSHUFD      $0xb1, Z17, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VFNMADD231PS Z0, Z16, Z9
+	VPSHUFD      $0xb1, Z19, Z16
+	VBROADCASTSS cc01a827a<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z16, Z19
+	VBROADCASTSS cbec3ef15<>+0(SB), Z16
+	VMOVAPS      Z11, Z20
+	VFMADD231PS  Z16, Z19, Z20
+	VFNMADD231PS Z16, Z19, Z11
+	VPSHUFD      $0xb1, Z15, Z16
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z16, Z15
+	VBROADCASTSS cbf3504f3<>+0(SB), Z16
+	VMOVAPS      Z7, Z19
+	VFMADD231PS  Z16, Z15, Z19
+	VFNMADD231PS Z16, Z15, Z7
+	VPSHUFD      $0xb1, Z4, Z15
+	VBROADCASTSS cbed413cd<>+0(SB), Z16
+	VMULPS       Z16, Z0, Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VBROADCASTSS cbf6c835e<>+0(SB), Z15
+	VMOVAPS      Z3, Z16
+	VFMADD231PS  Z15, Z4, Z16
+	VFNMADD231PS Z15, Z4, Z3
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VUNPCKLPS    Z14, Z5, Z4
+	VUNPCKHPS    Z14, Z5, Z5
+	VUNPCKLPS    Z10, Z6, Z14
+	VUNPCKHPS    Z10, Z6, Z6
+	VSHUFPS      $0x44, Z14, Z4, Z10
+	VSHUFPS      $0xee, Z14, Z4, Z4
+	VSHUFPS      $0x44, Z6, Z5, Z14
+	VSHUFPS      $0xee, Z6, Z5, Z5
+	VUNPCKLPS    Z18, Z13, Z6
+	VUNPCKHPS    Z18, Z13, Z13
+	VUNPCKLPS    Z12, Z8, Z15
+	VUNPCKHPS    Z12, Z8, Z8
+	VSHUFPS      $0x44, Z15, Z6, Z12
+	VSHUFPS      $0xee, Z15, Z6, Z6
+	VSHUFPS      $0x44, Z8, Z13, Z15
+	VSHUFPS      $0xee, Z8, Z13, Z8
+	VUNPCKLPS    Z20, Z17, Z13
+	VUNPCKHPS    Z20, Z17, Z17
+	VUNPCKLPS    Z11, Z9, Z18
+	VUNPCKHPS    Z11, Z9, Z9
+	VSHUFPS      $0x44, Z18, Z13, Z11
+	VSHUFPS      $0xee, Z18, Z13, Z13
+	VSHUFPS      $0x44, Z9, Z17, Z18
+	VSHUFPS      $0xee, Z9, Z17, Z9
+	VUNPCKLPS    Z16, Z19, Z17
+	VUNPCKHPS    Z16, Z19, Z16
+	VUNPCKLPS    Z3, Z7, Z19
+	VUNPCKHPS    Z3, Z7, Z3
+	VSHUFPS      $0x44, Z19, Z17, Z7
+	VSHUFPS      $0xee, Z19, Z17, Z17
+	VSHUFPS      $0x44, Z3, Z16, Z19
+	VSHUFPS      $0xee, Z3, Z16, Z3
+	VSHUFF32X4   $0x88, Z12, Z10, Z16
+	VSHUFF32X4   $0xdd, Z12, Z10, Z10
+	VSHUFF32X4   $0x88, Z7, Z11, Z12
+	VSHUFF32X4   $0xdd, Z7, Z11, Z7
+	VSHUFF32X4   $0x88, Z12, Z16, Z11
+	VSHUFF32X4   $0xdd, Z12, Z16, Z12
+	VSHUFF32X4   $0x88, Z7, Z10, Z16
+	VSHUFF32X4   $0xdd, Z7, Z10, Z7
+	VMOVUPS      Z11, (R8)
+	VMOVUPS      Z16, (R8)(CX*2)
+	VMOVUPS      Z12, (R8)(CX*1)
+	VMOVUPS      Z7, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z17, Z13, Z6
+	VSHUFF32X4   $0xdd, Z17, Z13, Z10
+	VSHUFF32X4   $0x88, Z6, Z7, Z11
+	VSHUFF32X4   $0xdd, Z6, Z7, Z6
+	VSHUFF32X4   $0x88, Z10, Z4, Z7
+	VSHUFF32X4   $0xdd, Z10, Z4, Z4
+	VMOVUPS      Z11, 64(R8)
+	VMOVUPS      Z7, 64(R8)(CX*2)
+	VMOVUPS      Z6, 64(R8)(CX*1)
+	VMOVUPS      Z4, 64(R8)(BX*1)
+	VSHUFF32X4   $0x88, Z15, Z14, Z4
+	VSHUFF32X4   $0xdd, Z15, Z14, Z6
+	VSHUFF32X4   $0x88, Z19, Z18, Z7
+	VSHUFF32X4   $0xdd, Z19, Z18, Z10
+	VSHUFF32X4   $0x88, Z7, Z4, Z11
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z10, Z6, Z7
+	VSHUFF32X4   $0xdd, Z10, Z6, Z6
+	VMOVUPS      Z11, (R9)
+	VMOVUPS      Z7, (R9)(CX*2)
+	VMOVUPS      Z4, (R9)(CX*1)
+	VMOVUPS      Z6, (R9)(BX*1)
+	VSHUFF32X4   $0x88, Z8, Z5, Z4
+	VSHUFF32X4   $0xdd, Z8, Z5, Z5
+	VSHUFF32X4   $0x88, Z3, Z9, Z6
+	VSHUFF32X4   $0xdd, Z3, Z9, Z3
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z3, Z5, Z6
+	VSHUFF32X4   $0xdd, Z3, Z5, Z3
+	VMOVUPS      Z7, 64(R9)
+	VMOVUPS      Z6, 64(R9)(CX*2)
+	VMOVUPS      Z4, 64(R9)(CX*1)
+	VMOVUPS      Z3, 64(R9)(BX*1)
+
+skip2:
+	VMOVUPS      (SI), Z3
+	VMULPS       Z2, Z3, Z3
+	VMOVUPS      256(SI), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      512(SI), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      768(SI), Z6
+	VMULPS       Z2, Z6, Z6
+	VMOVUPS      1024(SI), Z7
+	VMULPS       Z2, Z7, Z7
+	VMOVUPS      1280(SI), Z8
+	VMULPS       Z2, Z8, Z8
+	VMOVUPS      1536(SI), Z9
+	VMULPS       Z2, Z9, Z9
+	VMOVUPS      1792(SI), Z10
+	VMULPS       Z2, Z10, Z10
+	VADDPS       Z7, Z3, Z11
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z11, Z9
+	VSUBPS       Z7, Z11, Z7
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z8, Z4, Z5
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z10, Z6, Z8
+	VSUBPS       Z10, Z6, Z6
+	VADDPS       Z8, Z5, Z10
+	VSUBPS       Z8, Z5, Z5
+	VPSHUFD      $0xb1, Z6, Z6
+	VMOVAPS      Z4, Z8
+	VFMADD231PS  Z0, Z6, Z8
+	VFNMADD231PS Z0, Z6, Z4
+	VADDPS       Z10, Z9, Z6
+	VSUBPS       Z10, Z9, Z9
+	VPSHUFD      $0xb1, Z8, Z10
+	VFMADD231PS  Z0, Z10, Z8
+	VMOVAPS      Z11, Z10
+	VFMADD231PS  Z1, Z8, Z10
+	VFNMADD231PS Z1, Z8, Z11
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z7, Z8
+	VFMADD231PS  Z0, Z5, Z8
+	VFNMADD231PS Z0, Z5, Z7
+	VPSHUFD      $0xb1, Z4, Z5
+	VBROADCASTSS cbf800000<>+0(SB), Z12
+	VMULPS       Z12, Z0, Z12
+	VFMADD231PS  Z12, Z5, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z5
+	VMOVAPS      Z3, Z12
+	VFMADD231PS  Z5, Z4, Z12
+	VFNMADD231PS Z5, Z4, Z3
+	VMOVUPS      128(SI), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      384(SI), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      640(SI), Z13
+	VMULPS       Z2, Z13, Z13
+	VMOVUPS      896(SI), Z14
+	VMULPS       Z2, Z14, Z14
+	VMOVUPS      1152(SI), Z15
+	VMULPS       Z2, Z15, Z15
+	VMOVUPS      1408(SI), Z16
+	VMULPS       Z2, Z16, Z16
+	VMOVUPS      1664(SI), Z17
+	VMULPS       Z2, Z17, Z17
+	VMOVUPS      1920(SI), Z18
+	VMULPS       Z2, Z18, Z18
+	VADDPS       Z15, Z4, Z19
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z19, Z17
+	VSUBPS       Z15, Z19, Z15
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z19
+	VFMADD231PS  Z0, Z13, Z19
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z16, Z5, Z13
+	VSUBPS       Z16, Z5, Z5
+	VADDPS       Z18, Z14, Z16
+	VSUBPS       Z18, Z14, Z14
+	VADDPS       Z16, Z13, Z18
+	VSUBPS       Z16, Z13, Z13
+	VPSHUFD      $0xb1, Z14, Z14
+	VMOVAPS      Z5, Z16
+	VFMADD231PS  Z0, Z14, Z16
+	VFNMADD231PS Z0, Z14, Z5
+	VADDPS       Z18, Z17, Z14
+	VSUBPS       Z18, Z17, Z17
+	VPSHUFD      $0xb1, Z16, Z18
+	VFMADD231PS  Z0, Z18, Z16
+	VMOVAPS      Z19, Z18
+	VFMADD231PS  Z1, Z16, Z18
+	VFNMADD231PS Z1, Z16, Z19
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z15, Z16
+	VFMADD231PS  Z0, Z13, Z16
+	VFNMADD231PS Z0, Z13, Z15
+	VPSHUFD      $0xb1, Z5, Z13
+	VBROADCASTSS cbf800000<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z13, Z5
+	VBROADCASTSS cbf3504f3<>+0(SB), Z13
+	VMOVAPS      Z4, Z20
+	VFMADD231PS  Z13, Z5, Z20
+	VFNMADD231PS Z13, Z5, Z4
+	VADDPS       Z14, Z6, Z5
+	VSUBPS       Z14, Z6, Z6
+	VPSHUFD      $0xb1, Z18, Z13
+	VBROADCASTSS c3ed413cd<>+0(SB), Z14
+	VMULPS       Z14, Z0, Z14
+	VFMADD231PS  Z14, Z13, Z18
+	VBROADCASTSS c3f6c835e<>+0(SB), Z13
+	VMOVAPS      Z10, Z14
+	VFMADD231PS  Z13, Z18, Z14
+	VFNMADD231PS Z13, Z18, Z10
+	VPSHUFD      $0xb1, Z16, Z13
+	VFMADD231PS  Z0, Z13, Z16
+	VMOVAPS      Z8, Z13
+	VFMADD231PS  Z1, Z16, Z13
+	VFNMADD231PS Z1, Z16, Z8
+	VPSHUFD      $0xb1, Z20, Z16
+	VBROADCASTSS c401a827a<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z16, Z20
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z16
+	VMOVAPS      Z12, Z18
+	VFMADD231PS  Z16, Z20, Z18
+	VFNMADD231PS Z16, Z20, Z12
+	VPSHUFD      $0xb1, Z17, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VFNMADD231PS Z0, Z16, Z9
+	VPSHUFD      $0xb1, Z19, Z16
+	VBROADCASTSS cc01a827a<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z16, Z19
+	VBROADCASTSS cbec3ef15<>+0(SB), Z16
+	VMOVAPS      Z11, Z20
+	VFMADD231PS  Z16, Z19, Z20
+	VFNMADD231PS Z16, Z19, Z11
+	VPSHUFD      $0xb1, Z15, Z16
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z16, Z15
+	VBROADCASTSS cbf3504f3<>+0(SB), Z16
+	VMOVAPS      Z7, Z19
+	VFMADD231PS  Z16, Z15, Z19
+	VFNMADD231PS Z16, Z15, Z7
+	VPSHUFD      $0xb1, Z4, Z15
+	VBROADCASTSS cbed413cd<>+0(SB), Z16
+	VMULPS       Z16, Z0, Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VBROADCASTSS cbf6c835e<>+0(SB), Z15
+	VMOVAPS      Z3, Z16
+	VFMADD231PS  Z15, Z4, Z16
+	VFNMADD231PS Z15, Z4, Z3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VUNPCKLPS    Z14, Z5, Z4
+	VUNPCKHPS    Z14, Z5, Z5
+	VUNPCKLPS    Z10, Z6, Z14
+	VUNPCKHPS    Z10, Z6, Z6
+	VSHUFPS      $0x44, Z14, Z4, Z10
+	VSHUFPS      $0xee, Z14, Z4, Z4
+	VSHUFPS      $0x44, Z6, Z5, Z14
+	VSHUFPS      $0xee, Z6, Z5, Z5
+	VUNPCKLPS    Z18, Z13, Z6
+	VUNPCKHPS    Z18, Z13, Z13
+	VUNPCKLPS    Z12, Z8, Z15
+	VUNPCKHPS    Z12, Z8, Z8
+	VSHUFPS      $0x44, Z15, Z6, Z12
+	VSHUFPS      $0xee, Z15, Z6, Z6
+	VSHUFPS      $0x44, Z8, Z13, Z15
+	VSHUFPS      $0xee, Z8, Z13, Z8
+	VUNPCKLPS    Z20, Z17, Z13
+	VUNPCKHPS    Z20, Z17, Z17
+	VUNPCKLPS    Z11, Z9, Z18
+	VUNPCKHPS    Z11, Z9, Z9
+	VSHUFPS      $0x44, Z18, Z13, Z11
+	VSHUFPS      $0xee, Z18, Z13, Z13
+	VSHUFPS      $0x44, Z9, Z17, Z18
+	VSHUFPS      $0xee, Z9, Z17, Z9
+	VUNPCKLPS    Z16, Z19, Z17
+	VUNPCKHPS    Z16, Z19, Z16
+	VUNPCKLPS    Z3, Z7, Z19
+	VUNPCKHPS    Z3, Z7, Z3
+	VSHUFPS      $0x44, Z19, Z17, Z7
+	VSHUFPS      $0xee, Z19, Z17, Z17
+	VSHUFPS      $0x44, Z3, Z16, Z19
+	VSHUFPS      $0xee, Z3, Z16, Z3
+	VSHUFF32X4   $0x88, Z12, Z10, Z16
+	VSHUFF32X4   $0xdd, Z12, Z10, Z10
+	VSHUFF32X4   $0x88, Z7, Z11, Z12
+	VSHUFF32X4   $0xdd, Z7, Z11, Z7
+	VSHUFF32X4   $0x88, Z12, Z16, Z11
+	VSHUFF32X4   $0xdd, Z12, Z16, Z12
+	VSHUFF32X4   $0x88, Z7, Z10, Z16
+	VSHUFF32X4   $0xdd, Z7, Z10, Z7
+	VMOVUPS      Z11, (R8)
+	VMOVUPS      Z16, (R8)(CX*2)
+	VMOVUPS      Z12, (R8)(CX*1)
+	VMOVUPS      Z7, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z17, Z13, Z6
+	VSHUFF32X4   $0xdd, Z17, Z13, Z10
+	VSHUFF32X4   $0x88, Z6, Z7, Z11
+	VSHUFF32X4   $0xdd, Z6, Z7, Z6
+	VSHUFF32X4   $0x88, Z10, Z4, Z7
+	VSHUFF32X4   $0xdd, Z10, Z4, Z4
+	VMOVUPS      Z11, 64(R8)
+	VMOVUPS      Z7, 64(R8)(CX*2)
+	VMOVUPS      Z6, 64(R8)(CX*1)
+	VMOVUPS      Z4, 64(R8)(BX*1)
+	VSHUFF32X4   $0x88, Z15, Z14, Z4
+	VSHUFF32X4   $0xdd, Z15, Z14, Z6
+	VSHUFF32X4   $0x88, Z19, Z18, Z7
+	VSHUFF32X4   $0xdd, Z19, Z18, Z10
+	VSHUFF32X4   $0x88, Z7, Z4, Z11
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z10, Z6, Z7
+	VSHUFF32X4   $0xdd, Z10, Z6, Z6
+	VMOVUPS      Z11, (R9)
+	VMOVUPS      Z7, (R9)(CX*2)
+	VMOVUPS      Z4, (R9)(CX*1)
+	VMOVUPS      Z6, (R9)(BX*1)
+	VSHUFF32X4   $0x88, Z8, Z5, Z4
+	VSHUFF32X4   $0xdd, Z8, Z5, Z5
+	VSHUFF32X4   $0x88, Z3, Z9, Z6
+	VSHUFF32X4   $0xdd, Z3, Z9, Z3
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z3, Z5, Z6
+	VSHUFF32X4   $0xdd, Z3, Z5, Z3
+	VMOVUPS      Z7, 64(R9)
+	VMOVUPS      Z6, 64(R9)(CX*2)
+	VMOVUPS      Z4, 64(R9)(CX*1)
+	VMOVUPS      Z3, 64(R9)(BX*1)
+	VMOVUPS      64(SI), Z3
+	VMULPS       Z2, Z3, Z3
+	VMOVUPS      320(SI), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      576(SI), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      832(SI), Z6
+	VMULPS       Z2, Z6, Z6
+	VMOVUPS      1088(SI), Z7
+	VMULPS       Z2, Z7, Z7
+	VMOVUPS      1344(SI), Z8
+	VMULPS       Z2, Z8, Z8
+	VMOVUPS      1600(SI), Z9
+	VMULPS       Z2, Z9, Z9
+	VMOVUPS      1856(SI), Z10
+	VMULPS       Z2, Z10, Z10
+	VADDPS       Z7, Z3, Z11
+	VSUBPS       Z7, Z3, Z3
+	VADDPS       Z9, Z5, Z7
+	VSUBPS       Z9, Z5, Z5
+	VADDPS       Z7, Z11, Z9
+	VSUBPS       Z7, Z11, Z7
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z3, Z11
+	VFMADD231PS  Z0, Z5, Z11
+	VFNMADD231PS Z0, Z5, Z3
+	VADDPS       Z8, Z4, Z5
+	VSUBPS       Z8, Z4, Z4
+	VADDPS       Z10, Z6, Z8
+	VSUBPS       Z10, Z6, Z6
+	VADDPS       Z8, Z5, Z10
+	VSUBPS       Z8, Z5, Z5
+	VPSHUFD      $0xb1, Z6, Z6
+	VMOVAPS      Z4, Z8
+	VFMADD231PS  Z0, Z6, Z8
+	VFNMADD231PS Z0, Z6, Z4
+	VADDPS       Z10, Z9, Z6
+	VSUBPS       Z10, Z9, Z9
+	VPSHUFD      $0xb1, Z8, Z10
+	VFMADD231PS  Z0, Z10, Z8
+	VMOVAPS      Z11, Z10
+	VFMADD231PS  Z1, Z8, Z10
+	VFNMADD231PS Z1, Z8, Z11
+	VPSHUFD      $0xb1, Z5, Z5
+	VMOVAPS      Z7, Z8
+	VFMADD231PS  Z0, Z5, Z8
+	VFNMADD231PS Z0, Z5, Z7
+	VPSHUFD      $0xb1, Z4, Z5
+	VBROADCASTSS cbf800000<>+0(SB), Z12
+	VMULPS       Z12, Z0, Z12
+	VFMADD231PS  Z12, Z5, Z4
+	VBROADCASTSS cbf3504f3<>+0(SB), Z5
+	VMOVAPS      Z3, Z12
+	VFMADD231PS  Z5, Z4, Z12
+	VFNMADD231PS Z5, Z4, Z3
+	VMOVUPS      192(SI), Z4
+	VMULPS       Z2, Z4, Z4
+	VMOVUPS      448(SI), Z5
+	VMULPS       Z2, Z5, Z5
+	VMOVUPS      704(SI), Z13
+	VMULPS       Z2, Z13, Z13
+	VMOVUPS      960(SI), Z14
+	VMULPS       Z2, Z14, Z14
+	VMOVUPS      1216(SI), Z15
+	VMULPS       Z2, Z15, Z15
+	VMOVUPS      1472(SI), Z16
+	VMULPS       Z2, Z16, Z16
+	VMOVUPS      1728(SI), Z17
+	VMULPS       Z2, Z17, Z17
+	VMOVUPS      1984(SI), Z18
+	VMULPS       Z2, Z18, Z18
+	VADDPS       Z15, Z4, Z19
+	VSUBPS       Z15, Z4, Z4
+	VADDPS       Z17, Z13, Z15
+	VSUBPS       Z17, Z13, Z13
+	VADDPS       Z15, Z19, Z17
+	VSUBPS       Z15, Z19, Z15
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z4, Z19
+	VFMADD231PS  Z0, Z13, Z19
+	VFNMADD231PS Z0, Z13, Z4
+	VADDPS       Z16, Z5, Z13
+	VSUBPS       Z16, Z5, Z5
+	VADDPS       Z18, Z14, Z16
+	VSUBPS       Z18, Z14, Z14
+	VADDPS       Z16, Z13, Z18
+	VSUBPS       Z16, Z13, Z13
+	VPSHUFD      $0xb1, Z14, Z14
+	VMOVAPS      Z5, Z16
+	VFMADD231PS  Z0, Z14, Z16
+	VFNMADD231PS Z0, Z14, Z5
+	VADDPS       Z18, Z17, Z14
+	VSUBPS       Z18, Z17, Z17
+	VPSHUFD      $0xb1, Z16, Z18
+	VFMADD231PS  Z0, Z18, Z16
+	VMOVAPS      Z19, Z18
+	VFMADD231PS  Z1, Z16, Z18
+	VFNMADD231PS Z1, Z16, Z19
+	VPSHUFD      $0xb1, Z13, Z13
+	VMOVAPS      Z15, Z16
+	VFMADD231PS  Z0, Z13, Z16
+	VFNMADD231PS Z0, Z13, Z15
+	VPSHUFD      $0xb1, Z5, Z13
+	VBROADCASTSS cbf800000<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z13, Z5
+	VBROADCASTSS cbf3504f3<>+0(SB), Z13
+	VMOVAPS      Z4, Z20
+	VFMADD231PS  Z13, Z5, Z20
+	VFNMADD231PS Z13, Z5, Z4
+	VADDPS       Z14, Z6, Z5
+	VSUBPS       Z14, Z6, Z6
+	VPSHUFD      $0xb1, Z18, Z13
+	VBROADCASTSS c3ed413cd<>+0(SB), Z14
+	VMULPS       Z14, Z0, Z14
+	VFMADD231PS  Z14, Z13, Z18
+	VBROADCASTSS c3f6c835e<>+0(SB), Z13
+	VMOVAPS      Z10, Z14
+	VFMADD231PS  Z13, Z18, Z14
+	VFNMADD231PS Z13, Z18, Z10
+	VPSHUFD      $0xb1, Z16, Z13
+	VFMADD231PS  Z0, Z13, Z16
+	VMOVAPS      Z8, Z13
+	VFMADD231PS  Z1, Z16, Z13
+	VFNMADD231PS Z1, Z16, Z8
+	VPSHUFD      $0xb1, Z20, Z16
+	VBROADCASTSS c401a827a<>+0(SB), Z18
+	VMULPS       Z18, Z0, Z18
+	VFMADD231PS  Z18, Z16, Z20
+	VBROADCASTSS c3ec3ef15<>+0(SB), Z16
+	VMOVAPS      Z12, Z18
+	VFMADD231PS  Z16, Z20, Z18
+	VFNMADD231PS Z16, Z20, Z12
+	VPSHUFD      $0xb1, Z17, Z16
+	VMOVAPS      Z9, Z17
+	VFMADD231PS  Z0, Z16, Z17
+	VFNMADD231PS Z0, Z16, Z9
+	VPSHUFD      $0xb1, Z19, Z16
+	VBROADCASTSS cc01a827a<>+0(SB), Z20
+	VMULPS       Z20, Z0, Z20
+	VFMADD231PS  Z20, Z16, Z19
+	VBROADCASTSS cbec3ef15<>+0(SB), Z16
+	VMOVAPS      Z11, Z20
+	VFMADD231PS  Z16, Z19, Z20
+	VFNMADD231PS Z16, Z19, Z11
+	VPSHUFD      $0xb1, Z15, Z16
+	VBROADCASTSS cbf800000<>+0(SB), Z19
+	VMULPS       Z19, Z0, Z19
+	VFMADD231PS  Z19, Z16, Z15
+	VBROADCASTSS cbf3504f3<>+0(SB), Z16
+	VMOVAPS      Z7, Z19
+	VFMADD231PS  Z16, Z15, Z19
+	VFNMADD231PS Z16, Z15, Z7
+	VPSHUFD      $0xb1, Z4, Z15
+	VBROADCASTSS cbed413cd<>+0(SB), Z16
+	VMULPS       Z16, Z0, Z16
+	VFMADD231PS  Z16, Z15, Z4
+	VBROADCASTSS cbf6c835e<>+0(SB), Z15
+	VMOVAPS      Z3, Z16
+	VFMADD231PS  Z15, Z4, Z16
+	VFNMADD231PS Z15, Z4, Z3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	MOVQ         CX, R9
+	SHLQ         $0x02, R9
+	ADDQ         R8, R9
+	VUNPCKLPS    Z14, Z5, Z4
+	VUNPCKHPS    Z14, Z5, Z5
+	VUNPCKLPS    Z10, Z6, Z14
+	VUNPCKHPS    Z10, Z6, Z6
+	VSHUFPS      $0x44, Z14, Z4, Z10
+	VSHUFPS      $0xee, Z14, Z4, Z4
+	VSHUFPS      $0x44, Z6, Z5, Z14
+	VSHUFPS      $0xee, Z6, Z5, Z5
+	VUNPCKLPS    Z18, Z13, Z6
+	VUNPCKHPS    Z18, Z13, Z13
+	VUNPCKLPS    Z12, Z8, Z15
+	VUNPCKHPS    Z12, Z8, Z8
+	VSHUFPS      $0x44, Z15, Z6, Z12
+	VSHUFPS      $0xee, Z15, Z6, Z6
+	VSHUFPS      $0x44, Z8, Z13, Z15
+	VSHUFPS      $0xee, Z8, Z13, Z8
+	VUNPCKLPS    Z20, Z17, Z13
+	VUNPCKHPS    Z20, Z17, Z17
+	VUNPCKLPS    Z11, Z9, Z18
+	VUNPCKHPS    Z11, Z9, Z9
+	VSHUFPS      $0x44, Z18, Z13, Z11
+	VSHUFPS      $0xee, Z18, Z13, Z13
+	VSHUFPS      $0x44, Z9, Z17, Z18
+	VSHUFPS      $0xee, Z9, Z17, Z9
+	VUNPCKLPS    Z16, Z19, Z17
+	VUNPCKHPS    Z16, Z19, Z16
+	VUNPCKLPS    Z3, Z7, Z19
+	VUNPCKHPS    Z3, Z7, Z3
+	VSHUFPS      $0x44, Z19, Z17, Z7
+	VSHUFPS      $0xee, Z19, Z17, Z17
+	VSHUFPS      $0x44, Z3, Z16, Z19
+	VSHUFPS      $0xee, Z3, Z16, Z3
+	VSHUFF32X4   $0x88, Z12, Z10, Z16
+	VSHUFF32X4   $0xdd, Z12, Z10, Z10
+	VSHUFF32X4   $0x88, Z7, Z11, Z12
+	VSHUFF32X4   $0xdd, Z7, Z11, Z7
+	VSHUFF32X4   $0x88, Z12, Z16, Z11
+	VSHUFF32X4   $0xdd, Z12, Z16, Z12
+	VSHUFF32X4   $0x88, Z7, Z10, Z16
+	VSHUFF32X4   $0xdd, Z7, Z10, Z7
+	VMOVUPS      Z11, (R8)
+	VMOVUPS      Z16, (R8)(CX*2)
+	VMOVUPS      Z12, (R8)(CX*1)
+	VMOVUPS      Z7, (R8)(BX*1)
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z17, Z13, Z6
+	VSHUFF32X4   $0xdd, Z17, Z13, Z10
+	VSHUFF32X4   $0x88, Z6, Z7, Z11
+	VSHUFF32X4   $0xdd, Z6, Z7, Z6
+	VSHUFF32X4   $0x88, Z10, Z4, Z7
+	VSHUFF32X4   $0xdd, Z10, Z4, Z4
+	VMOVUPS      Z11, 64(R8)
+	VMOVUPS      Z7, 64(R8)(CX*2)
+	VMOVUPS      Z6, 64(R8)(CX*1)
+	VMOVUPS      Z4, 64(R8)(BX*1)
+	VSHUFF32X4   $0x88, Z15, Z14, Z4
+	VSHUFF32X4   $0xdd, Z15, Z14, Z6
+	VSHUFF32X4   $0x88, Z19, Z18, Z7
+	VSHUFF32X4   $0xdd, Z19, Z18, Z10
+	VSHUFF32X4   $0x88, Z7, Z4, Z11
+	VSHUFF32X4   $0xdd, Z7, Z4, Z4
+	VSHUFF32X4   $0x88, Z10, Z6, Z7
+	VSHUFF32X4   $0xdd, Z10, Z6, Z6
+	VMOVUPS      Z11, (R9)
+	VMOVUPS      Z7, (R9)(CX*2)
+	VMOVUPS      Z4, (R9)(CX*1)
+	VMOVUPS      Z6, (R9)(BX*1)
+	VSHUFF32X4   $0x88, Z8, Z5, Z4
+	VSHUFF32X4   $0xdd, Z8, Z5, Z5
+	VSHUFF32X4   $0x88, Z3, Z9, Z6
+	VSHUFF32X4   $0xdd, Z3, Z9, Z3
+	VSHUFF32X4   $0x88, Z6, Z4, Z7
+	VSHUFF32X4   $0xdd, Z6, Z4, Z4
+	VSHUFF32X4   $0x88, Z3, Z5, Z6
+	VSHUFF32X4   $0xdd, Z3, Z5, Z3
+	VMOVUPS      Z7, 64(R9)
+	VMOVUPS      Z6, 64(R9)(CX*2)
+	VMOVUPS      Z4, 64(R9)(CX*1)
+	VMOVUPS      Z3, 64(R9)(BX*1)
+	ADDQ         $+8, DX
+	DECQ         DI
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         dst_len+8(FP), AX
+	SHLQ         $0x00, AX
+	MOVQ         AX, CX
+	SHLQ         $0x01, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
 	VBROADCASTSS c3f800000<>+0(SB), Y0
 	VBROADCASTSS cbf800000<>+0(SB), Y1
 	VUNPCKLPS    Y1, Y0, Y0
 	VBROADCASTSS c3f3504f3<>+0(SB), Y1
 	VBROADCASTSS c3f800000<>+0(SB), Y2
-	VBROADCASTSS sign+48(FP), Y3
+	VBROADCASTSS sign+56(FP), Y3
 	VUNPCKLPS    Y3, Y2, Y2
-	MOVQ         dst_len+8(FP), AX
-	MOVQ         AX, CX
-	SHLQ         $0x01, CX
-	MOVQ         AX, DX
-	ADDQ         CX, DX
-	MOVQ         dst_base+0(FP), CX
-	MOVQ         tiles_base+24(FP), BX
-	LEAQ         (SP), SI
+	MOVQ         tiles_base+24(FP), DX
+	LEAQ         2176(SP), SI
+	ANDQ         $-64, SI
 	MOVQ         tiles_len+32(FP), DI
 
-loop1:
-	MOVLQZX    (BX), R8
-	ADDQ       CX, R8
-	MOVQ       AX, R9
-	SHLQ       $0x02, R9
-	ADDQ       R8, R9
-	MOVLQZX    4(BX), R10
-	ADDQ       CX, R10
-	MOVQ       AX, R11
-	SHLQ       $0x02, R11
-	ADDQ       R10, R11
-	VMOVUPS    (R10), Y3
-	VMOVUPS    32(R10), Y4
-	VMOVUPS    Y3, (SI)
-	VMOVUPS    Y4, 32(SI)
-	VMOVUPS    (R10)(AX*1), Y3
-	VMOVUPS    32(R10)(AX*1), Y4
-	VMOVUPS    Y3, 64(SI)
-	VMOVUPS    Y4, 96(SI)
-	VMOVUPS    (R10)(AX*2), Y3
-	VMOVUPS    32(R10)(AX*2), Y4
-	VMOVUPS    Y3, 128(SI)
-	VMOVUPS    Y4, 160(SI)
-	VMOVUPS    (R10)(DX*1), Y3
-	VMOVUPS    32(R10)(DX*1), Y4
-	VMOVUPS    Y3, 192(SI)
-	VMOVUPS    Y4, 224(SI)
-	VMOVUPS    (R11), Y3
-	VMOVUPS    32(R11), Y4
-	VMOVUPS    Y3, 256(SI)
-	VMOVUPS    Y4, 288(SI)
-	VMOVUPS    (R11)(AX*1), Y3
-	VMOVUPS    32(R11)(AX*1), Y4
-	VMOVUPS    Y3, 320(SI)
-	VMOVUPS    Y4, 352(SI)
-	VMOVUPS    (R11)(AX*2), Y3
-	VMOVUPS    32(R11)(AX*2), Y4
-	VMOVUPS    Y3, 384(SI)
-	VMOVUPS    Y4, 416(SI)
-	VMOVUPS    (R11)(DX*1), Y3
-	VMOVUPS    32(R11)(DX*1), Y4
-	VMOVUPS    Y3, 448(SI)
-	VMOVUPS    Y4, 480(SI)
-	CMPQ       R8, R10
-	JEQ        skip2
-	VMOVUPS    (R8), Y3
-	VMULPS     Y2, Y3, Y3
-	VMOVUPS    (R8)(AX*1), Y4
-	VMULPS     Y2, Y4, Y4
-	VMOVUPS    (R8)(AX*2), Y5
-	VMULPS     Y2, Y5, Y5
-	VMOVUPS    (R8)(DX*1), Y6
-	VMULPS     Y2, Y6, Y6
-	VMOVUPS    (R9), Y7
-	VMULPS     Y2, Y7, Y7
-	VMOVUPS    (R9)(AX*1), Y8
-	VMULPS     Y2, Y8, Y8
-	VMOVUPS    (R9)(AX*2), Y9
-	VMULPS     Y2, Y9, Y9
-	VMOVUPS    (R9)(DX*1), Y10
-	VMULPS     Y2, Y10, Y10
-	VADDPS     Y7, Y3, Y11
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VADDPS     Y10, Y6, Y9
-	VSUBPS     Y10, Y6, Y6
-	VPSHUFD    $0xb1, Y4, Y10
-	VMULPS     Y0, Y10, Y10
-	VADDPS     Y4, Y10, Y4
-	VMULPS     Y1, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y5
-	VMULPS     Y0, Y5, Y5
-	VPSHUFD    $0xb1, Y6, Y10
-	VMULPS     Y0, Y10, Y10
-	VSUBPS     Y6, Y10, Y6
-	VMULPS     Y1, Y6, Y6
-	VADDPS     Y8, Y11, Y10
-	VSUBPS     Y8, Y11, Y8
-	VADDPS     Y9, Y7, Y11
-	VSUBPS     Y9, Y7, Y7
-	VPSHUFD    $0xb1, Y7, Y7
-	VMULPS     Y0, Y7, Y7
-	VADDPS     Y11, Y10, Y9
-	VSUBPS     Y11, Y10, Y10
-	VADDPS     Y7, Y8, Y11
-	VSUBPS     Y7, Y8, Y7
-	VADDPS     Y5, Y3, Y8
-	VSUBPS     Y5, Y3, Y3
-	VADDPS     Y6, Y4, Y5
-	VSUBPS     Y6, Y4, Y4
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VADDPS     Y5, Y8, Y6
-	VSUBPS     Y5, Y8, Y5
-	VADDPS     Y4, Y3, Y8
-	VSUBPS     Y4, Y3, Y3
-	VUNPCKLPS  Y6, Y9, Y4
-	VUNPCKHPS  Y6, Y9, Y6
-	VUNPCKLPS  Y5, Y10, Y9
-	VUNPCKHPS  Y5, Y10, Y5
-	VSHUFPS    $0x44, Y9, Y4, Y10
-	VSHUFPS    $0xee, Y9, Y4, Y4
-	VSHUFPS    $0x44, Y5, Y6, Y9
-	VSHUFPS    $0xee, Y5, Y6, Y5
-	VUNPCKLPS  Y8, Y11, Y6
-	VUNPCKHPS  Y8, Y11, Y8
-	VUNPCKLPS  Y3, Y7, Y11
-	VUNPCKHPS  Y3, Y7, Y3
-	VSHUFPS    $0x44, Y11, Y6, Y7
-	VSHUFPS    $0xee, Y11, Y6, Y6
-	VSHUFPS    $0x44, Y3, Y8, Y11
-	VSHUFPS    $0xee, Y3, Y8, Y3
-	VPERM2F128 $0x20, Y7, Y10, Y8
-	VMOVUPS    Y8, (R10)
-	VPERM2F128 $0x31, Y7, Y10, Y7
-	VMOVUPS    Y7, (R10)(AX*2)
-	VPERM2F128 $0x20, Y6, Y4, Y7
-	VMOVUPS    Y7, 32(R10)
-	VPERM2F128 $0x31, Y6, Y4, Y4
-	VMOVUPS    Y4, 32(R10)(AX*2)
-	VPERM2F128 $0x20, Y11, Y9, Y4
-	VMOVUPS    Y4, (R11)
-	VPERM2F128 $0x31, Y11, Y9, Y4
-	VMOVUPS    Y4, (R11)(AX*2)
-	VPERM2F128 $0x20, Y3, Y5, Y4
-	VMOVUPS    Y4, 32(R11)
-	VPERM2F128 $0x31, Y3, Y5, Y3
-	VMOVUPS    Y3, 32(R11)(AX*2)
-	VMOVUPS    32(R8), Y3
-	VMULPS     Y2, Y3, Y3
-	VMOVUPS    32(R8)(AX*1), Y4
-	VMULPS     Y2, Y4, Y4
-	VMOVUPS    32(R8)(AX*2), Y5
-	VMULPS     Y2, Y5, Y5
-	VMOVUPS    32(R8)(DX*1), Y6
-	VMULPS     Y2, Y6, Y6
-	VMOVUPS    32(R9), Y7
-	VMULPS     Y2, Y7, Y7
-	VMOVUPS    32(R9)(AX*1), Y8
-	VMULPS     Y2, Y8, Y8
-	VMOVUPS    32(R9)(AX*2), Y9
-	VMULPS     Y2, Y9, Y9
-	VMOVUPS    32(R9)(DX*1), Y10
-	VMULPS     Y2, Y10, Y10
-	VADDPS     Y7, Y3, Y11
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VADDPS     Y10, Y6, Y9
-	VSUBPS     Y10, Y6, Y6
-	VPSHUFD    $0xb1, Y4, Y10
-	VMULPS     Y0, Y10, Y10
-	VADDPS     Y4, Y10, Y4
-	VMULPS     Y1, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y5
-	VMULPS     Y0, Y5, Y5
-	VPSHUFD    $0xb1, Y6, Y10
-	VMULPS     Y0, Y10, Y10
-	VSUBPS     Y6, Y10, Y6
-	VMULPS     Y1, Y6, Y6
-	VADDPS     Y8, Y11, Y10
-	VSUBPS     Y8, Y11, Y8
-	VADDPS     Y9, Y7, Y11
-	VSUBPS     Y9, Y7, Y7
-	VPSHUFD    $0xb1, Y7, Y7
-	VMULPS     Y0, Y7, Y7
-	VADDPS     Y11, Y10, Y9
-	VSUBPS     Y11, Y10, Y10
-	VADDPS     Y7, Y8, Y11
-	VSUBPS     Y7, Y8, Y7
-	VADDPS     Y5, Y3, Y8
-	VSUBPS     Y5, Y3, Y3
-	VADDPS     Y6, Y4, Y5
-	VSUBPS     Y6, Y4, Y4
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VADDPS     Y5, Y8, Y6
-	VSUBPS     Y5, Y8, Y5
-	VADDPS     Y4, Y3, Y8
-	VSUBPS     Y4, Y3, Y3
-	VUNPCKLPS  Y6, Y9, Y4
-	VUNPCKHPS  Y6, Y9, Y6
-	VUNPCKLPS  Y5, Y10, Y9
-	VUNPCKHPS  Y5, Y10, Y5
-	VSHUFPS    $0x44, Y9, Y4, Y10
-	VSHUFPS    $0xee, Y9, Y4, Y4
-	VSHUFPS    $0x44, Y5, Y6, Y9
-	VSHUFPS    $0xee, Y5, Y6, Y5
-	VUNPCKLPS  Y8, Y11, Y6
-	VUNPCKHPS  Y8, Y11, Y8
-	VUNPCKLPS  Y3, Y7, Y11
-	VUNPCKHPS  Y3, Y7, Y3
-	VSHUFPS    $0x44, Y11, Y6, Y7
-	VSHUFPS    $0xee, Y11, Y6, Y6
-	VSHUFPS    $0x44, Y3, Y8, Y11
-	VSHUFPS    $0xee, Y3, Y8, Y3
-	VPERM2F128 $0x20, Y7, Y10, Y8
-	VMOVUPS    Y8, (R10)(AX*1)
-	VPERM2F128 $0x31, Y7, Y10, Y7
-	VMOVUPS    Y7, (R10)(DX*1)
-	VPERM2F128 $0x20, Y6, Y4, Y7
-	VMOVUPS    Y7, 32(R10)(AX*1)
-	VPERM2F128 $0x31, Y6, Y4, Y4
-	VMOVUPS    Y4, 32(R10)(DX*1)
-	VPERM2F128 $0x20, Y11, Y9, Y4
-	VMOVUPS    Y4, (R11)(AX*1)
-	VPERM2F128 $0x31, Y11, Y9, Y4
-	VMOVUPS    Y4, (R11)(DX*1)
-	VPERM2F128 $0x20, Y3, Y5, Y4
-	VMOVUPS    Y4, 32(R11)(AX*1)
-	VPERM2F128 $0x31, Y3, Y5, Y3
-	VMOVUPS    Y3, 32(R11)(DX*1)
+loop3:
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	VMOVUPS      (R8), Y3
+	VMOVUPS      32(R8), Y4
+	VMOVUPS      Y3, (SI)
+	VMOVUPS      Y4, 32(SI)
+	VMOVUPS      (R8)(CX*1), Y3
+	VMOVUPS      32(R8)(CX*1), Y4
+	VMOVUPS      Y3, 128(SI)
+	VMOVUPS      Y4, 160(SI)
+	VMOVUPS      (R8)(CX*2), Y3
+	VMOVUPS      32(R8)(CX*2), Y4
+	VMOVUPS      Y3, 256(SI)
+	VMOVUPS      Y4, 288(SI)
+	VMOVUPS      (R8)(BX*1), Y3
+	VMOVUPS      32(R8)(BX*1), Y4
+	VMOVUPS      Y3, 384(SI)
+	VMOVUPS      Y4, 416(SI)
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VMOVUPS      (R8), Y3
+	VMOVUPS      32(R8), Y4
+	VMOVUPS      Y3, 64(SI)
+	VMOVUPS      Y4, 96(SI)
+	VMOVUPS      (R8)(CX*1), Y3
+	VMOVUPS      32(R8)(CX*1), Y4
+	VMOVUPS      Y3, 192(SI)
+	VMOVUPS      Y4, 224(SI)
+	VMOVUPS      (R8)(CX*2), Y3
+	VMOVUPS      32(R8)(CX*2), Y4
+	VMOVUPS      Y3, 320(SI)
+	VMOVUPS      Y4, 352(SI)
+	VMOVUPS      (R8)(BX*1), Y3
+	VMOVUPS      32(R8)(BX*1), Y4
+	VMOVUPS      Y3, 448(SI)
+	VMOVUPS      Y4, 480(SI)
+	MOVLQZX      (DX), R8
+	MOVLQZX      4(DX), R9
+	CMPQ         R8, R9
+	JEQ          skip4
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	VMOVUPS      (R8), Y3
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      (R8)(CX*1), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      (R8)(CX*2), Y5
+	VMULPS       Y2, Y5, Y5
+	VMOVUPS      (R8)(BX*1), Y6
+	VMULPS       Y2, Y6, Y6
+	VADDPS       Y5, Y3, Y7
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y6, Y4, Y5
+	VSUBPS       Y6, Y4, Y4
+	VADDPS       Y5, Y7, Y6
+	VSUBPS       Y5, Y7, Y5
+	VPSHUFD      $0xb1, Y4, Y4
+	VMOVAPS      Y3, Y7
+	VFMADD231PS  Y0, Y4, Y7
+	VFNMADD231PS Y0, Y4, Y3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VMOVUPS      (R8), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      (R8)(CX*1), Y8
+	VMULPS       Y2, Y8, Y8
+	VMOVUPS      (R8)(CX*2), Y9
+	VMULPS       Y2, Y9, Y9
+	VMOVUPS      (R8)(BX*1), Y10
+	VMULPS       Y2, Y10, Y10
+	VADDPS       Y9, Y4, Y11
+	VSUBPS       Y9, Y4, Y4
+	VADDPS       Y10, Y8, Y9
+	VSUBPS       Y10, Y8, Y8
+	VADDPS       Y9, Y11, Y10
+	VSUBPS       Y9, Y11, Y9
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y11
+	VFMADD231PS  Y0, Y8, Y11
+	VFNMADD231PS Y0, Y8, Y4
+	VADDPS       Y10, Y6, Y8
+	VSUBPS       Y10, Y6, Y6
+	VPSHUFD      $0xb1, Y11, Y10
+	VFMADD231PS  Y0, Y10, Y11
+	VMOVAPS      Y7, Y10
+	VFMADD231PS  Y1, Y11, Y10
+	VFNMADD231PS Y1, Y11, Y7
+	VPSHUFD      $0xb1, Y9, Y9
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y0, Y9, Y11
+	VFNMADD231PS Y0, Y9, Y5
+	VPSHUFD      $0xb1, Y4, Y9
+	VBROADCASTSS cbf800000<>+0(SB), Y12
+	VMULPS       Y12, Y0, Y12
+	VFMADD231PS  Y12, Y9, Y4
+	VBROADCASTSS cbf3504f3<>+0(SB), Y9
+	VMOVAPS      Y3, Y12
+	VFMADD231PS  Y9, Y4, Y12
+	VFNMADD231PS Y9, Y4, Y3
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	VUNPCKLPS    Y10, Y8, Y4
+	VUNPCKHPS    Y10, Y8, Y8
+	VUNPCKLPS    Y7, Y6, Y9
+	VUNPCKHPS    Y7, Y6, Y6
+	VSHUFPS      $0x44, Y9, Y4, Y7
+	VSHUFPS      $0xee, Y9, Y4, Y4
+	VSHUFPS      $0x44, Y6, Y8, Y9
+	VSHUFPS      $0xee, Y6, Y8, Y6
+	VUNPCKLPS    Y12, Y11, Y8
+	VUNPCKHPS    Y12, Y11, Y10
+	VUNPCKLPS    Y3, Y5, Y11
+	VUNPCKHPS    Y3, Y5, Y3
+	VSHUFPS      $0x44, Y11, Y8, Y5
+	VSHUFPS      $0xee, Y11, Y8, Y8
+	VSHUFPS      $0x44, Y3, Y10, Y11
+	VSHUFPS      $0xee, Y3, Y10, Y3
+	VPERM2F128   $0x20, Y5, Y7, Y10
+	VPERM2F128   $0x31, Y5, Y7, Y5
+	VMOVUPS      Y10, (R8)
+	VMOVUPS      Y5, (R8)(CX*1)
+	VPERM2F128   $0x20, Y8, Y4, Y5
+	VPERM2F128   $0x31, Y8, Y4, Y4
+	VMOVUPS      Y5, 32(R8)
+	VMOVUPS      Y4, 32(R8)(CX*1)
+	VPERM2F128   $0x20, Y11, Y9, Y4
+	VPERM2F128   $0x31, Y11, Y9, Y5
+	VMOVUPS      Y4, (R8)(CX*2)
+	VMOVUPS      Y5, (R8)(BX*1)
+	VPERM2F128   $0x20, Y3, Y6, Y4
+	VPERM2F128   $0x31, Y3, Y6, Y3
+	VMOVUPS      Y4, 32(R8)(CX*2)
+	VMOVUPS      Y3, 32(R8)(BX*1)
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	VMOVUPS      32(R8), Y3
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      32(R8)(CX*1), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      32(R8)(CX*2), Y5
+	VMULPS       Y2, Y5, Y5
+	VMOVUPS      32(R8)(BX*1), Y6
+	VMULPS       Y2, Y6, Y6
+	VADDPS       Y5, Y3, Y7
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y6, Y4, Y5
+	VSUBPS       Y6, Y4, Y4
+	VADDPS       Y5, Y7, Y6
+	VSUBPS       Y5, Y7, Y5
+	VPSHUFD      $0xb1, Y4, Y4
+	VMOVAPS      Y3, Y7
+	VFMADD231PS  Y0, Y4, Y7
+	VFNMADD231PS Y0, Y4, Y3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VMOVUPS      32(R8), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      32(R8)(CX*1), Y8
+	VMULPS       Y2, Y8, Y8
+	VMOVUPS      32(R8)(CX*2), Y9
+	VMULPS       Y2, Y9, Y9
+	VMOVUPS      32(R8)(BX*1), Y10
+	VMULPS       Y2, Y10, Y10
+	VADDPS       Y9, Y4, Y11
+	VSUBPS       Y9, Y4, Y4
+	VADDPS       Y10, Y8, Y9
+	VSUBPS       Y10, Y8, Y8
+	VADDPS       Y9, Y11, Y10
+	VSUBPS       Y9, Y11, Y9
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y11
+	VFMADD231PS  Y0, Y8, Y11
+	VFNMADD231PS Y0, Y8, Y4
+	VADDPS       Y10, Y6, Y8
+	VSUBPS       Y10, Y6, Y6
+	VPSHUFD      $0xb1, Y11, Y10
+	VFMADD231PS  Y0, Y10, Y11
+	VMOVAPS      Y7, Y10
+	VFMADD231PS  Y1, Y11, Y10
+	VFNMADD231PS Y1, Y11, Y7
+	VPSHUFD      $0xb1, Y9, Y9
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y0, Y9, Y11
+	VFNMADD231PS Y0, Y9, Y5
+	VPSHUFD      $0xb1, Y4, Y9
+	VBROADCASTSS cbf800000<>+0(SB), Y12
+	VMULPS       Y12, Y0, Y12
+	VFMADD231PS  Y12, Y9, Y4
+	VBROADCASTSS cbf3504f3<>+0(SB), Y9
+	VMOVAPS      Y3, Y12
+	VFMADD231PS  Y9, Y4, Y12
+	VFNMADD231PS Y9, Y4, Y3
+	MOVLQZX      4(DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VUNPCKLPS    Y10, Y8, Y4
+	VUNPCKHPS    Y10, Y8, Y8
+	VUNPCKLPS    Y7, Y6, Y9
+	VUNPCKHPS    Y7, Y6, Y6
+	VSHUFPS      $0x44, Y9, Y4, Y7
+	VSHUFPS      $0xee, Y9, Y4, Y4
+	VSHUFPS      $0x44, Y6, Y8, Y9
+	VSHUFPS      $0xee, Y6, Y8, Y6
+	VUNPCKLPS    Y12, Y11, Y8
+	VUNPCKHPS    Y12, Y11, Y10
+	VUNPCKLPS    Y3, Y5, Y11
+	VUNPCKHPS    Y3, Y5, Y3
+	VSHUFPS      $0x44, Y11, Y8, Y5
+	VSHUFPS      $0xee, Y11, Y8, Y8
+	VSHUFPS      $0x44, Y3, Y10, Y11
+	VSHUFPS      $0xee, Y3, Y10, Y3
+	VPERM2F128   $0x20, Y5, Y7, Y10
+	VPERM2F128   $0x31, Y5, Y7, Y5
+	VMOVUPS      Y10, (R8)
+	VMOVUPS      Y5, (R8)(CX*1)
+	VPERM2F128   $0x20, Y8, Y4, Y5
+	VPERM2F128   $0x31, Y8, Y4, Y4
+	VMOVUPS      Y5, 32(R8)
+	VMOVUPS      Y4, 32(R8)(CX*1)
+	VPERM2F128   $0x20, Y11, Y9, Y4
+	VPERM2F128   $0x31, Y11, Y9, Y5
+	VMOVUPS      Y4, (R8)(CX*2)
+	VMOVUPS      Y5, (R8)(BX*1)
+	VPERM2F128   $0x20, Y3, Y6, Y4
+	VPERM2F128   $0x31, Y3, Y6, Y3
+	VMOVUPS      Y4, 32(R8)(CX*2)
+	VMOVUPS      Y3, 32(R8)(BX*1)
 
-skip2:
-	VMOVUPS    (SI), Y3
-	VMULPS     Y2, Y3, Y3
-	VMOVUPS    64(SI), Y4
-	VMULPS     Y2, Y4, Y4
-	VMOVUPS    128(SI), Y5
-	VMULPS     Y2, Y5, Y5
-	VMOVUPS    192(SI), Y6
-	VMULPS     Y2, Y6, Y6
-	VMOVUPS    256(SI), Y7
-	VMULPS     Y2, Y7, Y7
-	VMOVUPS    320(SI), Y8
-	VMULPS     Y2, Y8, Y8
-	VMOVUPS    384(SI), Y9
-	VMULPS     Y2, Y9, Y9
-	VMOVUPS    448(SI), Y10
-	VMULPS     Y2, Y10, Y10
-	VADDPS     Y7, Y3, Y11
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VADDPS     Y10, Y6, Y9
-	VSUBPS     Y10, Y6, Y6
-	VPSHUFD    $0xb1, Y4, Y10
-	VMULPS     Y0, Y10, Y10
-	VADDPS     Y4, Y10, Y4
-	VMULPS     Y1, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y5
-	VMULPS     Y0, Y5, Y5
-	VPSHUFD    $0xb1, Y6, Y10
-	VMULPS     Y0, Y10, Y10
-	VSUBPS     Y6, Y10, Y6
-	VMULPS     Y1, Y6, Y6
-	VADDPS     Y8, Y11, Y10
-	VSUBPS     Y8, Y11, Y8
-	VADDPS     Y9, Y7, Y11
-	VSUBPS     Y9, Y7, Y7
-	VPSHUFD    $0xb1, Y7, Y7
-	VMULPS     Y0, Y7, Y7
-	VADDPS     Y11, Y10, Y9
-	VSUBPS     Y11, Y10, Y10
-	VADDPS     Y7, Y8, Y11
-	VSUBPS     Y7, Y8, Y7
-	VADDPS     Y5, Y3, Y8
-	VSUBPS     Y5, Y3, Y3
-	VADDPS     Y6, Y4, Y5
-	VSUBPS     Y6, Y4, Y4
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VADDPS     Y5, Y8, Y6
-	VSUBPS     Y5, Y8, Y5
-	VADDPS     Y4, Y3, Y8
-	VSUBPS     Y4, Y3, Y3
-	VUNPCKLPS  Y6, Y9, Y4
-	VUNPCKHPS  Y6, Y9, Y6
-	VUNPCKLPS  Y5, Y10, Y9
-	VUNPCKHPS  Y5, Y10, Y5
-	VSHUFPS    $0x44, Y9, Y4, Y10
-	VSHUFPS    $0xee, Y9, Y4, Y4
-	VSHUFPS    $0x44, Y5, Y6, Y9
-	VSHUFPS    $0xee, Y5, Y6, Y5
-	VUNPCKLPS  Y8, Y11, Y6
-	VUNPCKHPS  Y8, Y11, Y8
-	VUNPCKLPS  Y3, Y7, Y11
-	VUNPCKHPS  Y3, Y7, Y3
-	VSHUFPS    $0x44, Y11, Y6, Y7
-	VSHUFPS    $0xee, Y11, Y6, Y6
-	VSHUFPS    $0x44, Y3, Y8, Y11
-	VSHUFPS    $0xee, Y3, Y8, Y3
-	VPERM2F128 $0x20, Y7, Y10, Y8
-	VMOVUPS    Y8, (R8)
-	VPERM2F128 $0x31, Y7, Y10, Y7
-	VMOVUPS    Y7, (R8)(AX*2)
-	VPERM2F128 $0x20, Y6, Y4, Y7
-	VMOVUPS    Y7, 32(R8)
-	VPERM2F128 $0x31, Y6, Y4, Y4
-	VMOVUPS    Y4, 32(R8)(AX*2)
-	VPERM2F128 $0x20, Y11, Y9, Y4
-	VMOVUPS    Y4, (R9)
-	VPERM2F128 $0x31, Y11, Y9, Y4
-	VMOVUPS    Y4, (R9)(AX*2)
-	VPERM2F128 $0x20, Y3, Y5, Y4
-	VMOVUPS    Y4, 32(R9)
-	VPERM2F128 $0x31, Y3, Y5, Y3
-	VMOVUPS    Y3, 32(R9)(AX*2)
-	VMOVUPS    32(SI), Y3
-	VMULPS     Y2, Y3, Y3
-	VMOVUPS    96(SI), Y4
-	VMULPS     Y2, Y4, Y4
-	VMOVUPS    160(SI), Y5
-	VMULPS     Y2, Y5, Y5
-	VMOVUPS    224(SI), Y6
-	VMULPS     Y2, Y6, Y6
-	VMOVUPS    288(SI), Y7
-	VMULPS     Y2, Y7, Y7
-	VMOVUPS    352(SI), Y8
-	VMULPS     Y2, Y8, Y8
-	VMOVUPS    416(SI), Y9
-	VMULPS     Y2, Y9, Y9
-	VMOVUPS    480(SI), Y10
-	VMULPS     Y2, Y10, Y10
-	VADDPS     Y7, Y3, Y11
-	VSUBPS     Y7, Y3, Y3
-	VADDPS     Y8, Y4, Y7
-	VSUBPS     Y8, Y4, Y4
-	VADDPS     Y9, Y5, Y8
-	VSUBPS     Y9, Y5, Y5
-	VADDPS     Y10, Y6, Y9
-	VSUBPS     Y10, Y6, Y6
-	VPSHUFD    $0xb1, Y4, Y10
-	VMULPS     Y0, Y10, Y10
-	VADDPS     Y4, Y10, Y4
-	VMULPS     Y1, Y4, Y4
-	VPSHUFD    $0xb1, Y5, Y5
-	VMULPS     Y0, Y5, Y5
-	VPSHUFD    $0xb1, Y6, Y10
-	VMULPS     Y0, Y10, Y10
-	VSUBPS     Y6, Y10, Y6
-	VMULPS     Y1, Y6, Y6
-	VADDPS     Y8, Y11, Y10
-	VSUBPS     Y8, Y11, Y8
-	VADDPS     Y9, Y7, Y11
-	VSUBPS     Y9, Y7, Y7
-	VPSHUFD    $0xb1, Y7, Y7
-	VMULPS     Y0, Y7, Y7
-	VADDPS     Y11, Y10, Y9
-	VSUBPS     Y11, Y10, Y10
-	VADDPS     Y7, Y8, Y11
-	VSUBPS     Y7, Y8, Y7
-	VADDPS     Y5, Y3, Y8
-	VSUBPS     Y5, Y3, Y3
-	VADDPS     Y6, Y4, Y5
-	VSUBPS     Y6, Y4, Y4
-	VPSHUFD    $0xb1, Y4, Y4
-	VMULPS     Y0, Y4, Y4
-	VADDPS     Y5, Y8, Y6
-	VSUBPS     Y5, Y8, Y5
-	VADDPS     Y4, Y3, Y8
-	VSUBPS     Y4, Y3, Y3
-	VUNPCKLPS  Y6, Y9, Y4
-	VUNPCKHPS  Y6, Y9, Y6
-	VUNPCKLPS  Y5, Y10, Y9
-	VUNPCKHPS  Y5, Y10, Y5
-	VSHUFPS    $0x44, Y9, Y4, Y10
-	VSHUFPS    $0xee, Y9, Y4, Y4
-	VSHUFPS    $0x44, Y5, Y6, Y9
-	VSHUFPS    $0xee, Y5, Y6, Y5
-	VUNPCKLPS  Y8, Y11, Y6
-	VUNPCKHPS  Y8, Y11, Y8
-	VUNPCKLPS  Y3, Y7, Y11
-	VUNPCKHPS  Y3, Y7, Y3
-	VSHUFPS    $0x44, Y11, Y6, Y7
-	VSHUFPS    $0xee, Y11, Y6, Y6
-	VSHUFPS    $0x44, Y3, Y8, Y11
-	VSHUFPS    $0xee, Y3, Y8, Y3
-	VPERM2F128 $0x20, Y7, Y10, Y8
-	VMOVUPS    Y8, (R8)(AX*1)
-	VPERM2F128 $0x31, Y7, Y10, Y7
-	VMOVUPS    Y7, (R8)(DX*1)
-	VPERM2F128 $0x20, Y6, Y4, Y7
-	VMOVUPS    Y7, 32(R8)(AX*1)
-	VPERM2F128 $0x31, Y6, Y4, Y4
-	VMOVUPS    Y4, 32(R8)(DX*1)
-	VPERM2F128 $0x20, Y11, Y9, Y4
-	VMOVUPS    Y4, (R9)(AX*1)
-	VPERM2F128 $0x31, Y11, Y9, Y4
-	VMOVUPS    Y4, (R9)(DX*1)
-	VPERM2F128 $0x20, Y3, Y5, Y4
-	VMOVUPS    Y4, 32(R9)(AX*1)
-	VPERM2F128 $0x31, Y3, Y5, Y3
-	VMOVUPS    Y3, 32(R9)(DX*1)
-	ADDQ       $+8, BX
-	DECQ       DI
-	JNZ        loop1
+skip4:
+	VMOVUPS      (SI), Y3
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      128(SI), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      256(SI), Y5
+	VMULPS       Y2, Y5, Y5
+	VMOVUPS      384(SI), Y6
+	VMULPS       Y2, Y6, Y6
+	VADDPS       Y5, Y3, Y7
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y6, Y4, Y5
+	VSUBPS       Y6, Y4, Y4
+	VADDPS       Y5, Y7, Y6
+	VSUBPS       Y5, Y7, Y5
+	VPSHUFD      $0xb1, Y4, Y4
+	VMOVAPS      Y3, Y7
+	VFMADD231PS  Y0, Y4, Y7
+	VFNMADD231PS Y0, Y4, Y3
+	VMOVUPS      64(SI), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      192(SI), Y8
+	VMULPS       Y2, Y8, Y8
+	VMOVUPS      320(SI), Y9
+	VMULPS       Y2, Y9, Y9
+	VMOVUPS      448(SI), Y10
+	VMULPS       Y2, Y10, Y10
+	VADDPS       Y9, Y4, Y11
+	VSUBPS       Y9, Y4, Y4
+	VADDPS       Y10, Y8, Y9
+	VSUBPS       Y10, Y8, Y8
+	VADDPS       Y9, Y11, Y10
+	VSUBPS       Y9, Y11, Y9
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y11
+	VFMADD231PS  Y0, Y8, Y11
+	VFNMADD231PS Y0, Y8, Y4
+	VADDPS       Y10, Y6, Y8
+	VSUBPS       Y10, Y6, Y6
+	VPSHUFD      $0xb1, Y11, Y10
+	VFMADD231PS  Y0, Y10, Y11
+	VMOVAPS      Y7, Y10
+	VFMADD231PS  Y1, Y11, Y10
+	VFNMADD231PS Y1, Y11, Y7
+	VPSHUFD      $0xb1, Y9, Y9
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y0, Y9, Y11
+	VFNMADD231PS Y0, Y9, Y5
+	VPSHUFD      $0xb1, Y4, Y9
+	VBROADCASTSS cbf800000<>+0(SB), Y12
+	VMULPS       Y12, Y0, Y12
+	VFMADD231PS  Y12, Y9, Y4
+	VBROADCASTSS cbf3504f3<>+0(SB), Y9
+	VMOVAPS      Y3, Y12
+	VFMADD231PS  Y9, Y4, Y12
+	VFNMADD231PS Y9, Y4, Y3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	VUNPCKLPS    Y10, Y8, Y4
+	VUNPCKHPS    Y10, Y8, Y8
+	VUNPCKLPS    Y7, Y6, Y9
+	VUNPCKHPS    Y7, Y6, Y6
+	VSHUFPS      $0x44, Y9, Y4, Y7
+	VSHUFPS      $0xee, Y9, Y4, Y4
+	VSHUFPS      $0x44, Y6, Y8, Y9
+	VSHUFPS      $0xee, Y6, Y8, Y6
+	VUNPCKLPS    Y12, Y11, Y8
+	VUNPCKHPS    Y12, Y11, Y10
+	VUNPCKLPS    Y3, Y5, Y11
+	VUNPCKHPS    Y3, Y5, Y3
+	VSHUFPS      $0x44, Y11, Y8, Y5
+	VSHUFPS      $0xee, Y11, Y8, Y8
+	VSHUFPS      $0x44, Y3, Y10, Y11
+	VSHUFPS      $0xee, Y3, Y10, Y3
+	VPERM2F128   $0x20, Y5, Y7, Y10
+	VPERM2F128   $0x31, Y5, Y7, Y5
+	VMOVUPS      Y10, (R8)
+	VMOVUPS      Y5, (R8)(CX*1)
+	VPERM2F128   $0x20, Y8, Y4, Y5
+	VPERM2F128   $0x31, Y8, Y4, Y4
+	VMOVUPS      Y5, 32(R8)
+	VMOVUPS      Y4, 32(R8)(CX*1)
+	VPERM2F128   $0x20, Y11, Y9, Y4
+	VPERM2F128   $0x31, Y11, Y9, Y5
+	VMOVUPS      Y4, (R8)(CX*2)
+	VMOVUPS      Y5, (R8)(BX*1)
+	VPERM2F128   $0x20, Y3, Y6, Y4
+	VPERM2F128   $0x31, Y3, Y6, Y3
+	VMOVUPS      Y4, 32(R8)(CX*2)
+	VMOVUPS      Y3, 32(R8)(BX*1)
+	VMOVUPS      32(SI), Y3
+	VMULPS       Y2, Y3, Y3
+	VMOVUPS      160(SI), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      288(SI), Y5
+	VMULPS       Y2, Y5, Y5
+	VMOVUPS      416(SI), Y6
+	VMULPS       Y2, Y6, Y6
+	VADDPS       Y5, Y3, Y7
+	VSUBPS       Y5, Y3, Y3
+	VADDPS       Y6, Y4, Y5
+	VSUBPS       Y6, Y4, Y4
+	VADDPS       Y5, Y7, Y6
+	VSUBPS       Y5, Y7, Y5
+	VPSHUFD      $0xb1, Y4, Y4
+	VMOVAPS      Y3, Y7
+	VFMADD231PS  Y0, Y4, Y7
+	VFNMADD231PS Y0, Y4, Y3
+	VMOVUPS      96(SI), Y4
+	VMULPS       Y2, Y4, Y4
+	VMOVUPS      224(SI), Y8
+	VMULPS       Y2, Y8, Y8
+	VMOVUPS      352(SI), Y9
+	VMULPS       Y2, Y9, Y9
+	VMOVUPS      480(SI), Y10
+	VMULPS       Y2, Y10, Y10
+	VADDPS       Y9, Y4, Y11
+	VSUBPS       Y9, Y4, Y4
+	VADDPS       Y10, Y8, Y9
+	VSUBPS       Y10, Y8, Y8
+	VADDPS       Y9, Y11, Y10
+	VSUBPS       Y9, Y11, Y9
+	VPSHUFD      $0xb1, Y8, Y8
+	VMOVAPS      Y4, Y11
+	VFMADD231PS  Y0, Y8, Y11
+	VFNMADD231PS Y0, Y8, Y4
+	VADDPS       Y10, Y6, Y8
+	VSUBPS       Y10, Y6, Y6
+	VPSHUFD      $0xb1, Y11, Y10
+	VFMADD231PS  Y0, Y10, Y11
+	VMOVAPS      Y7, Y10
+	VFMADD231PS  Y1, Y11, Y10
+	VFNMADD231PS Y1, Y11, Y7
+	VPSHUFD      $0xb1, Y9, Y9
+	VMOVAPS      Y5, Y11
+	VFMADD231PS  Y0, Y9, Y11
+	VFNMADD231PS Y0, Y9, Y5
+	VPSHUFD      $0xb1, Y4, Y9
+	VBROADCASTSS cbf800000<>+0(SB), Y12
+	VMULPS       Y12, Y0, Y12
+	VFMADD231PS  Y12, Y9, Y4
+	VBROADCASTSS cbf3504f3<>+0(SB), Y9
+	VMOVAPS      Y3, Y12
+	VFMADD231PS  Y9, Y4, Y12
+	VFNMADD231PS Y9, Y4, Y3
+	MOVLQZX      (DX), R8
+	MOVQ         dst_base+0(FP), R9
+	ADDQ         R9, R8
+	ADDQ         AX, R8
+	VUNPCKLPS    Y10, Y8, Y4
+	VUNPCKHPS    Y10, Y8, Y8
+	VUNPCKLPS    Y7, Y6, Y9
+	VUNPCKHPS    Y7, Y6, Y6
+	VSHUFPS      $0x44, Y9, Y4, Y7
+	VSHUFPS      $0xee, Y9, Y4, Y4
+	VSHUFPS      $0x44, Y6, Y8, Y9
+	VSHUFPS      $0xee, Y6, Y8, Y6
+	VUNPCKLPS    Y12, Y11, Y8
+	VUNPCKHPS    Y12, Y11, Y10
+	VUNPCKLPS    Y3, Y5, Y11
+	VUNPCKHPS    Y3, Y5, Y3
+	VSHUFPS      $0x44, Y11, Y8, Y5
+	VSHUFPS      $0xee, Y11, Y8, Y8
+	VSHUFPS      $0x44, Y3, Y10, Y11
+	VSHUFPS      $0xee, Y3, Y10, Y3
+	VPERM2F128   $0x20, Y5, Y7, Y10
+	VPERM2F128   $0x31, Y5, Y7, Y5
+	VMOVUPS      Y10, (R8)
+	VMOVUPS      Y5, (R8)(CX*1)
+	VPERM2F128   $0x20, Y8, Y4, Y5
+	VPERM2F128   $0x31, Y8, Y4, Y4
+	VMOVUPS      Y5, 32(R8)
+	VMOVUPS      Y4, 32(R8)(CX*1)
+	VPERM2F128   $0x20, Y11, Y9, Y4
+	VPERM2F128   $0x31, Y11, Y9, Y5
+	VMOVUPS      Y4, (R8)(CX*2)
+	VMOVUPS      Y5, (R8)(BX*1)
+	VPERM2F128   $0x20, Y3, Y6, Y4
+	VPERM2F128   $0x31, Y3, Y6, Y3
+	VMOVUPS      Y4, 32(R8)(CX*2)
+	VMOVUPS      Y3, 32(R8)(BX*1)
+	ADDQ         $+8, DX
+	DECQ         DI
+	JNZ          loop3
 	VZEROUPPER
 	RET
 
-// func fftRadix2Vec(data []complex64, twiddles *[2][8]float32)
-// Requires: AVX, FMA3
-TEXT ·fftRadix2Vec(SB), NOSPLIT, $0-32
+// func fftRadix2Vec(data []complex64, twiddles []float32, lanes int)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·fftRadix2Vec(SB), NOSPLIT, $0-56
+	CMPB    ·widened+0(SB), $0x00
+	JEQ     narrow
+	TESTQ   $0x00000008, lanes+48(FP)
+	JNE     narrow
 	MOVQ    data_base+0(FP), AX
-	MOVQ    twiddles+24(FP), CX
+	MOVQ    twiddles_base+24(FP), CX
+	VMOVUPS (CX), Z0
+	VMOVUPS 64(CX), Z1
+	MOVQ    data_len+8(FP), CX
+	SHRQ    $0x04, CX
+	SHRQ    $0x01, CX
+
+loop1:
+	VMOVUPS      (AX), Z2
+	VMOVUPS      64(AX), Z3
+	VMOVUPS      128(AX), Z4
+	VMOVUPS      192(AX), Z5
+	VMULPS       Z0, Z4, Z6
+	VMULPS       Z0, Z5, Z7
+	VFNMADD231PS Z1, Z5, Z6
+	VFMADD231PS  Z1, Z4, Z7
+	VADDPS       Z6, Z2, Z4
+	VADDPS       Z7, Z3, Z5
+	VMOVUPS      Z4, (AX)
+	VMOVUPS      Z5, 64(AX)
+	VSUBPS       Z6, Z2, Z2
+	VSUBPS       Z7, Z3, Z3
+	VMOVUPS      Z2, 128(AX)
+	VMOVUPS      Z3, 192(AX)
+	ADDQ         $+256, AX
+	DECQ         CX
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ    data_base+0(FP), AX
+	MOVQ    twiddles_base+24(FP), CX
 	VMOVUPS (CX), Y0
 	VMOVUPS 32(CX), Y1
 	MOVQ    data_len+8(FP), CX
-	SHRQ    $0x04, CX
+	SHRQ    $0x03, CX
+	SHRQ    $0x01, CX
 
-loop1:
+loop2:
 	VMOVUPS      (AX), Y2
 	VMOVUPS      32(AX), Y3
 	VMOVUPS      64(AX), Y4
@@ -1903,13 +5235,93 @@ loop1:
 	VMOVUPS      Y3, 96(AX)
 	ADDQ         $+128, AX
 	DECQ         CX
+	JNZ          loop2
+	VZEROUPPER
+	RET
+
+// func fftRadix4Vec(data []complex64, quarter int, twiddles []float32, span int, lanes int, groups int)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·fftRadix4Vec(SB), NOSPLIT, $0-80
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, lanes+64(FP)
+	JNE   narrow
+	MOVQ  data_base+0(FP), AX
+	MOVQ  quarter+24(FP), CX
+	SHLQ  $0x03, CX
+	MOVQ  CX, DX
+	SHLQ  $0x01, DX
+	MOVQ  CX, BX
+	ADDQ  DX, BX
+	MOVQ  groups+72(FP), DX
+
+loop1:
+	MOVQ twiddles_base+32(FP), SI
+	MOVQ span+56(FP), DI
+	SHRQ $0x04, DI
+
+loop2:
+	VMOVUPS      (AX), Z0
+	VMOVUPS      64(AX), Z1
+	VMOVUPS      (AX)(CX*1), Z2
+	VMOVUPS      64(AX)(CX*1), Z3
+	VMOVUPS      128(SI), Z4
+	VMOVUPS      192(SI), Z5
+	VMULPS       Z4, Z2, Z6
+	VMULPS       Z4, Z3, Z4
+	VFNMADD231PS Z5, Z3, Z6
+	VFMADD231PS  Z5, Z2, Z4
+	VADDPS       Z6, Z0, Z2
+	VADDPS       Z4, Z1, Z3
+	VSUBPS       Z6, Z0, Z0
+	VSUBPS       Z4, Z1, Z1
+	VMOVUPS      (SI), Z4
+	VMOVUPS      64(SI), Z5
+	VMOVUPS      (AX)(CX*2), Z6
+	VMOVUPS      64(AX)(CX*2), Z7
+	VMULPS       Z4, Z6, Z8
+	VMULPS       Z4, Z7, Z4
+	VFNMADD231PS Z5, Z7, Z8
+	VFMADD231PS  Z5, Z6, Z4
+	VMOVUPS      256(SI), Z5
+	VMOVUPS      320(SI), Z6
+	VMOVUPS      (AX)(BX*1), Z7
+	VMOVUPS      64(AX)(BX*1), Z9
+	VMULPS       Z5, Z7, Z10
+	VMULPS       Z5, Z9, Z5
+	VFNMADD231PS Z6, Z9, Z10
+	VFMADD231PS  Z6, Z7, Z5
+	VADDPS       Z10, Z8, Z6
+	VADDPS       Z5, Z4, Z7
+	VSUBPS       Z10, Z8, Z8
+	VSUBPS       Z5, Z4, Z4
+	VADDPS       Z6, Z2, Z5
+	VADDPS       Z7, Z3, Z9
+	VMOVUPS      Z5, (AX)
+	VMOVUPS      Z9, 64(AX)
+	VSUBPS       Z6, Z2, Z2
+	VSUBPS       Z7, Z3, Z3
+	VMOVUPS      Z2, (AX)(CX*2)
+	VMOVUPS      Z3, 64(AX)(CX*2)
+	VADDPS       Z4, Z0, Z2
+	VSUBPS       Z8, Z1, Z3
+	VMOVUPS      Z2, (AX)(CX*1)
+	VMOVUPS      Z3, 64(AX)(CX*1)
+	VSUBPS       Z4, Z0, Z0
+	VADDPS       Z8, Z1, Z1
+	VMOVUPS      Z0, (AX)(BX*1)
+	VMOVUPS      Z1, 64(AX)(BX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+384, SI
+	DECQ         DI
+	JNZ          loop2
+	ADDQ         BX, AX
+	DECQ         DX
 	JNZ          loop1
 	VZEROUPPER
 	RET
 
-// func fftRadix4Vec(data []complex64, quarter int, twiddles [][3][2][8]float32, groups int)
-// Requires: AVX, FMA3
-TEXT ·fftRadix4Vec(SB), NOSPLIT, $0-64
+narrow:
 	MOVQ data_base+0(FP), AX
 	MOVQ quarter+24(FP), CX
 	SHLQ $0x03, CX
@@ -1917,13 +5329,14 @@ TEXT ·fftRadix4Vec(SB), NOSPLIT, $0-64
 	SHLQ $0x01, DX
 	MOVQ CX, BX
 	ADDQ DX, BX
-	MOVQ groups+56(FP), DX
+	MOVQ groups+72(FP), DX
 
-loop1:
+loop3:
 	MOVQ twiddles_base+32(FP), SI
-	MOVQ twiddles_len+40(FP), DI
+	MOVQ span+56(FP), DI
+	SHRQ $0x03, DI
 
-loop2:
+loop4:
 	VMOVUPS      (AX), Y0
 	VMOVUPS      32(AX), Y1
 	VMOVUPS      (AX)(CX*1), Y2
@@ -1977,16 +5390,20 @@ loop2:
 	ADDQ         $+64, AX
 	ADDQ         $+192, SI
 	DECQ         DI
-	JNZ          loop2
+	JNZ          loop4
 	ADDQ         BX, AX
 	DECQ         DX
-	JNZ          loop1
+	JNZ          loop3
 	VZEROUPPER
 	RET
 
-// func fftRadix4LastVec(data []complex64, quarter int, twiddles [][3][2][8]float32, sign float32)
-// Requires: AVX, FMA3
-TEXT ·fftRadix4LastVec(SB), NOSPLIT, $0-60
+// func fftRadix4LastVec(data []complex64, quarter int, twiddles []float32, span int, lanes int, sign float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·fftRadix4LastVec(SB), NOSPLIT, $0-76
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, lanes+64(FP)
+	JNE          narrow
 	MOVQ         data_base+0(FP), AX
 	MOVQ         quarter+24(FP), CX
 	SHLQ         $0x03, CX
@@ -1994,11 +5411,95 @@ TEXT ·fftRadix4LastVec(SB), NOSPLIT, $0-60
 	SHLQ         $0x01, DX
 	MOVQ         CX, BX
 	ADDQ         DX, BX
-	VBROADCASTSS sign+56(FP), Y0
+	VBROADCASTSS sign+72(FP), Z0
 	MOVQ         twiddles_base+32(FP), DX
-	MOVQ         twiddles_len+40(FP), SI
+	MOVQ         span+56(FP), SI
+	SHRQ         $0x04, SI
 
 loop1:
+	VMOVUPS      (AX), Z1
+	VMOVUPS      64(AX), Z2
+	VMOVUPS      (AX)(CX*1), Z3
+	VMOVUPS      64(AX)(CX*1), Z4
+	VMOVUPS      128(DX), Z5
+	VMOVUPS      192(DX), Z6
+	VMULPS       Z5, Z3, Z7
+	VMULPS       Z5, Z4, Z5
+	VFNMADD231PS Z6, Z4, Z7
+	VFMADD231PS  Z6, Z3, Z5
+	VADDPS       Z7, Z1, Z3
+	VADDPS       Z5, Z2, Z4
+	VSUBPS       Z7, Z1, Z1
+	VSUBPS       Z5, Z2, Z2
+	VMOVUPS      (DX), Z5
+	VMOVUPS      64(DX), Z6
+	VMOVUPS      (AX)(CX*2), Z7
+	VMOVUPS      64(AX)(CX*2), Z8
+	VMULPS       Z5, Z7, Z9
+	VMULPS       Z5, Z8, Z5
+	VFNMADD231PS Z6, Z8, Z9
+	VFMADD231PS  Z6, Z7, Z5
+	VMOVUPS      256(DX), Z6
+	VMOVUPS      320(DX), Z7
+	VMOVUPS      (AX)(BX*1), Z8
+	VMOVUPS      64(AX)(BX*1), Z10
+	VMULPS       Z6, Z8, Z11
+	VMULPS       Z6, Z10, Z6
+	VFNMADD231PS Z7, Z10, Z11
+	VFMADD231PS  Z7, Z8, Z6
+	VADDPS       Z11, Z9, Z7
+	VADDPS       Z6, Z5, Z8
+	VSUBPS       Z11, Z9, Z9
+	VSUBPS       Z6, Z5, Z5
+	VADDPS       Z7, Z3, Z6
+	VADDPS       Z8, Z4, Z10
+	VMULPS       Z0, Z10, Z10
+	VUNPCKLPS    Z10, Z6, Z11
+	VUNPCKHPS    Z10, Z6, Z6
+	VMOVUPS      Z11, (AX)
+	VMOVUPS      Z6, 64(AX)
+	VSUBPS       Z7, Z3, Z3
+	VSUBPS       Z8, Z4, Z4
+	VMULPS       Z0, Z4, Z4
+	VUNPCKLPS    Z4, Z3, Z6
+	VUNPCKHPS    Z4, Z3, Z3
+	VMOVUPS      Z6, (AX)(CX*2)
+	VMOVUPS      Z3, 64(AX)(CX*2)
+	VADDPS       Z5, Z1, Z3
+	VSUBPS       Z9, Z2, Z4
+	VMULPS       Z0, Z4, Z4
+	VUNPCKLPS    Z4, Z3, Z6
+	VUNPCKHPS    Z4, Z3, Z3
+	VMOVUPS      Z6, (AX)(CX*1)
+	VMOVUPS      Z3, 64(AX)(CX*1)
+	VSUBPS       Z5, Z1, Z1
+	VADDPS       Z9, Z2, Z2
+	VMULPS       Z0, Z2, Z2
+	VUNPCKLPS    Z2, Z1, Z3
+	VUNPCKHPS    Z2, Z1, Z1
+	VMOVUPS      Z3, (AX)(BX*1)
+	VMOVUPS      Z1, 64(AX)(BX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+384, DX
+	DECQ         SI
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         data_base+0(FP), AX
+	MOVQ         quarter+24(FP), CX
+	SHLQ         $0x03, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
+	VBROADCASTSS sign+72(FP), Y0
+	MOVQ         twiddles_base+32(FP), DX
+	MOVQ         span+56(FP), SI
+	SHRQ         $0x03, SI
+
+loop2:
 	VMOVUPS      (AX), Y1
 	VMOVUPS      32(AX), Y2
 	VMOVUPS      (AX)(CX*1), Y3
@@ -2064,13 +5565,106 @@ loop1:
 	ADDQ         $+64, AX
 	ADDQ         $+192, DX
 	DECQ         SI
+	JNZ          loop2
+	VZEROUPPER
+	RET
+
+// func fftRadix4TurnedVec(data []complex64, quarter int, twiddles []float32, span int, lanes int, turn *[3]complex64)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·fftRadix4TurnedVec(SB), NOSPLIT, $0-80
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, lanes+64(FP)
+	JNE   narrow
+	MOVQ  data_base+0(FP), AX
+	MOVQ  quarter+24(FP), CX
+	SHLQ  $0x03, CX
+	MOVQ  CX, DX
+	SHLQ  $0x01, DX
+	MOVQ  CX, BX
+	ADDQ  DX, BX
+	MOVQ  turn+72(FP), DX
+	MOVQ  twiddles_base+32(FP), SI
+	MOVQ  span+56(FP), DI
+	SHRQ  $0x04, DI
+
+loop1:
+	VMOVUPS      (AX), Z0
+	VMOVUPS      64(AX), Z1
+	VMOVUPS      (AX)(CX*1), Z2
+	VMOVUPS      64(AX)(CX*1), Z3
+	VMOVUPS      128(SI), Z4
+	VMOVUPS      192(SI), Z5
+	VBROADCASTSS 8(DX), Z6
+	VBROADCASTSS 12(DX), Z7
+	VMULPS       Z6, Z4, Z8
+	VMULPS       Z6, Z5, Z6
+	VFNMADD231PS Z7, Z5, Z8
+	VFMADD231PS  Z7, Z4, Z6
+	VMULPS       Z8, Z2, Z4
+	VMULPS       Z8, Z3, Z5
+	VFNMADD231PS Z6, Z3, Z4
+	VFMADD231PS  Z6, Z2, Z5
+	VADDPS       Z4, Z0, Z2
+	VADDPS       Z5, Z1, Z3
+	VSUBPS       Z4, Z0, Z0
+	VSUBPS       Z5, Z1, Z1
+	VMOVUPS      (SI), Z4
+	VMOVUPS      64(SI), Z5
+	VBROADCASTSS (DX), Z6
+	VBROADCASTSS 4(DX), Z7
+	VMULPS       Z6, Z4, Z8
+	VMULPS       Z6, Z5, Z6
+	VFNMADD231PS Z7, Z5, Z8
+	VFMADD231PS  Z7, Z4, Z6
+	VMOVUPS      (AX)(CX*2), Z4
+	VMOVUPS      64(AX)(CX*2), Z5
+	VMULPS       Z8, Z4, Z7
+	VMULPS       Z8, Z5, Z8
+	VFNMADD231PS Z6, Z5, Z7
+	VFMADD231PS  Z6, Z4, Z8
+	VMOVUPS      256(SI), Z4
+	VMOVUPS      320(SI), Z5
+	VBROADCASTSS 16(DX), Z6
+	VBROADCASTSS 20(DX), Z9
+	VMULPS       Z6, Z4, Z10
+	VMULPS       Z6, Z5, Z6
+	VFNMADD231PS Z9, Z5, Z10
+	VFMADD231PS  Z9, Z4, Z6
+	VMOVUPS      (AX)(BX*1), Z4
+	VMOVUPS      64(AX)(BX*1), Z5
+	VMULPS       Z10, Z4, Z9
+	VMULPS       Z10, Z5, Z10
+	VFNMADD231PS Z6, Z5, Z9
+	VFMADD231PS  Z6, Z4, Z10
+	VADDPS       Z9, Z7, Z4
+	VADDPS       Z10, Z8, Z5
+	VSUBPS       Z9, Z7, Z6
+	VSUBPS       Z10, Z8, Z7
+	VADDPS       Z4, Z2, Z8
+	VADDPS       Z5, Z3, Z9
+	VMOVUPS      Z8, (AX)
+	VMOVUPS      Z9, 64(AX)
+	VSUBPS       Z4, Z2, Z2
+	VSUBPS       Z5, Z3, Z3
+	VMOVUPS      Z2, (AX)(CX*2)
+	VMOVUPS      Z3, 64(AX)(CX*2)
+	VADDPS       Z7, Z0, Z2
+	VSUBPS       Z6, Z1, Z3
+	VMOVUPS      Z2, (AX)(CX*1)
+	VMOVUPS      Z3, 64(AX)(CX*1)
+	VSUBPS       Z7, Z0, Z0
+	VADDPS       Z6, Z1, Z1
+	VMOVUPS      Z0, (AX)(BX*1)
+	VMOVUPS      Z1, 64(AX)(BX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+384, SI
+	DECQ         DI
 	JNZ          loop1
 	VZEROUPPER
 	RET
 
-// func fftRadix4TurnedVec(data []complex64, quarter int, twiddles [][3][2][8]float32, turn *[3]complex64)
-// Requires: AVX, FMA3
-TEXT ·fftRadix4TurnedVec(SB), NOSPLIT, $0-64
+narrow:
 	MOVQ data_base+0(FP), AX
 	MOVQ quarter+24(FP), CX
 	SHLQ $0x03, CX
@@ -2078,11 +5672,12 @@ TEXT ·fftRadix4TurnedVec(SB), NOSPLIT, $0-64
 	SHLQ $0x01, DX
 	MOVQ CX, BX
 	ADDQ DX, BX
-	MOVQ turn+56(FP), DX
+	MOVQ turn+72(FP), DX
 	MOVQ twiddles_base+32(FP), SI
-	MOVQ twiddles_len+40(FP), DI
+	MOVQ span+56(FP), DI
+	SHRQ $0x03, DI
 
-loop1:
+loop2:
 	VMOVUPS      (AX), Y0
 	VMOVUPS      32(AX), Y1
 	VMOVUPS      (AX)(CX*1), Y2
@@ -2154,13 +5749,17 @@ loop1:
 	ADDQ         $+64, AX
 	ADDQ         $+192, SI
 	DECQ         DI
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 
-// func fftRadix4TurnedLastVec(data []complex64, quarter int, twiddles [][3][2][8]float32, turn *[3]complex64, sign float32)
-// Requires: AVX, FMA3
-TEXT ·fftRadix4TurnedLastVec(SB), NOSPLIT, $0-68
+// func fftRadix4TurnedLastVec(data []complex64, quarter int, twiddles []float32, span int, lanes int, turn *[3]complex64, sign float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·fftRadix4TurnedLastVec(SB), NOSPLIT, $0-84
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, lanes+64(FP)
+	JNE          narrow
 	MOVQ         data_base+0(FP), AX
 	MOVQ         quarter+24(FP), CX
 	SHLQ         $0x03, CX
@@ -2168,12 +5767,115 @@ TEXT ·fftRadix4TurnedLastVec(SB), NOSPLIT, $0-68
 	SHLQ         $0x01, DX
 	MOVQ         CX, BX
 	ADDQ         DX, BX
-	MOVQ         turn+56(FP), DX
-	VBROADCASTSS sign+64(FP), Y0
+	MOVQ         turn+72(FP), DX
+	VBROADCASTSS sign+80(FP), Z0
 	MOVQ         twiddles_base+32(FP), SI
-	MOVQ         twiddles_len+40(FP), DI
+	MOVQ         span+56(FP), DI
+	SHRQ         $0x04, DI
 
 loop1:
+	VMOVUPS      (AX), Z1
+	VMOVUPS      64(AX), Z2
+	VMOVUPS      (AX)(CX*1), Z3
+	VMOVUPS      64(AX)(CX*1), Z4
+	VMOVUPS      128(SI), Z5
+	VMOVUPS      192(SI), Z6
+	VBROADCASTSS 8(DX), Z7
+	VBROADCASTSS 12(DX), Z8
+	VMULPS       Z7, Z5, Z9
+	VMULPS       Z7, Z6, Z7
+	VFNMADD231PS Z8, Z6, Z9
+	VFMADD231PS  Z8, Z5, Z7
+	VMULPS       Z9, Z3, Z5
+	VMULPS       Z9, Z4, Z6
+	VFNMADD231PS Z7, Z4, Z5
+	VFMADD231PS  Z7, Z3, Z6
+	VADDPS       Z5, Z1, Z3
+	VADDPS       Z6, Z2, Z4
+	VSUBPS       Z5, Z1, Z1
+	VSUBPS       Z6, Z2, Z2
+	VMOVUPS      (SI), Z5
+	VMOVUPS      64(SI), Z6
+	VBROADCASTSS (DX), Z7
+	VBROADCASTSS 4(DX), Z8
+	VMULPS       Z7, Z5, Z9
+	VMULPS       Z7, Z6, Z7
+	VFNMADD231PS Z8, Z6, Z9
+	VFMADD231PS  Z8, Z5, Z7
+	VMOVUPS      (AX)(CX*2), Z5
+	VMOVUPS      64(AX)(CX*2), Z6
+	VMULPS       Z9, Z5, Z8
+	VMULPS       Z9, Z6, Z9
+	VFNMADD231PS Z7, Z6, Z8
+	VFMADD231PS  Z7, Z5, Z9
+	VMOVUPS      256(SI), Z5
+	VMOVUPS      320(SI), Z6
+	VBROADCASTSS 16(DX), Z7
+	VBROADCASTSS 20(DX), Z10
+	VMULPS       Z7, Z5, Z11
+	VMULPS       Z7, Z6, Z7
+	VFNMADD231PS Z10, Z6, Z11
+	VFMADD231PS  Z10, Z5, Z7
+	VMOVUPS      (AX)(BX*1), Z5
+	VMOVUPS      64(AX)(BX*1), Z6
+	VMULPS       Z11, Z5, Z10
+	VMULPS       Z11, Z6, Z11
+	VFNMADD231PS Z7, Z6, Z10
+	VFMADD231PS  Z7, Z5, Z11
+	VADDPS       Z10, Z8, Z5
+	VADDPS       Z11, Z9, Z6
+	VSUBPS       Z10, Z8, Z7
+	VSUBPS       Z11, Z9, Z8
+	VADDPS       Z5, Z3, Z9
+	VADDPS       Z6, Z4, Z10
+	VMULPS       Z0, Z10, Z10
+	VUNPCKLPS    Z10, Z9, Z11
+	VUNPCKHPS    Z10, Z9, Z9
+	VMOVUPS      Z11, (AX)
+	VMOVUPS      Z9, 64(AX)
+	VSUBPS       Z5, Z3, Z3
+	VSUBPS       Z6, Z4, Z4
+	VMULPS       Z0, Z4, Z4
+	VUNPCKLPS    Z4, Z3, Z5
+	VUNPCKHPS    Z4, Z3, Z3
+	VMOVUPS      Z5, (AX)(CX*2)
+	VMOVUPS      Z3, 64(AX)(CX*2)
+	VADDPS       Z8, Z1, Z3
+	VSUBPS       Z7, Z2, Z4
+	VMULPS       Z0, Z4, Z4
+	VUNPCKLPS    Z4, Z3, Z5
+	VUNPCKHPS    Z4, Z3, Z3
+	VMOVUPS      Z5, (AX)(CX*1)
+	VMOVUPS      Z3, 64(AX)(CX*1)
+	VSUBPS       Z8, Z1, Z1
+	VADDPS       Z7, Z2, Z2
+	VMULPS       Z0, Z2, Z2
+	VUNPCKLPS    Z2, Z1, Z3
+	VUNPCKHPS    Z2, Z1, Z1
+	VMOVUPS      Z3, (AX)(BX*1)
+	VMOVUPS      Z1, 64(AX)(BX*1)
+	ADDQ         $+128, AX
+	ADDQ         $+384, SI
+	DECQ         DI
+	JNZ          loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         data_base+0(FP), AX
+	MOVQ         quarter+24(FP), CX
+	SHLQ         $0x03, CX
+	MOVQ         CX, DX
+	SHLQ         $0x01, DX
+	MOVQ         CX, BX
+	ADDQ         DX, BX
+	MOVQ         turn+72(FP), DX
+	VBROADCASTSS sign+80(FP), Y0
+	MOVQ         twiddles_base+32(FP), SI
+	MOVQ         span+56(FP), DI
+	SHRQ         $0x03, DI
+
+loop2:
 	VMOVUPS      (AX), Y1
 	VMOVUPS      32(AX), Y2
 	VMOVUPS      (AX)(CX*1), Y3
@@ -2257,7 +5959,7 @@ loop1:
 	ADDQ         $+64, AX
 	ADDQ         $+192, SI
 	DECQ         DI
-	JNZ          loop1
+	JNZ          loop2
 	VZEROUPPER
 	RET
 

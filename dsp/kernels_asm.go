@@ -46,9 +46,6 @@ func accumulatePowerVec(dst []float32, a []complex64)
 func addRealVec(dst, a []float32)
 
 //go:noescape
-func maxPowerVec(highest *[2]float32, a []complex64)
-
-//go:noescape
 func accumulatePower4Vec(dst []float32, a0, a1, a2, a3 *complex64)
 
 //go:noescape
@@ -61,46 +58,49 @@ func scaleVec(dst, a []complex64, re, im float32)
 func addScaledVec(dst, a []complex64, re, im float32)
 
 //go:noescape
+func maxPowerVec(highest *[2]float32, a []complex64)
+
+//go:noescape
 func dotVec(total *complex64, a, b []complex64)
 
 //go:noescape
 func mixVec(dst, src, coarse []complex64, fine *[32]complex64)
 
 //go:noescape
-func dotPartsVec(dst, a, b []complex64, blocks int)
+func dotPartsVec(dst, a, b []complex64, part int)
 
 //go:noescape
-func addScaledPartsVec(dst, a, gains []complex64, blocks int)
+func addScaledPartsVec(dst, a, gains []complex64, part int)
 
 //go:noescape
-func addScaledRealPartsVec(dst, a, gains []float32, blocks int)
+func addScaledRealPartsVec(dst, a, gains []float32, part int)
 
 //go:noescape
-func sumMomentsVec(dst *float32, parts int, cross, steering []complex64, first, second, weights []float32, places *[8]float32, blocks int)
+func sumMomentsVec(dst *float32, parts int, cross, steering []complex64, first, second, weights []float32, places *[16]float32, part int)
 
 //go:noescape
-func fftFirstVec(dst, src []complex64, tiles [][2]uint32, sign float32)
+func fftFirstVec(dst, src []complex64, tiles [][2]uint32, lanes int, sign float32)
 
 //go:noescape
-func fftFirstWindowedVec(dst, src []complex64, tiles [][2]uint32, window [][2]float32)
+func fftFirstWindowedVec(dst, src []complex64, tiles [][2]uint32, lanes int, window [][2]float32)
 
 //go:noescape
-func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, sign float32)
+func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, lanes int, sign float32)
 
 //go:noescape
-func fftRadix2Vec(data []complex64, twiddles *[2][8]float32)
+func fftRadix2Vec(data []complex64, twiddles []float32, lanes int)
 
 //go:noescape
-func fftRadix4Vec(data []complex64, quarter int, twiddles [][3][2][8]float32, groups int)
+func fftRadix4Vec(data []complex64, quarter int, twiddles []float32, span, lanes int, groups int)
 
 //go:noescape
-func fftRadix4LastVec(data []complex64, quarter int, twiddles [][3][2][8]float32, sign float32)
+func fftRadix4LastVec(data []complex64, quarter int, twiddles []float32, span, lanes int, sign float32)
 
 //go:noescape
-func fftRadix4TurnedVec(data []complex64, quarter int, twiddles [][3][2][8]float32, turn *[3]complex64)
+func fftRadix4TurnedVec(data []complex64, quarter int, twiddles []float32, span, lanes int, turn *[3]complex64)
 
 //go:noescape
-func fftRadix4TurnedLastVec(data []complex64, quarter int, twiddles [][3][2][8]float32, turn *[3]complex64, sign float32)
+func fftRadix4TurnedLastVec(data []complex64, quarter int, twiddles []float32, span, lanes int, turn *[3]complex64, sign float32)
 
 //go:noescape
 func filterVec(dst, src []complex64, taps []float32)

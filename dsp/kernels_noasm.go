@@ -58,10 +58,6 @@ func addRealVec(dst, a []float32) {
 	panic("dsp: built without assembly")
 }
 
-func maxPowerVec(highest *[2]float32, a []complex64) {
-	panic("dsp: built without assembly")
-}
-
 func accumulatePower4Vec(dst []float32, a0, a1, a2, a3 *complex64) {
 	panic("dsp: built without assembly")
 }
@@ -78,6 +74,10 @@ func addScaledVec(dst, a []complex64, re, im float32) {
 	panic("dsp: built without assembly")
 }
 
+func maxPowerVec(highest *[2]float32, a []complex64) {
+	panic("dsp: built without assembly")
+}
+
 func dotVec(total *complex64, a, b []complex64) {
 	panic("dsp: built without assembly")
 }
@@ -86,51 +86,51 @@ func mixVec(dst, src, coarse []complex64, fine *[32]complex64) {
 	panic("dsp: built without assembly")
 }
 
-func dotPartsVec(dst, a, b []complex64, blocks int) {
+func dotPartsVec(dst, a, b []complex64, part int) {
 	panic("dsp: built without assembly")
 }
 
-func addScaledPartsVec(dst, a, gains []complex64, blocks int) {
+func addScaledPartsVec(dst, a, gains []complex64, part int) {
 	panic("dsp: built without assembly")
 }
 
-func addScaledRealPartsVec(dst, a, gains []float32, blocks int) {
+func addScaledRealPartsVec(dst, a, gains []float32, part int) {
 	panic("dsp: built without assembly")
 }
 
-func sumMomentsVec(dst *float32, parts int, cross, steering []complex64, first, second, weights []float32, places *[8]float32, blocks int) {
+func sumMomentsVec(dst *float32, parts int, cross, steering []complex64, first, second, weights []float32, places *[16]float32, part int) {
 	panic("dsp: built without assembly")
 }
 
-func fftFirstVec(dst, src []complex64, tiles [][2]uint32, sign float32) {
+func fftFirstVec(dst, src []complex64, tiles [][2]uint32, lanes int, sign float32) {
 	panic("dsp: built without assembly")
 }
 
-func fftFirstWindowedVec(dst, src []complex64, tiles [][2]uint32, window [][2]float32) {
+func fftFirstWindowedVec(dst, src []complex64, tiles [][2]uint32, lanes int, window [][2]float32) {
 	panic("dsp: built without assembly")
 }
 
-func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, sign float32) {
+func fftFirstInPlaceVec(dst []complex64, tiles [][2]uint32, lanes int, sign float32) {
 	panic("dsp: built without assembly")
 }
 
-func fftRadix2Vec(data []complex64, twiddles *[2][8]float32) {
+func fftRadix2Vec(data []complex64, twiddles []float32, lanes int) {
 	panic("dsp: built without assembly")
 }
 
-func fftRadix4Vec(data []complex64, quarter int, twiddles [][3][2][8]float32, groups int) {
+func fftRadix4Vec(data []complex64, quarter int, twiddles []float32, span, lanes int, groups int) {
 	panic("dsp: built without assembly")
 }
 
-func fftRadix4LastVec(data []complex64, quarter int, twiddles [][3][2][8]float32, sign float32) {
+func fftRadix4LastVec(data []complex64, quarter int, twiddles []float32, span, lanes int, sign float32) {
 	panic("dsp: built without assembly")
 }
 
-func fftRadix4TurnedVec(data []complex64, quarter int, twiddles [][3][2][8]float32, turn *[3]complex64) {
+func fftRadix4TurnedVec(data []complex64, quarter int, twiddles []float32, span, lanes int, turn *[3]complex64) {
 	panic("dsp: built without assembly")
 }
 
-func fftRadix4TurnedLastVec(data []complex64, quarter int, twiddles [][3][2][8]float32, turn *[3]complex64, sign float32) {
+func fftRadix4TurnedLastVec(data []complex64, quarter int, twiddles []float32, span, lanes int, turn *[3]complex64, sign float32) {
 	panic("dsp: built without assembly")
 }
 

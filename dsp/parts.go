@@ -3,7 +3,7 @@ package dsp
 import "unsafe"
 
 // These functions treat their slices as consecutive parts of one length, of which
-// the last may be shorter. They are fastest where that length is a multiple of eight.
+// the last may be shorter. They are fastest where that length is a multiple of 16.
 
 // wholeParts returns how many parts of n samples are for assembly to do. It panics unless
 // the other slices have room for n samples, and there is a value for every part.
@@ -22,7 +22,7 @@ func wholeParts(n, room, part, values int) int {
 func DotParts(dst, a, b []complex64, part int) {
 	done := wholeParts(len(a), len(b), part, len(dst))
 	if done > 0 {
-		dotPartsVec(dst[:done], a, b, part/lanes)
+		dotPartsVec(dst[:done], a, b, part)
 	}
 	for j := done; j*part < len(a); j++ {
 		dst[j] = complex64(Dot(a[j*part:min((j+1)*part, len(a))], b[j*part:]))
@@ -33,7 +33,7 @@ func DotParts(dst, a, b []complex64, part int) {
 func AddScaledParts(dst, a, gains []complex64, part int) {
 	done := wholeParts(len(dst), len(a), part, len(gains))
 	if done > 0 {
-		addScaledPartsVec(dst, a, gains[:done], part/lanes)
+		addScaledPartsVec(dst, a, gains[:done], part)
 	}
 	for j := done; j*part < len(dst); j++ {
 		AddScaled(dst[j*part:min((j+1)*part, len(dst))], a[j*part:], gains[j])
@@ -44,7 +44,7 @@ func AddScaledParts(dst, a, gains []complex64, part int) {
 func AddScaledRealParts(dst, a, gains []float32, part int) {
 	done := wholeParts(len(dst), len(a), part, len(gains))
 	if done > 0 {
-		addScaledRealPartsVec(dst, a, gains[:done], part/lanes)
+		addScaledRealPartsVec(dst, a, gains[:done], part)
 	}
 	for j := done; j*part < len(dst); j++ {
 		AddScaledReal(dst[j*part:min((j+1)*part, len(dst))], a[j*part:], gains[j])
@@ -62,24 +62,24 @@ type Moments struct {
 func SumMoments(dst []Moments, cross, steering []complex64, powers [2][]float32, weights []float32, from float32, part int) {
 	n := len(cross)
 	first, second := powers[0], powers[1]
-	sum := func(j, parts, blocks int) {
-		var places [lanes]float32
-		for lane, k := range laneOrder {
-			places[lane] = from + float32(j*part+k)
+	sum := func(j, parts, samples int) {
+		var places [wideLanes]float32
+		for k := range places {
+			places[k] = from + float32(j*part+k)
 		}
 		at := j * part
-		sumMomentsVec((*float32)(unsafe.Pointer(&dst[j])), parts, cross[at:], steering[at:], first[at:], second[at:], weights[at:], &places, blocks)
+		sumMomentsVec((*float32)(unsafe.Pointer(&dst[j])), parts, cross[at:], steering[at:], first[at:], second[at:], weights[at:], &places, samples)
 	}
 	done := wholeParts(n, min(len(steering), len(first), len(second), len(weights)), part, len(dst))
 	if done > 0 {
-		sum(0, done, part/lanes)
+		sum(0, done, part)
 	}
 	for j := done; j*part < n; j++ {
 		k, end := j*part, min((j+1)*part, n)
 		m := &dst[j]
 		*m = Moments{}
 		if count := inBlocks(end-k, n); count > 0 {
-			sum(j, 1, count/lanes)
+			sum(j, 1, count)
 			k += count
 		}
 		for ; k < end; k++ {

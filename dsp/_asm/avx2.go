@@ -13,17 +13,18 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// avx2 is the machine on amd64 with AVX2 and FMA. avo assigns the registers.
+// avx2 is the machine on amd64 with AVX2 and FMA, or with AVX-512. avo assigns the registers.
 type avx2 struct {
 	*build.Context
 	vecs      []reg.VecVirtual
 	words     []reg.GPVirtual
 	constants map[uint32]operand.Mem
+	tables    map[string]operand.Mem
 	labels    int
 }
 
 func newAVX2() *avx2 {
-	return &avx2{Context: build.NewContext(), words: []reg.GPVirtual{nil}, constants: map[uint32]operand.Mem{}}
+	return &avx2{Context: build.NewContext(), words: []reg.GPVirtual{nil}, constants: map[uint32]operand.Mem{}, tables: map[string]operand.Mem{}}
 }
 
 func (x *avx2) function(k kernel) {
@@ -31,9 +32,34 @@ func (x *avx2) function(k kernel) {
 	x.Attributes(attr.NOSPLIT)
 	x.SignatureExpr(k.signature())
 	x.labels = 0
+	if count, ok := widened[k.name]; ok {
+		x.unlessNarrow(count, k)
+	}
+	x.body(k, narrow)
+}
+
+func (x *avx2) body(k kernel, lanes int) {
+	setLanes(lanes)
 	k.body()
 	x.VZEROUPPER()
 	x.RET()
+}
+
+// unlessNarrow runs the wide body if the CPU has AVX-512 and the count suits it.
+func (x *avx2) unlessNarrow(count string, k kernel) {
+	const otherwise = "narrow"
+	x.CMPB(operand.NewDataAddr(operand.Symbol{Name: "·widened"}, 0), operand.U8(0))
+	x.JEQ(operand.LabelRef(otherwise))
+	if count != "" {
+		samples := x.Param(count)
+		if _, err := samples.Resolve(); err != nil {
+			samples = samples.Len()
+		}
+		x.TESTQ(operand.U32(wide-narrow), slot(samples))
+		x.JNE(operand.LabelRef(otherwise))
+	}
+	x.body(k, wide)
+	x.Label(otherwise)
 }
 
 func (x *avx2) source() string {
@@ -64,10 +90,18 @@ func (x *avx2) newWord(instruction func(from, to operand.Op), from operand.Op) w
 
 func (x *avx2) argument(name string) word  { return x.newWord(x.MOVQ, slot(x.Param(name))) }
 func (x *avx2) length(slice string) word   { return x.newWord(x.MOVQ, slot(x.Param(slice).Len())) }
-func (x *avx2) scratch(bytes int) word     { return x.newWord(x.LEAQ, x.AllocLocal(bytes)) }
 func (x *avx2) number(n int) word          { return x.newWord(x.MOVQ, operand.U32(n)) }
 func (x *avx2) copyWord(a word) word       { return x.newWord(x.MOVQ, x.words[a]) }
 func (x *avx2) loadWord(from address) word { return x.newWord(x.MOVLQZX, x.mem(from)) }
+
+// scratch starts at a cache line, and is too large for a function that never grows its stack.
+func (x *avx2) scratch(bytes int) word {
+	const line = 64
+	x.Attributes(0)
+	start := x.newWord(x.LEAQ, x.AllocLocal(bytes+line).Offset(line))
+	x.ANDQ(operand.I8(-line), x.words[start])
+	return start
+}
 
 func (x *avx2) wordInstruction(op wordOp) func(from, to operand.Op) {
 	return map[wordOp]func(from, to operand.Op){
@@ -118,7 +152,11 @@ func (x *avx2) mem(a address) operand.Mem {
 }
 
 func (x *avx2) newVec() vec {
-	x.vecs = append(x.vecs, x.YMM())
+	register := x.YMM
+	if lanes == wide {
+		register = x.ZMM
+	}
+	x.vecs = append(x.vecs, register())
 	return vec(len(x.vecs) - 1)
 }
 
@@ -181,12 +219,12 @@ func (x *avx2) compute(op vecOp, dst vec, src ...vec) {
 	with := func(selector uint8, f instruction) instruction {
 		return func(ops ...operand.Op) { f(append([]operand.Op{operand.U8(selector)}, ops...)...) }
 	}
-	halves := func(ops ...operand.Op) { x.VPERM2F128(ops[0], ops[1], ops[2], ops[3]) }
+	quads := func(ops ...operand.Op) { x.VPERM2F128(ops[0], ops[1], ops[2], ops[3]) }
 	operands := []operand.Op{x.vecs[dst]} // Go writes them last to first
 	for _, v := range src {
 		operands = append([]operand.Op{x.vecs[v]}, operands...)
 	}
-	map[vecOp]instruction{
+	instructions := map[vecOp]instruction{
 		opAdd: x.VADDPS, opSub: x.VSUBPS, opMul: x.VMULPS, opDiv: x.VDIVPS,
 		opMin: x.VMINPS, opMax: x.VMAXPS, opSqrt: x.VSQRTPS, opEqual: with(0, x.VCMPPS),
 		opMulAdd: x.VFMADD231PS, opMulSub: x.VFNMADD231PS,
@@ -195,7 +233,32 @@ func (x *avx2) compute(op vecOp, dst vec, src ...vec) {
 		opEvens: with(0x88, x.VSHUFPS), opOdds: with(0xdd, x.VSHUFPS),
 		opZipLow: x.VUNPCKLPS, opZipHigh: x.VUNPCKHPS,
 		opLowPairs: with(0x44, x.VSHUFPS), opHighPairs: with(0xee, x.VSHUFPS),
-		opSwapPairs: with(0xb1, x.VPSHUFD), opLaneOrder: with(0xd8, x.VPERMPD),
-		opLowHalves: with(0x20, halves), opHighHalves: with(0x31, halves),
-	}[op](operands...)
+		opSwapPairs: with(0xb1, x.VPSHUFD), opLaneOrder: with(0xd8, x.VPERMPD), opSampleOrder: with(0xd8, x.VPERMPD),
+		opEvenQuads: with(0x20, quads), opOddQuads: with(0x31, quads),
+	}
+	if lanes == wide {
+		instructions[opEvenQuads], instructions[opOddQuads] = with(0x88, x.VSHUFF32X4), with(0xdd, x.VSHUFF32X4)
+		instructions[opLaneOrder] = x.permutation("laneOrder", [...]uint64{0, 4, 1, 5, 2, 6, 3, 7})
+		instructions[opSampleOrder] = x.permutation("sampleOrder", [...]uint64{0, 2, 4, 6, 1, 3, 5, 7})
+	}
+	instructions[op](operands...)
+}
+
+// permutation returns an instruction that takes each pair of lanes from the pair that a table names.
+func (x *avx2) permutation(name string, from [wide / 2]uint64) func(...operand.Op) {
+	return func(ops ...operand.Op) {
+		if _, ok := x.tables[name]; !ok {
+			x.tables[name] = x.staticTable(name, from[:])
+		}
+		x.VPERMPD(ops[0], x.vecs[x.fill(x.VMOVUPS, x.tables[name])], ops[1])
+	}
+}
+
+func (x *avx2) staticTable(name string, values []uint64) operand.Mem {
+	table := x.StaticGlobal(name)
+	x.DataAttributes(attr.RODATA | attr.NOPTR)
+	for _, v := range values {
+		x.AppendDatum(operand.U64(v))
+	}
+	return table
 }

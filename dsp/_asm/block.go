@@ -1,32 +1,32 @@
 package main
 
-// block is eight complex numbers with their parts in separate registers, so
+// block is one complex number for each lane, with their parts in separate registers, so
 // that arithmetic needs no shuffles.
 type block struct{ re, im vec }
 
-// laneOrder is which of eight consecutive samples each lane of a block holds.
-// It is what comes of separating the parts without crossing halves.
-var laneOrder = [lanes]int{0, 1, 4, 5, 2, 3, 6, 7}
+// laneOrder returns which of a block's samples a lane holds.
+// It is what comes of separating the parts without crossing quads.
+func laneOrder(lane int) int { return lane/4*2 + lane%2 + lane/2%2*lanes/2 }
 
-// loadSamples reads eight complex64.
+// loadSamples reads a block of complex64.
 func loadSamples(from address) block { return separate(load(from), load(from.plus(vecBytes))) }
 
 // separate undoes interleave.
 func separate(low, high vec) block { return block{apply(opEvens, low, high), apply(opOdds, low, high)} }
 
-// interleave returns the first four samples and the last four, as in memory.
+// interleave returns the first half of the samples and the second, as in memory.
 func (a block) interleave() (low, high vec) {
 	return apply(opZipLow, a.re, a.im), apply(opZipHigh, a.re, a.im)
 }
 
-// storeSamples writes eight complex64.
+// storeSamples writes a block of complex64.
 func storeSamples(to address, a block) {
 	low, high := a.interleave()
 	store(to, low)
 	store(to.plus(vecBytes), high)
 }
 
-// addToSamples adds to eight complex64 in memory.
+// addToSamples adds to a block of complex64 in memory.
 func addToSamples(to address, a block) {
 	low, high := a.interleave()
 	addTo(to, low)
@@ -46,7 +46,7 @@ func loadRepeated(from address) block {
 	return block{m.read(single, from), m.read(single, from.plus(4))}
 }
 
-// loadReals reads eight float32 in the lane order of a block.
+// loadReals reads float32 in the lane order of a block.
 func loadReals(from address) vec { return apply(opLaneOrder, load(from)) }
 
 func (a block) add(b block) block { return block{add(a.re, b.re), add(a.im, b.im)} }

@@ -1,13 +1,14 @@
 package main
 
-var convertKernels = []kernel{
+var convertKernels = append(widen("dst", []kernel{
 	{"fromInt8Vec", "dst []complex64, src []byte", integers{int8s, 1, -128, 127}.decode},
 	{"fromUint8Vec", "dst []complex64, src []byte", integers{uint8s, 1, 0, 255}.decode},
 	{"fromInt16Vec", "dst []complex64, src []byte", integers{int16s, 2, -32768, 32767}.decode},
+}...), []kernel{
 	{"toInt8Vec", "dst []byte, src []complex64", integers{int8s, 1, -128, 127}.encode},
 	{"toUint8Vec", "dst []byte, src []complex64", integers{uint8s, 1, 0, 255}.encode},
 	{"toInt16Vec", "dst []byte, src []complex64", integers{int16s, 2, -32768, 32767}.encode},
-}
+}...)
 
 // integers is a sample format. An unsigned one has zero in the middle of its range.
 type integers struct {

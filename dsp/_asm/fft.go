@@ -3,31 +3,32 @@ package main
 // The passes of a decimation-in-time FFT; dsp/fftvec.go puts them together.
 // An inverse transform is a forward one between two conjugations, which the
 // first and last passes do when sign is -1.
-var fftKernels = []kernel{
-	{"fftFirstVec", "dst, src []complex64, tiles [][2]uint32, sign float32", firstPass},
-	{"fftFirstWindowedVec", "dst, src []complex64, tiles [][2]uint32, window [][2]float32", firstPassWindowed},
-	{"fftFirstInPlaceVec", "dst []complex64, tiles [][2]uint32, sign float32", firstPassInPlace},
-	{"fftRadix2Vec", "data []complex64, twiddles *[2][8]float32", radix2},
+// The plan says by its lanes which body is to run, since their blocks differ.
+var fftKernels = widen("lanes", []kernel{
+	{"fftFirstVec", "dst, src []complex64, tiles [][2]uint32, lanes int, sign float32", firstPass},
+	{"fftFirstWindowedVec", "dst, src []complex64, tiles [][2]uint32, lanes int, window [][2]float32", firstPassWindowed},
+	{"fftFirstInPlaceVec", "dst []complex64, tiles [][2]uint32, lanes int, sign float32", firstPassInPlace},
+	{"fftRadix2Vec", "data []complex64, twiddles []float32, lanes int", radix2},
 	{"fftRadix4Vec", radix4Params + ", groups int", radix4{}.pass},
 	{"fftRadix4LastVec", radix4Params + ", sign float32", radix4{last: true}.pass},
 	{"fftRadix4TurnedVec", radix4Params + ", turn *[3]complex64", radix4{turned: true}.pass},
 	{"fftRadix4TurnedLastVec", radix4Params + ", turn *[3]complex64, sign float32", radix4{turned: true, last: true}.pass},
-}
+}...)
 
-const radix4Params = "data []complex64, quarter int, twiddles [][3][2][8]float32"
+const radix4Params = "data []complex64, quarter int, twiddles []float32, span, lanes int"
 
-// radix2 joins neighbouring 8-point transforms into 16-point ones.
+// radix2 joins the transforms of neighbouring blocks.
 func radix2() {
 	data, w := walk("data", 2*blockBytes), loadBlock(at(m.argument("twiddles"), 0))
-	loop(shifted(m.length("data"), -4), []stream{data}, func() {
+	loop(shifted(blocksIn("data"), -1), []stream{data}, func() {
 		even, odd := loadBlock(data.address), loadBlock(data.plus(blockBytes)).mul(w)
 		storeBlock(data.address, even.add(odd))
 		storeBlock(data.plus(blockBytes), even.sub(odd))
 	})
 }
 
-// radix4 joins four transforms of quarter points each, over as many blocks as
-// there are twiddles. The plain kind does so for several groups of four.
+// radix4 joins four transforms of quarter points each, over a span of
+// each. The plain kind does so for several groups of four.
 type radix4 struct {
 	turned bool // multiply the twiddles by turn
 	last   bool // write complex64 instead of blocks
@@ -38,7 +39,7 @@ func (r radix4) pass() {
 	twiddle, put := r.twiddler(), r.storer()
 	group := func() {
 		twiddles := walk("twiddles", 3*blockBytes)
-		loop(m.length("twiddles"), []stream{data, twiddles}, func() {
+		loop(blocksOf("span"), []stream{data, twiddles}, func() {
 			q := quarters.from(data.base, 4)
 			// Bit reversal has left the quarters in the order 0, 2, 1, 3.
 			a, c := loadBlock(q[0]), loadBlock(q[1]).mul(twiddle(twiddles, 2))

@@ -1,10 +1,13 @@
 package main
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
-// machine has 16 vector registers of eight 32-bit lanes, each made of two
-// halves of four. AVX2 is such a machine, and so is NEON with its 32 registers
-// taken in pairs. Kernels call the functions below, which return fresh
+// machine has 16 vector registers of eight 32-bit lanes, in quads of four.
+// AVX2 is such a machine, and so is NEON with its 32 registers taken in pairs.
+// AVX-512 has twice the registers and twice the lanes. Kernels call the functions below, which return fresh
 // registers; the back end assigns real ones and fails if there are too few.
 type machine interface {
 	function(k kernel)
@@ -45,11 +48,15 @@ type (
 	word int // a 64-bit integer register; zero is none
 )
 
-const (
-	lanes      = 8
-	vecBytes   = 4 * lanes
-	blockBytes = 2 * vecBytes // a block is eight samples
-)
+const narrow, wide = 8, 16
+
+// The width that code is being generated for. A block has one sample for each lane.
+var lanes, vecBytes, blockBytes int
+
+func setLanes(n int) { lanes, vecBytes, blockBytes = n, 4*n, 8*n }
+
+// log2 is for powers of two.
+func log2(n int) int { return bits.Len(uint(n)) - 1 }
 
 // address is base + index·scale + offset, in bytes.
 type address struct {
@@ -87,7 +94,7 @@ const (
 
 type vecOp int
 
-// Shuffles of a and b act on each half alone, unless they say otherwise.
+// Shuffles of a and b act on each quad alone, unless they say otherwise.
 const (
 	opAdd vecOp = iota
 	opSub
@@ -106,16 +113,17 @@ const (
 	opOr
 	opXor
 	opMove
-	opEvens      // a0 a2 b0 b2
-	opOdds       // a1 a3 b1 b3
-	opZipLow     // a0 b0 a1 b1
-	opZipHigh    // a2 b2 a3 b3
-	opLowPairs   // a0 a1 b0 b1
-	opHighPairs  // a2 a3 b2 b3
-	opSwapPairs  // a1 a0 a3 a2
-	opLowHalves  // across halves: a0 a1 a2 a3 b0 b1 b2 b3
-	opHighHalves // across halves: a4 a5 a6 a7 b4 b5 b6 b7
-	opLaneOrder  // across halves: a0 a1 a4 a5 a2 a3 a6 a7
+	opEvens     // a0 a2 b0 b2
+	opOdds      // a1 a3 b1 b3
+	opZipLow    // a0 b0 a1 b1
+	opZipHigh   // a2 b2 a3 b3
+	opLowPairs  // a0 a1 b0 b1
+	opHighPairs // a2 a3 b2 b3
+	opSwapPairs // a1 a0 a3 a2
+	opEvenQuads // across quads: those of a, and then those of b
+	opOddQuads
+	opLaneOrder   // across quads: from the order of the samples to laneOrder
+	opSampleOrder // and back
 )
 
 func apply(op vecOp, src ...vec) vec {
@@ -147,7 +155,10 @@ func addTo(to address, v vec) { store(to, add(load(to), v)) }
 
 // fold combines the even lanes into lane 0, and the odd ones into lane 1.
 func fold(op vecOp, v vec) vec {
-	v = apply(op, v, apply(opHighHalves, v, v))
+	if lanes == wide {
+		v = apply(op, apply(opEvenQuads, v, v), apply(opOddQuads, v, v))
+	}
+	v = apply(op, v, apply(opOddQuads, v, v))
 	return apply(op, v, apply(opHighPairs, v, v))
 }
 
@@ -182,8 +193,11 @@ func walk(slice string, stride int) stream { return stream{at(m.argument(slice),
 // samples walks a []complex64 block by block.
 func samples(slice string) stream { return walk(slice, blockBytes) }
 
-// blocksIn returns the length of a slice divided by eight.
-func blocksIn(slice string) word { return shifted(m.length(slice), -3) }
+// blocksIn returns the number of whole blocks in a slice.
+func blocksIn(slice string) word { return shifted(m.length(slice), -log2(lanes)) }
+
+// blocksOf returns that in an argument that counts samples.
+func blocksOf(argument string) word { return shifted(m.argument(argument), -log2(lanes)) }
 
 // loop runs body count times, moving the streams on after each.
 func loop(count word, streams []stream, body func()) {

@@ -71,11 +71,11 @@ func (n *neon) run(in instruction, registers ...half) {
 func (n *neon) compute(op vecOp, dst vec, src ...vec) {
 	for h := range 2 {
 		switch op {
-		case opLowHalves:
+		case opEvenQuads:
 			n.run(neonVecOps[opMove], n.half(dst, h), n.half(src[h], 0))
-		case opHighHalves:
+		case opOddQuads:
 			n.run(neonVecOps[opMove], n.half(dst, h), n.half(src[h], 1))
-		case opLaneOrder:
+		case opLaneOrder, opSampleOrder:
 			pairs := []vecOp{opLowPairs, opHighPairs}[h]
 			n.run(neonVecOps[pairs], n.half(dst, h), n.half(src[0], 0), n.half(src[0], 1))
 		default:

@@ -1,8 +1,11 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
-var vectorKernels = []kernel{
+var vectorKernels = slices.Concat(widen("dst", []kernel{
 	{"multiplyVec", "dst, a, b []complex64", product(block.mul, storeSamples)},
 	{"multiplyConjVec", "dst, a, b []complex64", product(block.mulConj, storeSamples)},
 	{"accumulateCrossVec", "dst, a, b []complex64", product(block.mulConj, addToSamples)},
@@ -10,14 +13,16 @@ var vectorKernels = []kernel{
 	{"powerVec", "dst []float32, a []complex64", powers(store)},
 	{"accumulatePowerVec", "dst []float32, a []complex64", powers(addTo)},
 	{"addRealVec", "dst, a []float32", addReal},
-	{"maxPowerVec", "highest *[2]float32, a []complex64", maxPower},
 	{"accumulatePower4Vec", "dst []float32, a0, a1, a2, a3 *complex64", accumulatePower4},
 	{"accumulateCross4Vec", "dst []complex64, a0, a1, a2, a3, b0, b1, b2, b3 *complex64", accumulateCross4},
 	{"scaleVec", "dst, a []complex64, re, im float32", scaled(storeSamples)},
 	{"addScaledVec", "dst, a []complex64, re, im float32", scaled(addToSamples)},
+}...), widen("a", []kernel{
+	{"maxPowerVec", "highest *[2]float32, a []complex64", maxPower},
 	{"dotVec", "total *complex64, a, b []complex64", dot},
+}...), widen("", []kernel{
 	{"mixVec", "dst, src, coarse []complex64, fine *[32]complex64", mix},
-}
+}...))
 
 func product(multiply func(a, b block) block, put func(address, block)) func() {
 	return func() {
@@ -42,7 +47,7 @@ func powers(put func(address, vec)) func() {
 	return func() {
 		dst, a := walk("dst", vecBytes), samples("a")
 		loop(blocksIn("dst"), []stream{dst, a}, func() {
-			put(dst.address, apply(opLaneOrder, loadSamples(a.address).power()))
+			put(dst.address, apply(opSampleOrder, loadSamples(a.address).power()))
 		})
 	}
 }
@@ -59,7 +64,7 @@ func accumulatePower4() {
 	dst, offset := walk("dst", vecBytes), stream{at(m.number(0), 0), blockBytes}
 	a := fourSpectra("a", offset)
 	loop(blocksIn("dst"), []stream{dst, offset}, func() {
-		var squares [2]vec // of each part, for the first four bins and the last four
+		var squares [2]vec // of each part, for each half of the block
 		for half := range squares {
 			v := load(a[0].plus(half * vecBytes))
 			squares[half] = mul(v, v)
@@ -69,7 +74,7 @@ func accumulatePower4() {
 			}
 		}
 		parts := separate(squares[0], squares[1])
-		addTo(dst.address, apply(opLaneOrder, add(parts.re, parts.im)))
+		addTo(dst.address, apply(opSampleOrder, add(parts.re, parts.im)))
 	})
 }
 
@@ -136,7 +141,7 @@ func dot() {
 
 // mix sets dst[32j+k] = src[32j+k]·coarse[j]·fine[k].
 func mix() {
-	var fine [4]block
+	fine := make([]block, 32/lanes)
 	table := m.argument("fine")
 	for i := range fine {
 		fine[i] = loadSamples(at(table, i*blockBytes))
