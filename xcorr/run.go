@@ -44,7 +44,11 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 	working, stopWorking := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopReading()
 	defer stopWorking()
+	p.pending = make(chan *job, cap(p.jobs))
 	go p.read(reading, working, src)
+	for range p.opts.Threads { // they last, so that their stacks need grow only once
+		go p.work(working)
+	}
 
 	var err error
 	for j := range p.jobs {
@@ -67,14 +71,16 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 type runner struct {
 	correlator
 	room    *semaphore.Weighted
-	jobs    chan *job
+	jobs    chan *job // in order, for delivery
+	pending chan *job // the same, for the workers
 	steps   integrity.Watch
 	readErr error // set before jobs is closed
 }
 
-// read starts a job for each window of src, as fast as there is room.
+// read makes a job for each window of src, as fast as there is room.
 func (p *runner) read(reading, working context.Context, src sdr.Source) {
 	defer close(p.jobs)
+	defer close(p.pending)
 	defer func() {
 		if cause := recover(); cause != nil {
 			p.readErr = fmt.Errorf("a bug in reading the input, please report it: %v", cause)
@@ -95,10 +101,14 @@ func (p *runner) read(reading, working context.Context, src sdr.Source) {
 			return
 		}
 		p.jobs <- j
-		go func() {
-			defer close(j.done)
-			j.measurements, j.err = p.measure(working, j.window)
-		}()
+		p.pending <- j
+	}
+}
+
+func (p *runner) work(ctx context.Context) {
+	for j := range p.pending {
+		j.measurements, j.err = p.measure(ctx, j.window)
+		close(j.done)
 	}
 }
 

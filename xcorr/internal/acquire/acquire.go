@@ -190,7 +190,7 @@ func (a *acquisition) combine(heard detect.Reception, signal *baseband.Signal, f
 	reference := heard.Channel.AsStamped()
 	h := Hypothesis{
 		Members: []Member{{Aligned: reference, Seen: reference.Coverage(), Clear: true}},
-		Band:    a.detection.Band.Moved(heard.Offset), Skirts: a.detection.Skirts.Moved(heard.Offset), Likelihood: math.Inf(1),
+		Band:    a.detection.Band.Moved(heard.Offset), Skirts: a.detection.Skirts.Moved(heard.Offset), Contrast: a.detection.Contrast, Likelihood: math.Inf(1),
 	}
 	for _, band := range a.detection.Neighbours {
 		h.Neighbours = append(h.Neighbours, band.Moved(heard.Offset))

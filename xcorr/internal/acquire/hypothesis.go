@@ -33,6 +33,7 @@ type Hypothesis struct {
 	Members    []Member // the first is the reference, which keeps its nominal model
 	Band       num.Interval
 	Skirts     num.Interval // how far around it the spectra show anything; empty if unknown
+	Contrast   float64      // of the spectra, as in a Detection
 	Neighbours []num.Interval
 	Bursts     []num.Interval // if any, the signal is on only then
 	Period     float64        // 0 unless the waveform repeats

@@ -41,6 +41,7 @@ type Detection struct {
 	Band       num.Interval
 	Skirts     num.Interval   // how far around it anything shows at the clearest reception; empty if unknown
 	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
+	Contrast   float64        // the highest power in any reception's spectrum over its floor; 0 if unknown
 	Receptions []Reception    // the clearest first
 	Blind      bool           // it is the whole band, for a signal that the spectra do not show
 	Pulsed     bool           // only the first reception's bursts count
@@ -192,6 +193,7 @@ func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.I
 		heard.Share /= float64(max(hi-lo, 1))
 		if !p.Bare {
 			d.Receptions = append(d.Receptions, heard)
+			d.Contrast = max(d.Contrast, float64(num.Highest(p.Power))/p.Floor)
 		}
 	}
 	slices.SortStableFunc(d.Receptions, func(a, b Reception) int { return cmp.Compare(b.Share, a.Share) })

@@ -22,6 +22,8 @@ const (
 	// wantedLooks for each bin keep the bias of the coherence small, and fewestLooks still show the noise.
 	wantedLooks = 16
 	fewestLooks = 6
+	// Under quarterContrast, what blocks that overlap by a quarter leak stays under the noise.
+	quarterContrast = 1000
 	// The fast layout has short blocks that overlap by an eighth.
 	fastBlock = 256
 	fastSlope = fastBlock / 8
@@ -41,6 +43,8 @@ type Region struct {
 	Signal num.Interval   // those of them that the blocks must resolve
 	// Fast allows blocks that cost half as much, but leak far more.
 	Fast bool
+	// Contrast is the highest power of any member's spectrum over its noise floor, or 0 if unknown.
+	Contrast float64
 	// Probed keeps what Recurs and HasFarPath need.
 	Probed bool
 }
@@ -64,7 +68,7 @@ func (r Region) times(gap float64) (runs []num.Interval) {
 }
 
 // taper picks blocks that resolve the signal, as far as its duration allows.
-// They overlap by half, which leaks least.
+// They overlap by half, which leaks least, unless the spectrum is level enough for a quarter.
 func (r Region) taper() *spectrum.Taper {
 	if r.Fast {
 		return spectrum.NewTaper(fastBlock, fastSlope)
@@ -78,12 +82,15 @@ func (r Region) taper() *spectrum.Taper {
 	least := min(fewestBins/r.Signal.Width(), total/max(fewestLooks, float64(len(runs))), largestBlock)
 	least = max(least, min(smallestBlock/r.Signal.Width(), r.Span.Width()/fewestLooks, largestBlock), smallestBlock)
 	size := num.FloorPow2(int(math.Sqrt2 * max(most, least)))
+	if r.Contrast > 0 && r.Contrast < quarterContrast && len(r.Bursts) == 0 && total >= 2*wantedLooks*float64(size) {
+		return spectrum.NewTaper(size, size/4)
+	}
 	return spectrum.NewTaper(size, size/2)
 }
 
 // newGrid returns the bins of a band, and a few more to fill the kernels' last vector.
 func newGrid(size int, band num.Interval) spectrum.Grid {
-	const vector = 8
+	const vector = 16
 	g := spectrum.NewGrid(size, band)
 	end := (g.First + g.Bins + vector - 1) &^ (vector - 1)
 	g.First &^= vector - 1

@@ -39,7 +39,7 @@ func coherenceOf(cross complex128, powers, cells float64) float64 {
 
 // tileBins returns the width of a tile, in whole vectors of the kernels.
 func (e *estimator) tileBins() int {
-	const vector = 8
+	const vector = 16
 	bins := e.csd.Grid.Bins
 	if e.settings.Steady {
 		return bins

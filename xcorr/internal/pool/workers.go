@@ -25,9 +25,18 @@ func (w Workers) tryAcquire() bool {
 	}
 }
 
+// A loop of up to shortLoop turns is not worth watching for a core that falls idle.
+const shortLoop = 64
+
 // Each calls do(0) to do(n-1) in any order, helped by whatever cores are idle.
 // The caller holds a token, unless w is nil. A helper's panic is raised again in the caller.
 func (w Workers) Each(n int, do func(i int)) {
+	if len(w) == cap(w) && n <= shortLoop { // as in a stream of windows, each of which has a core
+		for i := range n {
+			do(i)
+		}
+		return
+	}
 	var (
 		next     atomic.Int64
 		helpers  sync.WaitGroup
