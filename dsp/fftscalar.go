@@ -17,7 +17,7 @@ func newScalarFFT(n int) *scalarFFT {
 		f.quarter = newScalarFFT(n / 4)
 	}
 	for k := range f.twiddles {
-		w := phasor(-float64(k) / float64(n))
+		w := Phasor(-float64(k) / float64(n))
 		f.twiddles[k] = [3]complex64{complex64(w), complex64(w * w), complex64(w * w * w)}
 	}
 	return f

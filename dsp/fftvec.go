@@ -160,4 +160,4 @@ func (p *pass) run(data []complex64) {
 }
 
 // root returns exp(-2πi·k/n).
-func root(k, n int) complex64 { return complex64(phasor(-float64(k) / float64(n))) }
+func root(k, n int) complex64 { return complex64(Phasor(-float64(k) / float64(n))) }

@@ -1459,6 +1459,329 @@ loop2:
 	VZEROUPPER
 	RET
 
+// func multiplyRealsVec(dst []float32, a []float32, b []float32)
+// Requires: AVX, AVX512F
+TEXT ·multiplyRealsVec(SB), NOSPLIT, $0-72
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  b_base+48(FP), DX
+	MOVQ  dst_len+8(FP), BX
+	SHRQ  $0x04, BX
+
+loop1:
+	VMOVUPS (CX), Z0
+	VMOVUPS (DX), Z1
+	VMULPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, CX
+	ADDQ    $+64, DX
+	DECQ    BX
+	JNZ     loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	SHRQ $0x03, BX
+
+loop2:
+	VMOVUPS (CX), Y0
+	VMOVUPS (DX), Y1
+	VMULPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	ADDQ    $+32, DX
+	DECQ    BX
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
+// func divideRealsVec(dst []float32, a []float32, b []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·divideRealsVec(SB), NOSPLIT, $0-72
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	VBROADCASTSS c00800000<>+0(SB), Z0
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         b_base+48(FP), DX
+	MOVQ         dst_len+8(FP), BX
+	SHRQ         $0x04, BX
+
+loop1:
+	VMOVUPS  (CX), Z1
+	VMOVUPS  (DX), Z2
+	VMAXPS   Z0, Z2, Z3
+	VDIVPS   Z3, Z1, Z1
+	VCMPPS   $0x00, Z2, Z3, K1
+	VPMOVM2D K1, Z2
+	VANDPS   Z2, Z1, Z1
+	VMOVUPS  Z1, (AX)
+	ADDQ     $+64, AX
+	ADDQ     $+64, CX
+	ADDQ     $+64, DX
+	DECQ     BX
+	JNZ      loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	VBROADCASTSS c00800000<>+0(SB), Y0
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         b_base+48(FP), DX
+	MOVQ         dst_len+8(FP), BX
+	SHRQ         $0x03, BX
+
+loop2:
+	VMOVUPS (CX), Y1
+	VMOVUPS (DX), Y2
+	VMAXPS  Y0, Y2, Y3
+	VDIVPS  Y3, Y1, Y1
+	VCMPPS  $0x00, Y2, Y3, Y2
+	VANDPS  Y2, Y1, Y1
+	VMOVUPS Y1, (AX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	ADDQ    $+32, DX
+	DECQ    BX
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
+DATA c00800000<>+0(SB)/4, $0x00800000
+GLOBL c00800000<>(SB), RODATA|NOPTR, $4
+
+// func inverseRootVec(dst []float32, a []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·inverseRootVec(SB), NOSPLIT, $0-48
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	VBROADCASTSS c3f800000<>+0(SB), Z0
+	VBROADCASTSS c00800000<>+0(SB), Z1
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VMOVUPS  (CX), Z2
+	VMAXPS   Z1, Z2, Z3
+	VSQRTPS  Z3, Z4
+	VDIVPS   Z4, Z0, Z4
+	VCMPPS   $0x00, Z2, Z3, K1
+	VPMOVM2D K1, Z2
+	VANDPS   Z2, Z4, Z2
+	VMOVUPS  Z2, (AX)
+	ADDQ     $+64, AX
+	ADDQ     $+64, CX
+	DECQ     DX
+	JNZ      loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	VBROADCASTSS c3f800000<>+0(SB), Y0
+	VBROADCASTSS c00800000<>+0(SB), Y1
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x03, DX
+
+loop2:
+	VMOVUPS (CX), Y2
+	VMAXPS  Y1, Y2, Y3
+	VSQRTPS Y3, Y4
+	VDIVPS  Y4, Y0, Y4
+	VCMPPS  $0x00, Y2, Y3, Y2
+	VANDPS  Y2, Y4, Y2
+	VMOVUPS Y2, (AX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	DECQ    DX
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
+DATA c3f800000<>+0(SB)/4, $0x3f800000
+GLOBL c3f800000<>(SB), RODATA|NOPTR, $4
+
+// func affineVec(dst []float32, a []float32, gain float32, offset float32, least float32)
+// Requires: AVX, AVX512F
+TEXT ·affineVec(SB), NOSPLIT, $0-60
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, dst_len+8(FP)
+	JNE          narrow
+	VBROADCASTSS gain+48(FP), Z0
+	VBROADCASTSS offset+52(FP), Z1
+	VBROADCASTSS least+56(FP), Z2
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VMOVUPS (CX), Z3
+	VMULPS  Z0, Z3, Z3
+	VADDPS  Z1, Z3, Z3
+	VMAXPS  Z2, Z3, Z3
+	VMOVUPS Z3, (AX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, CX
+	DECQ    DX
+	JNZ     loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	VBROADCASTSS gain+48(FP), Y0
+	VBROADCASTSS offset+52(FP), Y1
+	VBROADCASTSS least+56(FP), Y2
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         dst_len+8(FP), DX
+	SHRQ         $0x03, DX
+
+loop2:
+	VMOVUPS (CX), Y3
+	VMULPS  Y0, Y3, Y3
+	VADDPS  Y1, Y3, Y3
+	VMAXPS  Y2, Y3, Y3
+	VMOVUPS Y3, (AX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	DECQ    DX
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
+// func keepWithinVec(dst []float32, a []float32, x []float32, limit []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·keepWithinVec(SB), NOSPLIT, $0-96
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, dst_len+8(FP)
+	JNE   narrow
+	MOVQ  dst_base+0(FP), AX
+	MOVQ  a_base+24(FP), CX
+	MOVQ  x_base+48(FP), DX
+	MOVQ  limit_base+72(FP), BX
+	MOVQ  dst_len+8(FP), SI
+	SHRQ  $0x04, SI
+
+loop1:
+	VMOVUPS  (CX), Z0
+	VMOVUPS  (DX), Z1
+	VMOVUPS  (BX), Z2
+	VMINPS   Z2, Z1, Z2
+	VCMPPS   $0x00, Z1, Z2, K1
+	VPMOVM2D K1, Z1
+	VANDPS   Z1, Z0, Z0
+	VMOVUPS  Z0, (AX)
+	ADDQ     $+64, AX
+	ADDQ     $+64, CX
+	ADDQ     $+64, DX
+	ADDQ     $+64, BX
+	DECQ     SI
+	JNZ      loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ x_base+48(FP), DX
+	MOVQ limit_base+72(FP), BX
+	MOVQ dst_len+8(FP), SI
+	SHRQ $0x03, SI
+
+loop2:
+	VMOVUPS (CX), Y0
+	VMOVUPS (DX), Y1
+	VMOVUPS (BX), Y2
+	VMINPS  Y2, Y1, Y2
+	VCMPPS  $0x00, Y1, Y2, Y1
+	VANDPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	ADDQ    $+32, DX
+	ADDQ    $+32, BX
+	DECQ    SI
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
+// func splitVec(re []float32, im []float32, a []complex64)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·splitVec(SB), NOSPLIT, $0-72
+	CMPB  ·widened+0(SB), $0x00
+	JEQ   narrow
+	TESTQ $0x00000008, re_len+8(FP)
+	JNE   narrow
+	MOVQ  re_base+0(FP), AX
+	MOVQ  im_base+24(FP), CX
+	MOVQ  a_base+48(FP), DX
+	MOVQ  re_len+8(FP), BX
+	SHRQ  $0x04, BX
+
+loop1:
+	VMOVUPS (DX), Z0
+	VMOVUPS 64(DX), Z1
+	VSHUFPS $0x88, Z1, Z0, Z2
+	VSHUFPS $0xdd, Z1, Z0, Z0
+	VMOVUPS sampleOrder<>+0(SB), Z1
+	VPERMPD Z2, Z1, Z1
+	VMOVUPS Z1, (AX)
+	VMOVUPS sampleOrder<>+0(SB), Z1
+	VPERMPD Z0, Z1, Z0
+	VMOVUPS Z0, (CX)
+	ADDQ    $+64, AX
+	ADDQ    $+64, CX
+	ADDQ    $+128, DX
+	DECQ    BX
+	JNZ     loop1
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ re_base+0(FP), AX
+	MOVQ im_base+24(FP), CX
+	MOVQ a_base+48(FP), DX
+	MOVQ re_len+8(FP), BX
+	SHRQ $0x03, BX
+
+loop2:
+	VMOVUPS (DX), Y0
+	VMOVUPS 32(DX), Y1
+	VSHUFPS $0x88, Y1, Y0, Y2
+	VSHUFPS $0xdd, Y1, Y0, Y0
+	VPERMPD $0xd8, Y2, Y1
+	VMOVUPS Y1, (AX)
+	VPERMPD $0xd8, Y0, Y0
+	VMOVUPS Y0, (CX)
+	ADDQ    $+32, AX
+	ADDQ    $+32, CX
+	ADDQ    $+64, DX
+	DECQ    BX
+	JNZ     loop2
+	VZEROUPPER
+	RET
+
 // func dotPartsVec(dst []complex64, a []complex64, b []complex64, part int)
 // Requires: AVX, AVX512F, FMA3
 TEXT ·dotPartsVec(SB), NOSPLIT, $0-80
@@ -2694,9 +3017,6 @@ loop2:
 	JNZ          loop2
 	VZEROUPPER
 	RET
-
-DATA c3f800000<>+0(SB)/4, $0x3f800000
-GLOBL c3f800000<>(SB), RODATA|NOPTR, $4
 
 DATA cbf800000<>+0(SB)/4, $0xbf800000
 GLOBL cbf800000<>(SB), RODATA|NOPTR, $4

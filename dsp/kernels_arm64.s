@@ -1093,6 +1093,182 @@ loop29:
 	BNE loop29
 	RET
 
+// func multiplyRealsVec(dst, a, b []float32)
+TEXT ·multiplyRealsVec(SB), NOSPLIT, $0-72
+	MOVD dst_base+0(FP), R0
+	MOVD a_base+24(FP), R1
+	MOVD b_base+48(FP), R2
+	MOVD dst_len+8(FP), R3
+	MOVD R3, R4
+	LSR $3, R4
+
+loop6:
+	FLDPQ 0(R1), (F0, F1)
+	FLDPQ 0(R2), (F2, F3)
+	WORD $0x6e22dc04 // FMUL V2.S4, V0.S4, V4.S4
+	WORD $0x6e23dc25 // FMUL V3.S4, V1.S4, V5.S4
+	FSTPQ (F4, F5), 0(R0)
+	ADD $32, R0
+	ADD $32, R1
+	ADD $32, R2
+	SUBS $1, R4
+	BNE loop6
+	RET
+
+// func divideRealsVec(dst, a, b []float32)
+TEXT ·divideRealsVec(SB), NOSPLIT, $0-72
+	MOVW $0x00800000, R19
+	VDUP R19, V0.S4
+	VDUP R19, V1.S4
+	MOVD dst_base+0(FP), R0
+	MOVD a_base+24(FP), R1
+	MOVD b_base+48(FP), R2
+	MOVD dst_len+8(FP), R3
+	MOVD R3, R4
+	LSR $3, R4
+
+loop9:
+	FLDPQ 0(R1), (F2, F3)
+	FLDPQ 0(R2), (F4, F5)
+	WORD $0x4e20c486 // FMAXNM V0.S4, V4.S4, V6.S4
+	WORD $0x4e21c4a7 // FMAXNM V1.S4, V5.S4, V7.S4
+	WORD $0x6e26fc48 // FDIV V6.S4, V2.S4, V8.S4
+	WORD $0x6e27fc69 // FDIV V7.S4, V3.S4, V9.S4
+	WORD $0x4e24e4c2 // FCMEQ V4.S4, V6.S4, V2.S4
+	WORD $0x4e25e4e3 // FCMEQ V5.S4, V7.S4, V3.S4
+	VAND V2.B16, V8.B16, V4.B16
+	VAND V3.B16, V9.B16, V5.B16
+	FSTPQ (F4, F5), 0(R0)
+	ADD $32, R0
+	ADD $32, R1
+	ADD $32, R2
+	SUBS $1, R4
+	BNE loop9
+	RET
+
+// func inverseRootVec(dst, a []float32)
+TEXT ·inverseRootVec(SB), NOSPLIT, $0-48
+	MOVW $0x3f800000, R19
+	VDUP R19, V0.S4
+	VDUP R19, V1.S4
+	MOVW $0x00800000, R19
+	VDUP R19, V2.S4
+	VDUP R19, V3.S4
+	MOVD dst_base+0(FP), R0
+	MOVD a_base+24(FP), R1
+	MOVD dst_len+8(FP), R2
+	MOVD R2, R3
+	LSR $3, R3
+
+loop11:
+	FLDPQ 0(R1), (F4, F5)
+	WORD $0x4e22c486 // FMAXNM V2.S4, V4.S4, V6.S4
+	WORD $0x4e23c4a7 // FMAXNM V3.S4, V5.S4, V7.S4
+	WORD $0x6ea1f8c8 // FSQRT V6.S4, V8.S4
+	WORD $0x6ea1f8e9 // FSQRT V7.S4, V9.S4
+	WORD $0x6e28fc0a // FDIV V8.S4, V0.S4, V10.S4
+	WORD $0x6e29fc2b // FDIV V9.S4, V1.S4, V11.S4
+	WORD $0x4e24e4c8 // FCMEQ V4.S4, V6.S4, V8.S4
+	WORD $0x4e25e4e9 // FCMEQ V5.S4, V7.S4, V9.S4
+	VAND V8.B16, V10.B16, V4.B16
+	VAND V9.B16, V11.B16, V5.B16
+	FSTPQ (F4, F5), 0(R0)
+	ADD $32, R0
+	ADD $32, R1
+	SUBS $1, R3
+	BNE loop11
+	RET
+
+// func affineVec(dst, a []float32, gain, offset, least float32)
+TEXT ·affineVec(SB), NOSPLIT, $0-60
+	MOVW gain+48(FP), R19
+	VDUP R19, V0.S4
+	VDUP R19, V1.S4
+	MOVW offset+52(FP), R19
+	VDUP R19, V2.S4
+	VDUP R19, V3.S4
+	MOVW least+56(FP), R19
+	VDUP R19, V4.S4
+	VDUP R19, V5.S4
+	MOVD dst_base+0(FP), R0
+	MOVD a_base+24(FP), R1
+	MOVD dst_len+8(FP), R2
+	MOVD R2, R3
+	LSR $3, R3
+
+loop14:
+	FLDPQ 0(R1), (F6, F7)
+	WORD $0x6e20dcc8 // FMUL V0.S4, V6.S4, V8.S4
+	WORD $0x6e21dce9 // FMUL V1.S4, V7.S4, V9.S4
+	WORD $0x4e22d506 // FADD V2.S4, V8.S4, V6.S4
+	WORD $0x4e23d527 // FADD V3.S4, V9.S4, V7.S4
+	WORD $0x4e24c4c8 // FMAXNM V4.S4, V6.S4, V8.S4
+	WORD $0x4e25c4e9 // FMAXNM V5.S4, V7.S4, V9.S4
+	FSTPQ (F8, F9), 0(R0)
+	ADD $32, R0
+	ADD $32, R1
+	SUBS $1, R3
+	BNE loop14
+	RET
+
+// func keepWithinVec(dst, a, x, limit []float32)
+TEXT ·keepWithinVec(SB), NOSPLIT, $0-96
+	MOVD dst_base+0(FP), R0
+	MOVD a_base+24(FP), R1
+	MOVD x_base+48(FP), R2
+	MOVD limit_base+72(FP), R3
+	MOVD dst_len+8(FP), R4
+	MOVD R4, R5
+	LSR $3, R5
+
+loop7:
+	FLDPQ 0(R1), (F0, F1)
+	FLDPQ 0(R2), (F2, F3)
+	FLDPQ 0(R3), (F4, F5)
+	WORD $0x4ea4f446 // FMIN V4.S4, V2.S4, V6.S4
+	WORD $0x4ea5f467 // FMIN V5.S4, V3.S4, V7.S4
+	WORD $0x4e22e4c4 // FCMEQ V2.S4, V6.S4, V4.S4
+	WORD $0x4e23e4e5 // FCMEQ V3.S4, V7.S4, V5.S4
+	VAND V4.B16, V0.B16, V2.B16
+	VAND V5.B16, V1.B16, V3.B16
+	FSTPQ (F2, F3), 0(R0)
+	ADD $32, R0
+	ADD $32, R1
+	ADD $32, R2
+	ADD $32, R3
+	SUBS $1, R5
+	BNE loop7
+	RET
+
+// func splitVec(re, im []float32, a []complex64)
+TEXT ·splitVec(SB), NOSPLIT, $0-72
+	MOVD re_base+0(FP), R0
+	MOVD im_base+24(FP), R1
+	MOVD a_base+48(FP), R2
+	MOVD re_len+8(FP), R3
+	MOVD R3, R4
+	LSR $3, R4
+
+loop6:
+	FLDPQ 0(R2), (F0, F1)
+	FLDPQ 32(R2), (F2, F3)
+	VUZP1 V2.S4, V0.S4, V4.S4
+	VUZP1 V3.S4, V1.S4, V5.S4
+	VUZP2 V2.S4, V0.S4, V6.S4
+	VUZP2 V3.S4, V1.S4, V7.S4
+	VZIP1 V5.D2, V4.D2, V0.D2
+	VZIP2 V5.D2, V4.D2, V1.D2
+	FSTPQ (F0, F1), 0(R0)
+	VZIP1 V7.D2, V6.D2, V0.D2
+	VZIP2 V7.D2, V6.D2, V1.D2
+	FSTPQ (F0, F1), 0(R1)
+	ADD $32, R0
+	ADD $32, R1
+	ADD $64, R2
+	SUBS $1, R4
+	BNE loop6
+	RET
+
 // func dotPartsVec(dst, a, b []complex64, part int)
 TEXT ·dotPartsVec(SB), NOSPLIT, $0-80
 	MOVD dst_base+0(FP), R0

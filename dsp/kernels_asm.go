@@ -67,6 +67,24 @@ func dotVec(total *complex64, a, b []complex64)
 func mixVec(dst, src, coarse []complex64, fine *[32]complex64)
 
 //go:noescape
+func multiplyRealsVec(dst, a, b []float32)
+
+//go:noescape
+func divideRealsVec(dst, a, b []float32)
+
+//go:noescape
+func inverseRootVec(dst, a []float32)
+
+//go:noescape
+func affineVec(dst, a []float32, gain, offset, least float32)
+
+//go:noescape
+func keepWithinVec(dst, a, x, limit []float32)
+
+//go:noescape
+func splitVec(re, im []float32, a []complex64)
+
+//go:noescape
 func dotPartsVec(dst, a, b []complex64, part int)
 
 //go:noescape

@@ -86,6 +86,30 @@ func mixVec(dst, src, coarse []complex64, fine *[32]complex64) {
 	panic("dsp: built without assembly")
 }
 
+func multiplyRealsVec(dst, a, b []float32) {
+	panic("dsp: built without assembly")
+}
+
+func divideRealsVec(dst, a, b []float32) {
+	panic("dsp: built without assembly")
+}
+
+func inverseRootVec(dst, a []float32) {
+	panic("dsp: built without assembly")
+}
+
+func affineVec(dst, a []float32, gain, offset, least float32) {
+	panic("dsp: built without assembly")
+}
+
+func keepWithinVec(dst, a, x, limit []float32) {
+	panic("dsp: built without assembly")
+}
+
+func splitVec(re, im []float32, a []complex64) {
+	panic("dsp: built without assembly")
+}
+
 func dotPartsVec(dst, a, b []complex64, part int) {
 	panic("dsp: built without assembly")
 }

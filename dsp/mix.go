@@ -1,7 +1,5 @@
 package dsp
 
-import "math"
-
 // The oscillator at sample mixSpan·j + k is coarse[j]·fine[k]. Both are worked
 // out in double precision, so no error builds up from sample to sample.
 const (
@@ -18,8 +16,8 @@ const (
 func Mix(dst, src []complex64, freq, phase float64) {
 	done := inBlocks(len(dst), len(src)) &^ (mixSpan - 1)
 	var fine [mixSpan]complex64
-	stride := tabulatePowers(&fine, phasor(freq))
-	w := phasor(phase)
+	stride := tabulatePowers(&fine, Phasor(freq))
+	w := Phasor(phase)
 	for at := 0; at < done; at += mixChunk {
 		var table [mixChunk / mixSpan]complex64
 		coarse := table[:min(mixChunk, done-at)/mixSpan]
@@ -48,10 +46,4 @@ func tabulatePowers(table *[mixSpan]complex64, w complex128) complex128 {
 		next *= w4
 	}
 	return next
-}
-
-// phasor returns exp(2πi·cycles).
-func phasor(cycles float64) complex128 {
-	sin, cos := math.Sincos(2 * math.Pi * (cycles - math.RoundToEven(cycles)))
-	return complex(cos, sin)
 }

@@ -98,7 +98,7 @@ func gaussian(dst []complex64, random []byte) {
 	for i := done; i < len(dst); i++ {
 		uniform := float32(binary.LittleEndian.Uint32(random[8*i:])>>1) + 0.5
 		radius := math.Sqrt(-math.Log(float64(uniform) / (1 << 31)))
-		w := phasor(float64(binary.LittleEndian.Uint32(random[8*i+4:])) / (1 << 32))
+		w := Phasor(float64(binary.LittleEndian.Uint32(random[8*i+4:])) / (1 << 32))
 		dst[i] = complex(float32(radius*real(w)), float32(radius*imag(w)))
 	}
 }

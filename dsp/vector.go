@@ -107,9 +107,12 @@ func Dot(a, b []complex64) complex128 {
 	const chunk = 2048 // samples summed in single precision
 	var sum complex128
 	done := inBlocks(len(a), len(b))
-	for at := 0; at < done; at += chunk {
+	for at, end := 0, 0; at < done; at = end {
 		var part complex64
-		dotVec(&part, a[at:min(at+chunk, done)], b[at:])
+		if end = min(at+chunk, done); end-at > 8*wideLanes {
+			end &^= wideLanes - 1
+		}
+		dotVec(&part, a[at:end], b[at:])
 		sum += complex128(part)
 	}
 	for i := done; i < len(a); i++ {

@@ -238,6 +238,11 @@ func (x *avx2) compute(op vecOp, dst vec, src ...vec) {
 	}
 	if lanes == wide {
 		instructions[opEvenQuads], instructions[opOddQuads] = with(0x88, x.VSHUFF32X4), with(0xdd, x.VSHUFF32X4)
+		instructions[opEqual] = func(ops ...operand.Op) {
+			mask := x.K()
+			x.VCMPPS(operand.U8(0), ops[0], ops[1], mask)
+			x.VPMOVM2D(mask, ops[2])
+		}
 		instructions[opLaneOrder] = x.permutation("laneOrder", [...]uint64{0, 4, 1, 5, 2, 6, 3, 7})
 		instructions[opSampleOrder] = x.permutation("sampleOrder", [...]uint64{0, 2, 4, 6, 1, 3, 5, 7})
 	}

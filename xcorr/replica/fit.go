@@ -255,7 +255,7 @@ func (f *fitter) update(paths []path, step []float64, length float64) (weakest f
 		p, by := &paths[i], step[i*parameters:]
 		p.centre += share * by[byCentre]
 		// The carrier's phase counts from the centre, so it turns when that moves.
-		p.gain *= complex(1+share*by[byLevel], share*by[byPhase]) * num.Phasor(p.carrier*share*by[byCentre])
+		p.gain *= complex(1+share*by[byLevel], share*by[byPhase]) * dsp.Phasor(p.carrier*share*by[byCentre])
 		p.carrier += share * by[byCarrier] / (2 * math.Pi * length)
 		p.drift += share * by[byDrift] / length
 		p.energy = num.Norm(p.gain) * real(f.gram[i*bases+plain][i*bases+plain])

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
 
@@ -56,7 +57,7 @@ func (k *looker) ghostOf(p, q path) bool {
 // twins reports that two paths are equal and in phase. That is how a fit
 // imitates one copy behind a filter that is narrower than the signal.
 func (k *looker) twins(p, q path, withinCells float64) bool {
-	turned := q.gain * num.Phasor(q.carrier*(p.centre-q.centre))
+	turned := q.gain * dsp.Phasor(q.carrier*(p.centre-q.centre))
 	return k.cellsApart(p, q) < withinCells && sameCarrier(p, q, p.length) && num.Abs(turned/p.gain-1) < 0.5
 }
 

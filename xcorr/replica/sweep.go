@@ -62,7 +62,7 @@ func newSweep(s *schedule, window int) *sweep {
 	w.cells, w.products, w.between = make([]complex64, blockCells+productDelayCells), make([]complex64, blockCells), make([]complex64, blockCells)
 	w.spectra = [2][]complex64{make([]complex64, blockCells), make([]complex64, blockCells)}
 	for k := range w.between {
-		w.between[k] = complex64(num.Phasor(-float64(num.Signed(k, blockCells)) / (2 * blockCells)))
+		w.between[k] = complex64(dsp.Phasor(-float64(num.Signed(k, blockCells)) / (2 * blockCells)))
 	}
 	blocks := func(samples float64) int { return int(math.Ceil(samples / float64(blockCells/2*s.cell))) }
 	bands := int(math.Ceil(min(s.edge*float64(s.cell)-0.5, 0.5) * blockCells / float64(w.bins*bandCarriers)))

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/dsp"
 )
 
 // track follows one transmission of a round: the source's, an echo or a replay.
@@ -30,7 +30,7 @@ func (k *track) intoRoundAt(time float64) float64 {
 // movedBy returns the same path for a stretch that was sent so much later.
 func (p path) movedBy(later float64) path {
 	later *= 1 + p.drift
-	p.centre, p.gain = p.centre+later, p.gain*num.Phasor(p.carrier*later)
+	p.centre, p.gain = p.centre+later, p.gain*dsp.Phasor(p.carrier*later)
 	return p
 }
 

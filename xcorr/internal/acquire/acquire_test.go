@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
@@ -238,7 +239,7 @@ func TestShortLeavesASweepToTheFullSearch(t *testing.T) {
 	sweep := func(wave []complex64) {
 		const slope = 1.0 / 4200 // so that the samples that are searched hold just one sweep
 		for i := range wave {
-			wave[i] = complex64(complex(5/float64(len(wave)), 0) * num.Phasor(slope/2*num.Square(float64(i-1<<15))))
+			wave[i] = complex64(complex(5/float64(len(wave)), 0) * dsp.Phasor(slope/2*num.Square(float64(i-1<<15))))
 		}
 	}
 	s := stagetest.Scene{Samples: 1 << 16, Band: num.Around(0, 1), Shape: sweep, Sensors: []stagetest.Sensor{{SNR: 1}, {SNR: 1, Delay: 5, Carrier: 1e-3}}}

@@ -178,7 +178,7 @@ func (s *surface) at(offset float64) (blocks [refineBlocks]complex128) {
 // height returns the sum of the blocks at a carrier that turns by so many cycles over all of them.
 func height(blocks [refineBlocks]complex128, cycles float64) float64 {
 	var total complex128
-	step := num.Phasor(cycles / refineBlocks)
+	step := dsp.Phasor(cycles / refineBlocks)
 	for _, z := range blocks {
 		total = total*step + z
 	}

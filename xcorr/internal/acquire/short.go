@@ -76,7 +76,7 @@ type excerpt struct {
 }
 
 func newExcerpt(memory *pool.Scratch, size int) *excerpt {
-	return &excerpt{samples: memory.Complexes(size), spectrum: memory.Complexes(size)}
+	return &excerpt{samples: memory.Spare(size), spectrum: memory.Spare(size)}
 }
 
 // take reads a channel around a time, and reports whether its lines suit the fast blocks.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/stagetest"
 )
@@ -51,7 +52,7 @@ func TestEchoesAreNoSource(t *testing.T) {
 	for seed := range uint64(4) {
 		s := stagetest.Scene{Seed: seed, Band: wide, Sensors: stagetest.Sensors(100, first...)}
 		for i, delay := range []float64{9, 25, 16, 38} {
-			s.Sensors[i].Echo = stagetest.Echo{Delay: delay, Gain: 0.7 * num.Phasor(0.3*float64(i)+0.1*float64(seed))}
+			s.Sensors[i].Echo = stagetest.Echo{Delay: delay, Gain: 0.7 * dsp.Phasor(0.3*float64(i)+0.1*float64(seed))}
 		}
 		if sources, hidden := sourcesOf(t, s); len(sources) != 1 || hidden {
 			t.Errorf("seed %d: %+v, %v", seed, sources, hidden)

@@ -73,7 +73,7 @@ func periodogram(f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 	defer temp.Release()
 	taper := spectrum.NewTaper(size, size/2)
 	p := PSD{Grid: spectrum.NewGrid(size, f.Common)}
-	samples, block, bins := temp.Complexes(size), temp.Complexes(size), p.Grid.Bins
+	samples, block, bins := temp.Spare(size), temp.Spare(size), p.Grid.Bins
 	all := make([]float32, 3*bins)
 	p.Power, p.Over, p.shares = all[:bins], all[bins:2*bins], all[2*bins:]
 	var energies, squares float64

@@ -61,13 +61,13 @@ func Correlate(workers pool.Workers, members []align.Aligned, r Region) *CSD {
 			c.Slack[i] = m.Model.Offset - c.Members[i].Model.Offset
 		}
 		if m.Model.Freq != 0 {
-			c.oscillators[i] = c.memory.Complexes(c.Taper.Size)
+			c.oscillators[i] = c.memory.Spare(c.Taper.Size)
 			spectrum.Oscillator(c.oscillators[i], -m.Model.Freq)
 		}
 	}
 	c.cut(r)
-	c.powers = c.memory.Reals(len(c.Slices) * len(members) * c.Grid.Bins)
-	c.crosses = c.memory.Complexes(len(c.Slices) * PairCount(len(members)) * c.Grid.Bins)
+	c.powers = c.memory.Rows(1, len(c.Slices)*len(members)*c.Grid.Bins)[0]
+	c.crosses = c.memory.Spare(len(c.Slices) * PairCount(len(members)) * c.Grid.Bins)
 	if r.Probed {
 		c.placeProbes(r.Signal)
 	}
@@ -108,8 +108,11 @@ func (c *CSD) accumulate(slice int) {
 	defer temp.Release()
 	size, bins, members := c.Taper.Size, c.Grid.Bins, len(c.Members)
 	buffer := temp.Spare(2*size + batch*members*bins)
-	spectra := slices.AppendSeq(make([][]complex64, 0, batch*members), slices.Chunk(buffer[2*size:], bins))
-	present := make([]int, 0, members)
+	const usualMembers = 8 // which need no allocation
+	spectra, present := make([][]complex64, 0, batch*usualMembers), make([]int, 0, usualMembers)
+	for i := range batch * members {
+		spectra = append(spectra, buffer[2*size+i*bins:][:bins])
+	}
 	for member := range members {
 		if c.Present(slice, member) {
 			present = append(present, member)
@@ -120,6 +123,8 @@ func (c *CSD) accumulate(slice int) {
 	}
 	powers := c.powers[slice*members*bins:][:members*bins]
 	crosses := c.crosses[slice*PairCount(members)*bins:][:PairCount(members)*bins]
+	clear(powers)
+	clear(crosses)
 	for first, end := c.Slices[slice].first, c.Slices[slice].end; first < end; first += batch {
 		count := min(batch, end-first)
 		for _, member := range present {
@@ -127,6 +132,10 @@ func (c *CSD) accumulate(slice int) {
 				c.transform(spectra[i*members+member], buffer[:2*size], member, first+i)
 				c.keepProbes(member, first+i, spectra[i*members+member])
 			}
+		}
+		if count == batch-1 { // a block of zeros costs less than three on their own
+			clear(buffer[2*size+count*members*bins:])
+			count = batch
 		}
 		dsp.AccumulateMatrix(powers, crosses, spectra[:count*members], members)
 	}
@@ -144,15 +153,17 @@ func (c *CSD) transform(dst, work []complex64, member, block int) {
 		dsp.Multiply(samples, samples, oscillator)
 	}
 	fft := c.Taper.FFT(start - first + c.Slack[member])
+	all := work[size:]
 	if len(dst) == size {
-		fft.Forward(dst, samples)
-	} else {
-		fft.Forward(work[size:], samples)
-		copy(dst, work[size+c.Grid.First:])
+		all = dst
 	}
-	if start == first && m.Model.Freq != 0 {
-		dsp.Scale(dst, dst, complex64(num.Phasor(-m.Model.Freq*first)))
-	} else if start != first {
-		c.Grid.Advance(dst, dst, start-first, (start-first)*c.Grid.Middle()-m.Model.Freq*first)
+	fft.Forward(all, samples)
+	switch band := all[c.Grid.First:]; {
+	case start != first:
+		c.Grid.Advance(dst, band, start-first, (start-first)*c.Grid.Middle()-m.Model.Freq*first)
+	case m.Model.Freq != 0:
+		dsp.Scale(dst, band, complex64(dsp.Phasor(-m.Model.Freq*first)))
+	case len(dst) < size:
+		copy(dst, band)
 	}
 }

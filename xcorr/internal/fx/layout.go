@@ -90,11 +90,11 @@ func (r Region) taper() *spectrum.Taper {
 
 // newGrid returns the bins of a band, and a few more to fill the kernels' last vector.
 func newGrid(size int, band num.Interval) spectrum.Grid {
-	const vector = 16
+	const vector = 32 // of dsp.Mix
 	g := spectrum.NewGrid(size, band)
 	end := (g.First + g.Bins + vector - 1) &^ (vector - 1)
 	g.First &^= vector - 1
-	g.Bins = end - g.First
+	g.Bins = min(end, size) - g.First
 	return g
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
@@ -32,46 +33,39 @@ type bound struct {
 // assess sets the bound from the weights, and how many independent values of noise one look
 // holds under them. It reports whether they give a peak.
 func (f *fit) assess() bool {
-	var info, noise [3]float64 // moments about the middle bin
-	var squares, impure, cells, cellSquares float64
-	middle := float64(len(f.weights)-1) / 2
-	for g := range f.e.tiles {
-		lo, hi := f.e.tileOf(g)
-		lo, hi, f.cells[g] = max(lo, f.e.lo), min(hi, f.e.hi), 0
-		if lo >= hi {
-			continue
+	var temp pool.Scratch
+	defer temp.Release()
+	lo, hi := f.e.occupiedTiles()
+	rows := temp.Rows(4, hi-lo)
+	signal, weighted, own, x := rows[0], rows[1], rows[2], rows[3]
+	weights, looks, ones := f.weights[lo:hi], f.looks[lo:hi], own
+	dsp.Split(signal, x, f.coherence[lo:])
+	dsp.MultiplyReals(weighted, weights, f.variance[lo:])
+	dsp.Affine(ones, x, 0, 1, 1)
+	clear(f.cells[:])
+	for at := 0; at < hi-lo; at += f.e.tile {
+		tile := weighted[at:min(at+f.e.tile, hi-lo)]
+		if squares := dsp.DotReal(tile, tile); squares > 0 {
+			f.cells[(lo+at)/f.e.tile] = num.Square(dsp.DotReal(tile, ones)) / squares
 		}
-		// Each tile is summed about its own middle, which single precision allows.
-		coherence, variance, x := f.coherence[lo:hi], f.variance[lo:hi], -float32(hi-lo-1)/2
-		var i0, i1, i2, n0, n1, n2, sum, sumSquares float32
-		for k, w := range f.weights[lo:hi] {
-			signal, weighted := w*real(coherence[k]), w*variance[k]
-			own := w * weighted
-			i0, i1, i2, n0, n1, n2 = i0+signal, i1+signal*x, i2+signal*x*x, n0+own, n1+own*x, n2+own*x*x
-			sum, sumSquares, x = sum+weighted, sumSquares+weighted*weighted, x+1
-		}
-		c, looks := float64(lo+hi-1)/2-middle, float64(f.looks[lo])
-		add := func(to *[3]float64, m0, m1, m2 float64) {
-			*to = [3]float64{to[0] + m0, to[1] + m1 + c*m0, to[2] + m2 + 2*c*m1 + c*c*m0}
-		}
-		add(&info, float64(i0), float64(i1), float64(i2))
-		add(&noise, float64(n0), float64(n1), float64(n2))
-		squares, impure = squares+dsp.DotReal(f.weights[lo:hi], f.weights[lo:]), impure+2*looks*float64(n0)
-		if sumSquares > 0 {
-			f.cells[g] = float64(sum) * float64(sum) / float64(sumSquares)
-		}
-		cells, cellSquares = cells+looks*float64(sum), cellSquares+looks*looks*float64(sumSquares)
 	}
-	centre := info[1] / info[0]
-	sharpness := info[2] - centre*info[1]
-	if !(info[0] > 0 && sharpness > 0) {
+	information := dsp.DotReal(signal, weights)
+	dsp.MultiplyReals(signal, signal, weights)
+	dsp.MultiplyReals(own, weighted, weights)
+	// The second moments are taken about the centre itself, which single precision needs.
+	centre := dsp.DotReal(signal, f.e.places[lo:]) / information
+	dsp.Affine(x, f.e.places[lo:], 1, -float32(centre), -math.MaxFloat32)
+	dsp.MultiplyReals(x, x, x)
+	sharpness := dsp.DotReal(signal, x)
+	if !(information > 0 && sharpness > 0) {
 		return false
 	}
-	grid := f.e.csd.Grid
-	f.allCells, f.bound = cells*cells/cellSquares, bound{
-		centre: grid.Freq(middle + centre), spread: math.Sqrt(sharpness/info[0]) / float64(grid.Size),
-		noise:    (noise[2] - 2*centre*noise[1] + centre*centre*noise[0]) / sharpness,
-		impurity: min(impure/squares, 1),
+	cells, grid := dsp.DotReal(weighted, looks), f.e.csd.Grid
+	dsp.MultiplyReals(weighted, weighted, looks)
+	f.allCells, f.bound = cells*cells/dsp.DotReal(weighted, weighted), bound{
+		centre: grid.Freq(centre), spread: math.Sqrt(sharpness/information) / float64(grid.Size),
+		noise:    dsp.DotReal(own, x) / sharpness,
+		impurity: min(2*dsp.DotReal(own, looks)/dsp.DotReal(weights, weights), 1),
 	}
 	return true
 }

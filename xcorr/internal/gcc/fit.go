@@ -89,6 +89,10 @@ func (e *estimator) newFits() {
 	c, bins := e.csd, e.csd.Grid.Bins
 	span := c.Slices[0].Span.Hull(c.Slices[len(c.Slices)-1].Span)
 	e.fits, e.level = make([]fit, fx.PairCount(len(c.Members))), e.memory.Reals(bins)
+	e.places, e.ones = e.memory.Reals(bins), e.memory.Spare(bins)
+	for k := range e.places {
+		e.places[k], e.ones[k] = float32(k), 1
+	}
 	lags := e.profileLength()
 	reals, complexes := e.memory.Reals(len(e.fits)*(4*bins+lags)), e.memory.Complexes(len(e.fits)*bins)
 	e.tile = e.tileBins()

@@ -50,7 +50,10 @@ type estimator struct {
 	workers  pool.Workers
 	memory   pool.Scratch
 
-	totals      [][]float32  // each member's power over all slices, and 0 in bins that are of no use
+	totals      [][]float32 // each member's power over all slices, and 0 in bins that are of no use
+	usable      [][]float32 // 1 where that is not 0
+	places      []float32   // 0, 1, 2, … by bin
+	ones        []complex64
 	allowed     []bool       // the bins that may hold this transmitter
 	tile, tiles int          // bins in each, and their number in a slice
 	own         num.Interval // the hull of the bands that are known to
@@ -112,7 +115,9 @@ func (e *estimator) sumPowers() {
 				total[k] = 0
 			}
 		}
-		e.totals = append(e.totals, total)
+		usable := e.memory.Reals(len(total))
+		dsp.DivideReals(usable, total, total)
+		e.totals, e.usable = append(e.totals, total), append(e.usable, usable)
 	}
 }
 

@@ -176,7 +176,7 @@ func TestFaintSpurBesideTheBandIsLeftOut(t *testing.T) {
 		s.Sensors[i].Spoil = func(x []complex64) {
 			spur := make([]complex64, len(x))
 			stagetest.Tone(0.4, 0.03)(spur)
-			dsp.AddScaled(x, spur, complex64(num.Phasor(0.04*float64(i))))
+			dsp.AddScaled(x, spur, complex64(dsp.Phasor(0.04*float64(i))))
 		}
 	}
 	lag, sigma := delay(t, estimate(t, s, gcc.Settings{}), 1)

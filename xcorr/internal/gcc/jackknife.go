@@ -68,23 +68,24 @@ func (l line) slope() (slope, variance float64) {
 func (f *fit) subBands() (parts [subBands]line) {
 	grid := f.e.csd.Grid
 	centre, spread := (f.bound.centre-grid.Freq(0))*float64(grid.Size), f.bound.spread*float64(grid.Size)
-	importance := func(k int) float64 {
-		return float64(f.weights[k]*f.e.level[k]) * (1 + num.Square((float64(k)-centre)/spread))
-	}
-	total, done := 0.0, 0.0
-	for k := range f.weights {
-		total += importance(k)
-	}
-	for k, w := range f.weights {
-		if w == 0 {
-			continue
+	var temp pool.Scratch
+	defer temp.Release()
+	lo, hi := f.e.occupiedTiles()
+	importance := temp.Rows(1, hi-lo)[0]
+	dsp.Affine(importance, f.e.places[lo:], float32(1/spread), float32(-centre/spread), -math.MaxFloat32)
+	dsp.MultiplyReals(importance, importance, importance)
+	dsp.Affine(importance, importance, 1, 1, 0)
+	dsp.MultiplyReals(importance, importance, f.e.level[lo:])
+	total, done, k := dsp.DotReal(importance, f.weights[lo:]), 0.0, lo
+	for i := range parts {
+		var i0, i1, i2, m0, m1, n0, n1, n2 float64
+		for end := total * float64(i+1) / subBands; k < hi && (done < end || i == subBands-1); k++ {
+			w, x := f.weights[k], float64(k)-centre
+			info, misfit, noise := float64(w*real(f.coherence[k])), float64(w*imag(f.coherence[k])), float64(w)*float64(w*f.variance[k])
+			i0, i1, i2, m0, m1, n0, n1, n2 = i0+info, i1+info*x, i2+info*x*x, m0+misfit, m1+misfit*x, n0+noise, n1+noise*x, n2+noise*x*x
+			done += float64(w * importance[k-lo])
 		}
-		l, x := &parts[min(int(done/total*subBands), subBands-1)], float64(k)-centre
-		done += importance(k)
-		info, misfit, noise := float64(w*real(f.coherence[k])), float64(w*imag(f.coherence[k])), float64(w)*float64(w)*float64(f.variance[k])
-		l.info = [3]float64{l.info[0] + info, l.info[1] + info*x, l.info[2] + info*x*x}
-		l.misfit = [2]float64{l.misfit[0] + misfit, l.misfit[1] + misfit*x}
-		l.noise = [3]float64{l.noise[0] + noise, l.noise[1] + noise*x, l.noise[2] + noise*x*x}
+		parts[i] = line{info: [3]float64{i0, i1, i2}, misfit: [2]float64{m0, m1}, noise: [3]float64{n0, n1, n2}}
 	}
 	return parts
 }
@@ -123,13 +124,12 @@ func (f *fit) otherPeaks() (wrongPeak, pulled float64) {
 	var temp pool.Scratch
 	defer temp.Release()
 	grid := f.e.csd.Grid
-	weighted, r := temp.Complexes(grid.Bins), temp.Complexes(num.CeilPow2(2*grid.Bins))
+	weighted, r := temp.Spare(grid.Bins), temp.Spare(num.CeilPow2(2*grid.Bins))
 	dsp.MultiplyReal(weighted, f.coherence, f.weights)
 	step, n := grid.ToLags(r, weighted), len(r)
-	noise := 0.0
-	for k, w := range f.weights {
-		noise += num.Square(float64(w)) * float64(f.variance[k])
-	}
+	squares := temp.Rows(1, grid.Bins)[0]
+	dsp.MultiplyReals(squares, f.weights, f.variance)
+	noise := dsp.DotReal(squares, f.weights)
 	// The likelihood of a lag is exp(height/perNat).
 	top, reach := num.Abs(complex128(r[0])), min(int(f.e.lagReach()/step), n/2-1)
 	perNat := noise / top

@@ -13,7 +13,7 @@ import (
 
 // phasor returns what takes the model's phase out of a slice, at the middle of the band.
 func (f *fit) phasor(s *slice) complex128 {
-	return num.Phasor(-f.phase - f.carrier*s.time - s.wander/(2*math.Pi))
+	return dsp.Phasor(-f.phase - f.carrier*s.time - s.wander/(2*math.Pi))
 }
 
 // measure takes the moments of every tile and slice, under weights·scale.
@@ -21,16 +21,12 @@ func (f *fit) measure() {
 	var temp pool.Scratch
 	defer temp.Release()
 	e, grid := f.e, f.e.csd.Grid
-	// Only the tiles that hold some of the signal count.
-	first, end := e.lo/e.tile, (e.hi+e.tile-1)/e.tile
-	lo, hi := first*e.tile, min(end*e.tile, grid.Bins)
-	buffer, raw := temp.Spare(2*(hi-lo)), temp.Reals(hi-lo)
+	lo, hi := e.occupiedTiles()
+	first, end := lo/e.tile, (hi+e.tile-1)/e.tile
+	buffer, raw := temp.Spare(2*(hi-lo)), temp.Rows(1, hi-lo)[0]
 	steering, work := buffer[:hi-lo], buffer[hi-lo:]
-	scale := f.scale[lo:hi]
-	for k, w := range f.weights[lo:hi] {
-		raw[k] = w * scale[k]
-		steering[k] = complex(raw[k], 0)
-	}
+	dsp.MultiplyReals(raw, f.weights[lo:], f.scale[lo:])
+	dsp.MultiplyReal(steering, e.ones, raw)
 	from, perBin := float64(lo)-float64(grid.Bins-1)/2, 1/float64(grid.Size)
 	dsp.Mix(steering, steering, -f.lag*perBin, -f.lag*perBin*from)
 	for i := range f.slices {
@@ -88,7 +84,7 @@ func (f *fit) sum() {
 		cross, lag := e.csd.Cross(s.index, f.a, f.b), f.drift*(s.time-time)
 		turn := f.phasor(s)
 		if num.Square(lag*edge) <= harmlessSmear*f.bound.impurity {
-			turn *= num.Phasor(lag * centre)
+			turn *= dsp.Phasor(lag * centre)
 		} else {
 			if work == nil {
 				work = temp.Spare(grid.Bins)

@@ -3,6 +3,7 @@ package gcc
 import (
 	"math"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
@@ -201,7 +202,7 @@ func (f *fit) update(terms []term) float64 {
 		s := &f.slices[i]
 		_, wander := terms[i].after(step).marginal(f.scatter)
 		lag := step[2] + step[3]*s.time
-		turn := num.Phasor((s.wander - wander - step[0] - step[1]*s.time + real(c)*lag) / (2 * math.Pi))
+		turn := dsp.Phasor((s.wander - wander - step[0] - step[1]*s.time + real(c)*lag) / (2 * math.Pi))
 		// To first order in the lag, about the centre of the signal, which saves measuring again.
 		m := &s.moments
 		first, second := complex(0, lag)*(m[1]-c*m[0]), complex(0, lag)*(m[2]-2*c*m[1]+c*c*m[0])

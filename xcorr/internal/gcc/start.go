@@ -27,14 +27,10 @@ func (f *fit) start() {
 	grid := f.e.csd.Grid
 	lo, hi := grid.Indices(f.e.settings.Signal)
 	f.normalize()
-	steering, bins := temp.Complexes(grid.Bins), 0.0
-	for k := lo; k < hi; k++ {
-		if steering[k] = complex(f.scale[k], 0); f.scale[k] > 0 {
-			bins++
-		}
-	}
+	steering, bins := temp.Complexes(grid.Bins), dsp.DotReal(f.e.usable[f.a][lo:hi], f.e.usable[f.b][lo:])
+	dsp.MultiplyReal(steering[lo:hi], f.e.ones, f.scale[lo:])
 	grid.Advance(steering, steering, -f.lag, 0)
-	from, to := lo&^7, min((hi+7)&^7, grid.Bins) // whole vectors
+	from, to := lo&^15, min((hi+15)&^15, grid.Bins) // whole vectors
 	for i := range f.slices {
 		s := &f.slices[i]
 		s.moments[0] = dsp.Dot(f.e.csd.Cross(s.index, f.a, f.b)[from:to], steering[from:])
@@ -43,7 +39,7 @@ func (f *fit) start() {
 	f.findCarrier(noise)
 	f.sum()
 
-	correlation := temp.Complexes(len(f.profile))
+	correlation := temp.Spare(len(f.profile))
 	grid.ToLags(correlation, f.coherence[lo:hi])
 	dsp.Scale(correlation, correlation, complex(float32(1/math.Sqrt(noise)), 0))
 	dsp.Power(f.profile, correlation)
@@ -54,7 +50,7 @@ func (f *fit) findCarrier(noise float64) {
 	const perCycle = 4 // carriers for each cycle over the span
 	sum := func(carrier float64) (total complex128) {
 		for i := range f.slices {
-			total += f.slices[i].moments[0] * num.Phasor(-carrier*f.slices[i].time)
+			total += f.slices[i].moments[0] * dsp.Phasor(-carrier*f.slices[i].time)
 		}
 		return total
 	}
@@ -81,7 +77,7 @@ func (f *fit) findCarrier(noise float64) {
 		f.scatter.phase = 1 // far more than any slice's own error, until it is measured
 		for i := range f.slices {
 			s := &f.slices[i]
-			s.wander = 2 * math.Pi * num.Cycles(s.moments[0]*num.Phasor(-f.phase-f.carrier*s.time))
+			s.wander = 2 * math.Pi * num.Cycles(s.moments[0]*dsp.Phasor(-f.phase-f.carrier*s.time))
 		}
 	}
 }
@@ -91,7 +87,7 @@ func (f *fit) phaseSlope(total complex128) float64 {
 	var whole line
 	for i := range f.slices {
 		s := &f.slices[i]
-		z, t := s.moments[0]*num.Phasor(-f.carrier*s.time-num.Cycles(total)), 2*math.Pi*s.time
+		z, t := s.moments[0]*dsp.Phasor(-f.carrier*s.time-num.Cycles(total)), 2*math.Pi*s.time
 		w := num.Abs(z)
 		whole = whole.plus(line{info: [3]float64{w * w, w * w * t, w * w * t * t}, misfit: [2]float64{w * imag(z), w * imag(z) * t}}, 1)
 	}

@@ -52,6 +52,11 @@ func (e *estimator) tileOf(g int) (lo, hi int) {
 	return g * e.tile, min((g+1)*e.tile, e.csd.Grid.Bins)
 }
 
+// occupiedTiles returns the bins of the tiles that hold some of the signal.
+func (e *estimator) occupiedTiles() (lo, hi int) {
+	return e.lo / e.tile * e.tile, min((e.hi+e.tile-1)/e.tile*e.tile, e.csd.Grid.Bins)
+}
+
 // clear reports whether a slice, as weighted, has a peak of its own.
 func (s *slice) clear() bool { return num.Norm(s.moments[0]) > leastSliceStatistic*s.noise }
 
@@ -205,13 +210,10 @@ func (f *fit) normalize() {
 			shares, squares = shares+share*looks, squares+share*share*looks
 		}
 		lo, hi := e.tileOf(g)
-		looks, usableA, usableB := float32(shares*shares/squares), e.totals[f.a], e.totals[f.b]
-		for k := lo; k < hi; k++ {
-			scale := float32(0)
-			if product := first[k] * second[k]; product > 0 && usableA[k] > 0 && usableB[k] > 0 {
-				scale = 1 / float32(math.Sqrt(float64(product)))
-			}
-			f.scale[k], f.looks[k] = scale, looks
-		}
+		dsp.Affine(f.looks[lo:hi], e.places[lo:], 0, float32(shares*shares/squares), 0)
 	}
+	dsp.MultiplyReals(f.scale, first, second)
+	dsp.MultiplyReals(f.scale, f.scale, e.usable[f.a])
+	dsp.MultiplyReals(f.scale, f.scale, e.usable[f.b])
+	dsp.InverseRoot(f.scale, f.scale)
 }

@@ -26,23 +26,22 @@ func (e *estimator) findLevel() {
 	var temp pool.Scratch
 	defer temp.Release()
 	mean, certainty := temp.Reals(len(e.level)), temp.Reals(len(e.level))
+	rows := temp.Rows(2, len(e.level))
 	for i := range e.fits {
-		f := &e.fits[i]
-		scale, looks, mean, certainty := f.scale[:len(f.coherence)], f.looks[:len(f.coherence)], mean[:len(f.coherence)], certainty[:len(f.coherence)]
-		for k, z := range f.coherence {
-			if scale[k] > 0 {
-				mean[k] += 2 * looks[k] * real(z)
-				certainty[k] += 2 * looks[k]
-			}
+		f, re, looks := &e.fits[i], rows[0], rows[1]
+		dsp.Split(re, looks, f.coherence)
+		dsp.DivideReals(looks, f.scale, f.scale)
+		dsp.MultiplyReals(looks, looks, f.looks)
+		dsp.MultiplyReals(re, re, looks)
+		dsp.AddScaledReal(mean, re, 2)
+		dsp.AddScaledReal(certainty, looks, 2)
+	}
+	for k, allowed := range e.allowed {
+		if !allowed {
+			certainty[k] = 0
 		}
 	}
-	for k := range mean {
-		if certainty[k] == 0 || !e.allowed[k] {
-			mean[k], certainty[k] = 0, 0
-		} else {
-			mean[k] /= certainty[k]
-		}
-	}
+	dsp.DivideReals(mean, mean, certainty)
 	clear(e.level)
 	e.runs = e.runs[:0]
 	steps := spectrum.Staircase(mean, certainty)
@@ -111,57 +110,51 @@ func (e *estimator) skirts(steps []spectrum.Segment) (first, end int) {
 // has to tell signal from none, so it is smooth. Its denominator is the variance
 // of the phase, to which the misfit of echoes and unequal filters is added.
 func (f *fit) weighBins(weighting Weighting) bool {
-	f.measureNoise()
+	var temp pool.Scratch
+	defer temp.Release()
+	lo, hi := f.e.occupiedTiles()
+	rows := temp.Rows(5, hi-lo)
+	re, quadrature, norm, variance, off, weights := rows[0], rows[1], rows[2], rows[3], rows[4], f.weights[lo:hi]
+	dsp.Split(re, quadrature, f.coherence[lo:])
+	dsp.MultiplyReals(quadrature, quadrature, quadrature)
+	dsp.Power(norm, f.coherence[lo:])
+	f.measureNoise(norm)
 	f.shrinkLevel()
-	misfit := f.measureMisfit()
+	misfit := measureMisfit(weights, quadrature, norm, f.variance[lo:hi])
 	f.misfit = float64(misfit)
-	for k := f.e.lo; k < f.e.hi; k++ {
-		level := f.weights[k]
-		if level == 0 {
-			continue
-		}
-		z := f.coherence[k]
-		variance := f.variance[k] + misfit*num.Norm32(z)
-		switch {
-		case offPhase(z) > outlierSigmas*outlierSigmas*variance:
-			f.weights[k] = 0
-		case weighting == ML:
-			f.weights[k] = level / variance
-		case weighting == Plain:
-			f.weights[k] = 1 / f.scale[k]
-		case weighting == PHAT:
-			f.weights[k] = float32(1 / math.Sqrt(float64(num.Norm32(z))+leastImpurity))
-		default:
-			f.weights[k] = 1
-		}
+	copy(variance, f.variance[lo:])
+	dsp.AddScaledReal(variance, norm, misfit)
+	if weighting == ML {
+		dsp.DivideReals(weights, weights, variance)
+	} else {
+		dsp.DivideReals(weights, weights, weights) // 1 wherever there is a level
 	}
+	switch weighting {
+	case Plain:
+		dsp.DivideReals(weights, weights, f.scale[lo:])
+	case PHAT:
+		dsp.Affine(norm, norm, 1, leastImpurity, 0)
+		dsp.InverseRoot(norm, norm)
+		dsp.MultiplyReals(weights, weights, norm)
+	}
+	// An outlier is judged by its squared distance from the positive real axis.
+	dsp.Affine(off, re, -1, 0, 0)
+	dsp.MultiplyReals(off, off, off)
+	dsp.AddReal(off, quadrature)
+	dsp.Affine(variance, variance, outlierSigmas*outlierSigmas, 0, 0)
+	dsp.KeepWithin(weights, weights, off, variance)
 	return f.assess()
 }
 
-// offPhase returns the squared distance of a coherence from the positive real axis.
-func offPhase(z complex64) float32 {
-	if real(z) < 0 {
-		return num.Norm32(z)
-	}
-	return imag(z) * imag(z)
-}
-
-// measureNoise sets variance = (1-|γ|²)/(2·looks). With few looks it is taken over
-// neighbouring bins in units of power, in which noise is smooth even if the signal is not.
-func (f *fit) measureNoise() {
-	// Estimating γ takes about 1.3 of the degrees of freedom, with overlapping blocks.
+// measureNoise sets variance = (1-|γ|²)/(2·looks), from |γ|² in the occupied tiles. With few looks it is taken
+// over neighbouring bins in units of power, in which noise is smooth even if the signal is not.
+func (f *fit) measureNoise(norm []float32) {
 	fewest := float32(noiseLooks)
-	first, end := f.e.lo/f.e.tile, (f.e.hi+f.e.tile-1)/f.e.tile
-	for g := first; g < end; g++ {
-		lo, hi := f.e.tileOf(g)
-		perLook, variances := 1/max(2*f.looks[lo]-1.3, 1), f.variance[lo:hi]
-		for k, z := range f.coherence[lo:hi] {
-			impurity := 1 - num.Norm32(z)
-			if impurity < leastImpurity {
-				impurity = leastImpurity
-			}
-			variances[k] = impurity * perLook
-		}
+	first, end := f.e.occupiedTiles()
+	for lo := first; lo < end; lo += f.e.tile {
+		// Estimating γ takes about 1.3 of the degrees of freedom, with overlapping blocks.
+		hi, perLook := min(lo+f.e.tile, end), 1/max(2*f.looks[lo]-1.3, 1)
+		dsp.Affine(f.variance[lo:hi], norm[lo-first:], -perLook, perLook, leastImpurity*perLook)
 		if f.looks[lo] < fewest && num.Highest(f.e.level[lo:hi]) > 0 {
 			fewest = f.looks[lo]
 		}
@@ -172,31 +165,33 @@ func (f *fit) measureNoise() {
 	}
 	var temp pool.Scratch
 	defer temp.Release()
-	power := temp.Reals(len(f.variance))
-	for g := first; g < end; g++ { // each has its own scale
-		lo, hi := f.e.tileOf(g)
-		smooth(f.variance[lo:hi], f.scale[lo:hi], power, reach)
+	rows := temp.Rows(4, end-first)
+	power, counted, sums, counts := rows[0], rows[1], rows[2], rows[3]
+	dsp.DivideReals(power, f.variance[first:], f.scale[first:])
+	dsp.DivideReals(counted, power, power)
+	for lo := 0; lo < len(power); lo += f.e.tile { // each has its own scale
+		hi := min(lo+f.e.tile, len(power))
+		runningSums(sums[lo:hi], counts[lo:hi], power[lo:hi], counted[lo:hi], reach)
 	}
+	dsp.DivideReals(sums, sums, counts)
+	dsp.MultiplyReals(f.variance[first:end], sums, f.scale[first:])
 }
 
-// smooth replaces values by the running mean of value/scale, times scale. It passes over a scale of 0.
-func smooth(values, scales, work []float32, reach int) {
-	power := work[:len(values)]
-	for k, scale := range scales {
-		if power[k] = 0; scale > 0 {
-			power[k] = values[k] / scale
+// runningSums sets sums and counts to those of the values and of the marks within some reach.
+func runningSums(sums, counts, values, marks []float32, reach int) {
+	var sum float64
+	var count float32
+	for k := -reach; k < len(values); k++ {
+		if next := k + reach; next < len(values) {
+			sum, count = sum+float64(values[next]), count+marks[next]
 		}
-	}
-	var sum, count float64
-	for k := -reach; k < len(power); k++ {
-		if next := k + reach; next < len(power) && power[next] > 0 {
-			sum, count = sum+float64(power[next]), count+1
+		if past := k - reach - 1; past >= 0 {
+			sum, count = sum-float64(values[past]), count-marks[past]
 		}
-		if past := k - reach - 1; past >= 0 && power[past] > 0 {
-			sum, count = sum-float64(power[past]), count-1
-		}
-		if k >= 0 && power[k] > 0 {
-			values[k] = float32(max(sum, float64(power[k]))/count) * scales[k]
+		if k >= 0 {
+			if sums[k], counts[k] = float32(sum), count; sums[k] < values[k] { // by rounding
+				sums[k] = values[k]
+			}
 		}
 	}
 }
@@ -233,19 +228,19 @@ func (f *fit) shrinkLevel() {
 
 // measureMisfit returns the variance of the phase beyond what noise explains: the least
 // at which no more bins lie over a sigma off than the normal distribution allows.
-// Counting them keeps a few outliers from raising it.
-func (f *fit) measureMisfit() float32 {
+// Counting them keeps a few outliers from raising it. quadrature and norm are Im(γ)² and |γ|².
+func measureMisfit(levels, quadrature, norm, variance []float32) float32 {
 	const outside, sigmas, smallest, growth = 0.317, 3, 1e-6, 3
+	var temp pool.Scratch
+	defer temp.Release()
+	rows := temp.Rows(2, len(levels))
+	shares, near := rows[0], rows[1]
+	dsp.MultiplyReals(shares, levels, levels)
+	least := (1-outside)*dsp.DotReal(levels, levels) - sigmas*math.Sqrt(outside*(1-outside)*dsp.DotReal(shares, shares))
 	for misfit := float32(0); misfit < 1; misfit = max(growth*misfit, smallest) {
-		var far, total, squares float32
-		coherence, variance := f.coherence[f.e.lo:f.e.hi], f.variance[f.e.lo:f.e.hi]
-		for k, level := range f.weights[f.e.lo:f.e.hi] {
-			z, share := coherence[k], level*level
-			// A branch on the sign would be mispredicted for every third bin.
-			over := float32(math.Float32bits(variance[k]+misfit*num.Norm32(z)-imag(z)*imag(z)) >> 31)
-			far, total, squares = far+over*share, total+share, squares+share*share
-		}
-		if float64(far) <= outside*float64(total)+sigmas*math.Sqrt(outside*(1-outside)*float64(squares)) {
+		dsp.Affine(near, norm, misfit, 0, 0)
+		dsp.AddReal(near, variance)
+		if dsp.KeepWithin(near, levels, quadrature, near); dsp.DotReal(near, near) >= least {
 			return misfit
 		}
 	}

@@ -153,7 +153,7 @@ func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
 	// Bursts lose as much to the noise around them.
 	const keptShare = 0.7
 	for _, p := range arrivals.Pairs {
-		vague := arrivals.Sensors[p.A].Variance+arrivals.Sensors[p.B].Variance > num.Square(vagueCells*arrivals.Resolution)
+		vague := p.Coherence < keptShare && arrivals.Sensors[p.A].Variance+arrivals.Sensors[p.B].Variance > num.Square(vagueCells*arrivals.Resolution)
 		lost := h.Bursts == nil && p.A == 0 && p.B < len(h.Members) && p.Coherence < keptShare*h.Members[p.B].Coherence
 		if h.Partial && (!p.Found || vague || lost || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
 			return false

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
 	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -117,7 +118,7 @@ func (c *covariance) strongestPaths() [][]path {
 			cross += complex(float64(w), 0) * complex128(c.matrix[a][0][k])
 			power, total = power+float64(w*real(c.matrix[a][a][k])), total+float64(w)
 		}
-		paths[a] = []path{{gain: num.Phasor(num.Cycles(cross)) * complex(math.Sqrt(max(power/total-1, leastSNR)), 0)}}
+		paths[a] = []path{{gain: dsp.Phasor(num.Cycles(cross)) * complex(math.Sqrt(max(power/total-1, leastSNR)), 0)}}
 	}
 	return paths
 }

@@ -95,10 +95,10 @@ func filtered(response func(freq float64) complex128) func([]complex64) {
 
 func TestFiltersAreNoFirstPath(t *testing.T) {
 	for name, response := range map[string]func(float64) complex128{
-		"ripple in the magnitude alone": func(freq float64) complex128 { return 1 + 0.25*num.Phasor(9*freq) + (0.25+0.06i)*num.Phasor(-9*freq) },
-		"ripple in half of the band":    func(freq float64) complex128 { return 1 + complex(0.2+0.2*math.Tanh(30*freq), 0)*num.Phasor(30*freq) },
+		"ripple in the magnitude alone": func(freq float64) complex128 { return 1 + 0.25*dsp.Phasor(9*freq) + (0.25+0.06i)*dsp.Phasor(-9*freq) },
+		"ripple in half of the band":    func(freq float64) complex128 { return 1 + complex(0.2+0.2*math.Tanh(30*freq), 0)*dsp.Phasor(30*freq) },
 		"ripple in a part of the band": func(freq float64) complex128 {
-			return 1 + complex(0.35+0.35*math.Sin(2*math.Pi*freq), 0)*num.Phasor(9*freq)
+			return 1 + complex(0.35+0.35*math.Sin(2*math.Pi*freq), 0)*dsp.Phasor(9*freq)
 		},
 	} {
 		s := stagetest.Scene{Band: wide, Sensors: stagetest.Sensors(100, 0, 0, 0)}

@@ -34,12 +34,6 @@ func Norm32(z complex64) float32 { return real(z)*real(z) + imag(z)*imag(z) }
 // Abs returns |z|. It is several times faster than cmplx.Abs, which guards against overflow.
 func Abs(z complex128) float64 { return math.Sqrt(Norm(z)) }
 
-// Phasor returns exp(2πi·cycles).
-func Phasor(cycles float64) complex128 {
-	sin, cos := math.Sincos(2 * math.Pi * cycles)
-	return complex(cos, sin)
-}
-
 // Cycles returns the angle of z in cycles.
 func Cycles(z complex128) float64 { return math.Atan2(imag(z), real(z)) / (2 * math.Pi) }
 

@@ -58,6 +58,17 @@ func (s *Scratch) Spare(n int) []complex64 { return complexShelf.lend(s, n) }
 // Reals lends n real values.
 func (s *Scratch) Reals(n int) []float32 { return realShelf.Lend(s, n) }
 
+// Rows lends up to six slices of n real values each, which are not zeroed.
+func (s *Scratch) Rows(count, n int) (rows [6][]float32) {
+	const line = 16 // values, so that every row is aligned for the kernels
+	stride := (n + line - 1) &^ (line - 1)
+	all := realShelf.lend(s, count*stride)
+	for i := range count {
+		rows[i] = all[i*stride:][:n:n]
+	}
+	return rows
+}
+
 // Release takes back all that was lent.
 func (s *Scratch) Release() {
 	for _, loans := range [2][]loan{s.first[:s.count], s.more} {

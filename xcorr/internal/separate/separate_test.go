@@ -60,7 +60,7 @@ func TestTonesOfFSKAreLinked(t *testing.T) {
 			if i%symbol == 0 {
 				tone = tones[random.IntN(len(tones))]
 			}
-			x[i] = complex64(10 * num.Phasor(phase))
+			x[i] = complex64(10 * dsp.Phasor(phase))
 		}
 		return x
 	}

@@ -40,6 +40,10 @@ func Lines(marked []bool, power []float32, looks float64, leakage []float64) int
 	var lines []int
 	for k, p := range power {
 		last := len(power) - 1
+		// The median of five is at least the least of any three, which rules out nearly all bins at once.
+		if at := k + nearSide; at+2 <= last && p <= threshold*power[at] && p <= threshold*power[at+1] && p <= threshold*power[at+2] {
+			continue
+		}
 		if lobe := p * lobeShare; lobe < power[max(k-2, 0)] && lobe < power[min(k+2, last)] || p < power[max(k-1, 0)] || p < power[min(k+1, last)] || p < rounding {
 			continue
 		}
