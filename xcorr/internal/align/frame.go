@@ -187,7 +187,7 @@ func (f *Frame) tunedHz(c *Channel) float64 {
 
 // heardHz returns the radio frequencies that a channel holds.
 func (f *Frame) heardHz(c *Channel) num.Interval {
-	heard := num.Around(f.tunedHz(c), c.Recording.RateHz)
+	heard := num.Around(f.tunedHz(c), cmp.Or(c.Recording.BandwidthHz, c.Recording.RateHz))
 	if c.Recording.Type.IsReal() {
 		heard.Lo = heard.Centre() // the lower half is only a mirror image
 	}

@@ -23,8 +23,6 @@ const (
 	// times the delay over the longest baseline.
 	longestEchoS  = 5e-3
 	echoBaselines = 2
-	// highestAudioRateHz is the fastest that sound cards and ultrasonic recorders sample.
-	highestAudioRateHz = 500e3
 )
 
 // Limits is what the user says of the signal and the receivers.
@@ -65,7 +63,7 @@ func (f *Frame) setLimits() {
 	f.EchoReach = max(longestEchoS*f.RateHz, echoBaselines*f.Reach)
 
 	carrierHz := cmp.Or(f.CentreHz, assumedCarrierHz)
-	sound := f.CentreHz == 0 && f.Channels[0].Recording.Type.IsReal() && f.RateHz <= highestAudioRateHz
+	sound := f.CentreHz == 0 && f.Channels[0].Recording.IsSound()
 	if sound {
 		carrierHz = f.RateHz / 2 // no mixer, so only the sample clock shifts its frequencies
 	}
