@@ -71,6 +71,12 @@ func (h Hypothesis) Enough(f *align.Frame) bool {
 	return !h.Provisional() && (h.Partial || h.Likelihood > sureLikelihood) && (len(h.Members) == len(f.Channels) || len(h.Members) >= fixSensors && len(h.Neighbours) > 0)
 }
 
+// promising reports whether every channel has the signal so well that it may prove Clear once its band and drift are known.
+func (h Hypothesis) promising(f *align.Frame) bool {
+	return len(h.Members) == len(f.Channels) && h.Likelihood > sureLikelihood &&
+		!slices.ContainsFunc(h.Members, func(m Member) bool { return !m.Clear && m.Coherence < ClearCoherence*ClearCoherence*keptPromise })
+}
+
 // Clear reports whether every channel has the signal, with most of its power.
 func (h Hypothesis) Clear(f *align.Frame) bool {
 	return len(h.Members) == len(f.Channels) && !slices.ContainsFunc(h.Members, func(m Member) bool { return !m.Clear })

@@ -17,6 +17,8 @@ const (
 	roughReach = 5
 	// shortestSnippet is the fewest samples that are compared.
 	shortestSnippet = 4 * refineBlocks
+	// A call of a kernel costs as much as callSamples.
+	callSamples = 256
 	// Rounding and leakage keep even the same samples under this square.
 	highestCoherence2 = 0.9999
 )
@@ -111,16 +113,28 @@ func (p pair) energies(snippet baseband.Span, lag int) (product, bunched float64
 	var temp pool.Scratch
 	defer temp.Release()
 	var energyA, energyB float64
-	work := temp.Spare(2048)
 	for _, part := range p.a.Open(snippet) {
+		b := p.b.Samples[part.Lo+lag : part.Hi+lag]
+		energyB += real(dsp.Dot(b, b))
+	}
+	work := temp.Spare(2048)
+	for _, part := range p.nonzero(snippet) {
 		for lo := part.Lo; lo < part.Hi; lo += len(work) {
 			n := min(len(work), part.Hi-lo)
-			a, b := p.a.Samples[lo:][:n], p.b.Samples[lo+lag:][:n]
-			dsp.Multiply(work[:n], a, b)
-			energyA, energyB, bunched = energyA+real(dsp.Dot(a, a)), energyB+real(dsp.Dot(b, b)), bunched+real(dsp.Dot(work[:n], work))
+			a := p.a.Samples[lo:][:n]
+			dsp.Multiply(work[:n], a, p.b.Samples[lo+lag:])
+			energyA, bunched = energyA+real(dsp.Dot(a, a)), bunched+real(dsp.Dot(work[:n], work))
 		}
 	}
 	return energyA * energyB, bunched
+}
+
+// nonzero returns parts of a span outside which a is zero: its gates, unless the zeros between them cost less.
+func (p pair) nonzero(span baseband.Span) []baseband.Span {
+	if parts := p.a.Open(span); len(parts) < 2 || len(parts)*callSamples < span.Hi-span.Lo {
+		return parts
+	}
+	return []baseband.Span{span}
 }
 
 // surface is a correlation by lag and by block of time.
@@ -135,13 +149,13 @@ func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
 	count, work := snippet.Hi-snippet.Lo, temp.Spare(2048)
 	edge := func(block int) int {
 		if at := block * count / refineBlocks; block < refineBlocks && count > 64*refineBlocks {
-			return snippet.Lo + at&^7 // whole vectors of the kernels
+			return snippet.Lo + at&^15 // whole vectors of the kernels
 		}
 		return snippet.Lo + block*count/refineBlocks
 	}
 	for block := range refineBlocks {
 		span := baseband.Span{Lo: edge(block), Hi: edge(block + 1)}
-		for _, part := range p.a.Open(span) {
+		for _, part := range p.nonzero(span) {
 			for lo := part.Lo; lo < part.Hi; lo += len(work) {
 				mixed := work[:min(len(work), part.Hi-lo)]
 				if freq == 0 {

@@ -87,7 +87,7 @@ func During(ctx context.Context, f *align.Frame, h Hypothesis, when num.Interval
 }
 
 // searchParts searches ever longer parts of the window, around the time when the reference
-// is loudest. The result has no members unless one of them is clear.
+// is loudest. The result has no members unless one of them is clear, or may prove to be.
 func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypothesis {
 	cells := float64(partCells)
 	if share := d.Receptions[0].Share * d.Receptions[len(d.Receptions)-1].Share; share > 0 {
@@ -100,7 +100,7 @@ func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypoth
 	o := newOverview(f, d, samples)
 	for ; 2*samples <= min(f.Longest(), mostSamples) && !o.recurs; samples *= partGrowth {
 		h := searchWithin(ctx, f, d, num.Around(o.loudest, float64(samples)), brief, 1)
-		if !h.Clear(f) {
+		if !h.Clear(f) && !(d.Blind && h.promising(f)) {
 			continue
 		}
 		if h.Partial = true; h.Bursts != nil || o.mostlyBursts {
@@ -141,7 +141,7 @@ func newOverview(f *align.Frame, d detect.Detection, samples int) (o overview) {
 	if first, end := num.Round(ridgeCells/s.Occupancy), len(s.Samples)/2; first < end {
 		lag, power := dsp.Peak(r[first:end])
 		// Between two samples a peak shows less, and the overlap shrinks with the lag.
-		least := repeatShare * roughShare * cmp.Or(heard.Share, clearCoherence) * (1 - float64(first+lag)/float64(len(s.Samples)))
+		least := repeatShare * roughShare * cmp.Or(heard.Share, ClearCoherence) * (1 - float64(first+lag)/float64(len(s.Samples)))
 		o.recurs = float64(power) > least*least*float64(num.Norm32(r[0]))
 	}
 	return o

@@ -16,11 +16,20 @@ const (
 	pulseCells   = 32
 )
 
-// Pulses searches for the pulses that one channel hears, if it hears nothing else. The
-// result has no members unless they are clear at every channel.
+// Pulses searches for the pulses that one channel hears, if it hears nothing else: first where geometry
+// puts them, if they are close together. The result has no members unless they are clear at every channel.
 func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
-	if d := detect.Pulses(f); d.Receptions != nil {
-		if h := searchWithin(ctx, f, d, Whole(f), Cheap, 1); h.Clear(f) && h.Likelihood > sureLikelihood {
+	d := detect.Pulses(f)
+	if d.Receptions == nil {
+		return Hypothesis{}
+	}
+	times := []num.Interval{Whole(f)}
+	// Bursts are found against the median power, so the part is mostly noise.
+	if near := baseband.Fit(int(min(max(d.Extent.Width()/sparseDuty, d.Extent.Width()+2*f.Reach), mostSamples))); 2*near <= f.Longest() {
+		times = []num.Interval{num.Around(d.Extent.Centre(), float64(near)), Whole(f)}
+	}
+	for _, when := range times {
+		if h := searchWithin(ctx, f, d, when, Cheap, 1); h.Clear(f) && h.Likelihood > sureLikelihood {
 			h.Partial = true
 			return h
 		}

@@ -26,6 +26,8 @@ const (
 	coherenceError = 3e-4
 	// A slip by one cell that is rarer than rareSlip is left out of sigma, which could not describe it.
 	rareSlip = 1e-3
+	// A part with ridgeLikelihood shows half of its coherence well above the noise.
+	ridgeLikelihood = 400
 	// mostClimbs bounds the steps along a ridge. One of under shortestClimb cells ends on the same peak.
 	mostClimbs    = 24
 	shortestClimb = 0.6
@@ -44,7 +46,7 @@ func (s *search) resolveCoupling() coupling {
 		return coupling{}
 	}
 	if s.frame.InTune { // the carriers settle it
-		if s.tuned.coherence > clearCoherence*s.best.coherence {
+		if s.tuned.coherence > ClearCoherence*s.best.coherence {
 			s.best = s.tuned
 			s.pin(slope)
 		}
@@ -78,7 +80,7 @@ func (s *search) findTop(slope float64) coupling {
 		return math.Abs(m.coherence-start.coherence) < levelShare*start.coherence+tunedSigmas*math.Sqrt(s.ownError(start))
 	}
 	if isLevel(s.along(start, slope, far)) && isLevel(s.along(start, slope, -far)) {
-		if s.tuned.coherence > clearCoherence*start.coherence {
+		if s.tuned.coherence > ClearCoherence*start.coherence {
 			s.best = s.tuned
 			s.pin(slope)
 		}
@@ -118,9 +120,23 @@ func (s *search) pin(slope float64) {
 }
 
 // beside returns how far the best match's carrier moves at ridgeCells on each side, and whether it holds there at all.
+// Any part of a ridge is one too, so a part that is just clear enough is tried first.
 func (s *search) beside() (moves [2]float64, holds bool) {
+	m := s.best
+	if share := ridgeLikelihood / m.likelihood(); share < 0.5 {
+		part := m
+		part.snippet = s.a.Loudest(m.snippet, max(int(share*float64(m.samples())), shortestSnippet))
+		part.cells = math.Inf(1) // noise may pass this test
+		if _, holds = s.besideMatch(part); !holds {
+			return moves, false
+		}
+	}
+	return s.besideMatch(m)
+}
+
+func (s *search) besideMatch(m match) (moves [2]float64, holds bool) {
 	const falseRidge = 1e-3 // on each side
-	m, step := s.best, num.Round(ridgeCells*s.width())
+	step := num.Round(ridgeCells * s.width())
 	lag := num.Round(m.lag)
 	energy, _ := s.energies(m.snippet, lag)
 	least := energy * max(num.Square(m.coherence/2), num.Threshold(float64(m.samples()), falseRidge)/m.cells)

@@ -21,8 +21,8 @@ const (
 	productCells = 16384
 	// A peak of a search is looked into if noise has one as high with less than this probability.
 	worthTrying = 0.02
-	// A match with clearCoherence of what the spectra promise has half of the signal's power, so no other has more.
-	clearCoherence = 0.7
+	// A match with ClearCoherence of what the spectra promise has half of the signal's power, so no other has more.
+	ClearCoherence = 0.7
 	// Between the samples of lag and carrier, a peak shows at least roughShare of its coherence, mostly.
 	roughShare = 0.75
 	// A match with keptPromise of what the spectra promise has lost nothing to drift or wander.
@@ -109,7 +109,7 @@ func (s *search) plain(memory *pool.Scratch) *search {
 
 // clear reports whether the best match has most of the signal's power.
 func (s *search) clear() bool {
-	return s.best.coherence > clearCoherence || s.promised > 0 && s.best.coherence > clearCoherence*s.promised
+	return s.best.coherence > ClearCoherence || s.promised > 0 && s.best.coherence > ClearCoherence*s.promised
 }
 
 // settled reports whether it also holds over all of the overlap. A preamble alone can match at a wrong lag.
@@ -204,7 +204,7 @@ func (s *search) try(lag int, seen baseband.Span) {
 			best = m
 		}
 		// A shorter snippet has fewer cells, so it can win only by a far higher coherence.
-		if best.coherence > max(clearCoherence, keptPromise*s.promised)*roughShare || float64(s.open(m.snippet)) < 2*firstSnippetCells*s.width() {
+		if best.coherence > max(ClearCoherence, keptPromise*s.promised)*roughShare || float64(s.open(m.snippet)) < 2*firstSnippetCells*s.width() {
 			break
 		}
 	}
@@ -226,7 +226,7 @@ func (s *search) rough(snippet baseband.Span, lag int) (m match) {
 	m = match{lag: float64(lag), snippet: snippet, cells: energy / bunched / s.cell()}
 	for _, reach := range [2]float64{min(nearCycles/float64(m.samples()), s.carrierReach()), s.carrierReach()} {
 		freq, power := s.tone(snippet, lag, reach)
-		if m.freq, m.coherence = freq, math.Sqrt(power/energy); m.coherence > clearCoherence*roughShare || reach == s.carrierReach() {
+		if m.freq, m.coherence = freq, math.Sqrt(power/energy); m.coherence > ClearCoherence*roughShare || reach == s.carrierReach() {
 			break
 		}
 	}

@@ -81,7 +81,7 @@ func (s *search) sides() (a, b baseband.Span) {
 func (s *search) period(peaks []peak) float64 {
 	const sigmas = 3
 	m := s.best
-	least := max(repeatShare-sigmas/math.Sqrt(m.likelihood()), clearCoherence)
+	least := max(repeatShare-sigmas/math.Sqrt(m.likelihood()), ClearCoherence)
 	looked := 0
 	for _, p := range peaks {
 		if p.gain < least*repeatShare {
@@ -96,7 +96,7 @@ func (s *search) period(peaks []peak) float64 {
 		// An exact repeat has the signal's whole share of the power at each sensor. The spectra
 		// promise √(share at a · share at b), and the match shows that it is at least its coherence.
 		own := s.reference.repeatAt(num.Round(math.Abs(p.distance)))
-		if own.match().coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(s.reference.ungated).coherence, clearCoherence*s.share)) {
+		if own.match().coherence*autocorrelation(s.b, baseband.Span{Hi: len(s.b.Samples)}, p.distance).coherence > num.Square(max(least*repeatShare*s.ungated(s.reference.ungated).coherence, ClearCoherence*s.share)) {
 			if period := own.exact(); period > 0 {
 				return period
 			}
@@ -122,7 +122,7 @@ func exactPeriod(s *baseband.Signal, first match) float64 {
 	for multiple := 1.0; multiple < most; {
 		multiple = min(growth*multiple, most)
 		m := autocorrelation(s, baseband.Span{Hi: len(s.Samples)}, multiple*period)
-		if m.coherence < clearCoherence*first.coherence {
+		if m.coherence < ClearCoherence*first.coherence {
 			if multiple <= growth {
 				return 0
 			}

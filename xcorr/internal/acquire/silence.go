@@ -23,8 +23,14 @@ func Silent(ctx context.Context, f *align.Frame, d detect.Detection) bool {
 	if f.BandGiven || bursting(f) > 1 {
 		return false
 	}
-	if hints(f, d, baseband.Circular, mostReferences) || !f.InTune && hints(f, d, baseband.CircularProduct, 1) {
-		return false
+	times := []num.Interval{Whole(f)}
+	if f.Longest() > overviewSamples { // a strong signal that fills the band shows in a part of a long window
+		times = []num.Interval{num.Around(f.Shared().Centre(), overviewSamples/2), Whole(f)}
+	}
+	for _, when := range times {
+		if hints(f, d, when, baseband.Circular, mostReferences) || !f.InTune && hints(f, d, when, baseband.CircularProduct, 1) {
+			return false
+		}
 	}
 	// A faint signal that is off tune shows in neither.
 	part := num.Around(f.Shared().Centre(), float64(baseband.Fit(int(min(max(blindCells/2, 4*f.Reach), mostSamples)))))
@@ -44,15 +50,15 @@ func bursting(f *align.Frame) (count int) {
 }
 
 // hints reports whether one of the first so many receptions has a peak with any other.
-func hints(f *align.Frame, d detect.Detection, transform func([]complex64, *align.Channel, baseband.Cut), references int) bool {
+func hints(f *align.Frame, d detect.Detection, when num.Interval, transform func([]complex64, *align.Channel, baseband.Cut), references int) bool {
 	var memory pool.Scratch
 	defer memory.Release()
-	size, count := num.CeilPow2(int(Whole(f).Width())), len(d.Receptions)
+	size, count := num.CeilPow2(num.Round(when.Width())), len(d.Receptions)
 	spectra, found := make([][]complex64, count), make([]bool, count)
 	for i := range spectra {
 		spectra[i] = memory.Spare(size)
 	}
-	f.Workers.Each(count, func(i int) { transform(spectra[i], d.Receptions[i].Channel, Cut(f, d.Band, d.Receptions[i], Whole(f))) })
+	f.Workers.Each(count, func(i int) { transform(spectra[i], d.Receptions[i].Channel, Cut(f, d.Band, d.Receptions[i], when)) })
 	f.Workers.Each(count, func(b int) {
 		var temp pool.Scratch
 		defer temp.Release()

@@ -1,6 +1,9 @@
 package baseband
 
 import (
+	"slices"
+	"sort"
+
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
@@ -98,10 +101,12 @@ func (s *Signal) Open(span Span) (parts []Span) {
 	if s.Gates == nil {
 		return []Span{span}
 	}
-	for _, gate := range s.Gates {
-		if part := (Span{max(gate.Lo, span.Lo), min(gate.Hi, span.Hi)}); part.Lo < part.Hi {
-			parts = append(parts, part)
-		}
+	first := sort.Search(len(s.Gates), func(i int) bool { return s.Gates[i].Hi > span.Lo })
+	end := sort.Search(len(s.Gates), func(i int) bool { return s.Gates[i].Lo >= span.Hi })
+	if first >= end || span.Lo >= span.Hi {
+		return nil
 	}
+	parts = slices.Clone(s.Gates[first:end])
+	parts[0].Lo, parts[len(parts)-1].Hi = max(parts[0].Lo, span.Lo), min(parts[len(parts)-1].Hi, span.Hi)
 	return parts
 }

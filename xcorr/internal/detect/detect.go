@@ -45,6 +45,7 @@ type Detection struct {
 	Receptions []Reception    // the clearest first
 	Blind      bool           // it is the whole band, for a signal that the spectra do not show
 	Pulsed     bool           // only the first reception's bursts count
+	Extent     num.Interval   // of a Pulsed detection: from its first pulse to its last
 	When       num.Interval   // if not empty, only this time of the first reception counts
 }
 

@@ -147,15 +147,14 @@ func (e Evidence) rivals(f *align.Frame, sensors []Sensor) [][]float64 {
 func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
 	// With less, a short search may have missed a far higher peak. Nor has it looked into echoes.
 	const leastCoherence = 0.4
-	// A clear signal is timed far better than this, unless the search chose a wrong peak.
-	const vagueCells = 0.15
 	// A match that holds only in the part that was searched keeps under keptShare of its coherence.
 	// Bursts lose as much to the noise around them.
 	const keptShare = 0.7
 	for _, p := range arrivals.Pairs {
-		vague := p.Coherence < keptShare && arrivals.Sensors[p.A].Variance+arrivals.Sensors[p.B].Variance > num.Square(vagueCells*arrivals.Resolution)
 		lost := h.Bursts == nil && p.A == 0 && p.B < len(h.Members) && p.Coherence < keptShare*h.Members[p.B].Coherence
-		if h.Partial && (!p.Found || vague || lost || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
+		// A part that was not clear must prove so now that its band and its drift are known.
+		faint := !h.Short && p.A == 0 && p.B < len(h.Members) && !h.Members[p.B].Clear && p.Coherence < acquire.ClearCoherence
+		if h.Partial && (!p.Found || lost || faint || !throughout(p)) || h.Short && (p.Rippled || p.Coherence < leastCoherence || findBreak(p) != nil) {
 			return false
 		}
 	}

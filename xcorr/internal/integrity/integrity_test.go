@@ -260,9 +260,19 @@ func TestHopsUnderEchoesAreNoLostSample(t *testing.T) {
 	}
 }
 
+func TestPartThatWasNotClearMustProveSo(t *testing.T) {
+	for snr, want := range map[float64]bool{1: false, 9: true} { // coherences of 0.5 and 0.9
+		_, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(snr, 0, 0)})
+		e.Hypothesis.Partial, e.Hypothesis.Members[1].Clear, e.Hypothesis.Members[1].Coherence = true, false, 0.5
+		if integrity.Conclusive(e.Hypothesis, e.Arrivals) != want {
+			t.Errorf("at an SNR of %g, conclusive is not %v", snr, want)
+		}
+	}
+}
+
 func TestPartThatMatchesFarBetterThanTheWholeIsNotConclusive(t *testing.T) {
 	_, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(1, 0, 0)}) // a coherence of 0.5
-	e.Hypothesis.Partial = true
+	e.Hypothesis.Partial, e.Hypothesis.Members[1].Clear = true, true
 	for coherence, want := range map[float64]bool{0.55: true, 0.9: false} {
 		if e.Hypothesis.Members[1].Coherence = coherence; integrity.Conclusive(e.Hypothesis, e.Arrivals) != want {
 			t.Errorf("after a match of %g, conclusive is not %v", coherence, want)

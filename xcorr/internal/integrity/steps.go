@@ -21,6 +21,8 @@ const (
 	// A correlation has ended if it has under deadShare of its height, more than a sidelobe has, and goes on if it has over liveShare.
 	deadShare = 0.4
 	liveShare = 0.6
+	// Past the inflection of its peak, at 0.42 of the height, a slice shows no lag. A fall to endedShare is therefore looked into.
+	endedShare = 0.5
 	// With loudCoherence most of the power is signal, so steady power shows that it is still there.
 	loudCoherence = 0.55
 	evenRatio     = 1.2
@@ -97,7 +99,7 @@ func findGap(p gcc.Pair) (best *step) {
 		}
 		// Had another signal begun, the power would hardly be the same.
 		rise, fall := max(off.power[0]/on.power[0], off.power[1]/on.power[1]), max(on.power[0]/off.power[0], on.power[1]/off.power[1])
-		ended := math.Abs(off.coherence) <= deadShare*on.coherence+off.noise && on.coherence-off.coherence >= sigmas*math.Hypot(on.noise, off.noise)
+		ended := math.Abs(off.coherence) <= endedShare*on.coherence+off.noise && on.coherence-off.coherence >= sigmas*math.Hypot(on.noise, off.noise)
 		if len(dead) <= longest || rise > steadyRatio || !ended || !loud(off.power) {
 			continue
 		}

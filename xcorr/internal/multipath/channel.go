@@ -101,23 +101,32 @@ func (m *channels) residual() float64 {
 }
 
 // slopes sets the gradient of J by one sensor's response, and its curvature, in each bin.
-// It returns the total curvature.
+// It returns the total curvature. For the beam's power s = hᴴRh/hᴴh they are
+//
+//	weight/hᴴh · (Rh - s·h)   and   weight/hᴴh · max(s-1, s/2) · (1 - |h|²/hᴴh)
 func (m *channels) slopes(gradient []complex64, curvature []float32, a int) (total float64) {
+	var temp pool.Scratch
+	defer temp.Release()
 	m.formBeam()
-	weights, sum := m.c.weights, float32(0)
-	hs, rhs, norms, powers := m.h[a][:len(weights)], m.rh[a][:len(weights)], m.norms[:len(weights)], m.powers[:len(weights)]
-	for k, w := range weights {
-		h, rh, inverse := hs[k], rhs[k], 1/norms[k]
-		signal, w := real(powers[k])*inverse, w*inverse
-		gradient[k] = complex(w*(real(rh)-real(h)*signal), w*(imag(rh)-imag(h)*signal))
-		excess := signal - 1
-		if signal < 2 {
-			excess = signal / 2
-		}
-		curvature[k] = w * excess * (1 - num.Norm32(h)*inverse)
-		sum += curvature[k]
-	}
-	return float64(sum)
+	rows := temp.Rows(3, len(curvature))
+	signal, weight, others := rows[0], rows[1], rows[2]
+	dsp.Split(signal, others, m.powers)
+	dsp.DivideReals(signal, signal, m.norms)
+	dsp.DivideReals(weight, m.c.weights, m.norms)
+	dsp.MultiplyReal(gradient, m.h[a], signal)
+	dsp.AddScaled(gradient, m.rh[a], -1)
+	dsp.Affine(others, weight, -1, 0, -math.MaxFloat32)
+	dsp.MultiplyReal(gradient, gradient, others)
+
+	dsp.Power(others, m.h[a])
+	dsp.DivideReals(others, others, m.norms)
+	dsp.Affine(others, others, -1, 1, 0)
+	dsp.Affine(curvature, signal, 0.5, -1, 0)
+	dsp.AddScaledReal(curvature, signal, 0.5)
+	dsp.MultiplyReals(others, others, weight)
+	total = dsp.DotReal(curvature, others)
+	dsp.MultiplyReals(curvature, curvature, others)
+	return total
 }
 
 // improve takes a Gauss-Newton step for one sensor's paths, and returns its size, in cells or in shares of the gain.

@@ -17,7 +17,7 @@ import (
 type covariance struct {
 	members    []int // of the CSD
 	grid       spectrum.Grid
-	usable     []bool
+	usable     []bool // by bin of the band; those of the grid beyond it are empty, and only fill the last vector
 	weights    []float32
 	matrix     [][][]complex64 // [a][b] is the mean of A·conj(B)
 	traces     []float32
@@ -30,9 +30,11 @@ type covariance struct {
 
 func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, period float64) *covariance {
 	lo, hi := csd.Grid.Indices(arrivals.Band)
+	const vector = 32 // of dsp.Mix
+	bins := (hi - lo + vector - 1) &^ (vector - 1)
 	c := &covariance{
-		grid:   spectrum.Grid{Size: csd.Grid.Size, First: csd.Grid.First + lo, Bins: hi - lo},
-		usable: arrivals.Usable[lo:hi], weights: make([]float32, hi-lo), resolution: arrivals.Resolution, reach: float64(csd.Grid.Size) / 4,
+		grid:   spectrum.Grid{Size: csd.Grid.Size, First: csd.Grid.First + lo, Bins: bins},
+		usable: arrivals.Usable[lo:hi], weights: memory.Reals(bins), resolution: arrivals.Resolution, reach: float64(csd.Grid.Size) / 4,
 	}
 	if period > 0 {
 		c.reach = min(c.reach, period/2)
@@ -64,10 +66,10 @@ func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, per
 			if sensor.Wander != nil {
 				phases[b] += sensor.Wander[i]
 			}
-			dsp.MultiplyReal(work, c.ones, csd.Power(i, m)[lo:hi])
+			dsp.MultiplyReal(work[:hi-lo], c.ones, csd.Power(i, m)[lo:hi])
 			dsp.AddScaled(c.matrix[b][b], work, complex(weight, 0))
 			for a, other := range c.members[:b] {
-				c.grid.Advance(work, csd.Cross(i, other, m)[lo:hi], lags[a]-lags[b], phases[b]-phases[a])
+				c.grid.Advance(work[:hi-lo], csd.Cross(i, other, m)[lo:hi], lags[a]-lags[b], phases[b]-phases[a])
 				dsp.AddScaled(c.matrix[a][b], work, complex(weight, 0))
 			}
 		}
@@ -86,9 +88,9 @@ func (c *covariance) scaleToNoise(arrivals gcc.Arrivals) {
 	gains := make([]float64, len(c.members))
 	for a, m := range c.members {
 		var power, count float64
-		for k, p := range c.matrix[a][a] {
-			if c.usable[k] {
-				power, count = power+float64(real(p)), count+1
+		for k, usable := range c.usable {
+			if usable {
+				power, count = power+float64(real(c.matrix[a][a][k])), count+1
 			}
 		}
 		gains[a] = math.Sqrt((1 + 1/arrivals.Sensors[m].NoiseRatio) * count / power)

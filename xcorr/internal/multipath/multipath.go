@@ -27,8 +27,9 @@ const (
 	leftShare = 0.25
 	// A flat band has sidelobes of 0.22. With more than highestSidelobe, paths cannot be told apart.
 	highestSidelobe = 0.35
-	// A fit is rough after roughSweeps, and final at a step of finalStep.
+	// A fit is rough after roughSweeps or a step of roughStep, and final at a step of finalStep.
 	roughSweeps = 4
+	roughStep   = 0.02
 	finalSweeps = 30
 	finalStep   = 1e-4
 )
@@ -146,13 +147,13 @@ func (m *channels) addPaths() [][]path {
 		var trials pool.Scratch
 		best, least := current, current.residual()
 		for _, next := range candidates[:min(len(candidates), 2)] {
-			if next.gain < candidates[0].gain/2 {
+			if mirror := math.Abs(next.path.lag+candidates[0].path.lag) < m.c.resolution; next != candidates[0] && (!mirror || next.gain < candidates[0].gain/2) {
 				break
 			}
 			paths := slices.Clone(current.paths)
 			paths[next.sensor] = append(slices.Clone(paths[next.sensor]), next.path)
 			trial := newChannels(&trials, m.c, paths)
-			if trial.converge(next.sensor, roughSweeps, 10*finalStep) && trial.prune() && trial.residual() < least {
+			if trial.converge(next.sensor, roughSweeps, roughStep) && trial.prune() && trial.residual() < least {
 				best, least = trial, trial.residual()
 			}
 		}

@@ -3,6 +3,7 @@ package multipath
 import (
 	"math"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
@@ -27,9 +28,10 @@ func (c *covariance) rivals(a, b int) (lags []float64) {
 	bins := c.grid.Bins
 	cross, squared, powers, work := temp.Complexes(bins), temp.Complexes(bins), temp.Complexes(bins), temp.Complexes(bins)
 	hann := temp.Spare(bins)
-	c.delay(hann, float64(c.grid.Size)/float64(bins))
+	c.delay(hann, float64(c.grid.Size)/float64(len(c.usable)))
+	dsp.Scale(hann, hann, complex64(dsp.Phasor(-float64(bins-len(c.usable))/float64(2*len(c.usable)))))
 	var noise, sumSquared, sumPowers float64
-	for k, z := range c.matrix[a][b] {
+	for k, z := range c.matrix[a][b][:len(c.usable)] {
 		if c.usable[k] {
 			w := (1 + real(hann[k])) / 2
 			product := real(c.matrix[a][a][k]) * real(c.matrix[b][b][k])
