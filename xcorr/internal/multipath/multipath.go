@@ -147,7 +147,7 @@ func (m *channels) addPaths() [][]path {
 		var trials pool.Scratch
 		best, least := current, current.residual()
 		for _, next := range candidates[:min(len(candidates), 2)] {
-			if mirror := math.Abs(next.path.lag+candidates[0].path.lag) < m.c.resolution; next != candidates[0] && (!mirror || next.gain < candidates[0].gain/2) {
+			if mirror := len(m.paths) == 2 || math.Abs(math.Abs(next.path.lag)-math.Abs(candidates[0].path.lag)) < m.c.resolution; next != candidates[0] && (!mirror || next.gain < candidates[0].gain/2) {
 				break
 			}
 			paths := slices.Clone(current.paths)
