@@ -11,14 +11,14 @@ import (
 	"github.com/hyperfix/hyperfix/tdoa"
 )
 
-func readFile(ctx context.Context, path string, items chan<- item) (err error) {
+func readFile(ctx context.Context, path string, network *tdoa.Network, items chan<- item) (err error) {
 	name, file, err := cli.Open(ctx, path)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
 	reader := tdoa.NewReader(name, decompressed(file))
-	reader.Warn = func(message string) { cli.Warnf("%s", message) }
+	reader.Network, reader.Warn = network, func(message string) { cli.Warnf("%s", message) }
 	for ctx.Err() == nil {
 		m, err := reader.Read()
 		if errors.Is(err, io.EOF) {

@@ -94,21 +94,21 @@ func openInput(ctx context.Context, s settings, paths []string) (*input, error) 
 	in.items = items
 	go func() {
 		defer close(items)
-		if err := in.read(ctx, files, items); err != nil {
+		if err := in.read(ctx, files, s.Network, items); err != nil {
 			items <- item{err: err}
 		}
 	}()
 	return in, nil
 }
 
-func (in *input) read(ctx context.Context, files []string, items chan<- item) (err error) {
+func (in *input) read(ctx context.Context, files []string, network *tdoa.Network, items chan<- item) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("internal error while reading: %v", cause)
 		}
 	}()
 	for _, path := range files {
-		if err := readFile(ctx, path, items); err != nil {
+		if err := readFile(ctx, path, network, items); err != nil {
 			return err
 		}
 	}

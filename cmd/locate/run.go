@@ -7,7 +7,6 @@ import (
 
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/locate"
-	"github.com/hyperfix/hyperfix/tdoa"
 )
 
 func run(ctx context.Context, s settings, paths []string) (err error) {
@@ -18,7 +17,7 @@ func run(ctx context.Context, s settings, paths []string) (err error) {
 		paths = []string{"-"}
 	}
 	if s.network != "" {
-		if s.Network, err = tdoa.LoadNetwork(s.network); err != nil {
+		if s.Network, err = cli.LoadNetwork(s.network); err != nil {
 			return err
 		}
 	}

@@ -37,7 +37,7 @@ func TestEmptyAndForeignInput(t *testing.T) {
 		"bin/xcorr < fixtures/network.csv":                          "text",
 		"tar cf - fixtures/network.csv | bin/xcorr":                 "SigMF",
 		"bin/capture --scene fixtures/no-attack.toml | bin/locate":  "through xcorr",
-		"bin/locate fixtures/network.csv":                           "fixtures/network.csv: no header row",
+		"bin/locate fixtures/network.csv":                           "fixtures/network.csv: line 1: the header has no column toa_s",
 		"bin/locate absent.jsonl":                                   "absent.jsonl",
 		"bin/capture --scene fixtures/network.csv":                  "fixtures/network.csv",
 		"bin/xcorr --network absent.toml < /dev/null":               "absent.toml",

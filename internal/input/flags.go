@@ -100,7 +100,7 @@ func (f *Flags) Network() (*tdoa.Network, error) {
 		return f.network, nil
 	}
 	var err error
-	f.network, err = tdoa.LoadNetwork(f.NetworkPath)
+	f.network, err = cli.LoadNetwork(f.NetworkPath)
 	return f.network, err
 }
 
