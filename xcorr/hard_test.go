@@ -32,6 +32,11 @@ func TestScenesThatNeedOneRule(t *testing.T) {
 			sensors: 3, window: "1s", signal: `kind = "lora", spreading_factor = 12, snr_db = 25`,
 			receivers: []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = 9.3`, `sensors = ["S1"], clock_offset = 0.7`}, seed: 54,
 		}},
+		{"a preamble matches in tune some symbols off", 1e-04, 1.6e-05, scene{
+			sensors: 3, window: "1s", signal: `kind = "lora", spreading_factor = 12, snr_db = 35`, seed: 40,
+			transmitter: "fading = {delays = [0, 1.6e-05], powers_db = [0, -2], doppler = 0.5}",
+			receivers:   []string{`rate = "250k"`, `sensors = ["S2"], carrier_ppm = -2.1`},
+		}},
 		{"a louder echo is beyond the part that is searched", 2e-08, 0, scene{
 			sensors: 2, signal: `snr_db = 5`, transmitter: `echo = [{sensors = ["S1"], delay = 0.0004, gain_db = 9}]`, seed: 16,
 		}},

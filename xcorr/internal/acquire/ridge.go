@@ -45,6 +45,10 @@ func (s *search) resolveCoupling() coupling {
 	if slope == 0 {
 		return coupling{}
 	}
+	// Coherences compare only over the same samples. A far lag may keep just a preamble, which matches at every symbol.
+	if shared := s.overlap(s.best.snippet, num.Round(s.tuned.lag)); 2*(shared.Hi-shared.Lo) < s.best.samples() {
+		s.tuned = match{}
+	}
 	if s.frame.InTune { // the carriers settle it
 		if s.tuned.coherence > ClearCoherence*s.best.coherence {
 			s.best = s.tuned
