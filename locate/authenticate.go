@@ -60,7 +60,7 @@ func screenFreshness(w *obs.Window, m *tdoa.Measurement, opts *Options) (unfresh
 	return false
 }
 
-const freshRemedy = "start the sensors first, as xcorr --ready ensures, or vouch for them with --assume-fresh"
+const freshRemedy = "start the sensors first, as xcorr --ready ensures, or give --assume-fresh if you know that they were listening"
 
 // qualify lowers the trust of a fix for what its calibration, which may be nil,
 // leaves open, and says why.
@@ -89,8 +89,8 @@ func qualifyByResponses(fix *Fix, r *countedRound, opts *Options) {
 	}
 	if source, share := r.round.Unheard(); share > limit {
 		fix.Trust = TrustLow
-		fix.warnGravely("%.0f%% of the responses of %s were measured by no pair, which leaves an attacker fewer to jam: "+
-			"check what calsource emit refused, the link to it, and noise_dbfs", 100*share, source)
+		fix.warnGravely("%.0f%% of the responses of %s were measured by no pair of sensors, so an attacker needs to jam fewer of the rest: "+
+			"check whether calsource emit refused or missed challenges, and whether noise_dbfs shows jamming", 100*share, source)
 	}
 	var moved []string
 	for _, link := range r.count(opts).Links {
@@ -99,7 +99,7 @@ func qualifyByResponses(fix *Fix, r *countedRound, opts *Options) {
 		}
 	}
 	if moved != nil {
-		fix.warnGravely("a stretch of the calibration round disagrees with the rest at %s, so neither was believed: "+
-			"a clock was moved during the round, or that stretch was jammed and replayed", listed(moved))
+		fix.warnGravely("one part of the calibration round disagrees with the rest at %s, so neither was used: "+
+			"a clock was moved during the round, or that part was jammed and replayed", listed(moved))
 	}
 }

@@ -124,12 +124,12 @@ func (c *calibration) qualify(fix *Fix, opts *Options) {
 		return
 	}
 	if math.Abs(c.slowness) > notableSlowness {
-		fix.Warnings = append(fix.Warnings, fmt.Sprintf("the calibration sources show a speed of %.4g m/s, which was used in place of %.4g: check --speed, and the positions",
+		fix.Warnings = append(fix.Warnings, fmt.Sprintf("the calibration sources show a speed of %.4g m/s, which was used in place of %.4g m/s: check --speed and the positions",
 			c.options(opts).SpeedMPerS, opts.SpeedMPerS))
 	}
 	if c.presumed != nil {
 		fix.Trust = TrustUnverified
-		fix.Warnings = append(fix.Warnings, fmt.Sprintf("no known source has reached %s within --max-age, and the fix rests on their keeping time as the other clocks do", listed(c.presumed)))
+		fix.Warnings = append(fix.Warnings, fmt.Sprintf("no known source has reached %s within --max-age, so the fix assumes that the clocks there still agree with the others", listed(c.presumed)))
 		for i := range fix.Clocks {
 			if clock := &fix.Clocks[i]; slices.Contains(c.presumed, clock.ID) {
 				*clock = Clock{ID: clock.ID, Reason: "no known source has reached it lately"}

@@ -31,11 +31,11 @@ func TestGravestWarning(t *testing.T) {
 	gravest := func(m tdoa.Measurement) (string, Severity) {
 		fix := lastFix(t, Options{Detail: true}, m)
 		i, severity := fix.GravestWarning()
-		wantWords(t, fix, "no height was given", "no redundancy")
+		wantWords(t, fix, "no height was given", "only just enough sensors")
 		return fix.Warnings[i], severity
 	}
 	m := w.target(paperTarget)
-	if text, severity := gravest(m); !strings.HasPrefix(text, "no redundancy") || severity != SeverityCaution {
+	if text, severity := gravest(m); !strings.Contains(text, "only just enough sensors") || severity != SeverityCaution {
 		t.Errorf("the gravest is %q, at %d", text, severity)
 	}
 	m.Sensors[0].Warnings, m.Sensors[2].Timing = []string{"it clips"}, tdoa.TimingHost

@@ -16,13 +16,13 @@ import (
 func whyUnmeasured(t *target) string {
 	w, dim := t.window, t.opts.Dim
 	known := t.independent(func(d *delay) bool { return d.measured && !d.ambiguous })
-	reason := fmt.Sprintf("a fix needs %d independent delays, and this window has %d", dim, min(known, dim-1))
+	reason := fmt.Sprintf("a fix needs delays from %d independent pairs of sensors, and this window has %d", dim, min(known, dim-1))
 	if len(w.Sensors) <= dim {
 		return fmt.Sprintf("%s: use at least %d sensors", reason, dim+1)
 	}
 	for i, d := range t.delays {
 		if d.ambiguous && d.trust > 0 {
-			return fmt.Sprintf("%s: pair %s is ambiguous, and geometry does not single out one of its delays: record a signal that does not repeat, or pick one transmitter with xcorr --band",
+			return fmt.Sprintf("%s: pair %s is ambiguous, and the distance between its sensors does not show which correlation peak is right: record a signal that does not repeat, or pick one transmitter with xcorr --band",
 				reason, w.PairName(&w.Pairs[i]))
 		}
 	}
@@ -41,18 +41,18 @@ func whyDistrusted(t *target) (Status, string) {
 		}
 	}
 	if !t.enough(func(d *delay) bool { return d.tested }) {
-		reason := fmt.Sprintf("the latest calibration does not vouch for %s, which leaves too few clocks", listed(unknown))
+		reason := fmt.Sprintf("the latest calibration could not check %s, which leaves too few sensors", listed(unknown))
 		if failure := t.calibration.before.round.Failure; failure != "" {
 			reason += " (" + failure + ")"
 		}
 		return StatusNoFix, reason + ": check that the calibration source is on the air and not jammed, and calibrate again"
 	}
 	if t.method == Correct || !t.enough(func(d *delay) bool { return d.tested && d.offsetS != 0 }) {
-		return StatusCorrupt, fmt.Sprintf("no majority of the calibration responses issued agree at %s: they are being jammed or replayed, "+
-			"or are too weak; calibrate again, and give --clock-sigma if the clocks jitter honestly", listed(unknown))
+		return StatusCorrupt, fmt.Sprintf("no majority of the calibration responses agree at %s, so they are jammed, replayed "+
+			"or too weak: calibrate again, and give --clock-sigma if the clocks normally jitter", listed(unknown))
 	}
-	return StatusCorrupt, fmt.Sprintf("too few clocks agree: a fix needs %d independent pairs in step, and calibration found %d%s; "+
-		"--method correct subtracts the measured offsets, and --clock-sigma allows for honest clock error", t.opts.Dim, t.independent(trusted), closestDistrusted(t))
+	return StatusCorrupt, fmt.Sprintf("too few clocks agree: a fix needs %d independent pairs of sensors whose clocks agree, and the calibration found %d.%s "+
+		"Try --method correct, which subtracts the measured offsets, or give the clocks' normal error with --clock-sigma", t.opts.Dim, t.independent(trusted), closestDistrusted(t))
 }
 
 // closestDistrusted describes the failed pair that came nearest to passing, if any.
@@ -61,7 +61,8 @@ func closestDistrusted(t *target) (text string) {
 	for i, d := range t.delays {
 		p := &t.window.Pairs[i]
 		if f, _ := t.finding(p); d.tested && d.trust == 0 && f.variance > 0 && f.z() < closest {
-			closest, text = f.z(), fmt.Sprintf(" (the closest of the others, %s, are %s apart)", t.window.PairName(p), tdoa.FormatDuration(math.Abs(f.errorS)))
+			closest, text = f.z(), fmt.Sprintf(" Of the clocks that disagree, the closest are %s and %s, which are %s apart.",
+				t.window.Sensors[p.A].Site.ID, t.window.Sensors[p.B].Site.ID, tdoa.FormatDuration(math.Abs(f.errorS)))
 		}
 	}
 	return text
@@ -70,15 +71,15 @@ func closestDistrusted(t *target) (text string) {
 func whyDegenerate(t *target, p *solve.Problem) string {
 	for i := range p.Equations {
 		if e := &p.Equations[i]; p.SharesSite(e) {
-			return fmt.Sprintf("degenerate geometry: %s and %s stand too close together to count as two sites, which leaves too few: move one, or add a sensor",
+			return fmt.Sprintf("%s and %s stand too close together to count as two sites, so there are too few sites: move one, or add a sensor",
 				t.window.Sensors[e.A].Site.ID, t.window.Sensors[e.B].Site.ID)
 		}
 	}
-	return "too few pairs are left after those that contradict the others: check the correlation peaks with xcorr --plot"
+	return "some pairs contradict the others, and too few are left without them: check the correlation peaks with xcorr --plot"
 }
 
 func whyContested(t *target) string {
-	return "some pairs have rival peaks, as from echoes or a second transmitter, and too few others are left to check each other: " + t.window.Failure
+	return "some pairs have several correlation peaks, from echoes or a second transmitter, and the other pairs are too few to check each other: " + t.window.Failure
 }
 
 func whyOutOfRange(t *target, r *region.Region) string {
@@ -88,7 +89,7 @@ func whyOutOfRange(t *target, r *region.Region) string {
 	if r.Bearing == nil {
 		return "no position fits: check the sensors' positions and --speed, or calibrate their clocks"
 	}
-	return fmt.Sprintf("the delays give a direction but no distance: the transmitter is far outside the network, on a bearing of %.0f° from north, or a clock is wrong: add a sensor on that side",
+	return fmt.Sprintf("the delays give a direction but no distance. Either a clock is wrong, or the transmitter is far outside the network, on a bearing of %.0f° from north: add a sensor on that side",
 		compassDeg(r.Bearing.Rad))
 }
 
@@ -98,7 +99,7 @@ func impossibleDelay(t *target) (text string) {
 	for i := range t.delays {
 		p, d := &t.window.Pairs[i], &t.delays[i]
 		if excessS := math.Abs(d.seconds) - t.limitS(p); usable(d) && excessS > worstS {
-			worstS, text = excessS, fmt.Sprintf("pair %s has a delay of %s, but its sensors are only %s apart: check their positions and --speed, or calibrate their clocks",
+			worstS, text = excessS, fmt.Sprintf("pair %s has a delay of %s, but the signal needs only %s to travel between its sensors: check their positions and --speed, or calibrate their clocks",
 				t.window.PairName(p), tdoa.FormatDuration(math.Abs(d.seconds)), tdoa.FormatDuration(t.space.BaselineM(p.A, p.B)/t.opts.SpeedMPerS))
 		}
 	}

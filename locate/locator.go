@@ -286,7 +286,7 @@ func (l *Locator) whyUncalibrated(w *obs.Window) string {
 	case len(l.past) == 0 && l.verifiedOnly:
 		return "no verified calibration response came before this window: give xcorr --responses, and check that the source is on the air and not jammed"
 	case len(l.past) == 0:
-		return "no calibration round came before this window: give the calibration first, or use --method naive to believe the clocks unchecked"
+		return "no calibration round came before this window: give the calibration first, or use --method naive to use the clocks without checking them"
 	}
 	if ageS := l.past[len(l.past)-1].round.End.ApartS(w.At); ageS > l.opts.MaxAgeS {
 		return whyStale(ageS, l.opts.MaxAgeS)

@@ -144,7 +144,7 @@ func (o Options) validate() error {
 	case o.Dim != 2 && o.Dim != 3:
 		return fmt.Errorf("cannot locate in %d dimensions: use 2 or 3", o.Dim)
 	case o.Dim == 3 && o.Propagation != Line:
-		return fmt.Errorf("a %s wave says nothing about height: use 2 dimensions, or line propagation", o.Propagation)
+		return fmt.Errorf("the height cannot be found from a %s wave: use 2 dimensions, or line propagation", o.Propagation)
 	}
 	for _, limit := range []struct {
 		name               string

@@ -181,13 +181,13 @@ func failedClocks(t *target, set []int) map[int]stats.Reading {
 func whyUnknown(ensemble *clock.Ensemble, sensor string, index int) string {
 	switch {
 	case index < 0 && slices.ContainsFunc(ensemble.IDs, func(id obs.ClockID) bool { return id.Sensor == sensor }):
-		return "its clock has stepped since the calibration, as when samples are lost"
+		return "its clock has stepped since the calibration, as happens when samples are lost"
 	case index < 0:
 		return "it did not hear the calibration source"
 	case ensemble.Groups[index] < 0:
-		return "no majority of the calibration responses agree at it"
+		return "no majority of the calibration responses agree at this sensor"
 	}
-	return "no calibration source was heard by both it and the others"
+	return "it heard no calibration source that the other sensors also heard"
 }
 
 // signalOf copies what a measurement says of the signal, and shares no memory with it.

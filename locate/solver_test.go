@@ -107,9 +107,9 @@ func TestSensorsOnALine(t *testing.T) {
 func TestSensorsOnOneRoofCountOnce(t *testing.T) {
 	w := radioWorld(9)
 	w.sigmaS, w.sensors[3] = 250e-9, w.sensors[2].Moved(10, 5)
-	wantWords(t, lastFix(t, Options{}, w.target(paperTarget)), "no redundancy")
+	wantWords(t, lastFix(t, Options{}, w.target(paperTarget)), "only just enough sensors")
 	w.sensors = w.sensors[1:]
-	wantRefusal(t, lastFix(t, Options{}, w.target(paperTarget)), StatusNoFix, "degenerate geometry: S2 and S3")
+	wantRefusal(t, lastFix(t, Options{}, w.target(paperTarget)), StatusNoFix, "S2 and S3 stand too close")
 }
 
 func TestMirrorHeightIsListed(t *testing.T) {
@@ -172,7 +172,7 @@ func TestOutliersAreLeftOut(t *testing.T) {
 func TestAbsurdArrivalNeedsNoSpareSensor(t *testing.T) {
 	fix := lastFix(t, Options{}, radioWorld(16).target(paperTarget, 0, 1))
 	wantWithin(t, fix, paperTarget, 2)
-	wantWords(t, fix, "the arrival at S2", "no redundancy")
+	wantWords(t, fix, "the arrival at S2", "only just enough sensors")
 	wantRefusal(t, lastFix(t, Options{}, radioWorld(16).target(paperTarget, 0, 1, 2)), StatusNoFix, "no position fits")
 }
 

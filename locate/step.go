@@ -23,12 +23,12 @@ func localizeAcrossStep(w *obs.Window, c *calibration, opts *Options, prior *rai
 		for i, side := range []string{"before", "after"} {
 			own, rival := raim.Complete(outcomes[i].hypotheses), raim.Complete(outcomes[1-i].hypotheses)
 			if own.Problem.Spare() > 0 && math.Log(rival.Misfit.Chi2)-max(own.Misfit.Chi2-float64(own.Misfit.DOF-1), 0) > 2*math.Log(sideOdds) {
-				targets[i].note("a clock stepped between calibration rounds: the residuals place this window " + side + " the step")
+				targets[i].note("a clock stepped between two calibration rounds, and the delays show that this window came " + side + " the step")
 				return targets[i], outcomes[i]
 			}
 		}
 	}
 	t := newTarget(w, c, clock.Either, opts)
-	t.note("a clock moved between the calibration rounds around this window, and the stated error allows for it: calibrate more often")
+	t.note("a clock moved between the calibration rounds before and after this window, and the 95% radius allows for that: calibrate more often")
 	return t, localize(t, prior)
 }

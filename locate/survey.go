@@ -90,7 +90,7 @@ func (s *Surveyor) add(m *tdoa.Measurement) error {
 	t := newTarget(w, nil, clock.Either, &s.opts)
 	p, _ := raim.Close(t.problem())
 	if from == nil && w.HeightM == nil && t.space.Third.Variance > 0 && s.opts.Propagation == Line {
-		s.warnings.add("no height was given, so it was taken from the sensors' heights, and an error in it passes into the delays: give --altitude if you know it")
+		s.warnings.add("no height was given for the transmitters, so it was estimated from the sensors' heights. If that is wrong, the surveyed delays are wrong too: give --altitude if you know it")
 	}
 	return s.sample.Add(arrivalsOf(w, p, s.opts.SpeedMPerS), from, t.space.Model)
 }
@@ -102,7 +102,7 @@ func (s *Surveyor) list(w *obs.Window) error {
 		listed, found := s.network.Sensor(site.ID)
 		switch {
 		case found && listed.Position != site.Position:
-			s.warnings.add("the position of %s varies in the input, and the first is written: a network file holds one for each sensor", site.ID)
+			s.warnings.add("the position of %s varies in the input, and only the first is written, since a network file holds one position for each sensor", site.ID)
 		case found:
 		case len(s.network.Sensors) >= maxListed:
 			return fmt.Errorf("more than %d sensors: survey the network in parts", maxListed)
@@ -161,10 +161,10 @@ func (s *Surveyor) Survey() Survey {
 	out.recordChanges(r.Sensors)
 	out.recordOddDelays(r.Sensors)
 	if r.SourceSigmaM > 0 {
-		out.warn("the known sources are about %s from where they are said to be, which was allowed for: check their positions, and whether those are reported late", formatDistance(r.SourceSigmaM))
+		out.warn("the known sources are about %s from where they are said to be, which was allowed for: check their positions, and whether they report them late", formatDistance(r.SourceSigmaM))
 	}
 	if r.Windows == 0 {
-		out.warn("no window has a sensor to spare: a survey needs targets that %d sensors hear, or known sources", s.opts.Dim+2)
+		out.warn("no window has a sensor to spare: a survey needs transmissions that %d sensors hear, or sources at known places", s.opts.Dim+2)
 	}
 	return out
 }

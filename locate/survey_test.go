@@ -319,7 +319,7 @@ func TestSurveyLeavesAloneWhatItCannotDetermine(t *testing.T) {
 		windows int
 		words   string
 	}{
-		"one still transmitter": {func(s *site) { s.place = func() tdoa.Position { return tdoa.XYZ(3, 15, 1.2) } }, 600, "from the transmitters' places"},
+		"one still transmitter": {func(s *site) { s.place = func() tdoa.Position { return tdoa.XYZ(3, 15, 1.2) } }, 600, "from the transmitters' unknown positions"},
 		"no sensor to spare":    {func(s *site) { s.hearers = 3 }, 100, "no window has a sensor to spare"},
 		"a few windows":         {func(*site) {}, 5, "too few"},
 		"free clocks":           {func(s *site) { s.clockS = func(i int, nowS float64) float64 { return 1e-6 * float64(i*i%7+i) * nowS } }, 100, "--method correct"},
@@ -451,7 +451,7 @@ func TestSurveyOfIndependentPairs(t *testing.T) {
 		stream = append(stream, w.target(w.inside()))
 	}
 	found := (&site{}).survey(t, stream)
-	wantSaid(t, found, "stands out at S6 (2.47 µs)")
+	wantSaid(t, found, "unusually large at S6 (2.47 µs)")
 	for i, s := range found.Network.Sensors {
 		if s.Position != w.sensors[i] || math.Abs(s.DelayS-w.offsetsS[i]) > 0.3e-9 || math.Abs(s.SigmaS*math.Sqrt2/paperSigmaS-1) > 0.25 {
 			t.Fatal(said(found))

@@ -88,7 +88,7 @@ func (s *Survey) recordSpeed(found survey.Estimate, givenMPerS float64) {
 	}
 	s.SpeedMPerS = Learnt{Value: givenMPerS, Reason: "the data cannot determine it"}
 	if share := stats.Z95 * found.Sigma / found.Value; share < 0.05 {
-		s.SpeedMPerS.Reason += fmt.Sprintf(" well enough: they give %.6g m/s ± %.2g%%", found.Value, 100*share)
+		s.SpeedMPerS.Reason += fmt.Sprintf(" well enough, and only suggest %.6g m/s ± %.2g%%", found.Value, 100*share)
 	}
 }
 
@@ -100,7 +100,7 @@ func (s *Survey) recordSensor(site *tdoa.Sensor, found *survey.Sensor, r *survey
 		DelayS: Learnt{Value: site.DelayS, Reason: reason}, SigmaS: Learnt{Value: site.SigmaS, Reason: reason},
 	}
 	if d := found.DelayS; d.Determined {
-		out.DelayS, out.SigmaS.Reason = learnt(site.DelayS+d.Value, d.Sigma), "the sigma cannot be told from those of the others, or of the paths"
+		out.DelayS, out.SigmaS.Reason = learnt(site.DelayS+d.Value, d.Sigma), "its noise cannot be separated from that of the other sensors, or from errors of the paths"
 		if oldS := math.Hypot(site.DelaySigmaS, d.Sigma); site.DelaySigmaS > 0 && math.Abs(d.Value) > stats.OutlierSigmas*oldS {
 			s.warn("the delay of %s differs by %s from the one surveyed before: find out why before you use it, since an attack on its clock looks the same", site.ID, tdoa.FormatDuration(d.Value))
 		}
@@ -144,7 +144,7 @@ func (s *Survey) recordOddDelays(sensors []survey.Sensor) {
 		}
 	}
 	if odd != nil {
-		s.warn("the delay stands out at %s: find its cause before you use the file, since an attack on the clock looks the same", listed(odd))
+		s.warn("the delay is unusually large at %s: find its cause before you use the file, since an attack on the clock looks the same", listed(odd))
 	}
 }
 
@@ -157,15 +157,15 @@ func (s *SurveyedSensor) misplacement(given tdoa.Position) string {
 func whyUndetermined(found *survey.Sensor, r *survey.Result) string {
 	switch {
 	case found.Doubt == survey.Rare:
-		return "too few arrivals are in windows with a sensor to spare, or of a known source"
+		return "too few of its arrivals come from a known source, or from windows with a spare sensor"
 	case found.Doubt == survey.Unsteady:
-		return "the delay does not stand still: clocks that drift need calibration, and --method correct"
+		return "the delay is not constant: clocks that drift need a calibration source and --method correct"
 	case found.Doubt == survey.Unfit:
-		return "the arrivals fit no standing delay: check the positions, --speed and --dim, and whether the clocks run free"
+		return "the arrivals fit no constant delay: check the positions, --speed and --dim, and whether the clocks run free"
 	case r.Known == 0:
-		return "the delay cannot be told from the transmitters' places: survey on traffic from more places, or add a known source"
+		return "the delay cannot be separated from the transmitters' unknown positions: use transmissions from more places, or add a known source"
 	}
-	return "too few windows tie the delay to those of the other sensors"
+	return "too few windows were heard by both this sensor and the others"
 }
 
 // String is the survey for people, without its Warnings. The wording may change.
@@ -198,7 +198,7 @@ func (s Survey) String() string {
 		say("Left alone at %s: %s.", listed(alone[reason]), reason)
 	}
 	if speed := s.SpeedMPerS; speed.Reason != "" {
-		say("The speed is left alone at %.9g m/s, and the delays rest on it: %s.", speed.Value, speed.Reason)
+		say("The speed is left alone at %.9g m/s, and the delays assume that speed: %s.", speed.Value, speed.Reason)
 	} else {
 		fmt.Fprintf(&b, "The speed is %s ± %s m/s.\n", strconv.FormatFloat(roundedFor(speed.Value, speed.Error95/10), 'f', -1, 64), strconv.FormatFloat(speed.Error95, 'f', -1, 64))
 	}
@@ -231,7 +231,7 @@ func (s Survey) TOML() string {
 			remarks[sensor.ID] += sentence(sensor.misplacement(site.Position))
 		}
 	}
-	return fmt.Sprintf("%s It used %d windows, and believed their clocks.\n%s", SurveyHeading, s.Windows, s.Network.TOML(remarks))
+	return fmt.Sprintf("%s It used %d windows, and assumed that no clock was attacked.\n%s", SurveyHeading, s.Windows, s.Network.TOML(remarks))
 }
 
 // MarshalJSON writes the record that the locate command prints.

@@ -38,8 +38,8 @@ func (d *delayWatch) watch(fix *Fix, t *target, o *outcome) {
 		}
 	}
 	if ids != nil {
-		fix.warnGravely("the surveyed delays no longer fit, as the arrivals at %s show: "+
-			"a cable, a position or the paths have changed, or a clock is attacked: find the cause, and only then survey again", listed(ids))
+		fix.warnGravely("the surveyed delays no longer fit, as the arrivals at %s show. "+
+			"A cable, a position or the paths have changed, or a clock is attacked: find the cause before you survey again", listed(ids))
 	}
 }
 

@@ -109,7 +109,7 @@ func (t *target) dropUntimed() {
 		for _, s := range [2]obs.Sensor{w.Sensors[p.A], w.Sensors[p.B]} {
 			if untimed(s) {
 				t.delays[i] = delay{}
-				t.note(fmt.Sprintf("%s has no GNSS time, as the others have, and was left out: check its antenna, or calibrate its clock", s.Site.ID))
+				t.note(fmt.Sprintf("%s has no GNSS time, unlike other sensors, and was left out: check its antenna, or calibrate its clock", s.Site.ID))
 			}
 		}
 	}
@@ -173,7 +173,7 @@ func (t *target) resolveRepeats() {
 			offsetS = d.offsetS
 		}
 		if d.periodS > 0 && d.periodS <= 2*limitS {
-			t.note("the calibration signal repeats too quickly to show a clock that is off by whole periods")
+			t.note("the calibration signal repeats too quickly: a clock that is wrong by a whole number of its periods would go unnoticed")
 		} else if t.method == Correct && periodS == 0 {
 			periodS = d.periodS
 		}

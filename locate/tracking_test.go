@@ -204,7 +204,7 @@ func TestTrackRejectsEchoesWithNoSensorToSpare(t *testing.T) {
 	for _, mode := range []Tracking{TrackLive, TrackSmooth} {
 		got := j.locate(t, opts, mode)
 		got.want(t, 0.2, single, 0.92)
-		wantWords(t, got.fixes[7*50+6], "away from what the track gives")
+		wantWords(t, got.fixes[7*50+6], "away from what the track predicts")
 	}
 }
 

@@ -54,22 +54,22 @@ func trackWarnings(held *heldFix, e *track.Estimate, pairs []Pair) []string {
 		all.add("not every pair was measured: %s", w.Failure)
 	}
 	for _, pair := range held.wrongPeaks {
-		all.add("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", w.PairName(&w.Pairs[pair]))
+		all.add("pair %s contradicts the other pairs and was left out: its correlation peak is probably the wrong one", w.PairName(&w.Pairs[pair]))
 	}
 	for _, sensor := range slices.Concat(held.dead, e.Outliers) {
 		id := w.Sensors[sensor].Site.ID
-		all.add("the arrival at %s is %s away from what the track gives, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
+		all.add("the arrival at %s is %s away from what the track predicts, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
 	}
 	for _, id := range e.Faulty {
 		all.add("over all windows, the arrivals at %s contradict the others, and were left out: check its clock, delay and position", id)
 	}
 	if e.Unchecked {
-		all.add("no redundancy: with no sensor to spare, a standing delay or echo would go unnoticed, and no number of windows averages it away")
+		all.add("the fix uses only just enough sensors, so a constant delay or echo would go unnoticed, and more windows do not average it away")
 	} else if e.StandingM > 0 {
-		all.minor("the arrivals have standing errors of up to about %s, which do not average away, and the region allows for them: check the sensors' delays and positions", tdoa.FormatDuration(e.StandingM/t.opts.SpeedMPerS))
+		all.minor("the arrivals have constant errors of up to about %s, which do not average away. The 95%% radius allows for them: check the sensors' delays and positions", tdoa.FormatDuration(e.StandingM/t.opts.SpeedMPerS))
 	}
 	if r.ShiftM > r.RadiusM/2 {
-		all.minor("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
+		all.minor("small clock offsets have moved the fix by about %s, which the 95%% radius includes: --method correct removes them", formatDistance(r.ShiftM))
 	}
 	// One window's sensors may be too few to judge a place by.
 	if held.Position != nil {

@@ -171,6 +171,6 @@ func (s *movingSources) calibration() (c *calibration, reason string) {
 }
 
 func whyStale(ageS, limitS float64) string {
-	return fmt.Sprintf("the latest calibration round is stale, %s away against a limit of %s: check that the source is on the air and not jammed, or raise --max-age",
+	return fmt.Sprintf("the latest calibration round is stale (it is %s from this window, and the limit is %s): check that the source is on the air and not jammed, or raise --max-age",
 		tdoa.FormatDuration(ageS), tdoa.FormatDuration(limitS))
 }

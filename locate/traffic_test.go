@@ -231,7 +231,7 @@ func TestClocksThatNoSourceHasReached(t *testing.T) {
 		t.Error(verdict(fix))
 	}
 	wantWords(t, fix, "no known source has reached")
-	wantRefusal(t, lastOf(func(s *site) { s.runFree(1e-17, everySensor) }, 0), StatusNoFix, "does not vouch")
+	wantRefusal(t, lastOf(func(s *site) { s.runFree(1e-17, everySensor) }, 0), StatusNoFix, "could not check")
 	wantRefusal(t, lastOf(func(*site) {}, 100), StatusNoFix, "stale")
 }
 

@@ -40,10 +40,10 @@ func inputWarnings(t *target) []string {
 		assumedS = max(assumedS, t.calibration.before.round.AssumedS)
 	}
 	if assumedS > 0 {
-		all.grave("the measurements state no sigma, so %s was assumed, and the error is a guess: give --sigma, or a sigma_s column", tdoa.FormatDuration(assumedS))
+		all.grave("the measurements state no sigma (timing error), so %s was assumed, and the 95%% radius is a guess: give --sigma, or a sigma_s column", tdoa.FormatDuration(assumedS))
 	}
 	if w.FreqHz >= minShortWaveHz && w.FreqHz <= maxShortWaveHz && t.opts.Propagation != Sky && !w.Synthetic && t.space != nil && t.space.SizeM > groundWaveM {
-		all.grave("short waves, as at %s, travel this far by the ionosphere, which can move the fix by hundreds of kilometres: use --propagation sky", tdoa.FormatQuantity(w.FreqHz, "Hz"))
+		all.grave("at %s, a signal travels this far by reflection off the ionosphere, which can move the fix by hundreds of kilometres: use --propagation sky", tdoa.FormatQuantity(w.FreqHz, "Hz"))
 	}
 	return all.warnings
 }
@@ -64,14 +64,14 @@ func warnOfUncheckedClocks(all *rankedWarnings, t *target) {
 	}
 	const remedy = "record a transmitter at a known place too, and use --method correct"
 	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Timing == tdoa.TimingHost }); ids != nil {
-		all.grave("the times of %s come from a host clock and no calibration was used: each millisecond of error is %s, which the stated error leaves out: %s",
+		all.grave("the times of %s come from a host clock (the computer's own), and no calibration was used. Each millisecond of clock error adds %s to a path, which the 95%% radius does not include: %s",
 			listed(ids), formatDistance(t.opts.SpeedMPerS/1000), remedy)
 	}
 	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Timing == tdoa.TimingNone }); ids != nil {
-		all.grave("the recordings of %s have no timestamps and no calibration was used: the fix holds only if they started on the same sample; otherwise %s", listed(ids), remedy)
+		all.grave("the recordings of %s have no timestamps, and no calibration was used. The fix is right only if they started at the same instant: otherwise %s", listed(ids), remedy)
 	}
 	if ids := sensorsWith(func(s *obs.Sensor) bool { return s.Steps > 0 }); ids != nil {
-		all.grave("the clock of %s has stepped, as when samples are lost, which shifts every later delay, and no calibration was used: %s", listed(ids), remedy)
+		all.grave("the clock of %s has stepped, as happens when samples are lost. That shifts every later delay, and no calibration was used: %s", listed(ids), remedy)
 	}
 }
 
@@ -81,7 +81,7 @@ func warnOfCalibration(all *rankedWarnings, t *target) {
 		all.add("%s", text)
 	}
 	if outvoted := before.count(t.opts).Outvoted; outvoted != nil {
-		all.add("on some pairs the other calibration sources contradict %s, which was left out there: check its position, and look for echoes", listed(outvoted))
+		all.add("the other calibration sources contradict %s on some pairs, so it was not used for those pairs: check its position, and look for echoes", listed(outvoted))
 	}
 	var disagreementS, unseenS, variance float64
 	for i := range t.delays {
@@ -92,13 +92,13 @@ func warnOfCalibration(all *rankedWarnings, t *target) {
 		}
 	}
 	if disagreementS > 0 && len(before.round.Sources()) > 1 {
-		all.minor("the calibration sources disagree by up to %s on a pair, as multipath or a wrong position makes them: the stated error allows for it", tdoa.FormatDuration(disagreementS))
+		all.minor("the calibration sources disagree by up to %s on a pair, because of multipath or a wrong position: the 95%% radius allows for that", tdoa.FormatDuration(disagreementS))
 	}
 	switch {
 	case math.IsInf(unseenS, 1):
 		all.grave("the clocks drift, but the time since the calibration is not known: record the calibration source and the target in one run, with --segments")
 	case variance > 0 && unseenS > unseenSigmas*math.Sqrt(variance):
-		all.add("the calibration was too short or too long ago to rule out a drift, of up to %s by now, which the stated error mostly leaves out: calibrate more often",
+		all.add("the calibration was too short or too long ago to rule out a drift. A clock may have moved by up to %s since, and the 95%% radius includes little of that: calibrate more often",
 			tdoa.FormatDuration(unseenS))
 	}
 }
@@ -112,27 +112,27 @@ func solutionWarnings(t *target, o *outcome, pairs []Pair) []string {
 		all.add("not every pair was measured: %s", w.Failure)
 	}
 	for _, e := range o.wrongPeaks {
-		all.add("pair %s contradicts the other pairs, as a wrong correlation peak would, and was left out", w.PairName(&w.Pairs[e.Pair]))
+		all.add("pair %s contradicts the other pairs and was left out: its correlation peak is probably the wrong one", w.PairName(&w.Pairs[e.Pair]))
 	}
 	for _, sensor := range slices.Concat(o.dead, best.Excluded) {
 		id := w.Sensors[sensor].Site.ID
-		all.add("the arrival at %s is %s away from what the others give, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
+		all.add("the arrival at %s is %s away from what the other sensors predict, and was left out: check its clock and position, and look for echoes", id, tdoa.FormatDuration(typicalResidualS(pairs, id)))
 	}
 	if m := (stats.Misfit{Chi2: c.Misfit.Chi2, DOF: max(c.Misfit.DOF, 1)}); m.Significant() {
 		if impossible := impossibleDelay(t); impossible != "" && best.Excluded == nil && o.dead == nil {
 			all.grave("%s", impossible)
 		}
-		all.grave("the residuals are %.0f times their sigma, so the region was widened: a clock or a position is wrong, or there is multipath", math.Sqrt(m.Chi2/float64(m.DOF)))
+		all.grave("the delays contradict each other (the residuals are %.0f times their sigma), so the 95%% radius was widened: a clock or a sensor's position is wrong, or there is multipath", math.Sqrt(m.Chi2/float64(m.DOF)))
 	} else if r.Widening > notableWidening {
-		all.minor("the region was widened %.0f times, for multipath that these sensors cannot rule out or that recent windows showed", r.Widening)
+		all.minor("the 95%% radius was widened %.0f times to allow for multipath, which these sensors cannot rule out or which recent windows showed", r.Widening)
 	}
 	if multipathM := t.echoes().LongestM; c.Problem.Spare() == 0 && multipathM > r.RadiusM {
-		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed, and at this bandwidth it can add up to %s to a path", formatDistance(multipathM))
+		all.add("the fix uses only just enough sensors, so an error from multipath would go unnoticed. At this bandwidth, multipath can lengthen a path by up to %s", formatDistance(multipathM))
 	} else if c.Problem.Spare() == 0 {
-		all.add("no redundancy: with no sensor to spare, multipath would go unnoticed")
+		all.add("the fix uses only just enough sensors, so an error from multipath would go unnoticed")
 	}
 	if r.ShiftM > r.RadiusM/2 {
-		all.minor("clock offsets too small to distrust have moved the fix by about %s, which the stated error includes: --method correct removes them", formatDistance(r.ShiftM))
+		all.minor("small clock offsets have moved the fix by about %s, which the 95%% radius includes: --method correct removes them", formatDistance(r.ShiftM))
 	}
 	warnOfPlace(&all, t, r)
 	return all.warnings
@@ -141,7 +141,7 @@ func solutionWarnings(t *target, o *outcome, pairs []Pair) []string {
 func warnOfPlace(all *rankedWarnings, t *target, r *region.Region) {
 	space := t.space
 	if third := space.Third; t.opts.Propagation == Line && third.Variance > 0 {
-		all.minor("no height was given, so it was taken from the sensors' heights, as %.0f m give or take %s, which the stated error allows for: give --altitude if you know it",
+		all.minor("no height was given for the transmitter, so %.0f m ± %s was estimated from the sensors' heights. The 95%% radius allows for that: give --altitude if you know it",
 			third.Value, formatDistance(stats.Z95*math.Sqrt(third.Variance)))
 	}
 	if space.DepthM(&r.Place) > 0 {
@@ -149,11 +149,11 @@ func warnOfPlace(all *rankedWarnings, t *target, r *region.Region) {
 	}
 	switch {
 	case r.Kind == region.Blurred:
-		all.grave("the errors are so large for a network this small that it can hardly tell near from far: the region assumes a transmitter within a few times its size")
+		all.grave("the timing errors are too large for this network to measure distance well, so the 95%% radius assumes that the transmitter is no further away than a few times the network's size")
 	case r.Kind == region.Unbounded:
-		all.grave("degenerate geometry: the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
+		all.grave("the delays give a direction but hardly a distance, since the transmitter is far outside the network or in line with its sensors: add a sensor off that line")
 	case r.RadiusM > space.SizeM/2 && r.Widening == 1:
-		all.grave("nearly degenerate geometry: the region is as large as the network: spread the sensors around the transmitter")
+		all.grave("the geometry is poor, so the 95%% region is as large as the network: spread the sensors around the transmitter")
 	}
 	if t.calibration == nil {
 		return

@@ -161,7 +161,7 @@ func TestDCF77IsHonest(t *testing.T) {
 	fix := parseFixes(t, stdout)[0]
 	miss := missM(fix, tdoa.LatLonAlt(50.0152, 9.0112, 0))
 	t.Logf("%.0f m off, radius %.0f m", miss, fix.Error95M)
-	if miss > min(3000, fix.Error95M) || len(fix.Alternatives) != 1 || !strings.Contains(stderr, "no redundancy") {
+	if miss > min(3000, fix.Error95M) || len(fix.Alternatives) != 1 || !strings.Contains(stderr, "only just enough sensors") {
 		t.Errorf("%s%s", stdout, stderr)
 	}
 }

@@ -69,7 +69,7 @@ func describeOffset(c locate.Clock) string {
 }
 
 func (h *health) watchCalibration(fix locate.Fix) {
-	next := clockAlarm{Tone: "good", Text: "Calibration vouches for enough clocks again."}
+	next := clockAlarm{Tone: "good", Text: "Calibration shows that enough clocks agree again."}
 	switch {
 	case fix.Status == locate.StatusCorrupt:
 		next = clockAlarm{cause: causeCorrupt, Tone: "bad", Text: "Too few clocks can be trusted to give a position."}

@@ -145,7 +145,7 @@ func TestHealthAndAlarms(t *testing.T) {
 		"calibration stops": {locate.Robust, []step{
 			{shift(0, 0, 0, 0), ""},
 			{func(s *scene) { s.windows += 100 }, "bad: Calibration has stopped, so no clock is checked."},
-			{shift(0, 0, 0, 0), "good: Calibration vouches for enough clocks again."},
+			{shift(0, 0, 0, 0), "good: Calibration shows that enough clocks agree again."},
 		}, 0},
 		"free clocks are no alarm": {locate.Correct, []step{{shift(0, 900*us, 2000*us, -700*us), ""}, {shift(0, 900*us, 2000*us, -700*us), ""}}, 0},
 		"a corrected clock leaves the others": {locate.Correct, []step{

@@ -103,7 +103,7 @@ func testSignalAndLegend(t *testing.T, b *browser) {
 	p.shows("clocks", "S1 10.5 dB", "S3 12.5 dB")
 	p.shows("pairs", "S1 – S2 −10.007 µs", "S1 – S4 not measured: no data") // 3 km nearer
 	p.shows("gravest", "the times of S2 come from a host clock")
-	p.shows("warnings", "it clips", "no redundancy")
+	p.shows("warnings", "it clips", "only just enough sensors")
 	p.shows("legend", "Fix", "95% radius", "Likelihood: 50, 95, 99.9%", "Unchecked sensor", "Hyperbola")
 	if !evaluate[bool](p, `$("show-tiles").hidden && !page.coasts`) {
 		t.Error("a network in x and y is offered a map of the Earth")

@@ -86,7 +86,7 @@ func addRounding(w *Window, stepS float64) {
 		p.Variance += roundings * variance
 	}
 	if dominates {
-		w.warn("the times are rounded to %s, which is coarser than their sigma, and the region allows for it: keep more digits, as a spreadsheet does not", tdoa.FormatDuration(stepS))
+		w.warn("the times are rounded to %s, which is coarser than their sigma. The 95%% radius allows for that: keep more digits (a spreadsheet keeps only 15)", tdoa.FormatDuration(stepS))
 	}
 }
 

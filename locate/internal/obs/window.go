@@ -167,7 +167,7 @@ func (w *Window) addSensor(r *tdoa.Reception, d Defaults) error {
 		w.warn("%s: %s", r.ID, text)
 	}
 	if r.Repeats > 0 {
-		w.warn("%s heard calibration responses more than once: someone replays them, or they echo", r.ID)
+		w.warn("%s heard calibration responses more than once: they are being replayed, or there is an echo", r.ID)
 	}
 	return nil
 }
