@@ -300,14 +300,31 @@ func (s *search) tryPeaks(r []complex64, snippet baseband.Span) {
 	likely := s.likelyLags(float64(snippet.Lo+snippet.Hi) / 2)
 	from, to := int(num.Clamp(likely.Lo, float64(lo), float64(hi))), int(num.Clamp(likely.Hi+1, float64(lo), float64(hi)))
 	highest := 0.0
-	for _, zone := range [][2]int{{from, to}, {lo, from}, {to, hi}} {
+	for i, zone := range [][2]int{{from, to}, {lo, from}, {to, hi}} {
 		lag, power := s.peakIn(r, snippet, zone[0], zone[1])
+		if i > 0 && s.repeats(r, snippet, lag) {
+			continue
+		}
 		// A peak that falls between two samples loses up to half of its power.
 		if power > noise*num.Threshold(float64(zone[1]-zone[0]), worthTrying) && power > highest/2 {
 			highest = max(highest, power)
 			s.try(lag, snippet)
 		}
 	}
+}
+
+// repeats reports whether a peak is no higher than the best match, which is clear, in tune and at a likely lag.
+func (s *search) repeats(r []complex64, snippet baseband.Span, lag int) bool {
+	const heightError = 0.03
+	return s.best.coherence > ClearCoherence && s.inTune(s.best) && s.likelyLags(s.best.centre()).Holds(s.best.lag) && 2*s.best.samples() > len(s.a.Samples) &&
+		s.height(r, snippet, lag) < (1+heightError)*s.height(r, snippet, num.Round(s.best.lag))
+}
+
+// height returns that of a correlation's peak, for the same overlap. The power of
+// three samples hardly depends on where the peak falls between them.
+func (s *search) height(r []complex64, snippet baseband.Span, lag int) float64 {
+	at := func(lag int) float64 { return float64(num.Norm32(r[lag&(len(r)-1)])) }
+	return math.Sqrt(at(lag-1)+at(lag)+at(lag+1)) / s.overlapShare(snippet, lag)
 }
 
 // peakIn returns the highest peak from lag lo up to hi, with its power over the share of the snippet that overlaps.

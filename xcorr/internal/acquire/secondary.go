@@ -39,10 +39,6 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 	m := s.best
 	r := s.correlate(m.snippet, m.freq)
 	power := func(lag int) float64 { return float64(num.Norm32(r[lag&(len(r)-1)])) }
-	// The power of three samples hardly depends on where the peak falls between them.
-	height := func(lag int) float64 {
-		return math.Sqrt(power(lag-1)+power(lag)+power(lag+1)) / s.overlapShare(m.snippet, lag)
-	}
 	main := num.Round(m.lag)
 	lo, hi := s.lagRange(m.snippet)
 	least := power(main) * max(num.Square(FaintestFirstPath)/2, num.Threshold(float64(hi-lo), worthTrying)/(m.cells*num.Square(m.coherence)))
@@ -56,7 +52,7 @@ func (s *search) secondaryPeaks() (peaks []peak) {
 			if p > least && p > power(lag-1) && p >= power(lag+1) && math.Abs(distance) > 2*s.width() && s.overlapShare(m.snippet, lag) > 2*leastOverlap {
 				at := func(lag int) complex128 { return complex128(r[lag&(len(r)-1)]) / complex128(r[main&(len(r)-1)]) }
 				hermitian := real(at(lag)*at(num.Round(m.lag-distance))) > num.Norm(at(lag))/2
-				peaks = append(peaks, peak{lag, distance, hermitian, height(lag) / height(main)})
+				peaks = append(peaks, peak{lag, distance, hermitian, s.height(r, m.snippet, lag) / s.height(r, m.snippet, main)})
 			}
 		}
 	}

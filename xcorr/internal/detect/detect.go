@@ -188,13 +188,14 @@ func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.I
 		p := &r.Spectra[i]
 		heard := Reception{Channel: c, Offset: float64(shifts[i]) / float64(p.Grid.Size), Noise: p.Floor}
 		lo, hi := p.Grid.Indices(band.Moved(heard.Offset))
+		var total float32
 		for _, share := range p.shares[lo:hi] {
-			heard.Share += float64(share)
+			total += share
 		}
-		heard.Share /= float64(max(hi-lo, 1))
+		heard.Share = float64(total) / float64(max(hi-lo, 1))
 		if !p.Bare {
 			d.Receptions = append(d.Receptions, heard)
-			d.Contrast = max(d.Contrast, float64(num.Highest(p.Power))/p.Floor)
+			d.Contrast = max(d.Contrast, p.contrast)
 		}
 	}
 	slices.SortStableFunc(d.Receptions, func(a, b Reception) int { return cmp.Compare(b.Share, a.Share) })

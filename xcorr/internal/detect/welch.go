@@ -44,6 +44,7 @@ type PSD struct {
 	Bare bool
 
 	shares     []float32 // the signal's part of the power in each bin
+	contrast   float64   // the highest power over the floor
 	unresolved float64   // the power, in floors, of single bins that stand out where Over does not
 }
 
@@ -97,6 +98,7 @@ func periodogram(f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 	p.Lines = spectrum.Lines(lines, p.Power, independent, taper.Leakage)
 	p.Floor = spectrum.OverFloor(p.Over, p.Power, lines, looks)
 	highest := float32(p.Floor * num.ChiSquared(2*independent, num.Sigmas(falseOutlier/float64(bins))))
+	p.contrast = float64(num.Highest(p.Power)) / p.Floor
 	var total, rest float32
 	for k, power := range p.Power {
 		if total += power; !lines[k] {

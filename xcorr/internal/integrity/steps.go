@@ -1,8 +1,10 @@
 package integrity
 
 import (
+	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -86,6 +88,11 @@ func summarize(part []gcc.Slice) (s summary) {
 // findGap returns the place at which a pair stops or starts to correlate, although its signal goes on.
 func findGap(p gcc.Pair) (best *step) {
 	sigmas, longest := num.Sigmas(falseStep/float64(len(p.Slices))), 0
+	// Most pairs have no slice that falls so far.
+	least := slices.MinFunc(p.Slices, func(s, t gcc.Slice) int { return cmp.Compare(s.Coherence-s.Noise, t.Coherence-t.Noise) })
+	if least.Coherence-least.Noise > endedShare*clearest(p).Coherence {
+		return nil
+	}
 	for cut := 1; cut < len(p.Slices); cut++ {
 		live, dead, time := p.Slices[:cut], p.Slices[cut:], p.Slices[cut].Span.Lo
 		on, off := summarize(live), summarize(dead)
@@ -117,6 +124,9 @@ func findGap(p gcc.Pair) (best *step) {
 
 // findJump returns a step in the slices' lags that explains them far better than drift alone does.
 func findJump(p gcc.Pair) *step {
+	if !slices.ContainsFunc(p.Slices, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
+		return nil
+	}
 	usable := slices.DeleteFunc(slices.Clone(p.Slices), func(s gcc.Slice) bool { return s.Information == 0 })
 	if len(usable) < fewestSlices {
 		return nil
@@ -128,11 +138,12 @@ func findJump(p gcc.Pair) *step {
 	for _, s := range usable {
 		chi2 += s.Information * s.Lag * s.Lag
 	}
-	if chi2 < sigmas*sigmas || !slices.ContainsFunc(usable, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
+	if chi2 < sigmas*sigmas {
 		return nil
 	}
 	// The step may lie within the slice before the cut, which is left out. Each side has two more, since one alone may be an outlier.
 	degrees := float64(len(usable) - 4)
+	student := sync.OnceValue(func() float64 { return distuv.StudentsT{Sigma: 1, Nu: degrees}.Quantile(falseStepInScatter) })
 	for cut := 3; cut < len(usable)-1; cut++ {
 		system, squares := num.NewNormalEquations(3), 0.0
 		for i, s := range usable {
@@ -156,12 +167,15 @@ func findJump(p gcc.Pair) *step {
 		}
 		size := system.Gradient[2]
 		gain := size * size / system.At(2, 2)
+		if math.Abs(size) <= leastStep {
+			continue
+		}
 		// The scatter that is left may be noise that the bound knows of, or something else.
 		threshold := sigmas * sigmas
 		if squares > degrees*num.ChiSquared(degrees, 2) {
-			threshold = squares / degrees * num.Square(distuv.StudentsT{Sigma: 1, Nu: degrees}.Quantile(falseStepInScatter))
+			threshold = squares / degrees * num.Square(student())
 		}
-		if ratio := gain / threshold; ratio > max(bestRatio, 1) && math.Abs(size) > leastStep {
+		if ratio := gain / threshold; ratio > max(bestRatio, 1) {
 			best, bestRatio = step{time: usable[cut-1].Span.Centre(), size: size}, ratio
 		}
 	}
