@@ -30,10 +30,10 @@ type Plan struct {
 // Validate reports a plan outside the limits.
 func (p Plan) Validate() error {
 	if p.Responses < 1 || p.Responses > maxResponses {
-		return fmt.Errorf("a round has 1 to %d responses, not %d", maxResponses, p.Responses)
+		return fmt.Errorf("a round must have 1 to %d responses, not %d", maxResponses, p.Responses)
 	}
 	if most := maxSlots - p.Responses; p.Cover < 0 || p.Cover > most {
-		return fmt.Errorf("a round of %d responses has 0 to %d cover slots, not %d", p.Responses, most, p.Cover)
+		return fmt.Errorf("a round of %d responses must have 0 to %d cover slots, not %d", p.Responses, most, p.Cover)
 	}
 	for _, name := range []string{p.Source, p.Ready} {
 		if err := tdoa.ValidateID(name); name != "" && err != nil {

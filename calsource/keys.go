@@ -63,7 +63,7 @@ func LoadCenter(dir string) (*Center, error) {
 		return nil, keys.err
 	}
 	if public, ok := c.certificate.PublicKey.(ed25519.PublicKey); !ok || !public.Equal(c.key.Public()) {
-		return nil, fmt.Errorf("%s: %s is not the key of %s: take both from the same keygen", dir, centerKeyFile.name, centerFile.name)
+		return nil, fmt.Errorf("%s: %s is not the key of %s: take both from the same run of calsource keygen", dir, centerKeyFile.name, centerFile.name)
 	}
 	return c, nil
 }

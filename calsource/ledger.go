@@ -46,7 +46,7 @@ func (l ledger) claim(h *header) error {
 	}
 	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return !strings.HasSuffix(e.Name(), ledgerSuffix) })
 	if len(entries) >= l.depth && entries[len(entries)-l.depth].Name() > name {
-		return fmt.Errorf("%d later rounds were answered already: issue a new round, and check the center's clock", l.depth)
+		return fmt.Errorf("it is older than %d rounds that were answered already: issue a new round, and check the center's clock", l.depth)
 	}
 	for _, old := range entries[:max(0, len(entries)-2*l.depth)] {
 		_ = os.Remove(filepath.Join(l.dir, old.Name())) // keeping it is safe

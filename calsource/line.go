@@ -34,7 +34,7 @@ func (r *Receiver) readLine() (*line, error) {
 	}
 	r.broken = true
 	if errors.Is(err, bufio.ErrTooLong) {
-		err = fmt.Errorf("line %d is longer than %d KiB: send what challenge wrote", r.number+1, maxLineBytes>>10)
+		err = fmt.Errorf("line %d is longer than %d KiB: send the output of calsource challenge unchanged", r.number+1, maxLineBytes>>10)
 	}
 	return nil, err
 }
@@ -64,9 +64,9 @@ func (l *line) checkVersion() error {
 	version, _ := strconv.Atoi(l.value)
 	switch {
 	case l.keyword == challengeKeyword:
-		return errors.New("this challenge is outside its round (repeated, out of order, or the opening was lost): issue a new round")
+		return errors.New("this challenge is outside its round (it is repeated or out of order, or the round's first lines were lost): issue a new round")
 	case l.keyword != versionKeyword:
-		return fmt.Errorf("this is not a challenge stream, which starts with %q: send what challenge wrote, not its log", versionKeyword)
+		return fmt.Errorf("this is not a challenge stream, which starts with %q: send the output of calsource challenge, not its log", versionKeyword)
 	case l.value != strconv.Itoa(wireVersion):
 		return versionError(version, wireVersion)
 	}
@@ -84,7 +84,7 @@ func versionError(found, known int) error {
 func (l *line) decode(keyword string) ([]byte, error) {
 	content, err := wireEncoding.DecodeString(l.value)
 	if l.keyword != keyword || err != nil {
-		return nil, fmt.Errorf("this is not a well-formed %s: %w", keyword, errDamaged)
+		return nil, fmt.Errorf("this is not a well-formed %s line: %w", keyword, errDamaged)
 	}
 	return content, nil
 }

@@ -48,7 +48,7 @@ func TestBrokenLogsAreRefusedWithoutShowingKeys(t *testing.T) {
 		"slot twice":    {edit("[0,1]", "[1,1]"), "damaged"},
 		"slot outside":  {edit("[0,1]", "[0,2]"), "damaged"},
 		"no responses":  {edit("[0,1]", "[]"), "1 to 4096 responses"},
-		"huge slot":     {edit("0.001", "1e9"), "a slot lasts"},
+		"huge slot":     {edit("0.001", "1e9"), "a slot must last"},
 		"round twice":   {good + good, "twice"},
 		"many rounds":   {many, "over 16 rounds"},
 	} {

@@ -199,7 +199,7 @@ func TestSignedNonsenseIsRefused(t *testing.T) {
 	for want, h := range map[string]header{
 		"slots":      {Slots: 1 << 31, Waveform: smallWaveform},
 		"bandwidth":  {Slots: 1, Waveform: Waveform{-1e6, -1e-3}},
-		"slot lasts": {Slots: 1, Waveform: Waveform{1e6, 1e9}},
+		"slot must last": {Slots: 1, Waveform: Waveform{1e6, 1e9}},
 		"signature":  {Slots: 1, Waveform: smallWaveform},
 	} {
 		h.IssuedNanos = time.Now().UnixNano()

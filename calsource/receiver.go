@@ -80,7 +80,7 @@ func (r *Receiver) readOpening() (*Request, error) {
 func (r *Receiver) expect(keyword string, check func([]byte) error) error {
 	l, err := r.readLine()
 	if errors.Is(err, io.EOF) {
-		return fmt.Errorf("the stream ends before its %s line: send all that challenge wrote", keyword)
+		return fmt.Errorf("the stream ends before its %s line: send the whole output of calsource challenge", keyword)
 	} else if err != nil {
 		return err
 	}

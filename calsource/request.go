@@ -61,11 +61,11 @@ func (q *Request) checkCertificate(der []byte) error {
 	if errors.As(err, &invalid) && invalid.Reason == x509.Expired {
 		return fmt.Errorf("the certificate has expired or is not yet valid (%s): check this computer's clock, or make new keys", invalid.Detail)
 	} else if err != nil {
-		return errors.New("the certificate is not from this source's authority: take the center's and the source's folders from the same keygen")
+		return errors.New("the certificate is not from this source's authority: take the center's and the source's folders from the same run of calsource keygen")
 	}
 	key, ok := certificate.PublicKey.(ed25519.PublicKey)
 	if !ok || certificate.IsCA || certificate.KeyUsage&x509.KeyUsageDigitalSignature == 0 {
-		return errors.New("the certificate is not a control center's: that has an Ed25519 key for digital signatures, and is no authority")
+		return errors.New("the certificate is not a control center's: it must have an Ed25519 key for digital signatures, and must not be a certificate authority")
 	}
 	q.center = key
 	return nil
@@ -78,10 +78,10 @@ func (q *Request) checkHeader(content []byte) error {
 		return fmt.Errorf("the round has a wrong signature: %w", errDamaged)
 	}
 	if check := source.p2Check(*h); !hmac.Equal(check[:], h.P2Check[:]) {
-		return fmt.Errorf("the center has another secret p2: take %s from the same keygen on both sides", p2File.name)
+		return fmt.Errorf("the center has another secret p2: take %s on both sides from the same run of calsource keygen", p2File.name)
 	}
 	if h.Slots < 1 || h.Slots > maxSlots {
-		return fmt.Errorf("a round has 1 to %d slots, not %d", maxSlots, h.Slots)
+		return fmt.Errorf("a round must have 1 to %d slots, not %d", maxSlots, h.Slots)
 	}
 	if err := errors.Join(h.Waveform.validate(), q.checkFresh()); err != nil {
 		return err
@@ -93,7 +93,7 @@ func (q *Request) checkHeader(content []byte) error {
 func (q *Request) checkFresh() error {
 	issued, now := time.Unix(0, q.header.IssuedNanos).UTC(), q.receiver.now().UTC()
 	if now.Sub(issued).Abs() > q.receiver.MaxAge {
-		return fmt.Errorf("the round is stale: it was issued at %s, and it is %s here, over %v apart: issue a new one, or set the clocks",
+		return fmt.Errorf("the round is stale: it was issued at %s, and this computer's clock says %s, which is more than %v apart: issue a new round, or set the clocks",
 			issued.Format(time.RFC3339), now.Format(time.RFC3339), q.receiver.MaxAge)
 	}
 	return nil
@@ -114,7 +114,7 @@ func (q *Request) checkChallenge(content []byte) error {
 	}
 	plain, err := q.sealer.Open(nil, nil, sealed, counter)
 	if err != nil {
-		return fmt.Errorf("challenge %d was sealed with another secret p1: take %s from the same keygen on both sides", slot+1, p1File.name)
+		return fmt.Errorf("challenge %d was encrypted with another secret p1: take %s on both sides from the same run of calsource keygen", slot+1, p1File.name)
 	}
 	q.round.keys[slot] = q.receiver.source.respond(&q.header, counter, plain)
 	q.next = int(slot) + 1

@@ -34,11 +34,11 @@ const (
 
 func (w Waveform) validate() error {
 	if !(w.BandwidthHz >= minBandwidthHz && w.BandwidthHz <= maxBandwidthHz) {
-		return fmt.Errorf("the bandwidth is %s to %s, not %g Hz",
+		return fmt.Errorf("the bandwidth must be from %s to %s, not %g Hz",
 			tdoa.FormatQuantity(minBandwidthHz, "Hz"), tdoa.FormatQuantity(maxBandwidthHz, "Hz"), w.BandwidthHz)
 	}
 	if product := math.Round(w.BandwidthHz * w.SlotS); !(product >= minProduct && product <= maxProduct) {
-		return fmt.Errorf("at a bandwidth of %s a slot lasts %s to %s, not %g s", tdoa.FormatQuantity(w.BandwidthHz, "Hz"),
+		return fmt.Errorf("at a bandwidth of %s a slot must last from %s to %s, not %g s", tdoa.FormatQuantity(w.BandwidthHz, "Hz"),
 			tdoa.FormatDuration(minProduct/w.BandwidthHz), tdoa.FormatDuration(maxProduct/w.BandwidthHz), w.SlotS)
 	}
 	return nil

@@ -22,28 +22,29 @@ const (
 var challengeCommand = cli.Command{
 	Name:    "challenge",
 	Summary: "issue rounds of challenges, at the control center",
-	Usage:   []string{"--keys DIR/center --responses M --log FILE [--source ID] [--rounds N] [--ready FILE]"},
+	Usage:   []string{"--keys DIR/center --log FILE [--responses M] [--source ID] [--rounds N] [--ready FILE]"},
 	About: `Writes the challenges to stdout, as text that is safe to send over any channel.
-The log is for xcorr --responses, and is secret: its holder can forge the round.
+The log is for xcorr --responses. Keep it secret until the round has been sent,
+because anyone who has it can forge the responses.
 
 The sensors must be listening before the challenges are issued. With --ready,
 this command waits until xcorr has their samples.`,
-	Examples: `calsource challenge --keys K/center --responses 160 --log L | calsource emit --keys K/source > B
-calsource challenge --keys K/center --responses 160 --log L --bandwidth 200k > challenges.txt
-calsource challenge --keys K/center --log L --rounds 0 --ready R | ssh source calsource emit ...`,
+	Examples: `calsource challenge --keys keys/center --log round.log | calsource emit --keys keys/source > beacon.sigmf
+calsource challenge --keys keys/center --log narrow.log --bandwidth 200k > challenges.txt
+calsource challenge --keys keys/center --log rounds.log --rounds 0 --ready ready.txt | ssh source calsource emit ...`,
 	Setup: func(flags *pflag.FlagSet) cli.Runner {
 		s := beacon.Schedule{Note: func(line string) { cli.Notef("%s", line) }}
 		plan := &s.Plan
 		plan.BandwidthHz = 1e6
-		keys := flags.String("keys", "", "the control center's `DIR`, from keygen")
-		flags.IntVar(&plan.Responses, "responses", 160, "the number `M` of slots that are measured")
-		flags.StringVar(&s.Log, "log", "", "the new `FILE` that keeps the expected responses")
-		flags.StringVar(&plan.Source, "source", "CS", "the `ID` of the calibration source that has the other half of these keys")
-		flags.IntVar(&s.Rounds, "rounds", 1, "issue `N` rounds, to be sent back to back; 0 goes on without end")
+		keys := flags.String("keys", "", "read the control center's keys from this `DIR`, which keygen made")
+		flags.IntVar(&plan.Responses, "responses", 160, "each round has `M` responses, which are the slots that xcorr measures")
+		flags.StringVar(&s.Log, "log", "", "write the expected responses to this new `FILE`")
+		flags.StringVar(&plan.Source, "source", "CS", "the `ID` of the calibration source that these keys belong to")
+		flags.IntVar(&s.Rounds, "rounds", 1, "issue `N` rounds, to be sent back to back; 0 means no end")
 		flags.StringVar(&s.Ready, "ready", "", "issue nothing until xcorr --ready has written this `FILE`")
-		cli.QuantityVar(flags, &plan.BandwidthHz, "bandwidth", "the signal's whole width in `HZ`")
+		cli.QuantityVar(flags, &plan.BandwidthHz, "bandwidth", "the signal's full width in `HZ`")
 		cli.DurationVar(flags, &plan.SlotS, "slot", "the length `D` of each slot (default 10000/bandwidth: 10ms at 1M)")
-		flags.IntVar(&plan.Cover, "cover", 0, "the number `N` of cover slots, which are not measured (default M/4)")
+		flags.IntVar(&plan.Cover, "cover", 0, "add `N` decoy slots, which a jammer cannot tell from responses (default M/4)")
 		return func(ctx context.Context, args []string) error {
 			if len(args) > 0 {
 				return cli.Usagef("unexpected argument %q: challenge takes only flags", args[0])
@@ -66,7 +67,7 @@ func challenge(ctx context.Context, keys string, s beacon.Schedule) error {
 	case s.Log == "" || s.Log == "-":
 		return cli.Usagef("--log is needed: name a new file, since the log is secret and stdout carries the challenges")
 	case s.Rounds < 0:
-		return cli.Usagef("--rounds is a number of rounds, or 0 for no end")
+		return cli.Usagef("--rounds cannot be negative: give a number of rounds, or 0 for no end")
 	case err != nil:
 		return cli.Usagef("--source: %w", err)
 	}

@@ -18,19 +18,19 @@ var emitCommand = cli.Command{
 	Name:    "emit",
 	Summary: "check the challenges and answer them, at the calibration source",
 	Usage:   []string{"--keys DIR/source [--rate HZ] [--transmit DEVICE --freq HZ] [FILE]"},
-	About: `Reads challenges from stdin or FILE, and writes the IQ stream to stdout. A round
-is answered once only. A refused challenge is named, its slot stays silent, and
-the exit status is 1.
+	About: `Reads challenges from stdin or FILE, and writes the IQ stream to stdout. Each round
+is answered only once. If a challenge fails its checks, stderr says why, its slot
+stays silent, and the exit status is 1.
 
 Nothing goes on the air without --transmit. Transmitting needs a licence, or a
 cable with an attenuator in place of the antenna.`,
-	Examples: `calsource emit --keys K/source < challenges.txt > beacon.sigmf
-calsource emit --keys K/source --transmit hackrf:a06063 --freq 433.92M < challenges.txt`,
+	Examples: `calsource emit --keys keys/source < challenges.txt > beacon.sigmf
+calsource emit --keys keys/source --transmit hackrf:a06063 --freq 433.92M < challenges.txt`,
 	Setup: func(flags *pflag.FlagSet) cli.Runner {
 		e := emitter{flags: flags, maxAgeS: calsource.DefaultMaxAge.Seconds()}
-		flags.StringVar(&e.keys, "keys", "", "the source's `DIR`, from keygen; it records what was answered")
-		cli.QuantityVar(flags, &e.radio.RateHz, "rate", "samples a second, in `HZ` (default twice the bandwidth; 8M to 20M on a radio)")
-		cli.DurationVar(flags, &e.maxAgeS, "max-age", "refuse a round issued more than `D` from this clock's time")
+		flags.StringVar(&e.keys, "keys", "", "read the source's keys from this `DIR`, which keygen made; answered rounds are recorded there")
+		cli.QuantityVar(flags, &e.radio.RateHz, "rate", "the sample rate in `HZ` (default twice the bandwidth; 8M to 20M on a radio)")
+		cli.DurationVar(flags, &e.maxAgeS, "max-age", "refuse a round whose time of issue is more than `D` from this computer's clock")
 		flags.StringVar(&e.device, "transmit", "", "send through this `DEVICE`, such as hackrf:SERIAL")
 		cli.QuantityVar(flags, &e.radio.FreqHz, "freq", "the radio frequency in `HZ`")
 		flags.IntVar(&e.radio.GainDB, "tx-gain", 0, "the transmitter's gain in `DB`, from 0 (the default) to 47")

@@ -17,11 +17,11 @@ var keygenCommand = cli.Command{
 	Name:    "keygen",
 	Summary: "make the keys of a control center and its calibration source",
 	Usage:   []string{"DIR [--days N]"},
-	About: `Writes DIR/center, which stays with the control center, and DIR/source, which
-moves to the transmitter. Existing keys are never overwritten.`,
-	Examples: "calsource keygen K",
+	About: `Writes two folders. Keep DIR/center at the control center, and move DIR/source
+to the transmitter's computer. Existing keys are never overwritten.`,
+	Examples: "calsource keygen keys",
 	Setup: func(flags *pflag.FlagSet) cli.Runner {
-		days := flags.Int("days", 3650, "the certificates hold for `N` days")
+		days := flags.Int("days", 3650, "the certificates are valid for `N` days")
 		return func(_ context.Context, args []string) error { return keygen(args, *days) }
 	},
 }
@@ -31,7 +31,7 @@ func keygen(args []string, days int) error {
 		return cli.Usagef("name one folder for the keys")
 	}
 	if days < 1 || days > maxDays {
-		return cli.Usagef("--days is 1 to %d, not %d", maxDays, days)
+		return cli.Usagef("--days must be from 1 to %d, not %d", maxDays, days)
 	}
 	until := time.Now().UTC().AddDate(0, 0, days)
 	if err := calsource.Keygen(args[0], until); err != nil {

@@ -10,11 +10,12 @@ func main() {
 	cli.Main(cli.Command{
 		Name:    "calsource",
 		Summary: "make a calibration signal that cannot be forged or replayed",
-		About: `The control center issues secret challenges, the calibration source answers them
-on the air, and xcorr --responses times the answers at each sensor.`,
-		Examples: `calsource keygen K
-calsource challenge --keys K/center --responses 160 --log L | calsource emit --keys K/source > B
-capture --scene fixtures/weak-attack.toml --beacon B | xcorr --responses L | locate`,
+		About: `The control center, which is the computer that runs xcorr, issues a round of secret
+challenges. The calibration source, a transmitter at a known place, answers each
+with a short signal called a slot. xcorr --responses times these at each sensor.`,
+		Examples: `calsource keygen keys
+calsource challenge --keys keys/center --log round.log | calsource emit --keys keys/source > beacon.sigmf
+capture --scene fixtures/weak-attack.toml --beacon beacon.sigmf | xcorr --responses round.log | locate`,
 		Subcommands: []cli.Command{keygenCommand, challengeCommand, emitCommand},
 	})
 }

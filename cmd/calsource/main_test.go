@@ -93,7 +93,7 @@ func TestMistakesAreExplained(t *testing.T) {
 		{challengeFew + " --responses 0", 2, "1 to 4096 responses"},
 		{challengeFew + " --cover 99999", 2, "cover slots"},
 		{challengeFew + " --bandwidth 0", 2, "1 kHz to 100 MHz"},
-		{challengeFew + " --slot 10", 2, "a slot lasts"},
+		{challengeFew + " --slot 10", 2, "a slot must last"},
 		{challengeFew + " --log no/L", 1, "check the path"},
 		{"calsource emit", 2, "--keys"},
 		{"calsource emit --keys K/center", 1, "keygen called source"},

@@ -93,7 +93,7 @@ func (s *Scene) readSpoof(c *checker, v []float64) *tdoa.Position {
 		return nil
 	}
 	if len(v) != 2 && len(v) != 3 {
-		c.failf("the place to spoof to is x, y or lat, lon, as the sensors have it, and optionally a height")
+		c.failf("give the place to spoof to as x, y or as lat, lon, like the sensors' positions; a height may follow")
 		return nil
 	}
 	start := s.transmitters[0].track.at(0)

@@ -199,7 +199,7 @@ func (b *beacon) readSlot(ctx context.Context) error {
 	case b.wave != nil && slot.RateHz != b.wave.rateHz:
 		return fmt.Errorf("its rate changes from %g to %g Hz in window %s", b.wave.rateHz, slot.RateHz, window.Event)
 	case (b.end-b.first)*int64(slot.Type.Size()) > maxWindowBytes:
-		return fmt.Errorf("the sensors hear parts of it that are over %d MB apart: shorten the replay delays or clock offsets", maxWindowBytes>>20)
+		return fmt.Errorf("the sensors hear it at such different times that over %d MB of it would have to be kept: shorten the replay delays or clock offsets", maxWindowBytes>>20)
 	}
 	b.slots, b.end = append(b.slots, window), b.end+int64(slot.Len())
 	return nil

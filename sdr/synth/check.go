@@ -92,7 +92,7 @@ func (c *checker) choice(key, value, fallback string, choices ...string) string 
 func (c *checker) position(network *tdoa.Network, at tdoa.Coordinates) tdoa.Position {
 	p, err := at.Position()
 	if frame := network.Sensors[0].Position.Frame; err == nil && p.Frame != frame {
-		err = fmt.Errorf("the position is in %v, but the sensors are in %v: use one frame throughout", p.Frame, frame)
+		err = fmt.Errorf("the position is in %v, but the sensors are in %v: give all positions in the same kind of coordinates", p.Frame, frame)
 	}
 	if err != nil {
 		c.failf("%w", err)
@@ -109,7 +109,7 @@ func (c *checker) sensors(network *tdoa.Network, ids []string) (numbers []int) {
 		}
 	}
 	if ids != nil && len(ids) == 0 {
-		c.failf("sensors is empty: leave the key out to mean all")
+		c.failf("sensors is empty: name some, or leave the key out to mean all sensors")
 	}
 	for _, id := range ids {
 		c.sensor(network, id)

@@ -141,7 +141,7 @@ func (s *Scene) readEchoes(c *checker, tables []echoTable) (echoes []echo) {
 			echoes = append(echoes, e)
 		}
 		if i >= maxTables {
-			c.failf("an emitter has at most %d echoes", maxTables)
+			c.failf("a transmitter or calibration source can have at most %d echoes", maxTables)
 			break
 		}
 	}

@@ -36,14 +36,14 @@ type waypointTable struct {
 func (s *Scene) readTrack(c *checker, t motionTable) track {
 	points := []waypoint{{position: c.position(s.network, t.Coordinates)}}
 	if n := copy(points[0].velocity[:], t.Velocity); t.Velocity != nil && (n < 2 || len(t.Velocity) > 3) {
-		c.failf("velocity is [east, north] or [east, north, up], in metres per second")
+		c.failf("velocity must be [east, north] or [east, north, up], in metres per second")
 	}
 	if t.Velocity != nil && t.Waypoints != nil {
 		c.failf("give either velocity or waypoints")
 	}
 	for _, w := range t.Waypoints {
 		last := &points[len(points)-1]
-		next := waypoint{atS: required(c, "a waypoint's at", w.At, 0, maxSceneS), position: c.position(s.network, w.Coordinates)}
+		next := waypoint{atS: required(c, "a waypoint's time (at)", w.At, 0, maxSceneS), position: c.position(s.network, w.Coordinates)}
 		if next.atS <= last.atS {
 			c.failf("the waypoint at %g s is out of order: each must be later than the last, and the transmitter's own position is at 0 s", next.atS)
 		}
@@ -53,7 +53,7 @@ func (s *Scene) readTrack(c *checker, t motionTable) track {
 	for _, w := range points {
 		v := w.velocity
 		if speed := math.Hypot(math.Hypot(v[0], v[1]), v[2]); !(speed <= maxMach*s.medium.speedMPerS) {
-			c.failf("the transmitter moves at %g m/s: keep it under half the speed of its waves", speed)
+			c.failf("the transmitter moves at %g m/s: keep it under half the speed of its signal", speed)
 		}
 	}
 	return track{points}

@@ -92,7 +92,7 @@ func (s *Scene) readReceivers(c *checker, tables []receiverTable) {
 	for _, r := range s.receivers {
 		for _, spur := range r.spurs {
 			if c.table = "[[receiver]]"; math.Abs(spur.offsetHz) > r.rateHz/2 {
-				c.failf("a spur's offset of %g Hz is outside the band of %s: it counts from the centre, up to half the rate", spur.offsetHz, r.ID)
+				c.failf("a spur's offset of %g Hz is outside the band of %s: give its distance from the centre frequency, at most half the sample rate", spur.offsetHz, r.ID)
 			}
 		}
 	}
@@ -131,7 +131,7 @@ func (t receiverTable) setClock(c *checker, k *clock) {
 func (t receiverTable) addFaults(c *checker, r *receiver) {
 	set(c, &r.dcDB, "dc_db", t.DCDB, -maxLevelDB, maxLevelDB)
 	if len(r.spurs)+len(t.Spurs) > maxTables || len(r.losses)+len(t.Losses) > maxTables {
-		c.failf("a receiver has at most %d spurs and %[1]d losses", maxTables)
+		c.failf("a receiver can have at most %d spurs and %[1]d losses", maxTables)
 		return
 	}
 	for _, s := range t.Spurs {
@@ -142,7 +142,7 @@ func (t receiverTable) addFaults(c *checker, r *receiver) {
 	}
 	for _, l := range t.Losses {
 		r.losses = append(r.losses, loss{
-			atS:      required(c, "a loss's at", l.At, 0, maxSceneS),
+			atS:      required(c, "a loss's time (at)", l.At, 0, maxSceneS),
 			samples:  required(c, "a loss's samples", l.Samples, 1, 1e9),
 			reported: l.Reported,
 		})

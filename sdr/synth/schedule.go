@@ -81,12 +81,12 @@ func (s *Scene) checkSize() error {
 	bytes := 0.0
 	for _, r := range s.receivers {
 		if shortestS*r.rateHz < 2 {
-			return fmt.Errorf("a window holds under 2 samples of %s: lengthen window, or raise rate", r.ID)
+			return fmt.Errorf("a window holds under 2 samples of %s: give a longer window, or a higher rate", r.ID)
 		}
 		bytes += longestS * r.rateHz * float64(r.datatype.Size())
 	}
 	if bytes > maxWindowBytes {
-		return fmt.Errorf("one window of all sensors takes %.0f MB, and the limit is %d MB: use more and shorter windows, and not continuous", bytes/(1<<20), maxWindowBytes>>20)
+		return fmt.Errorf("one window of all sensors takes %.0f MB, and the limit is %d MB: use more and shorter windows, and do not set continuous", bytes/(1<<20), maxWindowBytes>>20)
 	}
 	if links := s.countLinks(); links > maxLinks {
 		return fmt.Errorf("the scene has %d paths to its sensors, and the limit is %d: use fewer transmitters, taps, echoes or replays", links, maxLinks)

@@ -173,7 +173,7 @@ func (s signal) checkTiming(c *checker) {
 	case s.burstS > 0 && s.burstS < shortestBurstS:
 		c.failf("burst is too short for the bandwidth: give at least %s", tdoa.FormatDuration(shortestBurstS))
 	case s.burstS > s.burstEveryS:
-		c.failf("burst, which is %s, is longer than burst_every, which is %s: change either",
+		c.failf("burst, which is %s, is longer than burst_every, which is %s: change one of them",
 			tdoa.FormatDuration(s.burstS), tdoa.FormatDuration(s.burstEveryS))
 	}
 }
@@ -187,7 +187,7 @@ func (s signal) checkReceivers(c *checker, receivers []receiver) {
 		case s.freqHz+r.freqOffsetHz < 0:
 			c.failf("%s would be tuned below 0 Hz: raise freq, or its freq_offset", r.ID)
 		case r.datatype.IsReal() && r.freqOffsetHz > -s.bandwidthHz/2:
-			c.failf("the real samples of %s would fold the signal onto itself: give it a freq_offset of %g or lower", r.ID, -s.bandwidthHz/2)
+			c.failf("the real samples of %s would alias the signal onto itself: give it a freq_offset of %g or lower", r.ID, -s.bandwidthHz/2)
 		}
 	}
 }

@@ -246,7 +246,7 @@ func (a *Activity) Gate(w *sdr.Window) *sdr.Window {
 			return num.Clamp(num.Round((atS+a.startIn(rec.Sensor, rec.Start))*rec.RateHz), 0, rec.Len())
 		}
 		if on == nil || index(on[0].from) == index(on[len(on)-1].to) {
-			gated.Missing = append(gated.Missing, sdr.Absence{Sensor: rec.Sensor, Reason: "it has no samples of the time when the transmitter's delays all held"})
+			gated.Missing = append(gated.Missing, sdr.Absence{Sensor: rec.Sensor, Reason: "it has no samples from the time when all sensors heard the transmitter with steady delays"})
 			continue
 		}
 		first := index(on[0].from)

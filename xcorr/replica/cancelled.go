@@ -18,7 +18,7 @@ const (
 	// to show a replay: 8 dB. A clock that moves within a slot costs the source up to 6.
 	replayGain = 6.3
 
-	unheardReason  = "did not hear the source while the transmitter was on: it was jammed or too faint, the transmission was too short, or the log is not its own"
+	unheardReason  = "did not hear the source while the transmitter was on: it was jammed or too faint, the transmission was too short, or the log belongs to another source"
 	withheldReason = " heard this response later than others: it was jammed and replayed, or the clock was moved"
 )
 

@@ -14,9 +14,9 @@ const leastSigma = 1e-4
 
 const (
 	blurredWarning = "its first arrival is blurred by its filter, or by an echo or a replay too close to resolve, " +
-		"which can shift it by up to 1/bandwidth: challenge with more --bandwidth"
+		"which can shift it by up to 1/bandwidth: give calsource challenge a larger --bandwidth"
 	lateWarning   = "some responses came only after the rest of their round: they were jammed and replayed, or samples were lost"
-	garbledReason = " heard no clear first arrival: its filter is narrower than the signal, or echoes or replays crowd it"
+	garbledReason = " heard no clear first arrival: its filter is narrower than the signal, or echoes or replays arrive too close to it"
 )
 
 // hearing is what one sensor has of one response.

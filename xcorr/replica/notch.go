@@ -31,7 +31,7 @@ func Notch(w *sdr.Window, lowHz, highHz float64, threads int) (notched *sdr.Wind
 			return nil, false, err
 		}
 		if math.Abs(sig.offsetIn(rec))+rec.RateHz/2 <= (highHz-lowHz)*(0.5+skirtShare) {
-			return nil, false, fmt.Errorf("the reference's band leaves nothing of what %s recorded: narrow it, or record at a higher rate", rec.Sensor)
+			return nil, false, fmt.Errorf("removing the reference's band leaves nothing of what %s recorded: narrow it, or record at a higher rate", rec.Sensor)
 		}
 		held = held || math.Abs(sig.offsetIn(rec))-(highHz-lowHz)/2 < rec.RateHz/2
 	}

@@ -72,10 +72,11 @@ func unusable(sig *signal, rec *sdr.Recording) string {
 	rate, width := tdoa.FormatQuantity(rec.RateHz, "S/s"), tdoa.FormatQuantity(bandwidthHz, "Hz")
 	switch {
 	case math.Abs(offsetHz)+leastShare*bandwidthHz/2 > rec.RateHz/2:
-		return fmt.Sprintf("its %s do not hold a signal %s wide and %s from their centre: raise the rate, retune, or challenge with less --bandwidth",
+		return fmt.Sprintf("its sample rate of %s is too low for a signal that is %s wide and %s from the centre: "+
+			"raise the rate, retune, or give calsource challenge a smaller --bandwidth",
 			rate, width, tdoa.FormatQuantity(offsetHz, "Hz"))
 	case rec.RateHz > mostDecimation*bandwidthHz:
-		return fmt.Sprintf("its %s are over %.0f times the signal's %s: record at a lower rate", rate, mostDecimation, width)
+		return fmt.Sprintf("its sample rate of %s is over %.0f times the signal's bandwidth of %s: record at a lower rate", rate, mostDecimation, width)
 	}
 	return ""
 }
