@@ -12,6 +12,7 @@ import (
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/internal/record"
+	"github.com/hyperfix/hyperfix/internal/transport"
 	"github.com/hyperfix/hyperfix/sdr"
 )
 
@@ -41,7 +42,8 @@ capture --device S1=soapy:driver=uhd --trigger pps --gain 40 --freq 433.92M --ra
 capture --device A=kiwi://a.example.org --device B=kiwi://b.example.net --freq 77.5k | xcorr
 capture --network net.toml --rate 2.4M --segments CS@227.36M:1.2M,target@96.9M:1.2M | xcorr
 rtl_sdr -f 96.9M -s 2.4M - | capture S1=- --datatype cu8 --rate 2.4M --freq 96.9M -o s1.sigmf
-capture --network net.toml north=a.wav south=b.wav -o both.sigmf`,
+capture --network net.toml north=a.wav south=b.wav -o both.sigmf
+capture --device S1=rtltcp://localhost --freq 433.92M --rate 2.4M -o tls://hub/city --creds S1.creds`,
 		Setup: func(flags *pflag.FlagSet) cli.Runner {
 			c := &capture{flags: flags}
 			c.register()
@@ -80,6 +82,9 @@ func (c *capture) run(ctx context.Context, args []string) error {
 	}
 	if slices.ContainsFunc(args, record.IsKiwi) { // before any message can quote it
 		return cli.Usagef("a KiwiSDR is a radio, not a recording: write --device ID=kiwi://HOST:PORT")
+	}
+	if slices.ContainsFunc(args, transport.IsAddressArgument) {
+		return cli.Usagef("a NATS server is an output, not a recording: write -o nats://HOST:PORT/NAME")
 	}
 	if err := c.output.Spare(append(args, c.scene.path, c.scene.beacon, c.input.NetworkPath)...); err != nil {
 		return err

@@ -3,9 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
-	"os"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/cli"
@@ -19,14 +17,12 @@ func run(ctx context.Context, s *settings, args []string) error {
 	if s.Threads > 0 {
 		runtime.GOMAXPROCS(s.Threads)
 	}
-	// Nearly all memory is samples, which are reused and cost nothing to collect.
-	// The default would let garbage grow as large again.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(30)
-	}
 	in, out, err := s.links(args)
 	if err != nil {
 		return err
+	}
+	if in == nil {
+		tuneHeap()
 	}
 	var picture *plots.Correlation
 	if s.plot != "" {

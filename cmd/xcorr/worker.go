@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
-	"runtime"
+	"os"
+	"runtime/debug"
+	"runtime/metrics"
 	"slices"
-	"strings"
+	"time"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/transport"
@@ -16,10 +18,7 @@ var recordingFlags = []string{"window", "segments", "guard", "datatype", "rate",
 
 // links returns the servers of the input and of the output. Each may be nil.
 func (s *settings) links(args []string) (in, out *transport.Link, err error) {
-	fromServer := slices.ContainsFunc(args, func(arg string) bool {
-		_, afterID, _ := strings.Cut(arg, "=")
-		return transport.IsAddress(arg) || transport.IsAddress(afterID)
-	})
+	fromServer := slices.ContainsFunc(args, transport.IsAddressArgument)
 	switch {
 	case fromServer && (len(args) > 1 || !transport.IsAddress(args[0])):
 		return nil, nil, cli.Usagef("a NATS server must be the only input, and takes no ID=: send recordings there with capture ID=FILE -o nats://HOST:PORT/NAME")
@@ -46,11 +45,24 @@ func (s *settings) work(ctx context.Context, in, out *transport.Link) error {
 	if s.targetsOnly && (s.responses.Log != "" || s.responses.Reference != "") {
 		return cli.Usagef("--targets-only is for a worker without --responses, and does not go with --reference, under which every window holds responses")
 	}
-	// Each message from the server is garbage at once. Counted as live, this memory makes
-	// collections rarer, which halves the work on an easy signal. It is never touched.
-	ballast := make([]byte, 64<<20)
-	defer runtime.KeepAlive(ballast)
+	if os.Getenv("GOGC") == "" {
+		go paceCollections(ctx)
+	}
 	return worker.Run(ctx, worker.Options{
 		In: in, Out: out, Idle: s.server.Idle(), Input: &s.input, Correlator: s.Options, Responses: s.responses, TargetsOnly: s.targetsOnly,
 	})
+}
+
+// paceCollections lets garbage grow to a fixed size before it is collected. Each message from
+// the server is garbage at once, and a share of a small heap would be full after a few.
+func paceCollections(ctx context.Context) {
+	const garbageBytes, leastPercent = 24 << 20, 30
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	for percent := 0; transport.Sleep(ctx, 50*time.Millisecond) == nil; {
+		metrics.Read(live)
+		if wanted := max(leastPercent, int(100*garbageBytes/max(live[0].Value.Uint64(), garbageBytes/4))); wanted != percent {
+			percent = wanted
+			debug.SetGCPercent(percent)
+		}
+	}
 }

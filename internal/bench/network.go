@@ -161,7 +161,7 @@ func (b *bench) transport(ctx context.Context) error {
 // only two cores it takes from the second worker: the more, the easier the signal.
 func (b *bench) workers(ctx context.Context) error {
 	easy, hard, channel := b.standard(), b.standard(), b.narrow()
-	channel.sensors, channel.windows, channel.name = 32, b.windows, "one narrow channel"
+	channel.windows, channel.name = 4*channel.windows, "one narrow channel"
 	easy.windows, hard.windows, hard.signal = 5*easy.windows, 2*hard.windows, ofdm(hard.rateHz)
 	easy.name = "Wide and clear"
 	for _, w := range []workload{channel, hard, easy} {

@@ -36,6 +36,12 @@ var (
 // IsAddress reports that text is meant as an Address, and not as a file.
 func IsAddress(text string) bool { return schemePattern.MatchString(text) }
 
+// IsAddressArgument is IsAddress for an argument that may begin with "ID=".
+func IsAddressArgument(text string) bool {
+	_, afterID, _ := strings.Cut(text, "=")
+	return IsAddress(text) || IsAddress(afterID)
+}
+
 // ParseAddress reads nats://[USER:PASSWORD@]HOST[:PORT]/NAME, or the same with tls://.
 // Its errors quote none of the text, any part of which may be a misplaced password.
 func ParseAddress(text string) (Address, error) {

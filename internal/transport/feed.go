@@ -101,8 +101,10 @@ func (f *Feed) Next(ctx context.Context) (Message, error) {
 var errMissing = errors.New("a message went missing on its way from the server")
 
 func (f *Feed) stored(m *nats.Msg) (Message, error) {
-	if m.Reply == "" {
-		return Message{}, fmt.Errorf("the server has stopped this reader: %.100q", m.Header.Get("Description"))
+	if why := m.Header.Get("Description"); m.Reply == "" && why == "Server Shutdown" {
+		return Message{}, errLost
+	} else if m.Reply == "" {
+		return Message{}, fmt.Errorf("the server has stopped this reader: %.100q", why)
 	}
 	meta, err := m.Metadata()
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 
 const (
 	// readAheadBytes of an input that can wait keep a working link busy.
-	readAheadBytes = 8 << 20
+	readAheadBytes = 4 << 20
 	// overheadBytes stands for the memory of a recording besides its samples.
 	overheadBytes = 1 << 10
 )

@@ -119,7 +119,7 @@ func TestNoSecretIsPrinted(t *testing.T) {
 		{2, "xcorr --window 1s " + good, "give it to capture"},
 		{2, "xcorr --threads " + wrong, "invalid"},
 		{1, "xcorr --network " + wrong, ""},
-		{1, "capture nats://u:s3cret" + at + "/city", ""},
+		{2, "capture nats://u:x=s3cret" + at + "/city", "not a recording"},
 		{2, "locate --quit-idle 1s scene.toml", "is for a NATS server"},
 	} {
 		p := r.start(c.line)

@@ -19,7 +19,7 @@ const (
 	// DefaultBufferBytes is 50 s of an RTL-SDR.
 	DefaultBufferBytes = 250e6
 	// A burst is sent before any acknowledgement is awaited. Its size is kept near a second of the link.
-	leastBurstBytes, greatestBurstBytes = smallPartBytes, 4 << 20
+	leastBurstBytes, greatestBurstBytes = smallPartBytes, 2 << 20
 )
 
 // Sender publishes the windows of a site.

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/hyperfix/hyperfix/internal/testkit"
 	"github.com/hyperfix/hyperfix/sdr"
 	"github.com/hyperfix/hyperfix/tdoa"
 )
@@ -318,4 +319,13 @@ func TestRecordingsAreMeasuredOntoAServer(t *testing.T) {
 	r.run("capture --scene scene.toml -o all.sigmf; xcorr all.sigmf -o $NET; xcorr all.sigmf -o all.jsonl")
 	same(t, r.run("locate $NET --quit-idle 0.3s"), r.run("locate all.jsonl"), isFix, 2)
 	r.start("xcorr all.sigmf -o all.sigmf --force").ends(1)
+}
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	r := newRig(t) // for its folder, and to skip without a server
+	root := testkit.Root(t)
+	if out := r.run(fmt.Sprintf("cd '%s'; BIN='%s' sh scripts/demo-network.sh", root, testkit.Binaries(t))); !strings.Contains(out, "These 12 fixes are those of") {
+		t.Errorf("it printed\n%s", out)
+	}
 }

@@ -79,7 +79,8 @@ func (p *Planner) share(q *queue, w *Window, lead candidate) (s Sensor, spent in
 	}
 	// A step is marked on one recording only, and must not be dropped with it.
 	for _, e := range q.entries[:max(before, spent)] {
-		s.Stepped = s.Stepped || e.Stepped && !(q.tookPart() && e.Seq == q.Use[0])
+		marked := q.tookPart() && e.Seq == q.Use[0]
+		s.Stepped = s.Stepped || e.Stepped && !marked
 	}
 	return s, spent
 }
@@ -89,7 +90,8 @@ func (p *Planner) useless(q *queue, w *Window) (count int) {
 	grace := p.grace(voteLasts)
 	for ; count < len(q.entries); count++ {
 		// Late ones are kept a little, in case that most sensors turn out to be with them.
-		if e := &q.entries[count]; !e.Last && !(passed(e, w.Span) && (e.Overlaps(w.Span) || w.Arrived.Sub(e.Arrived) > grace)) {
+		e := &q.entries[count]
+		if kept := !e.Overlaps(w.Span) && w.Arrived.Sub(e.Arrived) <= grace; !e.Last && (kept || !passed(e, w.Span)) {
 			break
 		}
 	}

@@ -33,6 +33,9 @@ type committer struct {
 	before []tdoa.Measurement // its lines, if they have been read
 	began  time.Time          // by the server's clock; zero until the series is followed
 
+	quietAfter uint64 // no result has come after this window
+	quietSince time.Time
+
 	mutex sync.Mutex
 	held  map[uint64]*job
 }
@@ -118,11 +121,17 @@ func (c *committer) acknowledge() {
 // whenQuiet runs while no result comes. The one that is awaited may never come: it may
 // have gone to another output or have expired, or its window may have expired.
 func (c *committer) whenQuiet(ctx context.Context) error {
+	if stored := c.stored.Load(); stored != c.quietAfter {
+		c.quietAfter, c.quietSince = stored, time.Now()
+	}
 	idle := c.idle.Load()
 	if len(c.waiting) == 0 && idle == nil {
 		return nil
 	}
 	if idle != nil && c.stored.Load() >= *idle {
+		if time.Since(c.quietSince) < c.Idle {
+			return nil
+		}
 		return errIdle
 	}
 	return c.skipGaps(ctx)

@@ -35,9 +35,9 @@ type job struct {
 
 // measureAll takes a window whenever a core is free, and one more to load meanwhile.
 func (s *session) measureAll(ctx context.Context, group *errgroup.Group) error {
-	cores, room := semaphore.NewWeighted(int64(s.Correlator.Threads+1)), semaphore.NewWeighted(bytesInFlight)
+	places, room := semaphore.NewWeighted(int64(s.Correlator.Threads+1)), semaphore.NewWeighted(bytesInFlight)
 	for {
-		if err := cores.Acquire(ctx, 1); err != nil {
+		if err := places.Acquire(ctx, 1); err != nil {
 			return err
 		}
 		m, err := pull(ctx, s.consumer)
@@ -57,11 +57,11 @@ func (s *session) measureAll(ctx context.Context, group *errgroup.Group) error {
 			return err
 		}
 		if seq <= s.stored.Load() || window != nil && s.holdsResponses(window) {
-			cores.Release(1)
+			places.Release(1)
 			continue
 		}
 		start(group, func() (err error) {
-			defer cores.Release(1)
+			defer places.Release(1)
 			o := &outcome{first: seq, last: seq}
 			if window != nil {
 				weight := min(window.Bytes(), bytesInFlight)
@@ -86,6 +86,10 @@ func (s *session) measure(ctx context.Context, seq uint64, window *plan.Window, 
 	if err != nil {
 		return nil, err
 	}
+	if err := s.cores.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer s.cores.Release(1)
 	switch lines, err = s.correlate(ctx, w); {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()

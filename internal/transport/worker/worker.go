@@ -24,6 +24,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/input"
@@ -65,6 +66,7 @@ type worker struct {
 	planning plan.Options
 	label    func(*sdr.Window)
 	settings string
+	cores    *semaphore.Weighted
 	proven   atomic.Bool // the flags have worked on some window
 	emitted  struct {
 		series string
@@ -110,7 +112,7 @@ func Run(ctx context.Context, opts Options) (err error) {
 			inspect(m, diagnose)
 		}
 	}
-	w.settings = w.digest()
+	w.settings, w.cores = w.digest(), semaphore.NewWeighted(int64(w.Correlator.Threads))
 	return opts.In.Keep(ctx, func(ctx context.Context, in *transport.Conn) error {
 		if opts.Out == nil {
 			return w.serve(ctx, in, in)
