@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -142,4 +143,22 @@ func (r *row) time(column string) Time {
 		return Unix(0, 1) // a time of 0 must not read as "no time"
 	}
 	return a.time
+}
+
+// checkDayCount warns if a table's first time may be a spreadsheet's date, which
+// counts days from 1900. It is not refused, since seconds of the day look the same.
+// An arrival near it shows that it is seconds.
+func (r *row) checkDayCount(arrivals []arrival) {
+	cell := r.text("time")
+	if r.table.timed || isEmpty(cell) {
+		return
+	}
+	r.table.timed = true
+	const firstDay, lastDay, nearS = 36526, 73051, 60 // 2000 to 2099
+	days, err := strconv.ParseFloat(strings.Replace(cell, ",", ".", 1), 64)
+	confirms := func(a arrival) bool { return a.heard && math.Abs(a.time.Sub(Time{})-days) < nearS }
+	if err == nil && days >= firstDay && days < lastDay && r.header.heading("time").unit == (unit{}) && !slices.ContainsFunc(arrivals, confirms) {
+		r.warnf("days", "the column %q is read as seconds, but %.60s may be a spreadsheet's count of days: "+
+			"save the dates as text, like 2026-03-01 12:00:00.03, or name the column time_s if it does hold seconds", r.header.heading("time").name, cell)
+	}
 }

@@ -84,6 +84,7 @@ func (e *event) add(r *row) {
 	if len(e.Sensors) > MaxSensors {
 		r.fail("event", errTooManySensors)
 	}
+	r.checkDayCount(e.arrivals)
 }
 
 // unnamedSource is the id of sources in a table that gives only their places.

@@ -27,6 +27,7 @@ type table struct {
 	// decimalMark is '.' or ',' once a cell has shown it beyond doubt.
 	decimalMark byte
 	open        []string // lines of a row whose quotes have not closed yet
+	timed       bool     // some row has had an event's time
 }
 
 // warnf gives a warning, unless one of that kind was given before.
