@@ -146,6 +146,7 @@ func (c *csvReader) add(r *row) {
 		e = newEvent(name, key, r)
 		e.first = c.rows == 1
 		c.held, c.byKey[key] = append(c.held, e), e
+		c.heldRows += e.rows()
 	} else if e != c.last {
 		c.interleaved = true
 	}

@@ -32,7 +32,8 @@ func newEvent(name, key string, r *row) *event {
 
 func (r *row) holdsPair() bool { return r.header.has("tdoa_s") }
 
-func (e *event) rows() int { return 1 + len(e.arrivals) + len(e.Pairs) }
+// rows is what an event counts against maxHeldRows. One that nobody heard takes room too.
+func (e *event) rows() int { return max(1, len(e.arrivals)+len(e.Pairs)) }
 
 // add takes in a row, or sets its err.
 func (e *event) add(r *row) {
