@@ -197,10 +197,10 @@ func TestSignedNonsenseIsRefused(t *testing.T) {
 	_, text := s.challenge(1, 0)
 	opening := text[:strings.Index(text, "\n"+roundKeyword)+1]
 	for want, h := range map[string]header{
-		"slots":      {Slots: 1 << 31, Waveform: smallWaveform},
-		"bandwidth":  {Slots: 1, Waveform: Waveform{-1e6, -1e-3}},
+		"slots":          {Slots: 1 << 31, Waveform: smallWaveform},
+		"bandwidth":      {Slots: 1, Waveform: Waveform{-1e6, -1e-3}},
 		"slot must last": {Slots: 1, Waveform: Waveform{1e6, 1e9}},
-		"signature":  {Slots: 1, Waveform: smallWaveform},
+		"signature":      {Slots: 1, Waveform: smallWaveform},
 	} {
 		h.IssuedNanos = time.Now().UnixNano()
 		h.P2Check = s.center.p2Check(h)
