@@ -113,6 +113,7 @@ func TestRegionGrowsWithAge(t *testing.T) {
 }
 
 func TestSlowRampIsSeenAcrossRounds(t *testing.T) {
+	t.Parallel()
 	for _, method := range []Method{Robust, Correct} {
 		s := measure(t, Options{Method: method}, 150, func(w *world) (stream []tdoa.Measurement, truth tdoa.Position) {
 			w.wander = func(sensor int, nowS float64) float64 { return 1e-9 * nowS * float64(max(1-sensor, 0)) }
@@ -174,6 +175,7 @@ func TestSpoofBetweenRoundsStaysInTheRegion(t *testing.T) {
 }
 
 func TestTrialsInOneStreamAreIndependent(t *testing.T) {
+	t.Parallel()
 	w := paperWorld(47)
 	var stream []tdoa.Measurement
 	for range 300 {

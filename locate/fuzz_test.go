@@ -69,6 +69,7 @@ func wantSound(t *testing.T, fix Fix) {
 
 // The fuzzer seldom spells valid extreme numbers, so this test draws them.
 func TestExtremeNumbers(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(300 * *moreTrials) {
 		w := radioWorld(seed)
 		extreme := func(lowest, highest float64) float64 { return math.Pow(10, lowest+(highest-lowest)*w.Float64()) }

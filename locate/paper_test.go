@@ -19,6 +19,7 @@ func spoofing(w *world, to tdoa.Position) (offsetsS []float64) {
 
 // The expected values are an independent implementation's, from 400 trials a row.
 func TestPaperScenarios(t *testing.T) {
+	t.Parallel()
 	fourth := func(d float64) []float64 { return []float64{500, 500 + d, 0, d} }
 	fifth := func(d float64) []float64 { return []float64{0, d, 2 * d, 500} }
 	for _, row := range []struct {

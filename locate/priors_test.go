@@ -72,6 +72,7 @@ func (w *world) asTable(t *testing.T, startS float64, format string, windows ...
 var europe = tdoa.LatLonAlt(50, 9, 0)
 
 func TestOneLateStationDoesNotSendTheFixToTheAntipode(t *testing.T) {
+	t.Parallel()
 	for _, timing := range []tdoa.Timing{tdoa.TimingGNSS, tdoa.TimingSimulated} {
 		measure(t, Options{Propagation: Ground}, 60, func(w *world) ([]tdoa.Measurement, tdoa.Position) {
 			w.propagation, w.timing, w.sigmaS = Ground, timing, 1e-6
@@ -101,6 +102,7 @@ func (w *world) skyWave(from tdoa.Position, layerM float64) (lateS []float64) {
 }
 
 func TestSkyWave(t *testing.T) {
+	t.Parallel()
 	var last tdoa.Measurement
 	var layerM float64
 	s := measure(t, Options{Propagation: Sky}, 100, func(w *world) ([]tdoa.Measurement, tdoa.Position) {
@@ -343,6 +345,7 @@ func TestCleanStreamLearnsThatItIsClean(t *testing.T) {
 }
 
 func TestOneCalibrationSourceUnderMultipath(t *testing.T) {
+	t.Parallel()
 	measure(t, Options{Method: Correct}, 100, func(w *world) ([]tdoa.Measurement, tdoa.Position) {
 		w.timing, w.sigmaS = tdoa.TimingNone, 100e-9
 		w.ring(tdoa.XYZ(0, 0, 0), 5, 800)

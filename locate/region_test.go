@@ -46,6 +46,7 @@ func calibrated(windows int, prepare func(w *world)) trial {
 }
 
 func TestRegionWithoutFault(t *testing.T) {
+	t.Parallel()
 	plain := func(*world) {}
 	later := func(waitS float64) trial {
 		return func(w *world) ([]tdoa.Measurement, tdoa.Position) {
@@ -126,6 +127,7 @@ func TestRegionWithLargeErrors(t *testing.T) {
 }
 
 func TestRegionUnderFaults(t *testing.T) {
+	t.Parallel()
 	ramp := func(perS float64) func(w *world) {
 		return func(w *world) {
 			w.wander = func(sensor int, nowS float64) float64 { return perS * nowS * float64(max(1-sensor, 0)) }
@@ -168,6 +170,7 @@ func TestRegionUnderFaults(t *testing.T) {
 // The slowest ramp that matters moves a clock by a sigma or two in a round. No
 // radius can hold 95% both of those and of good clocks, so this one holds less.
 func TestRegionUnderARampTooSlowToSee(t *testing.T) {
+	t.Parallel()
 	run := calibrated(15, func(w *world) {
 		w.wander = func(sensor int, nowS float64) float64 { return 4e-9 * nowS * float64(max(1-sensor, 0)) }
 	})
@@ -180,6 +183,7 @@ func TestRegionUnderARampTooSlowToSee(t *testing.T) {
 
 // One window with one spare sensor can hide large errors by chance; a stream cannot.
 func TestRegionLearnsFromResiduals(t *testing.T) {
+	t.Parallel()
 	for name, late := range map[string]func(w *world) []float64{
 		"all arrivals noisy": func(w *world) []float64 { w.noisiness = 7; return nil },
 		"one arrival wild": func(w *world) []float64 {

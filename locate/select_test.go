@@ -40,6 +40,7 @@ func (a attack) wins(rule Selection) float64 {
 }
 
 func TestMajorityWithstandsReplays(t *testing.T) {
+	t.Parallel()
 	for _, sigmas := range []float64{3, 6, 15000} {
 		for _, spread := range []float64{1, 0.1} {
 			for _, share := range []float64{0, 0.3, 0.45} {
@@ -146,6 +147,7 @@ func TestJamAndReplay(t *testing.T) {
 
 // Random jamming must not pass for a clock that moved.
 func TestRandomJammingIsWithstood(t *testing.T) {
+	t.Parallel()
 	for _, share := range []float64{0, 0.02, 0.2, 0.45} {
 		var s tally
 		for seed := range uint64(25 * *moreTrials) {
@@ -190,6 +192,7 @@ func TestClockThatMovesDuringARound(t *testing.T) {
 // A minority of the responses comes a few sigmas late, in a pattern that looks like
 // a drift, and the target comes long after the round.
 func TestNoMinoritySetsADrift(t *testing.T) {
+	t.Parallel()
 	for name, shape := range map[string]func(w *world, x float64) float64{
 		"none":      func(*world, float64) float64 { return 0 },
 		"last":      func(_ *world, x float64) float64 { return math.Floor(x + 0.44) },

@@ -30,6 +30,7 @@ func listsTruth(fix Fix, truth tdoa.Position) bool {
 
 // Without noise the truth fits exactly, so a solver that finds every solution lists it.
 func TestEverySolutionIsFound(t *testing.T) {
+	t.Parallel()
 	local, alps := tdoa.XYZ(0, 0, 0), tdoa.LatLonAlt(47, 8, 0)
 	for name, c := range map[string]struct {
 		centre           tdoa.Position

@@ -102,6 +102,7 @@ func (s *site) window(from tdoa.Position) tdoa.Measurement {
 		slices.SortFunc(heard, func(a, b int) int { return int(from.DistanceM(s.actual[a]) - from.DistanceM(s.actual[b])) })
 		heard = heard[:s.hearers]
 	}
+	m.Pairs = make([]tdoa.Pair, 0, len(heard)*(len(heard)-1)/2)
 	var arrivalsS []float64
 	for k, i := range heard {
 		arrivalS := from.DistanceM(s.actual[i])/s.speedMPerS + s.delaysS[i] + s.sigmasS[i]*s.NormFloat64()
@@ -206,6 +207,7 @@ func wantSaid(t *testing.T, found Survey, words ...string) {
 var sites = map[string]func(uint64) *site{"hall": hall, "lake": lake, "airspace": airspace, "room": room}
 
 func TestSurveyBoundsHoldTheTruth(t *testing.T) {
+	t.Parallel()
 	for name, build := range sites {
 		t.Run(name, func(t *testing.T) {
 			var delays, sigmas, speeds, boundsInSigmas []float64
@@ -242,6 +244,7 @@ func TestSurveyBoundsHoldTheTruth(t *testing.T) {
 }
 
 func TestSurveyedNetworkLocatesAsTheTrueOneDoes(t *testing.T) {
+	t.Parallel()
 	for name, build := range sites {
 		t.Run(name, func(t *testing.T) {
 			s := build(7)
@@ -268,6 +271,7 @@ func warnsOfDelays(fix Fix) bool {
 }
 
 func TestSurveyFromFarOff(t *testing.T) {
+	t.Parallel()
 	for name, spoil := range map[string]func(*site){
 		"clocks milliseconds apart": func(s *site) { s.delaysS[1], s.delaysS[4], s.delaysS[5] = 3.7e-3, -2e-3, 500 },
 		"no sigma":                  func(s *site) { s.opts.SigmaS = 0 },
@@ -286,6 +290,7 @@ func TestSurveyFromFarOff(t *testing.T) {
 }
 
 func TestSurveyOfLevelSensors(t *testing.T) {
+	t.Parallel()
 	level := func(seed uint64, heightM, reliefM float64) *site {
 		var sensors []tdoa.Position
 		for i := range 7 {
@@ -314,6 +319,7 @@ func TestSurveyOfLevelSensors(t *testing.T) {
 }
 
 func TestSurveyLeavesAloneWhatItCannotDetermine(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		spoil   func(*site)
 		windows int
@@ -369,6 +375,7 @@ func TestSurveyFromKnownSources(t *testing.T) {
 }
 
 func TestSurveyPointsOutAMisplacedSensor(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		build func(uint64) *site
 		offM  float64
@@ -392,6 +399,7 @@ func TestSurveyPointsOutAMisplacedSensor(t *testing.T) {
 }
 
 func TestSurveyDoesNotLearnAnAttack(t *testing.T) {
+	t.Parallel()
 	attack := func(fromS float64) func(int, float64) float64 {
 		return func(sensor int, nowS float64) float64 {
 			if sensor == 6 && nowS > fromS {
@@ -415,6 +423,7 @@ func TestSurveyDoesNotLearnAnAttack(t *testing.T) {
 }
 
 func TestFixesWarnWhenSurveyedDelaysStopFitting(t *testing.T) {
+	t.Parallel()
 	for name, build := range sites {
 		s := build(10)
 		surveyed := s.survey(t, s.targets(400)).Network
@@ -461,6 +470,7 @@ func TestSurveyOfIndependentPairs(t *testing.T) {
 
 // No geometry, however poor, may give a survey that its files cannot hold.
 func TestSurveyOfOddNetworks(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(12 * *moreTrials) {
 		w := radioWorld(seed)
 		centre, sizeM := []tdoa.Position{tdoa.XYZ(0, 0, 0), tdoa.LatLonAlt(90*float64(w.IntN(2)), 0, 0)}[w.IntN(2)], math.Pow10(w.IntN(9)-2)

@@ -111,6 +111,7 @@ func TestTrackChoosesBetweenMirrorSolutions(t *testing.T) {
 // Behind one of three sensors there are two solutions. They meet on the line through
 // two of them, so a track that began at the wrong one goes through it unharmed.
 func TestMirrorsThatMeetAreNotRuledOut(t *testing.T) {
+	t.Parallel()
 	for _, mode := range []Tracking{TrackLive, TrackSmooth} {
 		var all tally
 		for seed := range uint64(6) {
@@ -212,6 +213,7 @@ func TestTimeMayStepBack(t *testing.T) {
 
 // The mean of n windows has 1/√n of their error, whatever sigma they state.
 func TestStillCombinesAllWindows(t *testing.T) {
+	t.Parallel()
 	const windows = 36
 	for _, c := range []struct {
 		name      string
@@ -260,6 +262,7 @@ func TestTrackingHasFlatMemory(t *testing.T) {
 }
 
 func TestTrackingExtremeNumbers(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(60 * *moreTrials) {
 		w := radioWorld(seed)
 		extreme := func(lowest, highest float64) float64 { return math.Pow(10, lowest+(highest-lowest)*w.Float64()) }

@@ -22,6 +22,7 @@ func lakeWorld(seed uint64, sensors int) (*world, Options) {
 }
 
 func TestSmoothingThePapersTrajectories(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		name     string
 		dim      int
@@ -62,6 +63,7 @@ func TestSmoothingThePapersTrajectories(t *testing.T) {
 }
 
 func TestTrackingLearnsTheScaleOfTheMotion(t *testing.T) {
+	t.Parallel()
 	alps := tdoa.LatLonAlt(47, 8, 500)
 	for _, c := range []struct {
 		name                         string
@@ -211,6 +213,7 @@ func TestTrackRejectsEchoesWithNoSensorToSpare(t *testing.T) {
 // Each hydrophone is off by about its sigma, for good. Averaged as if it were noise,
 // that would leave regions which hold about one fix in four.
 func TestStandingErrorsDoNotAverageAway(t *testing.T) {
+	t.Parallel()
 	for _, mode := range []Tracking{TrackLive, TrackSmooth, TrackStill} {
 		var all tally
 		for seed := range uint64(12 * *moreTrials) {
@@ -232,6 +235,7 @@ func TestStandingErrorsDoNotAverageAway(t *testing.T) {
 }
 
 func TestCrossingTransmittersKeepTheirTracks(t *testing.T) {
+	t.Parallel()
 	// They meet at the origin after 100 s.
 	w := timedWorld(5, 0.5)
 	w.sigmaS = 20e-9
@@ -265,6 +269,7 @@ func TestTransmittersThatTakeTurnsAreNotOneThatJumps(t *testing.T) {
 
 // Two that meet, and then travel together, are told apart by what else is known.
 func TestWhatElseIsKnownTellsTransmittersApart(t *testing.T) {
+	t.Parallel()
 	for name, mark := range map[string]func(*tdoa.Measurement, float64){
 		"label":  func(m *tdoa.Measurement, i float64) { m.Transmitter = sensorID(int(i)) },
 		"band":   func(m *tdoa.Measurement, i float64) { m.FreqHz = 433e6 + 5e6*i },
@@ -300,6 +305,7 @@ func TestEmittersOfOneWindowNeverShareATrack(t *testing.T) {
 }
 
 func TestManyAircraft(t *testing.T) {
+	t.Parallel()
 	alps := tdoa.LatLonAlt(47, 8, 500)
 	w := timedWorld(7, 0)
 	w.ring(alps, 7, 120e3)

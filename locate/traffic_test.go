@@ -60,6 +60,7 @@ func eachSource(stream []tdoa.Measurement, every int, change func(*tdoa.Measurem
 
 // Each case is held against what the same sensors give with perfect clocks and the true speed.
 func TestSourcesThatMove(t *testing.T) {
+	t.Parallel()
 	type alter func(*site, []tdoa.Measurement)
 	for name, c := range map[string]struct {
 		build         func(uint64) *site
@@ -124,6 +125,7 @@ func TestSourcesThatMove(t *testing.T) {
 
 // A short flight of a drone over a few sensors, whose offsets are far beyond their noise.
 func TestSourcesThatMoveFromTheFirstWindow(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		pattern        string // of sources and targets
 		offsetS, drift float64
@@ -166,6 +168,7 @@ func TestSourcesThatMoveFromTheFirstWindow(t *testing.T) {
 
 // A table without a time column has only its arrivals, each by a clock that is minutes off.
 func TestSourcesThatMoveTimedByFreeClocks(t *testing.T) {
+	t.Parallel()
 	for name, jitterS := range map[string]float64{"by each window's first sensor": 0, "by a server": 1e-4} {
 		s := airspace(1)
 		s.stepS = 0.2
@@ -281,6 +284,7 @@ func BenchmarkSourcesThatMove(b *testing.B) {
 
 // No numbers that a reader accepts may give a fix that JSON cannot hold, or spoil later fixes for good.
 func TestSourcesThatMoveRecoverFromExtremeNumbers(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(6 * *moreTrials) {
 		s := hall(seed)
 		if s.stepS = 0.05; seed%2 == 0 {

@@ -86,8 +86,9 @@ func (w *world) target(from tdoa.Position, lateS ...float64) tdoa.Measurement {
 		m.Time = startTime.Add(w.nowS)
 	}
 	m.FreqHz, m.BandwidthHz, m.DurationS = w.freqHz, 1e6, 0.06
-	carriersHz := make([]float64, len(w.sensors))
-	arrivalsS, drifts := make([]float64, len(w.sensors)), make([]float64, len(w.sensors))
+	n := len(w.sensors)
+	m.Sensors, m.Pairs = make([]tdoa.Reception, 0, n), make([]tdoa.Pair, 0, n*(n-1)/2)
+	arrivalsS, drifts, carriersHz := make([]float64, n), make([]float64, n), make([]float64, n)
 	for i, p := range w.sensors {
 		m.Sensors = append(m.Sensors, tdoa.Reception{ID: sensorID(i), Position: &p, Timing: w.timing})
 		arrivalsS[i] = w.propagation.DistanceM(from, p)/w.speedMPerS + w.clockS(i, w.nowS)
@@ -117,7 +118,8 @@ func (w *world) target(from tdoa.Position, lateS ...float64) tdoa.Measurement {
 }
 
 // roundOf returns n windows of a calibration source.
-func (w *world) roundOf(id string, at tdoa.Position, n int, lateS ...float64) (windows []tdoa.Measurement) {
+func (w *world) roundOf(id string, at tdoa.Position, n int, lateS ...float64) []tdoa.Measurement {
+	windows := make([]tdoa.Measurement, 0, n)
 	for range n {
 		m := w.target(at, lateS...)
 		m.Source = &tdoa.Source{ID: id, Position: &at}
