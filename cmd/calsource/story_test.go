@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -12,7 +11,6 @@ import (
 	"time"
 
 	"github.com/hyperfix/hyperfix/calsource"
-	"github.com/hyperfix/hyperfix/internal/beacon"
 	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
@@ -50,11 +48,7 @@ func (d *desk) wantRight(measurements []byte) {
 }
 
 func fixture(t *testing.T, name string) []byte {
-	scene, err := os.ReadFile(filepath.Join(testkit.Root(t), "fixtures", name+".toml"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return scene
+	return testkit.ReadFile(t, filepath.Join(testkit.Root(t), "fixtures", name+".toml"))
 }
 
 func TestFromKeygenToFixWithDefaults(t *testing.T) {
@@ -78,12 +72,10 @@ func (d *desk) seededBeacon() {
 	}
 	plan := calsource.Plan{Source: "CS", Responses: 160, Cover: 40, Waveform: calsource.Waveform{BandwidthHz: 1e6, SlotS: 3e-3}}
 	round, challenges, err := center.Challenge(plan, time.Now())
-	if err == nil {
-		err = beacon.SaveLog(filepath.Join(d.dir, "L"), round)
-	}
-	if err != nil {
-		d.t.Fatal(err)
-	}
+	testkit.NoError(d.t, err)
+	var log bytes.Buffer
+	testkit.NoError(d.t, calsource.WriteLog(&log, round))
+	d.write("L", log.Bytes())
 	d.write("B", d.pipe(challenges, emit))
 }
 

@@ -30,7 +30,7 @@ func networkFile(t testing.TB, text string) string {
 	for i, at := range sensorsAt {
 		text += fmt.Sprintf("[[sensor]]\nid = 'S%d'\nx = %f\ny = %f\n", i+1, at.X, at.Y)
 	}
-	return writeFile(t, "net.toml", []byte(text))
+	return testkit.TempFile(t, "net.toml", text)
 }
 
 // noiseSignal fills half of the band.

@@ -43,7 +43,7 @@ func linkBytes(windows []*sdr.Window, sensor string) float64 {
 
 func TestChannelTakesAFiftiethOfTheLinkAndMovesNoDelay(t *testing.T) {
 	const trueS = (2000.0 - 7000) / tdoa.SpeedOfLight
-	stream := captureCommand(t, "--scene", writeFile(t, "scene.toml", []byte(channelScene))).output(0)
+	stream := captureCommand(t, "--scene", testkit.TempFile(t, "scene.toml", channelScene)).output(0)
 	wide, narrow := windowsOf(t, stream), windowsOf(t, captureCommand(t, channelFlag+"-").from(bytes.NewReader(stream)).output(0))
 	ratio := linkBytes(wide, "A") / linkBytes(narrow, "A")
 	if len(narrow) != len(wide) || ratio < 50 {
@@ -72,7 +72,7 @@ func TestChannelTakesAFiftiethOfTheLinkAndMovesNoDelay(t *testing.T) {
 }
 
 func TestClippingAtTheRadioIsReportedBehindTheFilter(t *testing.T) {
-	scene := writeFile(t, "scene.toml", []byte(smallScene+"[[receiver]]\nsensors = ['S2']\nlevel_db = -1.0\n"))
+	scene := testkit.TempFile(t, "scene.toml", smallScene+"[[receiver]]\nsensors = ['S2']\nlevel_db = -1.0\n")
 	for _, r := range windowsOf(t, captureCommand(t, "--band -50k:50k --scene", scene).output(0, "S2: its samples are clipping"))[1].Recordings {
 		if clips := strings.Contains(strings.Join(r.Warnings, ""), "clipping"); r.RateHz != 128e3 || clips != (r.Sensor == "S2") {
 			t.Errorf("%s has %g S/s and the warnings %q", r.Sensor, r.RateHz, r.Warnings)
@@ -81,7 +81,7 @@ func TestClippingAtTheRadioIsReportedBehindTheFilter(t *testing.T) {
 }
 
 func TestBandThatNoRecordingHasIsAnError(t *testing.T) {
-	raw := writeFile(t, "A_433.92M_250k.cu8", ramp(4000))
+	raw := testkit.TempFile(t, "A_433.92M_250k.cu8", ramp(4000))
 	captureCommand(t, "--band 96M:97M", raw).output(1, "outside", "433.795 MHz")
 	captureCommand(t, "--band 96M:97M --calibration CS", raw).output(1, "no recording", "outside")
 	captureCommand(t, "--band 0:100", raw).output(1, "longer --window")

@@ -6,7 +6,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -87,18 +86,6 @@ func (p *process) output(status int, words ...string) []byte {
 	data, err := io.ReadAll(p.stream())
 	testkit.NoError(p.t, err)
 	p.expect(status, words...)
-	return data
-}
-
-func writeFile(t testing.TB, name string, content []byte) string {
-	path := filepath.Join(t.TempDir(), name)
-	testkit.NoError(t, os.WriteFile(path, content, 0o600))
-	return path
-}
-
-func readFile(t testing.TB, path string) []byte {
-	data, err := os.ReadFile(path)
-	testkit.NoError(t, err)
 	return data
 }
 

@@ -52,7 +52,7 @@ func TestUsageErrorsSayWhatToChange(t *testing.T) {
 }
 
 func TestSwapIQIsWrittenToTheStream(t *testing.T) {
-	raw := writeFile(t, "B_1k.cu8", bytes.Repeat([]byte{100, 150}, 50))
+	raw := testkit.TempFile(t, "B_1k.cu8", bytes.Repeat([]byte{100, 150}, 50))
 	windows := windowsOf(t, captureCommand(t, "--swap-iq B", "B="+raw).output(0))
 	if got := windows[0].Recordings[0].Data; !bytes.Equal(got, bytes.Repeat([]byte{150, 100}, 50)) {
 		t.Errorf("the samples are %v, want 150, 100 throughout", got)
@@ -60,7 +60,7 @@ func TestSwapIQIsWrittenToTheStream(t *testing.T) {
 }
 
 func TestSceneFlagsReachTheScene(t *testing.T) {
-	scene := writeFile(t, "scene.toml", []byte(smallScene))
+	scene := testkit.TempFile(t, "scene.toml", smallScene)
 	first := func(words string) *sdr.Window {
 		windows := windowsOf(t, captureCommand(t, words+" --windows 1 --scene", scene).output(0))
 		if len(windows) != 1 {
@@ -86,24 +86,24 @@ func TestSceneFlagsReachTheScene(t *testing.T) {
 }
 
 func TestNothingIsOverwrittenUnasked(t *testing.T) {
-	scene, old := writeFile(t, "scene.toml", []byte(smallScene)), writeFile(t, "old.sigmf", []byte("precious"))
+	scene, old := testkit.TempFile(t, "scene.toml", smallScene), testkit.TempFile(t, "old.sigmf", "precious")
 	captureCommand(t, "--scene", scene, "-o", old).output(1, "exists already", "--force")
 	captureCommand(t, "--force --scene", scene+".missing", "-o", old).output(1, "scene.toml.missing")
 	captureCommand(t, "--force", "S1="+old, "-o", old).output(1, "both input and output")
-	if got := string(readFile(t, old)); got != "precious" {
+	if got := testkit.ReadText(t, old); got != "precious" {
 		t.Fatalf("the file now holds %.20q", got)
 	}
 	captureCommand(t, "--force --scene", scene, "-o", old).output(0)
-	if n := len(windowsOf(t, readFile(t, old))); n != 4 {
+	if n := len(windowsOf(t, testkit.ReadFile(t, old))); n != 4 {
 		t.Errorf("%d windows, want 4", n)
 	}
 }
 
 func TestCutInputKeepsItsWholeWindows(t *testing.T) {
-	stream := captureCommand(t, "--scene", writeFile(t, "scene.toml", []byte(smallScene))).output(0)
+	stream := captureCommand(t, "--scene", testkit.TempFile(t, "scene.toml", smallScene)).output(0)
 	path := filepath.Join(t.TempDir(), "rest.sigmf")
 	captureCommand(t, "- -o", path).from(bytes.NewReader(stream[:len(stream)*5/8])).output(1, "cut short")
-	if n := len(windowsOf(t, readFile(t, path))); n != 2 {
+	if n := len(windowsOf(t, testkit.ReadFile(t, path))); n != 2 {
 		t.Errorf("%d windows, want 2 of the 4", n)
 	}
 }
@@ -150,7 +150,7 @@ func pacedRamp(t *testing.T) io.Reader {
 
 func TestRadioOnStdinGetsHostTime(t *testing.T) {
 	t.Parallel()
-	network := writeFile(t, "net.csv", []byte("id,x,y\nS1,3,4\nS2,50,60\n"))
+	network := testkit.TempFile(t, "net.csv", "id,x,y\nS1,3,4\nS2,50,60\n")
 	began := tdoa.FromTime(time.Now())
 	stream := captureCommand(t, "S1=- --datatype cu8 --rate 100k --freq 96.9M --window 50ms --every 250ms --windows 2 --calibration S2 --network", network).
 		from(pacedRamp(t)).output(0)

@@ -19,14 +19,14 @@ import (
 )
 
 func TestForceSparesAFileThatMetadataLeadsTo(t *testing.T) {
-	data := writeFile(t, "samples.bin", ramp(400))
+	data := testkit.TempFile(t, "samples.bin", ramp(400))
 	folder := filepath.Dir(data)
 	meta := filepath.Join(folder, "a.sigmf-meta")
 	testkit.NoError(t, os.WriteFile(meta, []byte(`{"global": {"core:datatype": "cu8", "core:sample_rate": 1000, "core:dataset": "samples.bin"}}`), 0o600))
 	for _, arg := range []string{meta, "A=" + meta, strings.TrimSuffix(meta, ".sigmf-meta"), folder} {
 		captureCommand(t, "--force -o", data, arg).output(1, "samples.bin")
 	}
-	if !bytes.Equal(readFile(t, data), ramp(400)) {
+	if !bytes.Equal(testkit.ReadFile(t, data), ramp(400)) {
 		t.Error("the samples were overwritten")
 	}
 }
@@ -63,7 +63,7 @@ func TestRecordersStartedSecondsApartGiveTheDelay(t *testing.T) {
 		data := make([]byte, 2*len(heard))
 		sdr.Datatype("ri16_le").Encode(data, heard)
 		header := []byte("RIFF\x00\x00\x00\x00WAVEfmt \x10\x00\x00\x00\x01\x00\x01\x00\x40\x1f\x00\x00\x80\x3e\x00\x00\x02\x00\x10\x00data")
-		paths = append(paths, writeFile(t, fmt.Sprintf("%s_20260301_06000%d.WAV", id, i), append(binary.LittleEndian.AppendUint32(header, uint32(len(data))), data...)))
+		paths = append(paths, testkit.TempFile(t, fmt.Sprintf("%s_20260301_06000%d.WAV", id, i), append(binary.LittleEndian.AppendUint32(header, uint32(len(data))), data...)))
 	}
 	w := windowsOf(t, captureCommand(t, "", paths...).output(0, "B: its timestamp, from the file name, is a computer's clock to 1 s"))[0]
 	for _, pair := range testkit.Must(xcorr.Measure(t.Context(), w, xcorr.Options{SpeedMPerS: 343})).Pairs {

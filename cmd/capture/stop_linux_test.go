@@ -27,7 +27,7 @@ func busWith(t *testing.T, radio fakeusb.Radio) *fakeusb.Bus {
 // checkWhole requires a readable file of unbroken windows, and returns their number.
 func checkWhole(t *testing.T, path string) int {
 	t.Helper()
-	windows := windowsOf(t, readFile(t, path))
+	windows := windowsOf(t, testkit.ReadFile(t, path))
 	for _, w := range windows {
 		ruler.ClockError(t, w.Recording("S1"))
 	}
@@ -82,8 +82,8 @@ func TestFullDiskKeepsTheFinishedWindows(t *testing.T) {
 func TestOneDeadRadioOfTwoIsLeftOut(t *testing.T) {
 	t.Parallel()
 	bus := fakeusb.New(t, fakeusb.Radio{Serial: "a0"}, fakeusb.Radio{Serial: "b1", UnplugAt: 12e6})
-	network := writeFile(t, "net.toml", []byte(`sensor = [
-		{id = "S1", x = 0.0, y = 0.0, device = "hackrf:a0,lna-gain=32,amp"}, {id = "S2", x = 9.0, y = 0.0, device = "hackrf:ff"}]`))
+	network := testkit.TempFile(t, "net.toml", `sensor = [
+		{id = "S1", x = 0.0, y = 0.0, device = "hackrf:a0,lna-gain=32,amp"}, {id = "S2", x = 9.0, y = 0.0, device = "hackrf:ff"}]`)
 	stream := captureCommand(t, "--device S2=hackrf:b1 --lna-gain 8 --rate 2M --freq 1G --window 10ms --every 500ms --windows 7 --network", network).
 		with(bus.Env()).output(1, "S2 is left out from now on")
 	if windows := windowsOf(t, stream); len(windows) != 7 || windows[6].Missing[0].Sensor != "S2" || windows[6].Recording("S1") == nil {

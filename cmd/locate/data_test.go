@@ -71,7 +71,7 @@ func TestLocaRDS(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	truths := loadNetwork(t, writeFile(t, "truth.csv", strings.Replace(string(table), "event", "id", 1)))
+	truths := loadNetwork(t, testkit.TempFile(t, "truth.csv", strings.Replace(string(table), "event", "id", 1)))
 	stdout, _ := runOn(t, command(t, "locate", "--network", filepath.Join(folder, "sensors.csv"), "--sigma", "250ns", filepath.Join(folder, "arrivals.csv")), "", 0)
 	var s score
 	for _, fix := range parseFixes(t, stdout) {

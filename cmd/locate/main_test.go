@@ -81,20 +81,11 @@ func missM(fix locate.Fix, truth tdoa.Position) float64 {
 	return locate.Ground.DistanceM(*fix.Position, truth)
 }
 
-func writeFile(t *testing.T, name, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
 func TestExitStatusAndMessages(t *testing.T) {
 	good := window(t, source) + window(t, transmitter)
 	corrupt := window(t, source, 1e-6, 2e-6, 3e-6) + window(t, transmitter, 1e-6, 2e-6, 3e-6)
-	declared := writeFile(t, "network.toml", "[[sensor]]\nid='S1'\nx=-8000\ny=7000\n[[calibration_source]]\nid='CS'\nx=0\ny=-4000\n")
-	precious := writeFile(t, "delays.jsonl", good)
+	declared := testkit.TempFile(t, "network.toml", "[[sensor]]\nid='S1'\nx=-8000\ny=7000\n[[calibration_source]]\nid='CS'\nx=0\ny=-4000\n")
+	precious := testkit.TempFile(t, "delays.jsonl", good)
 	for name, c := range map[string]struct {
 		args, stdin    string
 		status         int
@@ -130,7 +121,7 @@ func TestExitStatusAndMessages(t *testing.T) {
 }
 
 func TestSpeedAndHeight(t *testing.T) {
-	network := writeFile(t, "network.toml", "speed_m_per_s = 343\nsensor = [{id='A',x=0,y=0,z=2},{id='B',x=400,y=0,z=2},{id='C',x=0,y=300,z=2}]\n")
+	network := testkit.TempFile(t, "network.toml", "speed_m_per_s = 343\nsensor = [{id='A',x=0,y=0,z=2},{id='B',x=400,y=0,z=2},{id='C',x=0,y=300,z=2}]\n")
 	table := func(speed float64) string {
 		return fmt.Sprintf("event,sensor,toa_s\n1,A,%.15f\n1,B,%.15f\n1,C,%.15f\n", math.Hypot(50, 2)/speed, math.Sqrt(370*370+40*40+4)/speed, math.Sqrt(30*30+260*260+4)/speed)
 	}
@@ -143,7 +134,7 @@ func TestSpeedAndHeight(t *testing.T) {
 }
 
 func TestFilesAreOneStream(t *testing.T) {
-	calibration := writeFile(t, "calibration.jsonl", window(t, source, 8e-3))
+	calibration := testkit.TempFile(t, "calibration.jsonl", window(t, source, 8e-3))
 	stdout, _ := runOn(t, command(t, "locate", "--method", "correct", calibration, "-"), window(t, transmitter, 8e-3), 0)
 	if fixes := parseFixes(t, stdout); len(fixes) != 1 || missM(fixes[0], transmitter) > 0.01 {
 		t.Error(stdout)

@@ -23,7 +23,7 @@ func TestLocaRDSCalibratesItself(t *testing.T) {
 	}
 	places["event"] = ",source,source_lat,source_lon"
 	var table strings.Builder
-	for row := range strings.Lines(readText(t, filepath.Join(folder, "arrivals.csv"))) {
+	for row := range strings.Lines(testkit.ReadText(t, filepath.Join(folder, "arrivals.csv"))) {
 		event, _, _ := strings.Cut(row, ",")
 		table.WriteString(strings.TrimSpace(row) + places[event] + "\n")
 	}

@@ -11,6 +11,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/hyperfix/hyperfix/internal/testkit"
 )
 
 // firstReleasePage is how a page of the first release begins.
@@ -63,7 +65,7 @@ func TestReportReplacesOnlyItsOwnPages(t *testing.T) {
 		must(t, stdin.Close())
 	}
 	for name, text := range spared {
-		if readText(t, name) != text {
+		if testkit.ReadText(t, name) != text {
 			t.Errorf("%s was changed", name)
 		}
 	}
@@ -74,7 +76,7 @@ func TestReportReplacesOnlyItsOwnPages(t *testing.T) {
 	for range 2 {
 		runOn(t, command(t, "locate", "--report", "latest.html"), good, 0)
 	}
-	if info, _ := os.Stat("old.html"); !strings.Contains(readText(t, "old.html"), "The transmitter is at x 3333") || info.Mode().Perm() != 0o600 {
+	if info, _ := os.Stat("old.html"); !strings.Contains(testkit.ReadText(t, "old.html"), "The transmitter is at x 3333") || info.Mode().Perm() != 0o600 {
 		t.Error("the link's target is not the new page, with the old one's permissions")
 	}
 }
@@ -84,10 +86,10 @@ func TestAFailedReportLeavesTheOldOne(t *testing.T) {
 	if err != nil {
 		t.Skip("needs a shell, to limit the size of files")
 	}
-	old := writeFile(t, "old.html", firstReleasePage)
+	old := testkit.TempFile(t, "old.html", firstReleasePage)
 	limited := exec.CommandContext(t.Context(), shell, "-c", `trap "" XFSZ; ulimit -f 8; exec "$@"`, "sh", command(t, "locate").Path, "--report", old)
 	stdout, stderr := runOn(t, limited, window(t, transmitter), 1)
-	if beside, _ := os.ReadDir(filepath.Dir(old)); readText(t, old) != firstReleasePage || len(beside) != 1 {
+	if beside, _ := os.ReadDir(filepath.Dir(old)); testkit.ReadText(t, old) != firstReleasePage || len(beside) != 1 {
 		t.Error("the old page was changed, or a file was left behind")
 	}
 	if !strings.Contains(stderr, "old.html was not written") || len(parseFixes(t, stdout)) != 1 {
@@ -144,7 +146,7 @@ func TestServe(t *testing.T) {
 	must(t, stdin.Close())
 	_, err = io.ReadAll(stdout)
 	must(t, err)
-	if !strings.Contains(get("/windows?from=1", "localhost"), `"ended":true`) || !strings.Contains(readText(t, saved), "x 3333") {
+	if !strings.Contains(get("/windows?from=1", "localhost"), `"ended":true`) || !strings.Contains(testkit.ReadText(t, saved), "x 3333") {
 		t.Error("the page does not know of the end, or the report waits for Ctrl-C")
 	}
 	must(t, cmd.Process.Signal(os.Interrupt))

@@ -33,7 +33,7 @@ authenticated = true
 // claps returns a network file, and a table of claps at 349 m/s in which C is 4 ms late. The last is at (10, 20).
 func claps(t *testing.T) (network, table string) {
 	t.Helper()
-	network, table = writeFile(t, "network.toml", microphones), "event,sensor,toa_s\n"
+	network, table = testkit.TempFile(t, "network.toml", microphones), "event,sensor,toa_s\n"
 	random, heard := rand.New(rand.NewPCG(1, 1)), loadNetwork(t, network).Sensors[:6]
 	for event := 100; event >= 0; event-- {
 		from := tdoa.XYZ(40*random.Float64(), 30*random.Float64(), 0)
@@ -47,15 +47,6 @@ func claps(t *testing.T) (network, table string) {
 	return network, table
 }
 
-func readText(t *testing.T, path string) string {
-	t.Helper()
-	text, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(text)
-}
-
 func TestSurveyWritesTheWholeNetwork(t *testing.T) {
 	network, table := claps(t)
 	path := filepath.Join(t.TempDir(), "surveyed.toml")
@@ -67,14 +58,14 @@ func TestSurveyWritesTheWholeNetwork(t *testing.T) {
 	}
 	given, surveyed := loadNetwork(t, network), loadNetwork(t, path)
 	if math.Abs(surveyed.SpeedMPerS-349) > 0.2 || math.Abs(surveyed.Sensors[2].DelayS-4e-3) > 20e-6 || !surveyed.Sources[0].Authenticated || *surveyed.Sources[0].Position != tdoa.XYZ(5, 5, 0) {
-		t.Error(readText(t, path))
+		t.Error(testkit.ReadText(t, path))
 	}
 	for i := range 6 {
 		s := &surveyed.Sensors[i]
 		s.DelayS, s.DelaySigmaS, s.SigmaS = 0, 0, 0
 	}
 	if info, _ := os.Stat(path); !slices.Equal(surveyed.Sensors, given.Sensors) || runtime.GOOS != "windows" && info.Mode().Perm() != 0o600 {
-		t.Errorf("mode %v:\n%s", info.Mode(), readText(t, path))
+		t.Errorf("mode %v:\n%s", info.Mode(), testkit.ReadText(t, path))
 	}
 
 	stdout, _ = runOn(t, command(t, "locate", "--network", path, "--method", "naive"), table, 0)
@@ -91,7 +82,7 @@ func TestSurveyWritesTheWholeNetwork(t *testing.T) {
 
 func TestSurveySparesOtherFiles(t *testing.T) {
 	network, table := claps(t)
-	input, notes, old := writeFile(t, "claps.csv", table), writeFile(t, "notes.toml", "# mine\n"), writeFile(t, "old.toml", locate.SurveyHeading+"\n")
+	input, notes, old := testkit.TempFile(t, "claps.csv", table), testkit.TempFile(t, "notes.toml", "# mine\n"), testkit.TempFile(t, "old.toml", locate.SurveyHeading+"\n")
 	for name, c := range map[string]struct {
 		args, stdin string
 		status      int
@@ -118,7 +109,7 @@ func TestSurveySparesOtherFiles(t *testing.T) {
 		}
 	}
 	beside, _ := os.ReadDir(filepath.Dir(old))
-	if readText(t, input) != table || readText(t, network) != microphones || readText(t, notes) != "# mine\n" || readText(t, old) != locate.SurveyHeading+"\n" || len(beside) != 1 {
+	if testkit.ReadText(t, input) != table || testkit.ReadText(t, network) != microphones || testkit.ReadText(t, notes) != "# mine\n" || testkit.ReadText(t, old) != locate.SurveyHeading+"\n" || len(beside) != 1 {
 		t.Error("a file was changed, or one was left behind")
 	}
 	if runOn(t, command(t, "locate", "--network", network, "--survey", network, "--force", input), "", 0); loadNetwork(t, network).Sensors[2].DelayS == 0 {
@@ -129,7 +120,7 @@ func TestSurveySparesOtherFiles(t *testing.T) {
 // loadTruths reads a table of events and their places.
 func loadTruths(t *testing.T, folder string) *tdoa.Network {
 	t.Helper()
-	return loadNetwork(t, writeFile(t, "truth.csv", strings.Replace(readText(t, filepath.Join(folder, "truth.csv")), "event", "id", 1)))
+	return loadNetwork(t, testkit.TempFile(t, "truth.csv", strings.Replace(testkit.ReadText(t, filepath.Join(folder, "truth.csv")), "event", "id", 1)))
 }
 
 func (s *score) addAll(fixes []locate.Fix, truths *tdoa.Network) {
@@ -144,7 +135,7 @@ func (s *score) addAll(fixes []locate.Fix, truths *tdoa.Network) {
 func crossSurvey(t *testing.T, name, sigma string, alternate bool) (s score) {
 	t.Helper()
 	folder := testkit.Data(t, name)
-	header, rows, _ := strings.Cut(readText(t, filepath.Join(folder, "arrivals.csv")), "\n")
+	header, rows, _ := strings.Cut(testkit.ReadText(t, filepath.Join(folder, "arrivals.csv")), "\n")
 	var events []string
 	last := ""
 	for row := range strings.Lines(rows) {

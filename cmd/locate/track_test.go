@@ -37,7 +37,7 @@ func TestStillTransmitter(t *testing.T) {
 	for i, toaS := range meansS {
 		mean += fmt.Sprintf("0,S%d,%.15f\n", i+1, toaS)
 	}
-	args := []string{"--network", writeFile(t, "net.csv", networkCSV(sensors)), "--sigma", "500ns"}
+	args := []string{"--network", testkit.TempFile(t, "net.csv", networkCSV(sensors)), "--sigma", "500ns"}
 	want := locateAlone(t, mean, args...)
 	stdout, _ := runOn(t, command(t, "locate", append(args, "--track", "still")...), table, 0)
 	fixes := parseFixes(t, stdout)
@@ -54,7 +54,7 @@ func TestOnlyTrackingWritesTracks(t *testing.T) {
 			table += fmt.Sprintf("%d,S%d,%.15f,%d,fox\n", event, i+1, transmitter.Moved(0, 10*float64(event)).DistanceM(at)/tdoa.SpeedOfLight, event)
 		}
 	}
-	args := []string{"--network", writeFile(t, "net.csv", networkCSV(sensors)), "--sigma", "1ns"}
+	args := []string{"--network", testkit.TempFile(t, "net.csv", networkCSV(sensors)), "--sigma", "1ns"}
 	if stdout, _ := runOn(t, command(t, "locate", args...), table, 0); strings.Contains(stdout, "track") || strings.Contains(stdout, "fox") {
 		t.Errorf("single fixes speak of tracks:\n%s", stdout)
 	}
@@ -82,7 +82,7 @@ func trackTable(t *testing.T, folder, table, mode string, args ...string) (s sco
 // An acoustic tag was towed through 27 hydrophones. The truth is GPS.
 func TestTrackTow(t *testing.T) {
 	folder := testkit.Data(t, "tow")
-	table := readText(t, filepath.Join(folder, "arrivals.csv"))
+	table := testkit.ReadText(t, filepath.Join(folder, "arrivals.csv"))
 	args := []string{"--speed", "1415", "--sigma", "200us"}
 	for mode, limitM := range map[string]float64{"live": 1.6, "smooth": 1} {
 		s, located := trackTable(t, folder, table, mode, args...)
@@ -115,7 +115,7 @@ func TestTrackTow(t *testing.T) {
 func TestTrackLocaRDS(t *testing.T) {
 	folder := testkit.Data(t, "locards")
 	for _, mode := range []string{"live", "smooth"} {
-		s, located := trackTable(t, folder, readText(t, filepath.Join(folder, "arrivals.csv")), mode, "--sigma", "250ns")
+		s, located := trackTable(t, folder, testkit.ReadText(t, filepath.Join(folder, "arrivals.csv")), mode, "--sigma", "250ns")
 		if s.want(t, mode, 0.88, 200); located < 1 || s.medianM() > 68 {
 			t.Errorf("%s: want every fix, and a median of at most 68 m", mode)
 		}

@@ -47,6 +47,7 @@ zpty -d shell`
 var completedLine = regexp.MustCompile(`GOT-LINE (.*?) *END-LINE`)
 
 func TestShellsCompleteInstalledCommands(t *testing.T) {
+	t.Parallel()
 	for _, shell := range []string{"bash", "zsh"} {
 		if _, err := exec.LookPath(shell); err != nil {
 			testkit.Missing(t, shell)

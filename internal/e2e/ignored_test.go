@@ -26,7 +26,7 @@ func TestGitIgnoresWhatTheManualWrites(t *testing.T) {
 	commands := d.run(0, "for c in capture xcorr locate calsource; do bin/$c --help | sed -n '/^Examples:/,$p'; done").stdout
 	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
 	for _, page := range append(pages, filepath.Join(root, "README.md")) {
-		commands += strings.Join(shellBlock.FindAllString(readFile(t, page), -1), "\n")
+		commands += strings.Join(shellBlock.FindAllString(testkit.ReadText(t, page), -1), "\n")
 	}
 	script := "mkdir clone && cd clone && git init -q && cp '" + root + "/.gitignore' . && ../bin/calsource keygen some-other-name"
 	for _, m := range keyFolder.FindAllStringSubmatch(commands, -1) {

@@ -69,6 +69,7 @@ func TestFlightInThreeDimensions(t *testing.T) {
 }
 
 func TestEveryRouteGivesTheSameMeasurements(t *testing.T) {
+	t.Parallel()
 	d := newDesk(t)
 	want := d.run(0, "bin/capture --scene fixtures/weak-attack.toml -o run.sigmf && bin/xcorr --threads 1 < run.sigmf").stdout
 	for _, line := range []string{

@@ -21,33 +21,10 @@ var (
 	notInAnchor  = regexp.MustCompile(`[^\pL\pN _-]`)
 )
 
-func readFile(t *testing.T, path string) string {
-	t.Helper()
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(data)
-}
-
 // Every console block is run, and must print what it shows.
 func TestREADME(t *testing.T) {
-	d := newDesk(t)
-	blocks := consoleBlock.FindAllStringSubmatch(readFile(t, filepath.Join(testkit.Root(t), "README.md")), -1)
-	if len(blocks) == 0 {
-		t.Fatal("the README has no console block")
-	}
-	for _, block := range blocks {
-		for _, step := range strings.Split(block[1], "\n$ ")[1:] {
-			line, want, _ := strings.Cut(step, "\n")
-			if line == "make build" { // the desk has bin/ already
-				continue
-			}
-			if got := d.run(0, line).stdout; !sameButForRounding(got, want) {
-				t.Errorf("%s\nprints\n%s\nbut the README shows\n%s", line, got, want)
-			}
-		}
-	}
+	t.Parallel()
+	followConsoleBlocks(t, "README.md")
 }
 
 // sameButForRounding lets a last digit differ, as it may between processors.
@@ -73,12 +50,12 @@ func TestLinksInTheManual(t *testing.T) {
 	root := testkit.Root(t)
 	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
 	for _, page := range append(pages, filepath.Join(root, "README.md")) {
-		for _, link := range markdownLink.FindAllStringSubmatch(readFile(t, page), -1) {
+		for _, link := range markdownLink.FindAllStringSubmatch(testkit.ReadText(t, page), -1) {
 			target := page
 			if link[1] != "" {
 				target = filepath.Join(filepath.Dir(page), link[1])
 			}
-			if _, err := os.Stat(target); err != nil || link[2] != "" && !hasAnchor(readFile(t, target), link[2]) {
+			if _, err := os.Stat(target); err != nil || link[2] != "" && !hasAnchor(testkit.ReadText(t, target), link[2]) {
 				t.Errorf("%s: %s leads nowhere", filepath.Base(page), link[0][1:])
 			}
 		}
@@ -96,6 +73,7 @@ func hasAnchor(page, anchor string) bool {
 }
 
 func TestDemo(t *testing.T) {
+	t.Parallel()
 	out := newDesk(t).run(0, "sh scripts/demo.sh").stdout
 	for _, want := range []string{"unverified", "Trust is high", "S1 is 2.47 µs ahead", "subtracted"} {
 		if !strings.Contains(out, want) {

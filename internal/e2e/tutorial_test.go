@@ -11,6 +11,7 @@ import (
 )
 
 func TestTutorial(t *testing.T) {
+	t.Parallel()
 	followConsoleBlocks(t, "docs/tutorial.md").run(0, "test -s peaks.png && test -s fix.html")
 }
 
@@ -18,7 +19,7 @@ func TestTutorial(t *testing.T) {
 func followConsoleBlocks(t *testing.T, page string) desk {
 	t.Helper()
 	d := newDesk(t)
-	blocks := consoleBlock.FindAllStringSubmatch(readFile(t, filepath.Join(testkit.Root(t), page)), -1)
+	blocks := consoleBlock.FindAllStringSubmatch(testkit.ReadText(t, filepath.Join(testkit.Root(t), page)), -1)
 	if len(blocks) == 0 {
 		t.Fatalf("%s has no console block", page)
 	}
