@@ -261,6 +261,8 @@ var mixtures = []fault{
 		d.all("dc_db", d.between(-10, 10))
 		d.all("spur", []keys{{"offset": d.within(500e3), "level_db": d.between(-20, 10)}})
 	}},
+	{"fading-line-of-sight", unknown, func(d *draft) { d.transmitter["fading"], d.transmitter["snr_db"] = keys{"profile": "tdl-d"}, 20 }},
+	{"fading-no-line-of-sight", unknown, func(d *draft) { d.transmitter["fading"], d.transmitter["snr_db"] = keys{"profile": "eva"}, 20 }},
 }
 
 // dongles makes three free-running RTL-SDRs, 5 km apart, hear a broadcast

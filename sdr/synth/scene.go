@@ -105,6 +105,7 @@ func (f *sceneFile) check(name string) (*Scene, error) {
 	s.readTransmitters(c, f.Transmitters, common)
 	s.readCalibrations(c, f.Calibrations, common)
 	s.readAttack(c, f.Attack)
+	s.stampFadingAsReal()
 
 	s.targetFreqHz = common.freqHz
 	if f.Signal.Freq == nil && len(s.transmitters) > 0 {
