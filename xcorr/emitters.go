@@ -29,7 +29,7 @@ func (c correlator) reports(ctx context.Context, w *sdr.Window, f *align.Frame) 
 	case w.Source != nil && len(found) > 1:
 		// The strongest need not be the source, and another's delays would pass for the clocks' offsets.
 		return []*report{{window: w, frame: f, refused: align.Failf(tdoa.PairAmbiguous,
-			"%d transmitters are on the air, and any may be the calibration source: pick it with --band, or with a shorter --window", len(found))}}
+			"%d transmitters are on the air, and any of them may be the calibration source: select it with --band, or with a shorter --window", len(found))}}
 	case len(found) == 0 || w.Source != nil || len(found) == 1 && found[0].Whole:
 		best, spectra := analyzed()
 		reports = []*report{newReport(ctx, w, f, c.opts, best, spectra)}

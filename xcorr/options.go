@@ -89,7 +89,7 @@ func (o Options) Validate() error {
 	case !slices.Contains([]SigmaModel{"", SigmaMeasured, SigmaPaper}, o.SigmaModel):
 		return fmt.Errorf("unknown sigma model %q: use measured or paper", o.SigmaModel)
 	case !(o.MaxPPM <= largestPPM):
-		return fmt.Errorf("a search over %g ppm is past the limit of %d: correct the recording's rate or frequency instead",
+		return fmt.Errorf("a search over %g ppm exceeds the limit of %d: correct the recording's rate or frequency instead",
 			o.MaxPPM, largestPPM)
 	case !(o.SpeedMPerS >= 0) || math.IsInf(o.SpeedMPerS, 0):
 		return fmt.Errorf("a signal cannot travel at %g m/s: give its speed, such as 343 for sound in air", o.SpeedMPerS)

@@ -130,8 +130,8 @@ func (r *report) describeSensor(sensor *tdoa.Reception, member int) {
 	sensor.Stepped = sensor.Stepped || judged.Stepped
 	warn(judged.Stepped, judged.Failure.Reason)
 	warn(judged.Early, "an echo is louder than the direct path; the first arrival was used")
-	warn(member == 0 && r.Hypothesis.Sweep && !r.frame.InTune, "hears a frequency sweep, on which a carrier offset passes for delay; "+
-		"sigma allows for --max-ppm, so give 0 if the receivers share a frequency reference")
+	warn(member == 0 && r.Hypothesis.Sweep && !r.frame.InTune, "hears a frequency sweep, on which a carrier offset looks like a delay, so sigma was widened: "+
+		"give --max-ppm 0 if the receivers share a frequency reference")
 	warn(member == 0 && r.crowded && r.number == 0, "hears several signals; the strongest was used: --emitters all measures each, and --band picks one")
 	warn(member == 0 && r.crowded && r.number > 0, "hears more signals than were measured")
 }

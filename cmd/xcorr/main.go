@@ -20,9 +20,10 @@ import (
 )
 
 const about = `Reads the IQ stream from capture on stdin, or recordings: SigMF, WAV or raw IQ.
-Writes one line of JSON for each window, which locate reads. With --emitters, it
-writes one for each transmitter. A pair that cannot be measured gets a status and
-a reason, and the reason is also given once on stderr.
+For each time window it writes one line of JSON, which locate reads. The line has
+the delay between each pair of sensors, and its standard deviation (sigma). With
+--emitters there is one line for each transmitter. A pair that cannot be measured
+gets a status and a reason, and the reason is also given once on stderr.
 
 With a NATS server as its input, xcorr is a worker: any number of workers share
 the windows that the sites send there, and go on until Ctrl-C or --quit-idle.
@@ -67,21 +68,21 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 		Weighting: xcorr.WeightingML, SigmaModel: xcorr.SigmaMeasured, MaxPPM: xcorr.DefaultMaxPPM,
 	}}
 	s.input.Register(flags)
-	flags.Var((*cli.Band)(&s.Band), "band", "use all of `LO:HI` and nothing else, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k); else the strongest signal")
-	flags.Func("emitters", "measure up to `N` transmitters in each window, or all, each on a line of its own (default 1, the strongest)",
+	flags.Var((*cli.Band)(&s.Band), "band", "use exactly the band `LO:HI`, as radio frequencies (96.8M:97M) or offsets from the centre (-100k:100k) (default: the strongest signal)")
+	flags.Func("emitters", "measure up to `N` transmitters in each window; N may be the word all (default 1, the strongest)",
 		func(text string) (err error) {
 			s.Emitters, err = parseEmitters(text)
 			return err
 		})
-	cli.QuantityVar(flags, &s.MaxPPM, "max-ppm", "search carriers and sample clocks that are up to `N` ppm off")
-	flags.Func("speed", "the signal travels at `M/S`, such as 343 for sound; it sets how far lags and echoes can reach (default: the network's, or that of light)",
+	cli.QuantityVar(flags, &s.MaxPPM, "max-ppm", "allow each receiver's carrier and sample clock to be up to `N` ppm off")
+	flags.Func("speed", "the signal travels at `M/S`, such as 343 for sound; this sets the longest possible delay (default: the network's, or that of light)",
 		func(text string) (err error) {
 			s.SpeedMPerS, err = tdoa.ParseSpeed(text)
 			return err
 		})
-	cli.ChoiceVar(flags, &s.Weighting, "weighting", "how much each frequency counts; ml is the most accurate",
+	cli.ChoiceVar(flags, &s.Weighting, "weighting", "the frequency weighting: ml (maximum likelihood, the most accurate), plain, phat or scot",
 		xcorr.WeightingML, xcorr.WeightingPlain, xcorr.WeightingPHAT, xcorr.WeightingSCOT)
-	cli.ChoiceVar(flags, &s.SigmaModel, "sigma-model", "sigma from the measured spectrum, or by the paper's flat-band formulas",
+	cli.ChoiceVar(flags, &s.SigmaModel, "sigma-model", "how sigma is computed: measured (from the coherence) or paper (formulas that assume a flat spectrum)",
 		xcorr.SigmaMeasured, xcorr.SigmaPaper)
 	s.responses.Register(flags)
 	flags.StringVar(&s.plot, "plot", "", "draw one window's spectra and correlations to `FILE`, .png or .svg")
@@ -91,7 +92,7 @@ func setup(flags *pflag.FlagSet) cli.Runner {
 	s.server.Register(flags, s.server.QuitIdle, func(flags *pflag.FlagSet) {
 		flags.BoolVar(&s.targetsOnly, "targets-only", false, "leave the calibration windows to another worker, which has --responses")
 	}, s.server.Bounds)
-	flags.Lookup("patience").Usage = "how long to wait for a late site, among several pipes or on a NATS server; 0 is for ever"
+	flags.Lookup("patience").Usage = "how long to wait for a late site, when the input is several pipes or a NATS server; 0 waits for ever"
 	return func(ctx context.Context, args []string) error {
 		if err := cmp.Or(s.Validate(), s.responses.Validate()); err != nil {
 			return cli.Usagef("%v", err)

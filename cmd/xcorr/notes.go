@@ -36,7 +36,7 @@ func (n *notes) add(m tdoa.Measurement) {
 		n.pairs += len(m.Pairs)
 	}
 	if len(m.Sensors) < 2 && n.isNew("too few") {
-		n.warnf("window %s has fewer than two sensors, so no delay: give one recording for each sensor", m.Event)
+		n.warnf("window %s has fewer than two sensors, so no delay can be measured: give one recording for each sensor", m.Event)
 	}
 	for _, pair := range m.Pairs {
 		if pair.Status == tdoa.PairOK {

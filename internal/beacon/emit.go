@@ -47,7 +47,7 @@ func Emit(ctx context.Context, challenges *calsource.Receiver, sink Sink, refuse
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case errors.Is(next.err, io.EOF) && rounds == 0:
-			return errors.New("no challenges came: pipe calsource challenge into this command")
+			return errors.New("no challenges came, because the input is empty: give this command the output of calsource challenge")
 		case errors.Is(next.err, io.EOF):
 			return sink.Pause(ctx, refuse)
 		case next.err != nil:

@@ -72,5 +72,7 @@ func (s *Schedule) token(ctx context.Context) (string, error) {
 	if s.Ready == "" {
 		return "", nil
 	}
-	return awaitToken(ctx, s.Ready, func() { s.Note("waiting for xcorr --ready to write " + s.Ready + ", once the sensors' samples flow") })
+	return awaitToken(ctx, s.Ready, func() {
+		s.Note("waiting for xcorr --ready to write " + s.Ready + ", which it does once the sensors deliver samples")
+	})
 }

@@ -42,9 +42,9 @@ type Options struct {
 
 // Register declares --responses, --ready and --reference.
 func (o *Options) Register(flags *pflag.FlagSet) {
-	flags.Func("responses", "accept as calibration only the responses in `[ID=]LOG`, from calsource challenge; ID says whose they are, in place of the log", o.setLog)
-	flags.StringVar(&o.Ready, "ready", "", "write this `FILE` once the sensors' samples flow, for calsource challenge --ready; only rounds issued after that are fresh")
-	flags.Func("reference", "the known source `ID[@LO:HI]` is in the same samples as the target: in that band, or with --responses anywhere, under the target too", o.setReference)
+	flags.Func("responses", "accept as calibration only the responses in `[ID=]LOG`, from calsource challenge; ID overrides the source that the log names", o.setLog)
+	flags.StringVar(&o.Ready, "ready", "", "write this `FILE` once the sensors deliver samples, for calsource challenge --ready; only rounds issued after that count as fresh (not replayed)")
+	flags.Func("reference", "calibrate each window by the known source `ID[@LO:HI]`, which is in the same samples as the target; it needs a band LO:HI of its own, unless you give --responses", o.setReference)
 }
 
 func (o *Options) setReference(text string) (err error) {
@@ -78,7 +78,7 @@ func (o *Options) setLog(text string) error {
 func (o *Options) Validate() error {
 	switch {
 	case o.Ready != "" && (o.Log == "" || o.Log == o.Ready):
-		return errors.New("--ready needs --responses, with another file")
+		return errors.New("--ready needs --responses, and the two must name different files")
 	case o.Reference != "" && o.Log == "" && o.ReferenceBand == xcorr.Band{}:
 		return errors.New("--reference needs the source's band, like CS@433.1M:433.3M, or --responses")
 	}

@@ -61,7 +61,7 @@ func (s *radioSink) Pause(ctx context.Context, fault func(error)) error {
 	}
 	underruns, err := s.radio.Flush(ctx)
 	if err == nil && underruns > 0 {
-		fault(fmt.Errorf("the radio had underruns: %d, and each delayed the slots after it: issue a new round, with a lower --rate or less load on this computer", underruns))
+		fault(fmt.Errorf("the radio ran out of samples (underruns: %d), which delayed the later slots: issue a new round, with a lower --rate or less load on this computer", underruns))
 	}
 	return err
 }

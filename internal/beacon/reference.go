@@ -14,7 +14,7 @@ import (
 	"github.com/hyperfix/hyperfix/xcorr/replica"
 )
 
-const residueReason = "only what is left of the reference was heard: no other transmitter was on the air, or it is fainter than the reference and beside it"
+const residueReason = "only what is left of the reference was heard: no other transmitter was on the air, or it is close to the reference and weaker"
 
 // reference is a known source that is in the same samples as the target.
 type reference interface {

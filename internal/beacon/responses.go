@@ -54,7 +54,7 @@ func (r *responses) expect(round *calsource.Round, source string) (replica.Round
 	case source:
 		expected.Fresh = func(sensor string, at tdoa.Time) tdoa.Freshness { return r.listening.fresh(round, sensor, at) }
 	case "": // it may have been answered elsewhere, out of earshot
-		r.noteOnce(fmt.Sprintf("warning: %s names no source, so its responses do not count as fresh: if it is that of %s, give --responses %[2]s=%[1]s", r.Log, source))
+		r.noteOnce(fmt.Sprintf("warning: %s names no source, so its responses do not count as fresh: if it belongs to %s, give --responses %[2]s=%[1]s", r.Log, source))
 	default:
 		return expected, false
 	}
@@ -63,7 +63,7 @@ func (r *responses) expect(round *calsource.Round, source string) (replica.Round
 
 // misnamed says why a round was not sought in a source's windows.
 func (r *responses) misnamed(round *calsource.Round, source string) string {
-	return fmt.Sprintf("%s is the log of source %s, not of %s: name the source with calsource challenge --source, or give --responses %[3]s=%[1]s if this log is its own",
+	return fmt.Sprintf("%s is the log of source %s, not of %s: name the source with calsource challenge --source, or give --responses %[3]s=%[1]s if the log does belong to that source",
 		r.Log, cmp.Or(r.Source, round.Source()), source)
 }
 

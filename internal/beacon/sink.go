@@ -52,7 +52,7 @@ func chooseRate(askedHz float64, w calsource.Waveform) (float64, error) {
 		return 2 * w.BandwidthHz, nil
 	}
 	if most := maxSlotSamples / w.SlotS; askedHz < w.BandwidthHz || askedHz > most {
-		return 0, fmt.Errorf("this round needs a --rate from %s to %s, not %s; no challenge was spent",
+		return 0, fmt.Errorf("this round needs a --rate from %s to %s, not %s; the challenges can be used again",
 			tdoa.FormatQuantity(w.BandwidthHz, "S/s"), tdoa.FormatQuantity(most, "S/s"), tdoa.FormatQuantity(askedHz, "S/s"))
 	}
 	return askedHz, nil

@@ -48,7 +48,7 @@ func summariseRound(source string, round []tdoa.Measurement) []string {
 		}
 	}
 	response := round[0].Response
-	lines := []string{fmt.Sprintf("verified %d of %d responses from %s in round %.8s (%s), over noise in dBFS of %s",
+	lines := []string{fmt.Sprintf("verified %d of %d responses from %s in round %.8s (%s); the noise in dBFS was %s",
 		len(round), response.Issued, source, response.Round, strings.Join(heard, ", "), strings.Join(noise, ", "))}
 	if unfresh != nil {
 		lines = append(lines, unfreshNote(unfresh))

@@ -147,7 +147,7 @@ func (v *verifier) search(ctx context.Context, w *sdr.Window, source string) (er
 			return nil
 		}
 		if len(v.finders) == maxRounds {
-			return fmt.Errorf("%s: it is sought in the windows of over %d sources: say whose it is, with --responses ID=LOG", v.Log, maxRounds)
+			return fmt.Errorf("%s: the input has over %d calibration sources: name the one that this log belongs to, with --responses ID=LOG", v.Log, maxRounds)
 		}
 		if v.finders[source], err = replica.NewFinder(own, v.replicaOptions()); err != nil {
 			return fmt.Errorf("%s: %w", v.Log, err)

@@ -101,7 +101,7 @@ func (m *merger) fill(ctx context.Context, s *site, lacks func(*site) bool) {
 		q := m.date(queued{w, spanOf(w), time.Now()})
 		m.steps.note(w)
 		if q.start.Compare(s.latest) < 0 && m.started {
-			m.warnOnce(s.name + " goes back in time: windows that the other sites have passed are left out")
+			m.warnOnce(s.name + " goes back in time: its windows are left out until it catches up with the other sites")
 		}
 		if !m.started || m.last.end.Sub(q.end) < m.flags.PatienceS/2 {
 			s.stalled = false // it is close enough to be worth waiting for

@@ -54,8 +54,8 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 	})
 	cli.QuantityVar(flags, &f.RateHz, "rate", "sample rate of input that does not state it, such as 2.4M")
 	cli.QuantityVar(flags, &f.FreqHz, "freq", "centre frequency of input that does not state it, such as 433.92M")
-	flags.StringVar(&f.Calibration, "calibration", "", "all of the input is of the calibration source `ID`, not of the unknown transmitter")
-	flags.Func("segments", "the radios retune in turn; `SPEC` lists SOURCE@HZ:SAMPLES, like CS@227.36M:1.2M,target@96.9M:1.2M", func(text string) (err error) {
+	flags.StringVar(&f.Calibration, "calibration", "", "the whole input is a recording of the calibration source `ID`, not of the target")
+	flags.Func("segments", "the radios retune between transmitters; `SPEC` lists each segment as SOURCE@HZ:SAMPLES, like CS@227.36M:1.2M,target@96.9M:1.2M", func(text string) (err error) {
 		f.Segments, err = sdr.ParseSegments(text)
 		return err
 	})

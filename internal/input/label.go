@@ -59,7 +59,7 @@ func (l *labeller) apply(w *sdr.Window) {
 // sensor of the same name.
 func (l *labeller) place(source tdoa.Source, w *sdr.Window) *tdoa.Source {
 	if source.Authenticated && len(w.Recordings) > 0 {
-		warn(&w.Recordings[0], "its recording calls the source authenticated, which only a verified response can show: give --responses")
+		warn(&w.Recordings[0], "its recording claims that the source is authenticated, but that counts only once the responses are verified: give --responses")
 	}
 	source.Authenticated = false
 	known, _ := l.network.Source(source.ID)

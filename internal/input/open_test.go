@@ -258,7 +258,7 @@ func TestARecordingCannotVouchForItsSource(t *testing.T) {
 	if got := windows[0].Source; got.ID != "CS" || got.Authenticated {
 		t.Errorf("got %+v", got)
 	}
-	if warnings := fmt.Sprint(windows[0].Recordings[0].Warnings); !strings.Contains(warnings, "only a verified response") {
+	if warnings := fmt.Sprint(windows[0].Recordings[0].Warnings); !strings.Contains(warnings, "once the responses are verified") {
 		t.Errorf("the warnings are %s", warnings)
 	}
 }

@@ -32,7 +32,7 @@ func (s *segmenter) Next(ctx context.Context) (*sdr.Window, error) {
 		}
 		w, err := s.Source.Next(ctx)
 		if errors.Is(err, io.EOF) && s.reached < len(s.flags.Segments) {
-			err = fmt.Errorf("the input ends before segment %d has passed its guard: check --segments, --guard and --datatype", s.reached+1)
+			err = fmt.Errorf("the input ends before segment %d, or within its guard time: check --segments, --guard and --datatype", s.reached+1)
 		}
 		if err != nil {
 			return nil, err

@@ -18,7 +18,7 @@ func (f *Flags) addFileStart(text string) error {
 	}
 	id := strings.TrimSpace(text[:at])
 	if _, again := f.FileStarts[id]; again {
-		return fmt.Errorf("%.40s has a start already", id)
+		return fmt.Errorf("%.40s already has a start time", id)
 	}
 	start, err := sdr.ParseStart(text[at+1:])
 	if f.FileStarts == nil {

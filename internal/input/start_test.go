@@ -69,7 +69,7 @@ func TestFileStartErrors(t *testing.T) {
 	for args, want := range map[string]string{
 		flag + "m w.wav":                   "--file-start Z: the input has no such sensor: choose from m, w",
 		flag + "ab.sigmf":                  "--file-start Z: the input has no such sensor: choose from A, B",
-		flag + flag:                        "has a start already",
+		flag + flag:                        "already has a start time",
 		"--file-start 2026-03-01T12:00:00": "id first",
 		"--file-start Z=noon":              "not a time",
 	} {

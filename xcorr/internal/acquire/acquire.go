@@ -1,5 +1,11 @@
 // Package acquire finds where each sensor holds the signal of one of them, in lag
 // and carrier, well enough for the correlator to take over.
+//
+// The fewest samples are searched first, up to a match that holds most of the signal's power:
+// a few thousand from the middle of the window, then the pulses alone if nothing lies between
+// them, then the loudest part, then all. Each search begins with a GCC over all lags. If that
+// fails it correlates x(t)·x*(t-τ), which cancels any carrier offset; for plain pulses τ is
+// their interval. The last resort is the cross-ambiguity function, within a fixed budget.
 package acquire
 
 import (

@@ -118,7 +118,7 @@ func (f *Frame) Longest() (samples int) {
 
 func (f *Frame) admit(w *sdr.Window) error {
 	if n := len(w.Recordings) + len(w.Missing); n > tdoa.MaxSensors {
-		return fmt.Errorf("%d sensors are past the limit of %d: correlate them in groups", n, tdoa.MaxSensors)
+		return fmt.Errorf("%d sensors exceed the limit of %d: correlate them in groups", n, tdoa.MaxSensors)
 	}
 	for i := range w.Recordings {
 		r := &w.Recordings[i]
@@ -200,7 +200,7 @@ func (f *Frame) keepCotuned() {
 		heard[c] = f.heardHz(c)
 	}
 	f.keepMost(func(c *Channel) num.Interval { return heard[c] }, func(c *Channel, _ float64) Failure {
-		return Failf(tdoa.PairNoOverlap, "%s is tuned to %s, and shares no frequency with the others: tune all sensors alike",
+		return Failf(tdoa.PairNoOverlap, "%s is tuned to %s, and shares no frequency with the others: tune all sensors to the same frequency",
 			c.Recording.Sensor, tdoa.FormatQuantity(heard[c].Centre(), "Hz"))
 	})
 }
@@ -247,7 +247,7 @@ func (f *Frame) applyBand() {
 	if f.Band.Width() > 0 {
 		return
 	}
-	why := Failf(tdoa.PairNoOverlap, "the sensors share no frequency: tune them alike")
+	why := Failf(tdoa.PairNoOverlap, "the sensors share no frequency: tune them to the same one")
 	if heard := f.Hertz(f.Common); f.Common.Width() > 0 {
 		why.Reason = fmt.Sprintf("--band lies outside what the sensors share, %s to %s: change it",
 			tdoa.FormatQuantity(f.CentreHz+heard.Lo, "Hz"), tdoa.FormatQuantity(f.CentreHz+heard.Hi, "Hz"))

@@ -66,16 +66,16 @@ func Judge(f *align.Frame, e Evidence) Verdict {
 		switch period := e.Hypothesis.Period; {
 		case out.Failure.Failed() || !a.Heard || !b.Heard:
 		case len(rivals[i]) > 0:
-			out.ambiguous(rivals[i], "two peaks %s apart are alike, and neither is an echo: "+
+			out.ambiguous(rivals[i], "two correlation peaks %s apart have similar heights, and neither is an echo: "+
 				"there may be two transmitters; try --band or a shorter --window", f.Duration(math.Abs(rivals[i][0])))
 		case hearsTwo[p.A] || hearsTwo[p.B]:
-			out.Failure = align.Failf(tdoa.PairInconsistent, "one of them hears two transmitters alike, "+
+			out.Failure = align.Failf(tdoa.PairInconsistent, "one of them hears two transmitters equally well, "+
 				"so the delay may be of either: try --band or a shorter --window")
 		case period > 0:
 			// A period too long for geometry to allow twice leaves one natural choice.
 			if out.Delay = math.Remainder(out.Delay, period); period <= 2*f.Reach {
-				out.ambiguous(repeats(period, f.Reach), "the waveform repeats every %s, which geometry allows more than once: "+
-					"calibration or more sensors must choose", f.Duration(period))
+				out.ambiguous(repeats(period, f.Reach), "the waveform repeats every %s, so several delays fit the sensors' positions: "+
+					"a calibration or more sensors are needed to choose one", f.Duration(period))
 			}
 		}
 	}

@@ -29,7 +29,7 @@ func Explain(ctx context.Context, f *align.Frame, spectra detect.Result, h acqui
 	}
 	u := Unmatched{own: map[int]align.Failure{}}
 	const searched = 0.9 // of the window: a tenth must overlap
-	extent := fmt.Sprintf("within %s and %s", f.Duration(searched*acquire.Whole(f).Width()),
+	extent := fmt.Sprintf("within %s of delay and %s of carrier offset", f.Duration(searched*acquire.Whole(f).Width()),
 		tdoa.FormatQuantity(math.Round(f.MaxCarrier*f.RateHz), "Hz"))
 	reference := f.Channels[0]
 	if len(heard) > 0 {
@@ -45,7 +45,7 @@ func Explain(ctx context.Context, f *align.Frame, spectra detect.Result, h acqui
 		case slices.ContainsFunc(h.Members, func(m acquire.Member) bool { return m.Aligned.Channel.Index == c.Index }):
 			u.own[c.Index] = align.Failf(tdoa.PairNoPeak, "what %s shares with the others is too narrow or too faint to time: try --band or a longer --window", name)
 		case (len(heard) > 0 || hears(c)) && mirrors(ctx, f, reference, c):
-			u.own[c.Index] = align.Failf(tdoa.PairNoPeak, "%s has a mirrored spectrum beside %s, as when I and Q are swapped: give --swap-iq %[1]s",
+			u.own[c.Index] = align.Failf(tdoa.PairNoPeak, "%s has a mirrored spectrum compared with %s, as when I and Q are swapped: give --swap-iq %[1]s",
 				name, reference.Recording.Sensor)
 		case len(heard) > 0:
 			u.own[c.Index] = align.Failf(tdoa.PairNoPeak,
