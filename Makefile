@@ -52,6 +52,10 @@ paper: ## rerun the paper's evaluation, with figures in out/paper/
 install: build ## copy to PREFIX/bin; NAME_PREFIX=hf- gives hf-locate and so on
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin"
 	for name in $(COMMANDS); do install -m 755 bin/$$name "$(DESTDIR)$(PREFIX)/bin/$(NAME_PREFIX)$$name" || exit 1; done
+	set -e; cd "$(DESTDIR)$(PREFIX)"; mkdir -p share/bash-completion/completions share/zsh/site-functions; \
+	for name in $(addprefix $(NAME_PREFIX),$(COMMANDS)); do \
+		bin/$$name --completion bash > share/bash-completion/completions/$$name; \
+		bin/$$name --completion zsh > share/zsh/site-functions/_$$name; done
 
 dist: ## write dist/*.tar.gz; PLATFORMS=linux/amd64 picks one
 	@sh scripts/dist.sh $(VERSION) $(PLATFORMS)

@@ -31,6 +31,7 @@ capture --scene fixtures/trajectory.toml | xcorr | locate --track live --serve 8
 locate --method correct --report fix.html reference.jsonl target.jsonl
 locate --network sensors.csv --sigma 250ns --format geojson arrivals.csv > fixes.geojson
 locate --network sensors.csv --survey surveyed.toml arrivals.csv
+locate --creds locate.creds --serve 8080 tls://hub/city
 locate --network microphones.csv --speed 343 --sigma 50us claps.csv`
 
 // settings are the flags.
@@ -51,7 +52,7 @@ func main() {
 	cli.Main(cli.Command{
 		Name:     "locate",
 		Summary:  "find a radio transmitter from time differences of arrival",
-		Usage:    []string{"[flags] [FILE...]"},
+		Usage:    []string{"[flags] [FILE...]", "[flags] nats://HOST:PORT/NAME"},
 		About:    about,
 		Examples: examples,
 		Setup:    setup,

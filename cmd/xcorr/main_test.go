@@ -74,3 +74,16 @@ func TestEmittersFlag(t *testing.T) {
 		}
 	}
 }
+
+func TestResponsesAreNotCountedAsWindows(t *testing.T) {
+	var said []string
+	n := collect(&said)
+	sensors := []tdoa.Reception{{ID: "A"}, {ID: "B"}}
+	for range 5 {
+		n.add(tdoa.Measurement{Response: &tdoa.Response{}, Sensors: sensors, Pairs: []tdoa.Pair{{A: "A", B: "B", Status: tdoa.PairOK}}})
+	}
+	n.add(tdoa.Measurement{Sensors: sensors, Pairs: []tdoa.Pair{{A: "A", B: "B", Status: tdoa.PairNoPeak}}})
+	if n.finish(true); said[len(said)-1] != "1 of 1 windows had no signal that two sensors share" {
+		t.Errorf("it says %q", said)
+	}
+}

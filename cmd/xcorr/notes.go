@@ -17,6 +17,7 @@ type notes struct {
 	warnf func(format string, args ...any)
 	said  map[string]bool
 
+	measured        bool
 	windows, silent int // windows in which no pair has a peak are silent
 	pairs, failed   int // of the others
 }
@@ -26,10 +27,11 @@ func newNotes(warnf func(format string, args ...any)) *notes {
 }
 
 func (n *notes) add(m tdoa.Measurement) {
-	if m.Emitter <= 1 {
+	n.measured = true
+	if m.Emitter <= 1 && m.Response == nil { // a window may hold many responses
 		n.windows++
 	}
-	silent := len(m.Pairs) > 0 && !slices.ContainsFunc(m.Pairs, func(p tdoa.Pair) bool { return p.Status != tdoa.PairNoPeak })
+	silent := m.Response == nil && len(m.Pairs) > 0 && !slices.ContainsFunc(m.Pairs, func(p tdoa.Pair) bool { return p.Status != tdoa.PairNoPeak })
 	if silent {
 		n.silent++
 	} else {

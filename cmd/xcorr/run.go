@@ -67,7 +67,7 @@ func run(ctx context.Context, s *settings, args []string) error {
 	}
 	err = cmp.Or(err, lines.close())
 	notes.finish(s.plot != "")
-	if picture != nil && notes.windows > 0 {
+	if picture != nil && notes.measured {
 		err = cmp.Or(err, savePicture(s.plot, picture))
 	}
 	return err
