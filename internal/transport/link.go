@@ -132,20 +132,20 @@ func (l *Link) Keep(ctx context.Context, session func(context.Context, *Conn) er
 			}
 			return session(ctx, c)
 		})
-		if !connected.IsZero() {
+		var refusal refusalError
+		if !errors.As(err, &refusal) && !connected.IsZero() {
 			reached, lostAt = true, time.Now()
 		}
 		giveUp := l.GiveUpFirst
 		if reached {
 			giveUp = l.GiveUpLater
 		}
-		var refusal refusalError
 		switch {
 		case err == nil || isFatal(err):
 			return err
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case errors.As(err, &refusal) && !reached:
+		case refusal.error != nil && !reached:
 			return fmt.Errorf("%s: %w", l.Address, err)
 		case giveUp > 0 && time.Since(lostAt) > giveUp:
 			return fmt.Errorf("%s: %w: check the address, and that nats-server -js is running there", l.Address, err)

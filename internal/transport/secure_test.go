@@ -129,6 +129,18 @@ func TestNoSecretIsPrinted(t *testing.T) {
 	}
 }
 
+func TestServerWithoutJetStream(t *testing.T) {
+	t.Parallel()
+	r := &rig{t: t, folder: t.TempDir()}
+	r.serve(localnats.New(r.folder, "--name", "plain"))
+	r.shortScene(1)
+	for _, line := range []string{"capture --scene scene.toml -o $NET", "xcorr $NET", "locate $NET"} {
+		p := r.start(line)
+		p.ends(1)
+		p.awaitNote("start it as nats-server -js")
+	}
+}
+
 // token returns a NATS JWT for a key.
 func token(t *testing.T, issuer, subject nkeys.KeyPair, claims map[string]any) string {
 	t.Helper()
