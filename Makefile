@@ -28,10 +28,11 @@ demo-auth: build ## from keys to fix, under jamming and replay
 demo-network: build ## four sites, two workers and a NATS server on this machine; one worker is killed
 	@sh scripts/demo-network.sh
 
-# -count=1, since the test cache cannot see the binaries that tests run.
-test: ## run every test, and name those that lack a tool or data
+# -count=1, since the test cache cannot see the binaries that tests run. Building first lets the packages
+# share that work, -p 4 fills the time that some spend waiting, and vet is left to lint.
+test: build ## run every test, and name those that lack a tool or data
 	@mkdir -p out && : > out/skipped.txt
-	HYPERFIX_SKIP_LOG="$(CURDIR)/out/skipped.txt" go test -count=1 ./...
+	HYPERFIX_SKIP_LOG="$(CURDIR)/out/skipped.txt" go test -count=1 -p 4 -vet=off ./...
 	@sort -u out/skipped.txt
 
 lint: ## gofmt, go vet, golangci-lint and mypy

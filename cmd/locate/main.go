@@ -52,7 +52,7 @@ func main() {
 	cli.Main(cli.Command{
 		Name:     "locate",
 		Summary:  "find a radio transmitter from time differences of arrival",
-		Usage:    []string{"[flags] [FILE...]", "[flags] nats://HOST:PORT/NAME"},
+		Usage:    []string{"[flags] [FILE...]", "[flags] [FILE...] nats://HOST:PORT/NAME"},
 		About:    about,
 		Examples: examples,
 		Setup:    setup,

@@ -52,7 +52,7 @@ func issue(t testing.TB, plan calsource.Plan) issued {
 	round, text, err := center.Challenge(plan, issuedAt)
 	testkit.NoError(t, err)
 	log := filepath.Join(dir, "log")
-	testkit.NoError(t, SaveLog(log, round))
+	testkit.NoError(t, saveLog(log, round))
 	return issued{round, string(text), log, center, source}
 }
 
@@ -118,12 +118,12 @@ func TestManyRefusalsAreAbridged(t *testing.T) {
 
 func TestLogIsPrivateAndNeverOverwritten(t *testing.T) {
 	i := issue(t, shortPlan)
-	if err := SaveLog(i.log, i.round); err == nil || !strings.Contains(err.Error(), "never overwritten") {
+	if err := saveLog(i.log, i.round); err == nil || !strings.Contains(err.Error(), "never overwritten") {
 		t.Errorf("got %v", err)
 	}
 	empty := i.log + "2"
 	testkit.NoError(t, os.WriteFile(empty, nil, 0o644))
-	testkit.NoError(t, SaveLog(empty, i.round))
+	testkit.NoError(t, saveLog(empty, i.round))
 	for _, path := range []string{i.log, empty} {
 		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 && filepath.Separator == '/' {
 			t.Error(path, info.Mode(), err)
@@ -248,4 +248,13 @@ func BenchmarkVerify(b *testing.B) {
 			reportSpeed(b)
 		})
 	}
+}
+
+// saveLog puts one round in a new log.
+func saveLog(path string, round *calsource.Round) error {
+	w, err := createLog(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(w.add(round), w.Close())
 }

@@ -63,15 +63,6 @@ func (w logWriter) add(round *calsource.Round) error {
 	return w.Sync()
 }
 
-// SaveLog puts one round in a new log.
-func SaveLog(path string, round *calsource.Round) error {
-	w, err := createLog(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(w.add(round), w.Close())
-}
-
 // logReader reads a log round by round. A plain file of one round to a line, as
 // challenge writes it, may grow without end. Anything else is read whole, at once.
 type logReader struct {
