@@ -32,6 +32,8 @@ const (
 	roughStep   = 0.02
 	finalSweeps = 30
 	finalStep   = 1e-4
+	// A rough fit that leaves roughMargin times too much is not finished.
+	roughMargin = 3
 )
 
 // Proposal is what the phase shows beyond one path for each sensor.
@@ -48,7 +50,7 @@ type Proposal struct {
 type Path struct {
 	// Lead is how far before the strongest path the signal seems to begin, without any model of the paths.
 	Lead  float64
-	First Arrival
+	First Arrival // only if the echoes explain all
 }
 
 // Arrival is a member's first arrival by the model of its paths.
@@ -95,17 +97,27 @@ func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
 		return p
 	}
 	model, echoes := newChannels(&memory, c, paths), float64(count(paths)-len(c.members))
-	if !model.converge(0, finalSweeps, finalStep) {
+	// Enough paths can fit any channel, so the more there are, the less they may leave.
+	allowed := leftShare * before / echoes
+	if !model.converge(0, roughSweeps, finalStep) || model.leaves(roughMargin*allowed) == nil || !model.converge(0, finalSweeps-roughSweeps, finalStep) {
 		return p
 	}
-	// Enough paths can fit any channel, so the more there are, the less they may leave.
-	p.Explained = true
-	for a, member := range c.members {
-		left := model.ripple(a)
-		p.Explained = p.Explained && (len(left.paths) == 0 || echoes*left.highest() < leftShare*before)
-		p.Paths[member].First = model.firstArrival(a, left)
+	for a, left := range model.leaves(allowed) {
+		p.Explained, p.Paths[c.members[a]].First = true, model.firstArrival(a, left)
 	}
 	return p
+}
+
+// leaves returns each sensor's ripple, or none if one has a path of at least some gain.
+func (m *channels) leaves(gain float64) (all []ripple) {
+	for a := range m.paths {
+		left := m.ripple(a)
+		if len(left.paths) > 0 && !(left.highest() < gain) {
+			return nil
+		}
+		all = append(all, left)
+	}
+	return all
 }
 
 // strongestPaths returns one path for each sensor, at its arrival.
