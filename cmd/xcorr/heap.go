@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"runtime"
 	"runtime/debug"
 )
 
@@ -13,8 +14,13 @@ var ballast []byte //nolint:unused // it only has to be reachable
 // The default would let garbage grow as large again as they are.
 func tuneHeap() {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(30)
-		ballast = make([]byte, 24<<20)
+		// The runtime clears all of a block that begins on used pages. So a small one takes
+		// those first, and no collection may free others in between.
+		debug.SetGCPercent(-1)
+		first := make([]byte, 2<<20)
+		ballast = make([]byte, 22<<20)
 		preferHugePages(64 << 20)
+		runtime.KeepAlive(first)
+		debug.SetGCPercent(30)
 	}
 }
