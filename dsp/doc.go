@@ -8,7 +8,7 @@
 // says otherwise, the destination may be one of the sources, but may not
 // overlap one in any other way. Only constructors allocate.
 //
-// The hot loops are in assembly for amd64 with AVX2 and FMA, chosen at run
+// The hot loops are in assembly for amd64 with AVX2 and FMA or AVX-512, chosen at run
 // time, and for arm64. Each has a twin in Go, which other machines use and the
 // build tag purego forces. The two agree to rounding, not bit for bit.
 package dsp

@@ -107,13 +107,14 @@ func Dot(a, b []complex64) complex128 {
 	const chunk = 2048 // samples summed in single precision
 	var sum complex128
 	done := inBlocks(len(a), len(b))
-	for at, end := 0, 0; at < done; at = end {
+	for at := 0; at < done; {
 		var part complex64
-		if end = min(at+chunk, done); end-at > 8*wideLanes {
+		end := min(at+chunk, done)
+		if end-at > 8*wideLanes { // worth a second call for an odd block
 			end &^= wideLanes - 1
 		}
 		dotVec(&part, a[at:end], b[at:])
-		sum += complex128(part)
+		sum, at = sum+complex128(part), end
 	}
 	for i := done; i < len(a); i++ {
 		sum += complex128(mul(a[i], conj(b[i])))

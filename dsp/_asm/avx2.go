@@ -32,7 +32,7 @@ func (x *avx2) function(k kernel) {
 	x.Attributes(attr.NOSPLIT)
 	x.SignatureExpr(k.signature())
 	x.labels = 0
-	if count, ok := widened[k.name]; ok {
+	if count, ok := wideCounts[k.name]; ok {
 		x.unlessNarrow(count, k)
 	}
 	x.body(k, narrow)

@@ -3,6 +3,7 @@ package main
 import (
 	"math"
 	"math/bits"
+	"slices"
 )
 
 // The first pass sees the data as one row for each lane, and a tile as one block
@@ -159,7 +160,7 @@ func transpose(x []vec, put func(i int, v vec)) {
 			for j := 0; j < len(quads); j += 2 {
 				even, odd = append(even, apply(opEvenQuads, quads[j], quads[j+1])), append(odd, apply(opOddQuads, quads[j], quads[j+1]))
 			}
-			quads = append(even, odd...)
+			quads = slices.Concat(even, odd)
 		}
 		for q, v := range quads {
 			put(4*q+i, v)

@@ -2,7 +2,16 @@
 // go generate ./dsp.
 //
 // Each kernel is written once, for the small vector machine of machine.go.
-// avx2.go lowers that machine to amd64 through avo, and neon.go to arm64.
+// avx2.go lowers that machine to amd64 through avo, and neon.go to arm64. The
+// Go function that calls a kernel checks the bounds, and holds its plain Go twin.
+//
+// This is a module of its own, and its output is committed. After a change, run:
+//
+//	go generate ./dsp
+//	go test ./dsp
+//	GODEBUG=cpu.avx512f=off go test -count=1 ./dsp
+//	go test -tags purego ./dsp
+//	GOARCH=arm64 go test -exec qemu-aarch64 ./dsp
 package main
 
 import (
@@ -22,14 +31,14 @@ type kernel struct {
 	body   func()
 }
 
-// widened says which kernels have a second body, for AVX-512, and the argument or
+// wideCounts says which kernels have a second body, for AVX-512, and the argument or
 // the slice whose count of samples must be whole wide blocks for that body to run.
-var widened = map[string]string{}
+var wideCounts = map[string]string{}
 
 // widen enters kernels there.
 func widen(count string, kernels ...kernel) []kernel {
 	for _, k := range kernels {
-		widened[k.name] = count
+		wideCounts[k.name] = count
 	}
 	return kernels
 }

@@ -100,7 +100,7 @@ func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypoth
 	o := newOverview(f, d, samples)
 	for ; 2*samples <= min(f.Longest(), mostSamples) && !o.recurs; samples *= partGrowth {
 		h := searchWithin(ctx, f, d, num.Around(o.loudest, float64(samples)), brief, 1)
-		if !h.Clear(f) && !(d.Blind && h.promising(f)) {
+		if !h.Clear(f) && (!d.Blind || !h.promising(f)) {
 			continue
 		}
 		if h.Partial = true; h.Bursts != nil || o.mostlyBursts {

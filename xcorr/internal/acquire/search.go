@@ -21,7 +21,7 @@ const (
 	productCells = 16384
 	// A peak of a search is looked into if noise has one as high with less than this probability.
 	worthTrying = 0.02
-	// A match with ClearCoherence of what the spectra promise has half of the signal's power, so no other has more.
+	// ClearCoherence of what the spectra promise gives a match half of the signal's power, so no other has more.
 	ClearCoherence = 0.7
 	// Between the samples of lag and carrier, a peak shows at least roughShare of its coherence, mostly.
 	roughShare = 0.75
