@@ -4,10 +4,9 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"slices"
-	"strings"
 
 	"github.com/hyperfix/hyperfix/internal/cli"
+	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/internal/transport"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 	"github.com/hyperfix/hyperfix/tdoa"
@@ -38,13 +37,7 @@ func isAmong(path string, inputs []string) bool {
 		return false
 	}
 	_, isPart := sigmf.Resolve(path)
-	return isPart || slices.ContainsFunc(inputs, func(arg string) bool {
-		info, err := os.Stat(arg)
-		if _, afterID, named := strings.Cut(arg, "="); err != nil && named {
-			info, err = os.Stat(afterID)
-		}
-		return err == nil && os.SameFile(info, target)
-	})
+	return isPart || input.Reads(path, inputs...)
 }
 
 // openLines writes each measurement at once and whole, for a locator that is waiting.

@@ -5,8 +5,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 
+	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/decompress"
 	"github.com/hyperfix/hyperfix/sdr/iqfile"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
@@ -34,6 +36,16 @@ func Files(args []string) (paths []string) {
 		}
 	}
 	return paths
+}
+
+// Reads reports whether path is a plain file that Open would read for one of args, by whatever name.
+func Reads(path string, args ...string) bool {
+	target, err := os.Stat(path)
+	if err != nil {
+		return false
+	}
+	file := cli.ResultFile{Name: path, Old: target}
+	return slices.ContainsFunc(args, func(arg string) bool { return slices.ContainsFunc(Files([]string{arg}), file.Is) })
 }
 
 // detached returns the two files of a GNU Radio recording with detached headers,

@@ -3,9 +3,7 @@ package record
 import (
 	"fmt"
 	"os"
-	"slices"
 
-	"github.com/hyperfix/hyperfix/internal/cli"
 	"github.com/hyperfix/hyperfix/internal/input"
 	"github.com/hyperfix/hyperfix/sdr/sigmf"
 )
@@ -20,11 +18,8 @@ func (o *Output) Spare(inputs ...string) error {
 	if _, isPart := sigmf.Resolve(o.path); isPart { // an input may lead to it without naming it
 		return fmt.Errorf("%s is part of a SigMF recording, and the output is an archive: choose a name that ends in .sigmf", o.path)
 	}
-	output := cli.ResultFile{Name: o.path, Old: target}
-	for _, arg := range inputs {
-		if slices.ContainsFunc(input.Files([]string{arg}), output.Is) {
-			return fmt.Errorf("%s is both input and output: choose another name", o.path)
-		}
+	if input.Reads(o.path, inputs...) {
+		return fmt.Errorf("%s is both input and output: choose another name", o.path)
 	}
 	return nil
 }
