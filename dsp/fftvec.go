@@ -53,7 +53,7 @@ func newVectorFFT(n, lanes int) *vectorFFT {
 }
 
 func (f *vectorFFT) transform(dst, src []complex64, sign float32) {
-	if len(dst) >= tabulatedSize && &dst[0] != &src[0] { // the tiles of two long slices evict each other from the cache
+	if len(dst) > cachedSize && &dst[0] != &src[0] { // the tiles of two long slices evict each other from the cache
 		src = dst[:copy(dst, src)]
 	}
 	if &dst[0] == &src[0] {

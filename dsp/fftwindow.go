@@ -20,11 +20,11 @@ func NewWindowedFFT(window []float32) *WindowedFFT {
 }
 
 // Forward is [MultiplyReal] and then [FFT.Forward]. It is faster than those
-// only where dst is not src.
+// only where dst is not src, and both fit the level 1 cache.
 func (f *WindowedFFT) Forward(dst, src []complex64) {
 	f.fft.checkLengths(dst, src)
 	vector := f.fft.vector
-	if vector == nil || len(dst) < tileSize || &dst[0] == &src[0] {
+	if vector == nil || len(dst) < tileSize || len(dst) > cachedSize || &dst[0] == &src[0] {
 		MultiplyReal(dst, src, f.window)
 		f.fft.Forward(dst, dst)
 		return

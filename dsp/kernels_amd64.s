@@ -5,7 +5,7 @@
 #include "textflag.h"
 
 // func fromInt8Vec(dst []complex64, src []byte)
-// Requires: AVX, AVX2, AVX512F
+// Requires: AVX, AVX2, AVX512F, MMX+
 TEXT ·fromInt8Vec(SB), NOSPLIT, $0-48
 	CMPB         ·widened+0(SB), $0x00
 	JEQ          narrow
@@ -18,18 +18,19 @@ TEXT ·fromInt8Vec(SB), NOSPLIT, $0-48
 	SHRQ         $0x04, DX
 
 loop1:
-	VPMOVSXBD (CX), Z1
-	VCVTDQ2PS Z1, Z1
-	VMULPS    Z0, Z1, Z1
-	VMOVUPS   Z1, (AX)
-	VPMOVSXBD 16(CX), Z1
-	VCVTDQ2PS Z1, Z1
-	VMULPS    Z0, Z1, Z1
-	VMOVUPS   Z1, 64(AX)
-	ADDQ      $+128, AX
-	ADDQ      $+32, CX
-	DECQ      DX
-	JNZ       loop1
+	PREFETCHT0 2048(CX)
+	VPMOVSXBD  (CX), Z1
+	VCVTDQ2PS  Z1, Z1
+	VMULPS     Z0, Z1, Z1
+	VMOVUPS    Z1, (AX)
+	VPMOVSXBD  16(CX), Z1
+	VCVTDQ2PS  Z1, Z1
+	VMULPS     Z0, Z1, Z1
+	VMOVUPS    Z1, 64(AX)
+	ADDQ       $+128, AX
+	ADDQ       $+32, CX
+	DECQ       DX
+	JNZ        loop1
 	VZEROUPPER
 	RET
 
@@ -41,18 +42,19 @@ narrow:
 	SHRQ         $0x03, DX
 
 loop2:
-	VPMOVSXBD (CX), Y1
-	VCVTDQ2PS Y1, Y1
-	VMULPS    Y0, Y1, Y1
-	VMOVUPS   Y1, (AX)
-	VPMOVSXBD 8(CX), Y1
-	VCVTDQ2PS Y1, Y1
-	VMULPS    Y0, Y1, Y1
-	VMOVUPS   Y1, 32(AX)
-	ADDQ      $+64, AX
-	ADDQ      $+16, CX
-	DECQ      DX
-	JNZ       loop2
+	PREFETCHT0 2048(CX)
+	VPMOVSXBD  (CX), Y1
+	VCVTDQ2PS  Y1, Y1
+	VMULPS     Y0, Y1, Y1
+	VMOVUPS    Y1, (AX)
+	VPMOVSXBD  8(CX), Y1
+	VCVTDQ2PS  Y1, Y1
+	VMULPS     Y0, Y1, Y1
+	VMOVUPS    Y1, 32(AX)
+	ADDQ       $+64, AX
+	ADDQ       $+16, CX
+	DECQ       DX
+	JNZ        loop2
 	VZEROUPPER
 	RET
 
@@ -60,7 +62,7 @@ DATA c3c000000<>+0(SB)/4, $0x3c000000
 GLOBL c3c000000<>(SB), RODATA|NOPTR, $4
 
 // func fromUint8Vec(dst []complex64, src []byte)
-// Requires: AVX, AVX2, AVX512F
+// Requires: AVX, AVX2, AVX512F, MMX+
 TEXT ·fromUint8Vec(SB), NOSPLIT, $0-48
 	CMPB         ·widened+0(SB), $0x00
 	JEQ          narrow
@@ -74,20 +76,21 @@ TEXT ·fromUint8Vec(SB), NOSPLIT, $0-48
 	SHRQ         $0x04, DX
 
 loop1:
-	VPMOVZXBD (CX), Z2
-	VCVTDQ2PS Z2, Z2
-	VSUBPS    Z1, Z2, Z2
-	VMULPS    Z0, Z2, Z2
-	VMOVUPS   Z2, (AX)
-	VPMOVZXBD 16(CX), Z2
-	VCVTDQ2PS Z2, Z2
-	VSUBPS    Z1, Z2, Z2
-	VMULPS    Z0, Z2, Z2
-	VMOVUPS   Z2, 64(AX)
-	ADDQ      $+128, AX
-	ADDQ      $+32, CX
-	DECQ      DX
-	JNZ       loop1
+	PREFETCHT0 2048(CX)
+	VPMOVZXBD  (CX), Z2
+	VCVTDQ2PS  Z2, Z2
+	VSUBPS     Z1, Z2, Z2
+	VMULPS     Z0, Z2, Z2
+	VMOVUPS    Z2, (AX)
+	VPMOVZXBD  16(CX), Z2
+	VCVTDQ2PS  Z2, Z2
+	VSUBPS     Z1, Z2, Z2
+	VMULPS     Z0, Z2, Z2
+	VMOVUPS    Z2, 64(AX)
+	ADDQ       $+128, AX
+	ADDQ       $+32, CX
+	DECQ       DX
+	JNZ        loop1
 	VZEROUPPER
 	RET
 
@@ -100,20 +103,21 @@ narrow:
 	SHRQ         $0x03, DX
 
 loop2:
-	VPMOVZXBD (CX), Y2
-	VCVTDQ2PS Y2, Y2
-	VSUBPS    Y1, Y2, Y2
-	VMULPS    Y0, Y2, Y2
-	VMOVUPS   Y2, (AX)
-	VPMOVZXBD 8(CX), Y2
-	VCVTDQ2PS Y2, Y2
-	VSUBPS    Y1, Y2, Y2
-	VMULPS    Y0, Y2, Y2
-	VMOVUPS   Y2, 32(AX)
-	ADDQ      $+64, AX
-	ADDQ      $+16, CX
-	DECQ      DX
-	JNZ       loop2
+	PREFETCHT0 2048(CX)
+	VPMOVZXBD  (CX), Y2
+	VCVTDQ2PS  Y2, Y2
+	VSUBPS     Y1, Y2, Y2
+	VMULPS     Y0, Y2, Y2
+	VMOVUPS    Y2, (AX)
+	VPMOVZXBD  8(CX), Y2
+	VCVTDQ2PS  Y2, Y2
+	VSUBPS     Y1, Y2, Y2
+	VMULPS     Y0, Y2, Y2
+	VMOVUPS    Y2, 32(AX)
+	ADDQ       $+64, AX
+	ADDQ       $+16, CX
+	DECQ       DX
+	JNZ        loop2
 	VZEROUPPER
 	RET
 
@@ -121,7 +125,7 @@ DATA c42ff0000<>+0(SB)/4, $0x42ff0000
 GLOBL c42ff0000<>(SB), RODATA|NOPTR, $4
 
 // func fromInt16Vec(dst []complex64, src []byte)
-// Requires: AVX, AVX2, AVX512F
+// Requires: AVX, AVX2, AVX512F, MMX+
 TEXT ·fromInt16Vec(SB), NOSPLIT, $0-48
 	CMPB         ·widened+0(SB), $0x00
 	JEQ          narrow
@@ -134,18 +138,19 @@ TEXT ·fromInt16Vec(SB), NOSPLIT, $0-48
 	SHRQ         $0x04, DX
 
 loop1:
-	VPMOVSXWD (CX), Z1
-	VCVTDQ2PS Z1, Z1
-	VMULPS    Z0, Z1, Z1
-	VMOVUPS   Z1, (AX)
-	VPMOVSXWD 32(CX), Z1
-	VCVTDQ2PS Z1, Z1
-	VMULPS    Z0, Z1, Z1
-	VMOVUPS   Z1, 64(AX)
-	ADDQ      $+128, AX
-	ADDQ      $+64, CX
-	DECQ      DX
-	JNZ       loop1
+	PREFETCHT0 2048(CX)
+	VPMOVSXWD  (CX), Z1
+	VCVTDQ2PS  Z1, Z1
+	VMULPS     Z0, Z1, Z1
+	VMOVUPS    Z1, (AX)
+	VPMOVSXWD  32(CX), Z1
+	VCVTDQ2PS  Z1, Z1
+	VMULPS     Z0, Z1, Z1
+	VMOVUPS    Z1, 64(AX)
+	ADDQ       $+128, AX
+	ADDQ       $+64, CX
+	DECQ       DX
+	JNZ        loop1
 	VZEROUPPER
 	RET
 
@@ -157,18 +162,19 @@ narrow:
 	SHRQ         $0x03, DX
 
 loop2:
-	VPMOVSXWD (CX), Y1
-	VCVTDQ2PS Y1, Y1
-	VMULPS    Y0, Y1, Y1
-	VMOVUPS   Y1, (AX)
-	VPMOVSXWD 16(CX), Y1
-	VCVTDQ2PS Y1, Y1
-	VMULPS    Y0, Y1, Y1
-	VMOVUPS   Y1, 32(AX)
-	ADDQ      $+64, AX
-	ADDQ      $+32, CX
-	DECQ      DX
-	JNZ       loop2
+	PREFETCHT0 2048(CX)
+	VPMOVSXWD  (CX), Y1
+	VCVTDQ2PS  Y1, Y1
+	VMULPS     Y0, Y1, Y1
+	VMOVUPS    Y1, (AX)
+	VPMOVSXWD  16(CX), Y1
+	VCVTDQ2PS  Y1, Y1
+	VMULPS     Y0, Y1, Y1
+	VMOVUPS    Y1, 32(AX)
+	ADDQ       $+64, AX
+	ADDQ       $+32, CX
+	DECQ       DX
+	JNZ        loop2
 	VZEROUPPER
 	RET
 
@@ -1200,6 +1206,121 @@ loop2:
 	VZEROUPPER
 	RET
 
+// func energiesVec(sums *[3][2]float32, a []complex64, b []complex64)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·energiesVec(SB), NOSPLIT, $0-56
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, a_len+16(FP)
+	JNE          narrow
+	MOVQ         a_base+8(FP), AX
+	MOVQ         b_base+32(FP), CX
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	VBROADCASTSS c00000000<>+0(SB), Z1
+	VBROADCASTSS c00000000<>+0(SB), Z2
+	MOVQ         a_len+16(FP), DX
+	SHRQ         $0x04, DX
+
+loop1:
+	VMOVUPS     (AX), Z3
+	VMOVUPS     64(AX), Z4
+	VSHUFPS     $0x88, Z4, Z3, Z5
+	VSHUFPS     $0xdd, Z4, Z3, Z3
+	VMULPS      Z5, Z5, Z4
+	VFMADD231PS Z3, Z3, Z4
+	VMOVUPS     (CX), Z3
+	VMOVUPS     64(CX), Z5
+	VSHUFPS     $0x88, Z5, Z3, Z6
+	VSHUFPS     $0xdd, Z5, Z3, Z3
+	VMULPS      Z6, Z6, Z5
+	VFMADD231PS Z3, Z3, Z5
+	VADDPS      Z4, Z0, Z0
+	VADDPS      Z5, Z1, Z1
+	VFMADD231PS Z5, Z4, Z2
+	ADDQ        $+128, AX
+	ADDQ        $+128, CX
+	DECQ        DX
+	JNZ         loop1
+	MOVQ        sums+0(FP), AX
+	VSHUFF32X4  $0x88, Z0, Z0, Z3
+	VSHUFF32X4  $0xdd, Z0, Z0, Z0
+	VADDPS      Z0, Z3, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z3
+	VADDPS      Z3, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z3
+	VADDPS      Z3, Z0, Z0
+	VMOVQ       X0, (AX)
+	MOVQ        sums+0(FP), AX
+	VSHUFF32X4  $0x88, Z1, Z1, Z0
+	VSHUFF32X4  $0xdd, Z1, Z1, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VMOVQ       X0, 8(AX)
+	MOVQ        sums+0(FP), AX
+	VSHUFF32X4  $0x88, Z2, Z2, Z0
+	VSHUFF32X4  $0xdd, Z2, Z2, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VMOVQ       X0, 16(AX)
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         a_base+8(FP), AX
+	MOVQ         b_base+32(FP), CX
+	VBROADCASTSS c00000000<>+0(SB), Y0
+	VBROADCASTSS c00000000<>+0(SB), Y1
+	VBROADCASTSS c00000000<>+0(SB), Y2
+	MOVQ         a_len+16(FP), DX
+	SHRQ         $0x03, DX
+
+loop2:
+	VMOVUPS     (AX), Y3
+	VMOVUPS     32(AX), Y4
+	VSHUFPS     $0x88, Y4, Y3, Y5
+	VSHUFPS     $0xdd, Y4, Y3, Y3
+	VMULPS      Y5, Y5, Y4
+	VFMADD231PS Y3, Y3, Y4
+	VMOVUPS     (CX), Y3
+	VMOVUPS     32(CX), Y5
+	VSHUFPS     $0x88, Y5, Y3, Y6
+	VSHUFPS     $0xdd, Y5, Y3, Y3
+	VMULPS      Y6, Y6, Y5
+	VFMADD231PS Y3, Y3, Y5
+	VADDPS      Y4, Y0, Y0
+	VADDPS      Y5, Y1, Y1
+	VFMADD231PS Y5, Y4, Y2
+	ADDQ        $+64, AX
+	ADDQ        $+64, CX
+	DECQ        DX
+	JNZ         loop2
+	MOVQ        sums+0(FP), AX
+	VPERM2F128  $0x31, Y0, Y0, Y3
+	VADDPS      Y3, Y0, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y3
+	VADDPS      Y3, Y0, Y0
+	VMOVQ       X0, (AX)
+	MOVQ        sums+0(FP), AX
+	VPERM2F128  $0x31, Y1, Y1, Y0
+	VADDPS      Y0, Y1, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VMOVQ       X0, 8(AX)
+	MOVQ        sums+0(FP), AX
+	VPERM2F128  $0x31, Y2, Y2, Y0
+	VADDPS      Y0, Y2, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VMOVQ       X0, 16(AX)
+	VZEROUPPER
+	RET
+
 // func dotVec(total *complex64, a []complex64, b []complex64)
 // Requires: AVX, AVX512F, FMA3
 TEXT ·dotVec(SB), NOSPLIT, $0-56
@@ -1288,6 +1409,310 @@ loop2:
 	VSHUFPS     $0xee, Y0, Y0, Y1
 	VADDPS      Y1, Y0, Y0
 	VMOVQ       X0, (AX)
+	VZEROUPPER
+	RET
+
+// func dotLagsVec(sums *[6]complex64, a []complex64, b []complex64)
+// Requires: AVX, AVX2, AVX512F, FMA3
+TEXT ·dotLagsVec(SB), NOSPLIT, $0-56
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, b_len+40(FP)
+	JNE          narrow
+	MOVQ         a_base+8(FP), AX
+	MOVQ         b_base+32(FP), CX
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	VBROADCASTSS c00000000<>+0(SB), Z1
+	VBROADCASTSS c00000000<>+0(SB), Z2
+	VBROADCASTSS c00000000<>+0(SB), Z3
+	VBROADCASTSS c00000000<>+0(SB), Z4
+	VBROADCASTSS c00000000<>+0(SB), Z5
+	VBROADCASTSS c00000000<>+0(SB), Z6
+	VBROADCASTSS c00000000<>+0(SB), Z7
+	VBROADCASTSS c00000000<>+0(SB), Z8
+	VBROADCASTSS c00000000<>+0(SB), Z9
+	VBROADCASTSS c00000000<>+0(SB), Z10
+	VBROADCASTSS c00000000<>+0(SB), Z11
+	MOVQ         b_len+40(FP), DX
+	SHRQ         $0x03, DX
+
+loop1:
+	VMOVUPS     (CX), Z12
+	VPSHUFD     $0xb1, Z12, Z13
+	VMOVUPS     (AX), Z14
+	VFMADD231PS Z12, Z14, Z0
+	VFMADD231PS Z13, Z14, Z1
+	VMOVUPS     8(AX), Z14
+	VFMADD231PS Z12, Z14, Z2
+	VFMADD231PS Z13, Z14, Z3
+	VMOVUPS     16(AX), Z14
+	VFMADD231PS Z12, Z14, Z4
+	VFMADD231PS Z13, Z14, Z5
+	VMOVUPS     24(AX), Z14
+	VFMADD231PS Z12, Z14, Z6
+	VFMADD231PS Z13, Z14, Z7
+	VMOVUPS     32(AX), Z14
+	VFMADD231PS Z12, Z14, Z8
+	VFMADD231PS Z13, Z14, Z9
+	VMOVUPS     40(AX), Z14
+	VFMADD231PS Z12, Z14, Z10
+	VFMADD231PS Z13, Z14, Z11
+	ADDQ        $+64, AX
+	ADDQ        $+64, CX
+	DECQ        DX
+	JNZ         loop1
+	MOVQ        sums+0(FP), AX
+	VSHUFF32X4  $0x88, Z0, Z0, Z12
+	VSHUFF32X4  $0xdd, Z0, Z0, Z0
+	VADDPS      Z0, Z12, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z12
+	VADDPS      Z12, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z12
+	VADDPS      Z12, Z0, Z0
+	VSHUFF32X4  $0x88, Z1, Z1, Z12
+	VSHUFF32X4  $0xdd, Z1, Z1, Z1
+	VADDPS      Z1, Z12, Z1
+	VSHUFF32X4  $0xdd, Z1, Z1, Z12
+	VADDPS      Z12, Z1, Z1
+	VSHUFPS     $0xee, Z1, Z1, Z12
+	VADDPS      Z12, Z1, Z1
+	VPSHUFD     $0xb1, Z0, Z12
+	VADDPS      Z12, Z0, Z0
+	VPSHUFD     $0xb1, Z1, Z12
+	VSUBPS      Z1, Z12, Z1
+	VUNPCKLPS   Z1, Z0, Z0
+	VMOVQ       X0, (AX)
+	VSHUFF32X4  $0x88, Z2, Z2, Z0
+	VSHUFF32X4  $0xdd, Z2, Z2, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z3, Z3, Z1
+	VSHUFF32X4  $0xdd, Z3, Z3, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFF32X4  $0xdd, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFPS     $0xee, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VPSHUFD     $0xb1, Z0, Z2
+	VADDPS      Z2, Z0, Z0
+	VPSHUFD     $0xb1, Z1, Z2
+	VSUBPS      Z1, Z2, Z1
+	VUNPCKLPS   Z1, Z0, Z0
+	VMOVQ       X0, 8(AX)
+	VSHUFF32X4  $0x88, Z4, Z4, Z0
+	VSHUFF32X4  $0xdd, Z4, Z4, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z5, Z5, Z1
+	VSHUFF32X4  $0xdd, Z5, Z5, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFF32X4  $0xdd, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFPS     $0xee, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VPSHUFD     $0xb1, Z0, Z2
+	VADDPS      Z2, Z0, Z0
+	VPSHUFD     $0xb1, Z1, Z2
+	VSUBPS      Z1, Z2, Z1
+	VUNPCKLPS   Z1, Z0, Z0
+	VMOVQ       X0, 16(AX)
+	VSHUFF32X4  $0x88, Z6, Z6, Z0
+	VSHUFF32X4  $0xdd, Z6, Z6, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z7, Z7, Z1
+	VSHUFF32X4  $0xdd, Z7, Z7, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFF32X4  $0xdd, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFPS     $0xee, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VPSHUFD     $0xb1, Z0, Z2
+	VADDPS      Z2, Z0, Z0
+	VPSHUFD     $0xb1, Z1, Z2
+	VSUBPS      Z1, Z2, Z1
+	VUNPCKLPS   Z1, Z0, Z0
+	VMOVQ       X0, 24(AX)
+	VSHUFF32X4  $0x88, Z8, Z8, Z0
+	VSHUFF32X4  $0xdd, Z8, Z8, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z9, Z9, Z1
+	VSHUFF32X4  $0xdd, Z9, Z9, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFF32X4  $0xdd, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFPS     $0xee, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VPSHUFD     $0xb1, Z0, Z2
+	VADDPS      Z2, Z0, Z0
+	VPSHUFD     $0xb1, Z1, Z2
+	VSUBPS      Z1, Z2, Z1
+	VUNPCKLPS   Z1, Z0, Z0
+	VMOVQ       X0, 32(AX)
+	VSHUFF32X4  $0x88, Z10, Z10, Z0
+	VSHUFF32X4  $0xdd, Z10, Z10, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0xdd, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFPS     $0xee, Z0, Z0, Z1
+	VADDPS      Z1, Z0, Z0
+	VSHUFF32X4  $0x88, Z11, Z11, Z1
+	VSHUFF32X4  $0xdd, Z11, Z11, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFF32X4  $0xdd, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VSHUFPS     $0xee, Z1, Z1, Z2
+	VADDPS      Z2, Z1, Z1
+	VPSHUFD     $0xb1, Z0, Z2
+	VADDPS      Z2, Z0, Z0
+	VPSHUFD     $0xb1, Z1, Z2
+	VSUBPS      Z1, Z2, Z1
+	VUNPCKLPS   Z1, Z0, Z0
+	VMOVQ       X0, 40(AX)
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         a_base+8(FP), AX
+	MOVQ         b_base+32(FP), CX
+	VBROADCASTSS c00000000<>+0(SB), Y0
+	VBROADCASTSS c00000000<>+0(SB), Y1
+	VBROADCASTSS c00000000<>+0(SB), Y2
+	VBROADCASTSS c00000000<>+0(SB), Y3
+	VBROADCASTSS c00000000<>+0(SB), Y4
+	VBROADCASTSS c00000000<>+0(SB), Y5
+	VBROADCASTSS c00000000<>+0(SB), Y6
+	VBROADCASTSS c00000000<>+0(SB), Y7
+	VBROADCASTSS c00000000<>+0(SB), Y8
+	VBROADCASTSS c00000000<>+0(SB), Y9
+	VBROADCASTSS c00000000<>+0(SB), Y10
+	VBROADCASTSS c00000000<>+0(SB), Y11
+	MOVQ         b_len+40(FP), DX
+	SHRQ         $0x02, DX
+
+loop2:
+	VMOVUPS     (CX), Y12
+	VPSHUFD     $0xb1, Y12, Y13
+	VMOVUPS     (AX), Y14
+	VFMADD231PS Y12, Y14, Y0
+	VFMADD231PS Y13, Y14, Y1
+	VMOVUPS     8(AX), Y14
+	VFMADD231PS Y12, Y14, Y2
+	VFMADD231PS Y13, Y14, Y3
+	VMOVUPS     16(AX), Y14
+	VFMADD231PS Y12, Y14, Y4
+	VFMADD231PS Y13, Y14, Y5
+	VMOVUPS     24(AX), Y14
+	VFMADD231PS Y12, Y14, Y6
+	VFMADD231PS Y13, Y14, Y7
+	VMOVUPS     32(AX), Y14
+	VFMADD231PS Y12, Y14, Y8
+	VFMADD231PS Y13, Y14, Y9
+	VMOVUPS     40(AX), Y14
+	VFMADD231PS Y12, Y14, Y10
+	VFMADD231PS Y13, Y14, Y11
+	ADDQ        $+32, AX
+	ADDQ        $+32, CX
+	DECQ        DX
+	JNZ         loop2
+	MOVQ        sums+0(FP), AX
+	VPERM2F128  $0x31, Y0, Y0, Y12
+	VADDPS      Y12, Y0, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y12
+	VADDPS      Y12, Y0, Y0
+	VPERM2F128  $0x31, Y1, Y1, Y12
+	VADDPS      Y12, Y1, Y1
+	VSHUFPS     $0xee, Y1, Y1, Y12
+	VADDPS      Y12, Y1, Y1
+	VPSHUFD     $0xb1, Y0, Y12
+	VADDPS      Y12, Y0, Y0
+	VPSHUFD     $0xb1, Y1, Y12
+	VSUBPS      Y1, Y12, Y1
+	VUNPCKLPS   Y1, Y0, Y0
+	VMOVQ       X0, (AX)
+	VPERM2F128  $0x31, Y2, Y2, Y0
+	VADDPS      Y0, Y2, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x31, Y3, Y3, Y1
+	VADDPS      Y1, Y3, Y1
+	VSHUFPS     $0xee, Y1, Y1, Y2
+	VADDPS      Y2, Y1, Y1
+	VPSHUFD     $0xb1, Y0, Y2
+	VADDPS      Y2, Y0, Y0
+	VPSHUFD     $0xb1, Y1, Y2
+	VSUBPS      Y1, Y2, Y1
+	VUNPCKLPS   Y1, Y0, Y0
+	VMOVQ       X0, 8(AX)
+	VPERM2F128  $0x31, Y4, Y4, Y0
+	VADDPS      Y0, Y4, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x31, Y5, Y5, Y1
+	VADDPS      Y1, Y5, Y1
+	VSHUFPS     $0xee, Y1, Y1, Y2
+	VADDPS      Y2, Y1, Y1
+	VPSHUFD     $0xb1, Y0, Y2
+	VADDPS      Y2, Y0, Y0
+	VPSHUFD     $0xb1, Y1, Y2
+	VSUBPS      Y1, Y2, Y1
+	VUNPCKLPS   Y1, Y0, Y0
+	VMOVQ       X0, 16(AX)
+	VPERM2F128  $0x31, Y6, Y6, Y0
+	VADDPS      Y0, Y6, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x31, Y7, Y7, Y1
+	VADDPS      Y1, Y7, Y1
+	VSHUFPS     $0xee, Y1, Y1, Y2
+	VADDPS      Y2, Y1, Y1
+	VPSHUFD     $0xb1, Y0, Y2
+	VADDPS      Y2, Y0, Y0
+	VPSHUFD     $0xb1, Y1, Y2
+	VSUBPS      Y1, Y2, Y1
+	VUNPCKLPS   Y1, Y0, Y0
+	VMOVQ       X0, 24(AX)
+	VPERM2F128  $0x31, Y8, Y8, Y0
+	VADDPS      Y0, Y8, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x31, Y9, Y9, Y1
+	VADDPS      Y1, Y9, Y1
+	VSHUFPS     $0xee, Y1, Y1, Y2
+	VADDPS      Y2, Y1, Y1
+	VPSHUFD     $0xb1, Y0, Y2
+	VADDPS      Y2, Y0, Y0
+	VPSHUFD     $0xb1, Y1, Y2
+	VSUBPS      Y1, Y2, Y1
+	VUNPCKLPS   Y1, Y0, Y0
+	VMOVQ       X0, 32(AX)
+	VPERM2F128  $0x31, Y10, Y10, Y0
+	VADDPS      Y0, Y10, Y0
+	VSHUFPS     $0xee, Y0, Y0, Y1
+	VADDPS      Y1, Y0, Y0
+	VPERM2F128  $0x31, Y11, Y11, Y1
+	VADDPS      Y1, Y11, Y1
+	VSHUFPS     $0xee, Y1, Y1, Y2
+	VADDPS      Y2, Y1, Y1
+	VPSHUFD     $0xb1, Y0, Y2
+	VADDPS      Y2, Y0, Y0
+	VPSHUFD     $0xb1, Y1, Y2
+	VSUBPS      Y1, Y2, Y1
+	VUNPCKLPS   Y1, Y0, Y0
+	VMOVQ       X0, 40(AX)
 	VZEROUPPER
 	RET
 
@@ -1779,6 +2204,108 @@ loop2:
 	ADDQ    $+64, DX
 	DECQ    BX
 	JNZ     loop2
+	VZEROUPPER
+	RET
+
+// func maxRealVec(result *[2]float32, a []float32)
+// Requires: AVX, AVX512F
+TEXT ·maxRealVec(SB), NOSPLIT, $0-32
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, a_len+16(FP)
+	JNE          narrow
+	MOVQ         a_base+8(FP), AX
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	MOVQ         a_len+16(FP), CX
+	SHRQ         $0x04, CX
+
+loop1:
+	VMOVUPS    (AX), Z1
+	VMAXPS     Z0, Z1, Z0
+	ADDQ       $+64, AX
+	DECQ       CX
+	JNZ        loop1
+	MOVQ       result+0(FP), AX
+	VSHUFF32X4 $0x88, Z0, Z0, Z1
+	VSHUFF32X4 $0xdd, Z0, Z0, Z0
+	VMAXPS     Z0, Z1, Z0
+	VSHUFF32X4 $0xdd, Z0, Z0, Z1
+	VMAXPS     Z1, Z0, Z0
+	VSHUFPS    $0xee, Z0, Z0, Z1
+	VMAXPS     Z1, Z0, Z0
+	VMOVQ      X0, (AX)
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         a_base+8(FP), AX
+	VBROADCASTSS c00000000<>+0(SB), Y0
+	MOVQ         a_len+16(FP), CX
+	SHRQ         $0x03, CX
+
+loop2:
+	VMOVUPS    (AX), Y1
+	VMAXPS     Y0, Y1, Y0
+	ADDQ       $+32, AX
+	DECQ       CX
+	JNZ        loop2
+	MOVQ       result+0(FP), AX
+	VPERM2F128 $0x31, Y0, Y0, Y1
+	VMAXPS     Y1, Y0, Y0
+	VSHUFPS    $0xee, Y0, Y0, Y1
+	VMAXPS     Y1, Y0, Y0
+	VMOVQ      X0, (AX)
+	VZEROUPPER
+	RET
+
+// func sumRealVec(result *[2]float32, a []float32)
+// Requires: AVX, AVX512F
+TEXT ·sumRealVec(SB), NOSPLIT, $0-32
+	CMPB         ·widened+0(SB), $0x00
+	JEQ          narrow
+	TESTQ        $0x00000008, a_len+16(FP)
+	JNE          narrow
+	MOVQ         a_base+8(FP), AX
+	VBROADCASTSS c00000000<>+0(SB), Z0
+	MOVQ         a_len+16(FP), CX
+	SHRQ         $0x04, CX
+
+loop1:
+	VMOVUPS    (AX), Z1
+	VADDPS     Z0, Z1, Z0
+	ADDQ       $+64, AX
+	DECQ       CX
+	JNZ        loop1
+	MOVQ       result+0(FP), AX
+	VSHUFF32X4 $0x88, Z0, Z0, Z1
+	VSHUFF32X4 $0xdd, Z0, Z0, Z0
+	VADDPS     Z0, Z1, Z0
+	VSHUFF32X4 $0xdd, Z0, Z0, Z1
+	VADDPS     Z1, Z0, Z0
+	VSHUFPS    $0xee, Z0, Z0, Z1
+	VADDPS     Z1, Z0, Z0
+	VMOVQ      X0, (AX)
+	VZEROUPPER
+	RET
+
+narrow:
+	MOVQ         a_base+8(FP), AX
+	VBROADCASTSS c00000000<>+0(SB), Y0
+	MOVQ         a_len+16(FP), CX
+	SHRQ         $0x03, CX
+
+loop2:
+	VMOVUPS    (AX), Y1
+	VADDPS     Y0, Y1, Y0
+	ADDQ       $+32, AX
+	DECQ       CX
+	JNZ        loop2
+	MOVQ       result+0(FP), AX
+	VPERM2F128 $0x31, Y0, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VSHUFPS    $0xee, Y0, Y0, Y1
+	VADDPS     Y1, Y0, Y0
+	VMOVQ      X0, (AX)
 	VZEROUPPER
 	RET
 

@@ -61,7 +61,13 @@ func addScaledVec(dst, a []complex64, re, im float32)
 func maxPowerVec(highest *[2]float32, a []complex64)
 
 //go:noescape
+func energiesVec(sums *[3][2]float32, a, b []complex64)
+
+//go:noescape
 func dotVec(total *complex64, a, b []complex64)
+
+//go:noescape
+func dotLagsVec(sums *[6]complex64, a, b []complex64)
 
 //go:noescape
 func mixVec(dst, src, coarse []complex64, fine *[32]complex64)
@@ -83,6 +89,12 @@ func keepWithinVec(dst, a, x, limit []float32)
 
 //go:noescape
 func splitVec(re, im []float32, a []complex64)
+
+//go:noescape
+func maxRealVec(result *[2]float32, a []float32)
+
+//go:noescape
+func sumRealVec(result *[2]float32, a []float32)
 
 //go:noescape
 func dotPartsVec(dst, a, b []complex64, part int)

@@ -78,7 +78,15 @@ func maxPowerVec(highest *[2]float32, a []complex64) {
 	panic("dsp: built without assembly")
 }
 
+func energiesVec(sums *[3][2]float32, a, b []complex64) {
+	panic("dsp: built without assembly")
+}
+
 func dotVec(total *complex64, a, b []complex64) {
+	panic("dsp: built without assembly")
+}
+
+func dotLagsVec(sums *[6]complex64, a, b []complex64) {
 	panic("dsp: built without assembly")
 }
 
@@ -107,6 +115,14 @@ func keepWithinVec(dst, a, x, limit []float32) {
 }
 
 func splitVec(re, im []float32, a []complex64) {
+	panic("dsp: built without assembly")
+}
+
+func maxRealVec(result *[2]float32, a []float32) {
+	panic("dsp: built without assembly")
+}
+
+func sumRealVec(result *[2]float32, a []float32) {
 	panic("dsp: built without assembly")
 }
 

@@ -84,3 +84,33 @@ func KeepWithin(dst, a, x, limit []float32) {
 		}
 	}
 }
+
+// HighestReal returns the greatest of some values, or 0 if none is more. It passes over NaN.
+func HighestReal(a []float32) (highest float32) {
+	done := inBlocks(len(a), len(a))
+	if done > 0 {
+		var two [2]float32
+		maxRealVec(&two, a)
+		highest = max(two[0], two[1])
+	}
+	for _, v := range a[done:] {
+		if v > highest {
+			highest = v
+		}
+	}
+	return highest
+}
+
+// SumReal returns Σ a, in single precision.
+func SumReal(a []float32) float64 {
+	var two [2]float32
+	done := inBlocks(len(a), len(a))
+	if done > 0 {
+		sumRealVec(&two, a)
+	}
+	sum := float64(two[0] + two[1])
+	for _, v := range a[done:] {
+		sum += float64(v)
+	}
+	return sum
+}

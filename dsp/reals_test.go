@@ -58,3 +58,21 @@ func TestPhasor(t *testing.T) {
 		}
 	}
 }
+
+func TestHighestAndSum(t *testing.T) {
+	bothWays(t, func(t *testing.T) {
+		for n := 1; n < 70; n++ {
+			ramp := make([]float32, n) // 1 to n, with n anywhere
+			for i := range ramp {
+				ramp[(i+n/3)%n] = float32(i + 1)
+			}
+			if highest, sum := HighestReal(ramp), SumReal(ramp); highest != float32(n) || sum != float64(n*(n+1)/2) {
+				t.Fatalf("1 to %d: the highest is %g and the sum %g", n, highest, sum)
+			}
+			Affine(ramp, ramp, -1, 0, -100)
+			if ramp[n/2] = float32(math.NaN()); HighestReal(ramp) != 0 {
+				t.Fatalf("the highest of %v is %g, want 0", ramp, HighestReal(ramp))
+			}
+		}
+	})
+}

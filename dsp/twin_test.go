@@ -141,6 +141,19 @@ var kernels = map[string]func(o operands, n int){
 			o.dst[j] = (m.Cross[0] + m.Cross[1]/complex(float32(n), 0) + m.Cross[2]/complex(float32(n*n), 0) + complex(m.Power[0], m.Power[1])) / 8
 		}
 	},
+	"HighestReal": func(o operands, n int) { o.reals[0] = HighestReal(o.w[:n]) },
+	"SumReal":     func(o operands, n int) { o.reals[0] = float32(SumReal(o.w[:n]) / float64(n+16)) },
+	"AddLags": func(o operands, n int) {
+		var sums [7]complex64
+		if n >= len(sums) {
+			AddLags(sums[:], o.a[:n], o.b[len(sums)-1:n])
+			Scale(o.dst[:len(sums)], sums[:], 1.0/64)
+		}
+	},
+	"Energies": func(o operands, n int) {
+		a, b, product := Energies(o.a[:n], o.b)
+		o.reals[0], o.reals[1], o.reals[2] = float32(a/float64(n+1)), float32(b/float64(n+1)), float32(product/float64(n+1))
+	},
 	"Peak": func(o operands, n int) {
 		index, highest := Peak(o.a[:n])
 		o.dst[0] = complex(float32(index), highest)
@@ -199,7 +212,7 @@ func TestShortSlicesPanic(t *testing.T) {
 	bothWays(t, func(t *testing.T) {
 		o := newOperands(n)
 		o.a, o.b, o.w, o.bytes = o.a[:n-1], o.b[:n-1], o.w[:n-1], o.bytes[:2*n-1]
-		anyLength := []string{"Delay", "Resample", "Noise", "Peak"}
+		anyLength := []string{"Delay", "Resample", "Noise", "Peak", "HighestReal", "SumReal", "AddLags"}
 		for name, kernel := range kernels {
 			if !slices.Contains(anyLength, name) {
 				assertPanics(t, name, func() { kernel(o, n) })

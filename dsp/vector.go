@@ -104,15 +104,11 @@ func AddScaled(dst, a []complex64, gain complex64) {
 // Dot returns the inner product Σ a·conj(b) over all of a. Dot(a, a) is the
 // energy of a. Its error does not grow with the length.
 func Dot(a, b []complex64) complex128 {
-	const chunk = 2048 // samples summed in single precision
 	var sum complex128
 	done := inBlocks(len(a), len(b))
 	for at := 0; at < done; {
 		var part complex64
-		end := min(at+chunk, done)
-		if end-at > 8*wideLanes { // worth a second call for an odd block
-			end &^= wideLanes - 1
-		}
+		end := chunkEnd(at, done)
 		dotVec(&part, a[at:end], b[at:])
 		sum, at = sum+complex128(part), end
 	}
@@ -122,14 +118,39 @@ func Dot(a, b []complex64) complex128 {
 	return sum
 }
 
+// chunkEnd returns how far a kernel should sum, in single precision, from at toward done.
+func chunkEnd(at, done int) int {
+	const chunk = 2048
+	end := min(at+chunk, done)
+	if end-at > 8*wideLanes { // worth a second call for an odd block
+		end &^= wideLanes - 1
+	}
+	return end
+}
+
+// Energies returns Σ|a|², Σ|b|² and Σ|a·b|² over all of a. Their errors do not grow with the length.
+func Energies(a, b []complex64) (ofA, ofB, ofProduct float64) {
+	done := inBlocks(len(a), len(b))
+	for at := 0; at < done; at = chunkEnd(at, done) {
+		var parts [3][2]float32
+		energiesVec(&parts, a[at:chunkEnd(at, done)], b[at:])
+		ofA, ofB, ofProduct = ofA+float64(parts[0][0]+parts[0][1]), ofB+float64(parts[1][0]+parts[1][1]), ofProduct+float64(parts[2][0]+parts[2][1])
+	}
+	for i := done; i < len(a); i++ {
+		p, q := float64(power(a[i])), float64(power(b[i]))
+		ofA, ofB, ofProduct = ofA+p, ofB+q, ofProduct+p*q
+	}
+	return ofA, ofB, ofProduct
+}
+
 // Peak returns the first index at which |a|² is highest, and that power. It
 // passes over NaN, and returns zeros if there is nothing else.
 func Peak(a []complex64) (index int, highest float32) {
 	// Assembly finds the part that holds the peak, then the part of that, and Go the place in it.
-	const shortest, parts = 32, 16
+	const shortest, parts = wideLanes, 8
 	from, to := 0, len(a)
 	for vectorized && to-from > shortest {
-		step, end, level := max(((to-from)/parts+lanes)&^(lanes-1), shortest), to, float32(-1)
+		step, end, level := ((to-from-1)/parts+shortest)&^(shortest-1), to, float32(-1)
 		for at := from; at < end; at += step {
 			if top := Highest(a[at:min(at+step, end)]); top > level {
 				from, to, level = at, min(at+step, end), top

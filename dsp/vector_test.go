@@ -96,3 +96,20 @@ func TestMixKeepsPhaseAndLevel(t *testing.T) {
 		assertClose(t, got[n-tail:], func(i int) complex128 { return 1i * toneAt(freq, float64(n-tail+i)) }, 3e-7)
 	})
 }
+
+func TestEnergies(t *testing.T) {
+	bothWays(t, func(t *testing.T) {
+		for _, n := range []int{3, 8, 203, 1<<20 + 11} {
+			a, b := tone(n, 0.123), tone(n, -0.3)
+			Scale(a, a, 2i)
+			Scale(b[:n/2], b, 3)
+			ofA, ofB, ofProduct := Energies(a, b)
+			wantB := float64(9*(n/2) + n - n/2)
+			for i, ratio := range []float64{ofA / float64(4*n), ofB / wantB, ofProduct / (4 * wantB)} {
+				if !(math.Abs(ratio-1) < 1e-5) {
+					t.Errorf("%d samples: sum %d is %g times what it should be", n, i, ratio)
+				}
+			}
+		}
+	})
+}

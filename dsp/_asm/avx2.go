@@ -151,6 +151,8 @@ func (x *avx2) mem(a address) operand.Mem {
 	return mem
 }
 
+func (x *avx2) prefetch(from address) { x.PREFETCHT0(x.mem(from)) }
+
 func (x *avx2) newVec() vec {
 	register := x.YMM
 	if lanes == wide {

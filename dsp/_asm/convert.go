@@ -28,6 +28,7 @@ func (t integers) decode() {
 		centre = func(v vec) vec { return sub(v, middle) }
 	}
 	loop(blocksIn("dst"), []stream{dst, src}, func() {
+		m.prefetch(src.plus(2048)) // callers take a block from each recording in turn, which the CPU does not foresee
 		for i := range 2 {
 			v := apply(opToFloat, m.read(t.format, src.plus(i*lanes*t.bytes)))
 			store(dst.plus(i*vecBytes), mul(centre(v), scale))

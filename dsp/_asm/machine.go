@@ -32,6 +32,9 @@ type machine interface {
 	repeat(count word, body func())
 	unlessEqual(a, b word, body func())
 
+	// prefetch asks for a cache line, which need not exist.
+	prefetch(from address)
+
 	newVec() vec
 	constant(bits uint32) vec
 	read(f format, from address) vec

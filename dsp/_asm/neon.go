@@ -113,6 +113,9 @@ func (n *neon) unlessEqual(a, b word, body func()) {
 	n.label(name)
 }
 
+// prefetch does nothing, since no gain has been measured on arm64.
+func (n *neon) prefetch(address) {}
+
 // memory prints as offset(base).
 type memory struct {
 	base   any

@@ -1,6 +1,8 @@
 package main
 
-var realKernels = append(widen("dst", []kernel{
+import "slices"
+
+var realKernels = slices.Concat(widen("dst", []kernel{
 	{"multiplyRealsVec", "dst, a, b []float32", func() { eachReal(func(v []vec) vec { return mul(v[0], v[1]) }, "a", "b") }},
 	{"divideRealsVec", "dst, a, b []float32", divideReals},
 	{"inverseRootVec", "dst, a []float32", inverseRoot},
@@ -8,7 +10,8 @@ var realKernels = append(widen("dst", []kernel{
 	{"keepWithinVec", "dst, a, x, limit []float32", func() {
 		eachReal(func(v []vec) vec { return apply(opAnd, v[0], atMost(v[1], v[2])) }, "a", "x", "limit")
 	}},
-}...), widen("re", kernel{"splitVec", "re, im []float32, a []complex64", split})...)
+}...), widen("re", kernel{"splitVec", "re, im []float32, a []complex64", split}),
+	widen("a", kernel{"maxRealVec", "result *[2]float32, a []float32", reduce(opMax)}, kernel{"sumRealVec", "result *[2]float32, a []float32", reduce(opAdd)}))
 
 // eachReal sets dst to a function of some other slices, element by element.
 func eachReal(f func([]vec) vec, sources ...string) {
@@ -49,6 +52,15 @@ func inverseRoot() {
 func affine() {
 	gain, offset, least := m.broadcast("gain"), m.broadcast("offset"), m.broadcast("least")
 	eachReal(func(v []vec) vec { return apply(opMax, add(mul(v[0], gain), offset), least) }, "a")
+}
+
+// reduce combines zero with the even elements, and again with the odd ones.
+func reduce(op vecOp) func() {
+	return func() {
+		a, result := walk("a", vecBytes), float(0)
+		loop(blocksIn("a"), []stream{a}, func() { m.compute(op, result, load(a.address), result) })
+		m.write(twoOnly, at(m.argument("result"), 0), fold(op, result))
+	}
 }
 
 func split() {

@@ -19,8 +19,9 @@ var vectorKernels = slices.Concat(widen("dst", []kernel{
 	{"addScaledVec", "dst, a []complex64, re, im float32", scaled(addToSamples)},
 }...), widen("a", []kernel{
 	{"maxPowerVec", "highest *[2]float32, a []complex64", maxPower},
+	{"energiesVec", "sums *[3][2]float32, a, b []complex64", energies},
 	{"dotVec", "total *complex64, a, b []complex64", dot},
-}...), widen("", []kernel{
+}...), widen("b", kernel{"dotLagsVec", "sums *[6]complex64, a, b []complex64", dotLags}), widen("", []kernel{
 	{"mixVec", "dst, src, coarse []complex64, fine *[32]complex64", mix},
 }...))
 
@@ -137,6 +138,43 @@ func dot() {
 		mulAdd(byIm.im, p.im, q.im)
 	})
 	m.write(twoOnly, at(m.argument("total"), 0), fold(opAdd, add(byRe.subI(byIm).interleave())))
+}
+
+// energies writes each sum in two parts.
+func energies() {
+	a, b, sums := samples("a"), samples("b"), [3]vec{float(0), float(0), float(0)}
+	loop(blocksIn("a"), []stream{a, b}, func() {
+		p, q := loadSamples(a.address).power(), loadSamples(b.address).power()
+		m.compute(opAdd, sums[0], sums[0], p)
+		m.compute(opAdd, sums[1], sums[1], q)
+		mulAdd(sums[2], p, q)
+	})
+	for i, sum := range sums {
+		m.write(twoOnly, at(m.argument("sums"), 8*i), fold(opAdd, sum))
+	}
+}
+
+// dotLags multiplies interleaved samples lane by lane, straight and crossed, so that no lag needs a shuffle.
+func dotLags() {
+	a, b := walk("a", vecBytes), walk("b", vecBytes)
+	var straight, crossed [6]vec
+	for lag := range straight {
+		straight[lag], crossed[lag] = float(0), float(0)
+	}
+	loop(shifted(m.length("b"), 1-log2(lanes)), []stream{a, b}, func() {
+		q := load(b.address)
+		swapped := apply(opSwapPairs, q)
+		for lag := range straight {
+			p := load(a.plus(8 * lag))
+			mulAdd(straight[lag], p, q)
+			mulAdd(crossed[lag], p, swapped)
+		}
+	})
+	sums := m.argument("sums")
+	for lag := range straight {
+		s, c := fold(opAdd, straight[lag]), fold(opAdd, crossed[lag])
+		m.write(twoOnly, at(sums, 8*lag), apply(opZipLow, add(s, apply(opSwapPairs, s)), sub(apply(opSwapPairs, c), c)))
+	}
 }
 
 // mix sets dst[32j+k] = src[32j+k]·coarse[j]·fine[k].
