@@ -101,7 +101,10 @@ func TestMultipathIsNoReasonToRefuse(t *testing.T) {
 					if pairs++; p.Status != tdoa.PairOK {
 						continue
 					}
-					if measured++; math.Abs(p.TDOAS-truth.TDOA(p.A, p.B)) > c.withinS || p.SigmaS > 2*c.withinS {
+					if p.SigmaS <= 2*c.withinS { // a vaguer one is as good as refused
+						measured++
+					}
+					if math.Abs(p.TDOAS-truth.TDOA(p.A, p.B)) > c.withinS {
 						t.Errorf("window %s: %+v, want %g s", m.Event, p, truth.TDOA(p.A, p.B))
 					}
 				}

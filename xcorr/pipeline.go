@@ -19,12 +19,17 @@ type emitter struct {
 }
 
 // analyze measures a frame's strongest transmitter, by the cheapest way that leaves
-// no doubt. The spectra are there unless the short search was enough.
+// no doubt. The spectra are there unless a search of a part of the window was enough.
 func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best emitter, spectra detect.Result) {
 	if len(f.Channels) < 2 {
 		return best, spectra
 	}
-	for _, search := range []func(context.Context, *align.Frame) acquire.Hypothesis{acquire.Short, acquire.Pulses} {
+	var lone detect.Detection
+	glance := func(ctx context.Context, f *align.Frame) acquire.Hypothesis {
+		lone = detect.Glance(f)
+		return acquire.Parts(ctx, f, lone)
+	}
+	for _, search := range []func(context.Context, *align.Frame) acquire.Hypothesis{acquire.Short, acquire.Pulses, glance} {
 		if h := search(ctx, f); h.Members != nil {
 			if e := measure(ctx, f, h, weighting); e.Members != nil {
 				return e, spectra
@@ -34,7 +39,10 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 	for view := range f.Views() {
 		signals := detect.Signals(view)
 		if view == f {
-			spectra = signals
+			if spectra = signals; lone.Receptions != nil && len(signals.Detections) > 0 {
+				first := &signals.Detections[0]
+				first.PartsTried = !first.Blind && first.Band.Holds(lone.Band.Centre())
+			}
 		}
 		for h := range acquire.Hypotheses(ctx, view, signals.Detections, best.Hypothesis) {
 			if h.Beats(best.Hypothesis) {
@@ -56,7 +64,7 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 // measure takes one hypothesis through the stages. It returns none if that
 // does not stand up to all of the window.
 func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weighting gcc.Weighting) (e emitter) {
-	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period, Steady: h.Short}
+	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period, Steady: h.Short || h.Partial && len(h.Neighbours) == 0}
 	csd, arrivals := pullin.Correlate(f, h, settings)
 	defer csd.Release()
 	if !integrity.Conclusive(h, arrivals) || h.Short && csd.Recurs() || h.Partial && csd.HasFarPath(arrivals.Lags(), acquire.FaintestFirstPath, f.EchoReach) {

@@ -39,7 +39,7 @@ func Run(ctx context.Context, src sdr.Source, opts Options, emit func(tdoa.Measu
 	}
 	p := &runner{correlator: newCorrelator(opts), room: semaphore.NewWeighted(bytesInFlight)}
 	p.steps.Limits = p.opts.limits()
-	p.jobs = make(chan *job, 2*p.opts.Threads+2) // deep enough that no core waits for the reader
+	p.jobs = make(chan *job, 2*p.opts.Threads) // deep enough that no core waits for the reader
 	reading, stopReading := context.WithCancel(ctx)
 	working, stopWorking := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopReading()

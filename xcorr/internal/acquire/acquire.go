@@ -111,7 +111,7 @@ func (a *acquisition) gatings(memory *pool.Scratch, whole *baseband.Signal) iter
 		switch bursts := whole.Bursts(); {
 		case bursts == nil:
 			yield(whole)
-		case a.detection.Pulsed:
+		case a.detection.Pulses > 0:
 			yield(whole.Gated(memory, bursts))
 		case whole.MostlyIn(bursts) || sparse(whole, bursts, a.detection) != nil:
 			_ = yield(whole.Gated(memory, bursts)) && yield(whole)
@@ -140,6 +140,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		}
 		s := search{pair: pair{a: signal, b: others(i)}, frame: a.frame, reference: shared, first: reference == 0, offset: (other.Offset - heard.Offset) * float64(signal.Step)}
 		defer s.memory.Release()
+		s.few = effort == brief && a.detection.Pulses > 0
 		if s.share = math.Sqrt(heard.Share * other.Share); signal.Gates == nil {
 			s.promised = s.share
 		}
@@ -151,6 +152,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 			findings[i] = s.conclude(s.resolveCoupling())
 		case i == 1 && s.maySweep(): // which is the waveform's doing, so one pair tells it
 			findings[i] = &finding{member: Member{Aligned: other.Channel.AsStamped()}, sweep: true, likelihood: s.best.likelihood()}
+		case s.few && s.mayEcho():
 		default:
 			findings[i] = s.conclude(coupling{})
 		}
@@ -174,7 +176,7 @@ type finding struct {
 func (s *search) conclude(coupled coupling) *finding {
 	step := float64(s.a.Step)
 	f := &finding{sweep: coupled.level, likelihood: s.best.likelihood()}
-	peaks := s.secondaryPeaks()
+	peaks := s.secondaryPeaks(s.best.cells)
 	if f.period = s.period(peaks) * step; f.period == 0 {
 		far := s.farPaths(peaks)
 		f.echoAtA, f.member.Early, f.member.Rivals, f.member.Variance = far.earlyA != 0, far.earlyB != 0, far.rivals, far.variance

@@ -50,6 +50,8 @@ func TestSearchFindsLagAndCarrier(t *testing.T) {
 		"narrow":             {num.Around(-0.3, 0.04), stagetest.Sensor{SNR: 10, Delay: 400, Carrier: -1e-3}, acquire.Cheap},
 		"faint":              {wide, stagetest.Sensor{SNR: 0.15, Delay: 3000}, acquire.Cheap},
 		"faint and off tune": {wide, stagetest.Sensor{SNR: 0.15, Delay: -21, Carrier: 4e-3}, acquire.Thorough},
+		"fainter and early":  {wide, stagetest.Sensor{SNR: 0.12, Delay: -250, Carrier: 3e-4}, acquire.Thorough},
+		"fainter and late":   {wide, stagetest.Sensor{SNR: 0.12, Delay: 250, Carrier: 3e-4}, acquire.Thorough},
 		"off tune and time":  {wide, stagetest.Sensor{SNR: 0.25, Delay: 2000, Carrier: -4e-3}, acquire.Exhaustive},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -92,18 +92,24 @@ func (s *search) caf(snippet baseband.Span, within num.Interval, budget float64)
 		}
 	} else {
 		step := max(int(carrierStride*float64(size)/count), 1)
-		lag = lo + s.byCarrier(snippet, lo, hi, size, step, int(min(reachByCarrier, reach)*float64(size))/step+1)
+		lag = s.byCarrier(snippet, lo, hi, size, step, int(min(reachByCarrier, reach)*float64(size))/step+1)
 	}
 	s.try(lag, snippet)
 }
 
-// byCarrier returns the lag, counted from lo, of the highest peak at carriers up
+// byCarrier returns the lag, from lo up to hi, of the highest peak at carriers up
 // to so many steps of bins from 0. It stops at a peak that is beyond doubt.
 func (s *search) byCarrier(snippet baseband.Span, lo, hi, size, step, steps int) (lag int) {
 	var temp pool.Scratch
 	defer temp.Release()
-	a, b, r, fft := temp.Complexes(size), temp.Complexes(2*size), temp.Complexes(size), dsp.NewFFT(size)
-	copy(a, s.a.Samples[snippet.Lo:snippet.Hi])
+	a, b, fft := temp.Complexes(size), temp.Complexes(2*size), dsp.NewFFT(size)
+	// Few lags need few bins. Summing neighbours loses under 1 dB at the outermost, if the middle one is at zero.
+	group := num.FloorPow2(size / (2 * (hi - lo)))
+	if group < 8 { // a vector of the kernels
+		group = 1
+	}
+	r, half := temp.Spare(size/group), (hi-lo)/2
+	copy(a[half:], s.a.Samples[snippet.Lo:snippet.Hi])
 	from := snippet.Lo + lo
 	copy(b[max(-from, 0):size], s.b.Samples[max(from, 0):])
 	fft.Forward(a, a)
@@ -114,9 +120,17 @@ func (s *search) byCarrier(snippet baseband.Span, lo, hi, size, step, steps int)
 	most, enough := float32(0), float32(wantedLikelihood*float64(size)*s.cell())
 	for n := 0; n <= 2*steps && most < enough; n++ {
 		shift := (n + 1) / 2 * (1 - 2*(n&1)) * step // 0, -1, 1, -2, 2, …
-		baseband.Correlate(r, a, b[shift&(size-1):])
-		if at, power := dsp.Peak(r[:hi-lo]); power > most {
-			lag, most = at, power
+		if shifted := b[shift&(size-1):][:size]; group == 1 {
+			baseband.Correlate(r, a, shifted)
+		} else {
+			dsp.DotParts(r, shifted, a, group)
+			dsp.NewFFT(len(r)).Inverse(r, r)
+		}
+		if at, power := dsp.Peak(r[len(r)-half:]); power > most {
+			lag, most = lo+at, power
+		}
+		if at, power := dsp.Peak(r[:hi-lo-half]); power > most {
+			lag, most = lo+half+at, power
 		}
 	}
 	return lag

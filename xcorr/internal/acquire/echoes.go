@@ -25,10 +25,7 @@ func (s *search) farPaths(peaks []peak) (far farPeaks) {
 	whitened, reach := baseband.WhitenedCells*s.width(), s.frame.EchoReach/float64(s.a.Step)
 	peaks, ungated := slices.Clone(peaks), s.reference.ungated
 	slices.SortStableFunc(peaks, func(p, q peak) int { return cmp.Compare(q.gain, p.gain) })
-	// The waveform's own sidelobes lie alike on both sides of the main peak.
-	sidelobe := func(p peak) bool {
-		return slices.ContainsFunc(peaks, func(q peak) bool { return math.Abs(p.distance+q.distance) < s.width() && q.gain > RivalGain*p.gain })
-	}
+	sidelobe := func(p peak) bool { return s.mirrored(peaks, p) }
 	var near, distant []peak
 	for _, p := range peaks {
 		if d := math.Abs(p.distance); d > whitened && p.gain > 2*FaintestFirstPath && d/2 < reach && sidelobe(p) {
@@ -54,6 +51,11 @@ func (s *search) farPaths(peaks []peak) (far farPeaks) {
 	}
 	s.best.lag += far.earlyA + far.earlyB
 	return far
+}
+
+// mirrored reports whether a peak has its like on the other side of the main one, as the waveform's own sidelobes do.
+func (s *search) mirrored(peaks []peak, p peak) bool {
+	return slices.ContainsFunc(peaks, func(q peak) bool { return math.Abs(p.distance+q.distance) < s.width() && q.gain > RivalGain*p.gain })
 }
 
 // explain takes each peak for an echo at one sensor, or, if it is distant, for something else.

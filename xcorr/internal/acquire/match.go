@@ -1,6 +1,7 @@
 package acquire
 
 import (
+	"iter"
 	"math"
 
 	"github.com/hyperfix/hyperfix/dsp"
@@ -18,7 +19,7 @@ const (
 	// shortestSnippet is the fewest samples that are compared.
 	shortestSnippet = 4 * refineBlocks
 	// A call of a kernel costs as much as callSamples.
-	callSamples = 256
+	callSamples = 64
 	// Rounding and leakage keep even the same samples under this square.
 	highestCoherence2 = 0.9999
 )
@@ -66,7 +67,7 @@ func (p pair) overlap(snippet baseband.Span, lag int) baseband.Span {
 
 // open returns how many samples of a snippet a's gates let through.
 func (p pair) open(snippet baseband.Span) (samples int) {
-	for _, part := range p.a.Open(snippet) {
+	for part := range p.a.Open(snippet) {
 		samples += part.Hi - part.Lo
 	}
 	return samples
@@ -110,37 +111,39 @@ func (p pair) refine(snippet baseband.Span, lag int, freq float64) match {
 
 // energies returns Σ|a|²·Σ|b|² and Σ|a·b|² over what a's gates let through.
 func (p pair) energies(snippet baseband.Span, lag int) (product, bunched float64) {
-	var temp pool.Scratch
-	defer temp.Release()
 	var energyA, energyB float64
-	for _, part := range p.a.Open(snippet) {
-		b := p.b.Samples[part.Lo+lag : part.Hi+lag]
-		energyB += real(dsp.Dot(b, b))
-	}
-	work := temp.Spare(2048)
-	for _, part := range p.nonzero(snippet) {
-		for lo := part.Lo; lo < part.Hi; lo += len(work) {
-			n := min(len(work), part.Hi-lo)
-			a := p.a.Samples[lo:][:n]
-			dsp.Multiply(work[:n], a, p.b.Samples[lo+lag:])
-			energyA, bunched = energyA+real(dsp.Dot(a, a)), bunched+real(dsp.Dot(work[:n], work))
-		}
+	for part := range p.a.Open(snippet) {
+		a, b, both := dsp.Energies(p.a.Samples[part.Lo:part.Hi], p.b.Samples[part.Lo+lag:])
+		energyA, energyB, bunched = energyA+a, energyB+b, bunched+both
 	}
 	return energyA * energyB, bunched
 }
 
-// nonzero returns parts of a span outside which a is zero: its gates, unless the zeros between them cost less.
-func (p pair) nonzero(span baseband.Span) []baseband.Span {
-	if parts := p.a.Open(span); len(parts) < 2 || len(parts)*callSamples < span.Hi-span.Lo {
-		return parts
+// nonzero returns parts of a span outside which a is zero: its gates, joined where the zeros between them cost less.
+func (p pair) nonzero(span baseband.Span) iter.Seq[baseband.Span] {
+	return func(yield func(baseband.Span) bool) {
+		var run baseband.Span
+		for part := range p.a.Open(span) {
+			if run.Lo == run.Hi {
+				run = part
+			} else if part.Lo-run.Hi > callSamples {
+				if !yield(run) {
+					return
+				}
+				run = part
+			}
+			run.Hi = part.Hi
+		}
+		if run.Lo < run.Hi {
+			yield(run)
+		}
 	}
-	return []baseband.Span{span}
 }
 
 // surface is a correlation by lag and by block of time.
 type surface struct {
 	reach  int
-	values [2*refineReach + 1][refineBlocks]complex128
+	values [2*refineReach + 1][refineBlocks]complex64
 }
 
 func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
@@ -148,53 +151,71 @@ func (p pair) fill(s *surface, snippet baseband.Span, lag int, freq float64) {
 	defer temp.Release()
 	count, work := snippet.Hi-snippet.Lo, temp.Spare(2048)
 	edge := func(block int) int {
-		if at := block * count / refineBlocks; block < refineBlocks && count > 64*refineBlocks {
-			return snippet.Lo + at&^15 // whole vectors of the kernels
+		at := block * count / refineBlocks
+		if block < refineBlocks && count > 16*refineBlocks {
+			return snippet.Lo + (at+4)&^7 // whole vectors of the kernels
 		}
-		return snippet.Lo + block*count/refineBlocks
+		return snippet.Lo + at
 	}
+	var mixed baseband.Span // the samples that a holds
+	var a []complex64
 	for block := range refineBlocks {
-		span := baseband.Span{Lo: edge(block), Hi: edge(block + 1)}
-		for _, part := range p.nonzero(span) {
-			for lo := part.Lo; lo < part.Hi; lo += len(work) {
-				mixed := work[:min(len(work), part.Hi-lo)]
-				if freq == 0 {
-					mixed = p.a.Samples[lo:][:len(mixed)]
-				} else {
-					dsp.Mix(mixed, p.a.Samples[lo:], freq, freq*float64(lo))
+		var sums [2*refineReach + 1]complex64
+		for part := range p.nonzero(baseband.Span{Lo: edge(block), Hi: edge(block + 1)}) {
+			for lo := part.Lo; lo < part.Hi; lo = mixed.Hi {
+				if lo >= mixed.Hi {
+					mixed = baseband.Span{Lo: lo, Hi: min(lo+len(work), snippet.Hi)}
+					if a = p.a.Samples[lo:mixed.Hi]; freq != 0 {
+						dsp.Mix(work[:len(a)], a, freq, freq*float64(lo))
+						a = work
+					}
 				}
-				for i := range 2*s.reach + 1 {
-					s.values[i][block] += dsp.Dot(p.b.Samples[lo+lag+i-s.reach:][:len(mixed)], mixed)
-				}
+				dsp.AddLags(sums[:2*s.reach+1], p.b.Samples[lo+lag-s.reach:], a[lo-mixed.Lo:min(part.Hi, mixed.Hi)-mixed.Lo])
 			}
+		}
+		for i, sum := range sums {
+			s.values[i][block] = sum
 		}
 	}
 }
 
+// sincWindow is close to Kaiser's, with β = 9/8 of its width, at sincSteps places for each lag.
+func sincWindow(reach int) []float32 {
+	window, width := make([]float32, (reach-1)*sincSteps+1), float64(reach-1)
+	for i := range window {
+		window[i] = float32(math.Exp(9.0 / 8 * (math.Sqrt(width*width-num.Square(float64(i)/sincSteps)) - width)))
+	}
+	return window
+}
+
+const sincSteps = 32
+
+var sincWindows = [...][]float32{roughReach: sincWindow(roughReach), refineReach: sincWindow(refineReach)}
+
 // at returns each block's correlation at a fraction of a lag.
-func (s *surface) at(offset float64) (blocks [refineBlocks]complex128) {
-	sin, width := math.Sin(math.Pi*offset)/math.Pi, float64(s.reach-1)
+func (s *surface) at(offset float64) (blocks [refineBlocks]complex64) {
+	sin, window := imag(dsp.Phasor(offset/2))/math.Pi, sincWindows[s.reach]
 	for i := range 2*s.reach + 1 {
-		x, tap := offset-float64(i-s.reach), 1.0
-		if math.Abs(x) >= width {
+		x, tap := offset-float64(i-s.reach), float32(1)
+		place := math.Abs(x) * sincSteps
+		k := int(place)
+		if k+1 >= len(window) {
 			continue
 		}
-		if math.Abs(x) > 1e-9 { // the window is close to Kaiser's, with β = 9/8 of its width
-			tap = math.Exp(9.0/8*(math.Sqrt(width*width-x*x)-width)) * sin / x * float64(1-2*((i+s.reach)&1))
+		if place > 1e-9 {
+			tap = (window[k] + float32(place-float64(k))*(window[k+1]-window[k])) * float32(sin/x) * float32(1-2*((i+s.reach)&1))
 		}
-		for block, z := range &s.values[i] {
-			blocks[block] += complex(tap*real(z), tap*imag(z))
-		}
+		dsp.AddScaled(blocks[:], s.values[i][:], complex(tap, 0))
 	}
 	return blocks
 }
 
 // height returns the sum of the blocks at a carrier that turns by so many cycles over all of them.
-func height(blocks [refineBlocks]complex128, cycles float64) float64 {
+func height(blocks [refineBlocks]complex64, cycles float64) float64 {
 	var total complex128
 	step := dsp.Phasor(cycles / refineBlocks)
 	for _, z := range blocks {
-		total = total*step + z
+		total = total*step + complex128(z)
 	}
 	return num.Abs(total)
 }

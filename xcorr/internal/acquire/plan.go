@@ -17,6 +17,7 @@ const (
 	// mostSamples of each channel are searched, and the reference's overview holds overviewSamples.
 	mostSamples     = 1 << 22
 	overviewSamples = 1 << 18
+	overviewShare   = 0.8 // of a shorter window, at least
 	// The first part that is searched has at least partCells, and enough for partLikelihood. Each next is partGrowth times as long.
 	partCells      = 512
 	partLikelihood = 2 * sureLikelihood
@@ -50,7 +51,7 @@ func Hypotheses(ctx context.Context, f *align.Frame, detections []detect.Detecti
 			}
 			if len(known.Members) == len(f.Channels) {
 				effort = Cheap
-			} else if h := searchParts(ctx, f, d); h.Members != nil && !yield(h) {
+			} else if h := Parts(ctx, f, d); h.Members != nil && !yield(h) {
 				return
 			}
 			h := Search(ctx, f, d, effort)
@@ -86,25 +87,40 @@ func During(ctx context.Context, f *align.Frame, h Hypothesis, when num.Interval
 	return searchWithin(ctx, f, d, num.Around(when.Centre(), Whole(f).Width()), Cheap, 1)
 }
 
-// searchParts searches ever longer parts of the window, around the time when the reference
+// Parts searches ever longer parts of the window, around the time when the reference
 // is loudest. The result has no members unless one of them is clear, or may prove to be.
-func searchParts(ctx context.Context, f *align.Frame, d detect.Detection) Hypothesis {
+func Parts(ctx context.Context, f *align.Frame, d detect.Detection) Hypothesis {
+	if d.Receptions == nil || d.PartsTried {
+		return Hypothesis{}
+	}
 	cells := float64(partCells)
 	if share := d.Receptions[0].Share * d.Receptions[len(d.Receptions)-1].Share; share > 0 {
 		cells = max(cells, partLikelihood/share)
 	}
-	samples := baseband.Fit(int(min(max(cells/d.Band.Width(), 8*f.Reach, min(float64(f.Longest())/carrierParts, carrierSamples)), mostSamples)))
+	length := cells / d.Band.Width()
+	if d.Pulses > 0 {
+		length = d.Extent.Width() * FewestPulses / float64(d.Pulses)
+	}
+	samples := baseband.Fit(int(min(max(length, 8*f.Reach, min(float64(f.Longest())/carrierParts, carrierSamples)), mostSamples)))
 	if 2*samples > f.Longest() {
 		return Hypothesis{}
 	}
-	o := newOverview(f, d, samples)
+	// A transform of twice the length is not worth a few samples more, unless they may hold bursts.
+	most, seen := min(f.Longest(), overviewSamples), num.FloorPow2(min(f.Longest(), overviewSamples))
+	if float64(seen) < overviewShare*float64(most) {
+		seen = most
+	}
+	o := newOverview(f, d, seen, samples)
+	if seen < most && (o.bursts != nil || o.mostlyBursts) {
+		o, seen = newOverview(f, d, most, samples), most
+	}
 	for ; 2*samples <= min(f.Longest(), mostSamples) && !o.recurs; samples *= partGrowth {
 		h := searchWithin(ctx, f, d, num.Around(o.loudest, float64(samples)), brief, 1)
 		if !h.Clear(f) && (!d.Blind || !h.promising(f)) {
 			continue
 		}
 		if h.Partial = true; h.Bursts != nil || o.mostlyBursts {
-			if h.Bursts = o.bursts; f.Longest() > overviewSamples {
+			if h.Bursts = o.bursts; f.Longest() > seen {
 				break // there may be more of them
 			}
 		}
@@ -121,12 +137,13 @@ type overview struct {
 	recurs       bool // the waveform comes again, so only a search of all lags can tell the right peak
 }
 
-func newOverview(f *align.Frame, d detect.Detection, samples int) (o overview) {
+// newOverview looks at so many samples from the middle of the window, for a part of some length.
+func newOverview(f *align.Frame, d detect.Detection, seen, samples int) (o overview) {
 	var temp pool.Scratch
 	defer temp.Release()
 	heard := d.Receptions[0]
 	// A repeat shows in a circular autocorrelation too, so nothing is padded.
-	cut := Cut(f, d.Band, heard, num.Around(f.Shared().Centre(), overviewSamples))
+	cut := Cut(f, d.Band, heard, num.Around(f.Shared().Centre(), float64(seen)))
 	cut.Size, cut.Rough = num.CeilPow2(int(cut.When.Width())), true
 	s := baseband.New(&temp, heard.Channel, cut)
 	all := baseband.Span{Hi: len(s.Samples)}
@@ -135,13 +152,18 @@ func newOverview(f *align.Frame, d detect.Detection, samples int) (o overview) {
 	bursts := s.Bursts()
 	o.bursts, o.mostlyBursts = sparse(s, bursts, d), s.MostlyIn(bursts)
 
-	s = s.Limited(&temp)
+	share := cmp.Or(heard.Share, ClearCoherence)
+	if d.Pulses > 0 && bursts != nil {
+		s, share = s.Gated(&temp, bursts), repeatShare
+	} else {
+		s = s.Limited(&temp)
+	}
 	r := temp.Spare(len(s.Spectrum))
 	baseband.Correlate(r, s.Spectrum, s.Spectrum)
 	if first, end := num.Round(ridgeCells/s.Occupancy), len(s.Samples)/2; first < end {
 		lag, power := dsp.Peak(r[first:end])
 		// Between two samples a peak shows less, and the overlap shrinks with the lag.
-		least := repeatShare * roughShare * cmp.Or(heard.Share, ClearCoherence) * (1 - float64(first+lag)/float64(len(s.Samples)))
+		least := repeatShare * roughShare * share * (1 - float64(first+lag)/float64(len(s.Samples)))
 		o.recurs = float64(power) > least*least*float64(num.Norm32(r[0]))
 	}
 	return o

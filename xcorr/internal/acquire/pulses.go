@@ -2,6 +2,8 @@ package acquire
 
 import (
 	"context"
+	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
@@ -11,9 +13,10 @@ import (
 )
 
 const (
-	// A train has at least fewestPulses bursts, and a plain pulse has under pulseCells with its margins.
-	fewestPulses = 8
-	pulseCells   = 32
+	// FewestPulses make a train, and are as many as a search of a part of it takes.
+	FewestPulses = 8
+	// A plain pulse has under pulseCells with its margins.
+	pulseCells = 32
 )
 
 // Pulses searches for the pulses that one channel hears, if it hears nothing else: first where geometry
@@ -22,6 +25,11 @@ func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
 	d := detect.Pulses(f)
 	if d.Receptions == nil {
 		return Hypothesis{}
+	}
+	if d.Pulses >= 2*FewestPulses {
+		if h := Parts(ctx, f, d); h.Bursts != nil {
+			return h
+		}
 	}
 	times := []num.Interval{Whole(f)}
 	// Bursts are found against the median power, so the part is mostly noise.
@@ -40,7 +48,7 @@ func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
 // pulseInterval returns the usual distance between a baseband's bursts if they are many plain pulses, and otherwise 0.
 func pulseInterval(s *baseband.Signal) int {
 	bursts := s.Bursts()
-	if len(bursts) < fewestPulses {
+	if len(bursts) < FewestPulses {
 		return 0
 	}
 	var lengths, distances []float32
@@ -64,4 +72,16 @@ func (s *search) pulseProduct() {
 	if gap := s.reference.pulseInterval(); gap > 0 {
 		s.tryProduct(gap)
 	}
+}
+
+// mayEcho reports whether the correlation has a peak that is no sidelobe of the waveform. A few pulses could not prove it to be an echo.
+func (s *search) mayEcho() bool {
+	peaks, interval := s.secondaryPeaks(math.Inf(1)), float64(s.reference.pulseInterval())
+	return slices.ContainsFunc(peaks, func(p peak) bool {
+		pulses := math.Round(math.Abs(p.distance) / interval) // the interval may be a sample off
+		other := interval > 0 && pulses > 0 && math.Abs(math.Abs(p.distance)-pulses*interval) < pulses+s.width()
+		distant := math.Abs(p.distance) >= baseband.WhitenedCells*s.width()
+		wrapped := math.Abs(p.distance) > float64(len(s.a.Spectrum)-len(s.a.Samples))
+		return !wrapped && p.gain > FaintestFirstPath && !p.hermitian && !other && (!distant || !s.mirrored(peaks, p))
+	})
 }

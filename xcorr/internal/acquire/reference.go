@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
+	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
@@ -12,6 +13,7 @@ type reference struct {
 	ungated *baseband.Signal // a without its gates
 
 	pulseInterval func() int
+	broad         func() bool // some carrier makes it match itself at ridgeCells, if only faintly
 
 	snippets []baseband.Span      // for the search by delay products
 	products []func() []complex64 // their spectra
@@ -32,6 +34,13 @@ func newReference(s, ungated *baseband.Signal) *reference {
 		r.products = append(r.products, sync.OnceValue(func() []complex64 { return s.ProductSpectrum(&r.memories[i], snippet, s.ProductGap()) }))
 	}
 	r.pulseInterval = sync.OnceValue(func() int { return pulseInterval(ungated) })
+	r.broad = sync.OnceValue(func() bool {
+		own := pair{a: s, b: ungated}
+		lag := num.Round(ridgeCells * own.width())
+		energy, _ := own.energies(own.whole(), 0)
+		_, power := own.tone(own.whole(), lag, 0.5)
+		return power > energy*num.Square(ClearCoherence/3)
+	})
 	r.plainUngated = sync.OnceValue(func() *baseband.Signal { return ungated.Plain(&r.memories[3]) })
 	if r.plain = r.plainUngated; s.Gates != nil {
 		r.plain = sync.OnceValue(func() *baseband.Signal { return r.plainUngated().Gated(&r.memories[4], s.Gates) })

@@ -124,7 +124,8 @@ func (s *search) pin(slope float64) {
 }
 
 // beside returns how far the best match's carrier moves at ridgeCells on each side, and whether it holds there at all.
-// Any part of a ridge is one too, so a part that is just clear enough is tried first.
+// Any part of a ridge is one too, so a part that is just clear enough is tried first. If that
+// takes most of a clear match, the reference is tried against itself, once for all channels.
 func (s *search) beside() (moves [2]float64, holds bool) {
 	m := s.best
 	if share := ridgeLikelihood / m.likelihood(); share < 0.5 {
@@ -134,6 +135,8 @@ func (s *search) beside() (moves [2]float64, holds bool) {
 		if _, holds = s.besideMatch(part); !holds {
 			return moves, false
 		}
+	} else if m.coherence > ClearCoherence && 2*m.samples() > len(s.a.Samples) && !s.reference.broad() {
+		return moves, false
 	}
 	return s.besideMatch(m)
 }

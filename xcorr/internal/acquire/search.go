@@ -32,6 +32,8 @@ const (
 	// A lag that good clocks do not allow must have likelyBias times the log-likelihood of one
 	// that they do. Echoes, repeats and interference do not follow the statistics of noise.
 	likelyBias = 1.5
+	// Where geometry allows a delay of under nearCells, the lag of the timestamps is mostly on the peak.
+	nearCells = 1.5
 	// A lone pulse must match with loneCoherence.
 	loneCoherence = 0.5
 )
@@ -45,6 +47,7 @@ type search struct {
 	promised  float64 // the coherence to be expected from that, or 0 if a is gated
 	reference *reference
 	first     bool // a is the first reference to be tried
+	few       bool // a is a few pulses of a train. Those match others by chance, so only the likely lags count.
 
 	memory pool.Scratch
 	last   correlation // which the search for secondary peaks mostly needs again
@@ -72,6 +75,9 @@ func (s *search) run(effort Effort) {
 		s.cafNear()
 		return
 	}
+	if effort == brief && s.frame.Reach < nearCells*s.width()*float64(s.a.Step) {
+		s.onTime()
+	}
 	for _, step := range []struct {
 		effort Effort
 		run    func()
@@ -91,7 +97,7 @@ func (s *search) run(effort Effort) {
 			break // there is no other carrier to try
 		}
 	}
-	if s.found() && !s.inTune(s.best) {
+	if s.found() && (!s.inTune(s.best) || s.last.lags == nil) {
 		s.tryPeaks(s.correlate(s.best.snippet, s.best.freq), s.best.snippet) // a search without the carrier may have found a sidelobe
 	}
 }
@@ -251,6 +257,11 @@ func (s *search) correlate(snippet baseband.Span, freq float64) []complex64 {
 	return last.lags
 }
 
+// onTime tries any carrier at the lag of the timestamps. A narrow signal is there if the clocks are good.
+func (s *search) onTime() {
+	s.try(num.Round(s.likelyLags(float64(len(s.a.Samples))/2).Centre()), s.whole())
+}
+
 // gcc tries every lag at the carrier that the tuning or the spectra give.
 func (s *search) gcc() { s.tryPeaks(s.correlate(s.whole(), 0), s.whole()) }
 
@@ -301,12 +312,15 @@ func (s *search) tryPeaks(r []complex64, snippet baseband.Span) {
 	from, to := int(num.Clamp(likely.Lo, float64(lo), float64(hi))), int(num.Clamp(likely.Hi+1, float64(lo), float64(hi)))
 	highest := 0.0
 	for i, zone := range [][2]int{{from, to}, {lo, from}, {to, hi}} {
+		if i > 0 && s.few {
+			break
+		}
 		lag, power := s.peakIn(r, snippet, zone[0], zone[1])
 		if i > 0 && s.repeats(r, snippet, lag) {
 			continue
 		}
 		// A peak that falls between two samples loses up to half of its power.
-		if power > noise*num.Threshold(float64(zone[1]-zone[0]), worthTrying) && power > highest/2 {
+		if (s.few || power > noise*num.Threshold(float64(zone[1]-zone[0]), worthTrying)) && power > highest/2 {
 			highest = max(highest, power)
 			s.try(lag, snippet)
 		}

@@ -34,14 +34,14 @@ type peak struct {
 	gain      float64 // its amplitude over the main one's, for the same overlap
 }
 
-// secondaryPeaks returns those that stand above the noise and FaintestFirstPath, the nearest first.
-func (s *search) secondaryPeaks() (peaks []peak) {
+// secondaryPeaks returns those that stand above FaintestFirstPath, and above the noise of so many independent values, the nearest first.
+func (s *search) secondaryPeaks(cells float64) (peaks []peak) {
 	m := s.best
 	r := s.correlate(m.snippet, m.freq)
 	power := func(lag int) float64 { return float64(num.Norm32(r[lag&(len(r)-1)])) }
 	main := num.Round(m.lag)
 	lo, hi := s.lagRange(m.snippet)
-	least := power(main) * max(num.Square(FaintestFirstPath)/2, num.Threshold(float64(hi-lo), worthTrying)/(m.cells*num.Square(m.coherence)))
+	least := power(main) * max(num.Square(FaintestFirstPath)/2, num.Threshold(float64(hi-lo), worthTrying)/(cells*num.Square(m.coherence)))
 	const chunk = 64
 	for from := lo &^ (chunk - 1); from < hi; from += chunk {
 		if float64(dsp.Highest(r[from&(len(r)-1):][:chunk])) < least {

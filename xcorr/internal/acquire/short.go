@@ -87,7 +87,7 @@ func (e *excerpt) take(c *align.Channel, time float64, band num.Interval) (fast 
 		dsp.Mix(e.samples, e.samples, -c.Nominal.Freq, 0)
 	}
 	dsp.NewFFT(size).Forward(e.spectrum, e.samples)
-	_, line := dsp.Peak(e.spectrum)
+	line := dsp.Highest(e.spectrum)
 	inside := spectrum.NewGrid(size, band)
 	for k := inside.First + inside.Bins; k < size+inside.First; k++ {
 		e.spectrum[(k+size/2)&(size-1)] = 0
@@ -127,7 +127,7 @@ func (e *excerpt) peakIn(b *excerpt) (lag float64, alone bool) {
 	for k := -nearLags; k <= nearLags; k++ {
 		r[(peak+k)&(n-1)] = 0
 	}
-	_, second := dsp.Peak(r)
+	second := dsp.Highest(r)
 	noise := real(dsp.Dot(r, r)) / float64(n)
 	const falseSecond = 1e-4 // it only costs a longer search
 	most := max(noise*num.Threshold(float64(n), falseSecond), num.Square(FaintestFirstPath)*float64(power))

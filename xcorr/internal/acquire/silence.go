@@ -16,6 +16,9 @@ import (
 // Their own threshold is nearly twice as high, so no peak that they would take is missed.
 const falseHint = 2e-3
 
+// noiseLags give the noise of a correlation to 1%.
+const noiseLags = 8192
+
 // Silent reports whether the searches would find nothing in a detection whose spectra
 // show nothing. Most bands are like that most of the time. It takes the same correlations as they do,
 // but circular ones, which cost a third as much and do not tell where a peak lies.
@@ -40,11 +43,9 @@ func Silent(ctx context.Context, f *align.Frame, d detect.Detection) bool {
 // bursting returns the number of channels that have bursts.
 func bursting(f *align.Frame) (count int) {
 	for _, c := range f.Channels {
-		var temp pool.Scratch
-		if baseband.FindBursts(c.Energies(&temp), align.EnergyStep) != nil {
+		if baseband.FindBursts(c.Energies(), align.EnergyStep) != nil {
 			count++
 		}
-		temp.Release()
 	}
 	return count
 }
@@ -65,7 +66,8 @@ func hints(f *align.Frame, d detect.Detection, when num.Interval, transform func
 		r := temp.Spare(size)
 		for a := 0; a < min(b, references) && !found[b]; a++ {
 			baseband.Correlate(r, spectra[a], spectra[b])
-			found[b] = float64(dsp.Highest(r)) > real(dsp.Dot(r, r))/float64(size)*num.Threshold(float64(size), falseHint)
+			some := r[:min(size, noiseLags)]
+			found[b] = float64(dsp.Highest(r)) > real(dsp.Dot(some, some))/float64(len(some))*num.Threshold(float64(size), falseHint)
 		}
 	})
 	return slices.Contains(found, true)

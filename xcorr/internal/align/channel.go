@@ -39,6 +39,7 @@ type Channel struct {
 	resampled []complex64 // stands in for a recording of another rate
 	blanked   []int       // the first samples of the steps that read as zero, ascending
 	mirrored  bool
+	energies  *energies
 }
 
 // Read fills dst from sample number first on. Samples beyond the ends are zero.
@@ -111,7 +112,7 @@ func newChannel(index int, r *sdr.Recording) (c *Channel, flaw string) {
 	if size := r.Type.Size(); bytes.Equal(r.Data[size:], r.Data[:len(r.Data)-size]) {
 		return nil, "is silent: check its antenna and gain"
 	}
-	c = &Channel{Index: index, Recording: r, Length: r.Len(), Gain: 1}
+	c = &Channel{Index: index, Recording: r, Length: r.Len(), Gain: 1, energies: new(energies)}
 	if r.Type.IsFloat() {
 		power := c.meanPower()
 		if !(power > leastPower && power < mostPower) {

@@ -3,6 +3,7 @@ package align
 import (
 	"iter"
 	"slices"
+	"sync"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -32,8 +33,9 @@ func (f *Frame) Views() iter.Seq[*Frame] {
 		view := *f
 		view.Channels = make([]*Channel, len(f.Channels))
 		f.Workers.Each(len(f.Channels), func(i int) {
-			view.Channels[i] = new(*f.Channels[i])
-			view.Channels[i].blanked = f.Channels[i].findImpulses()
+			c := new(*f.Channels[i])
+			c.blanked, c.energies = f.Channels[i].findImpulses(), new(energies)
+			view.Channels[i] = c
 		})
 		if slices.ContainsFunc(view.Channels, func(c *Channel) bool { return len(c.blanked) > 0 }) {
 			yield(&view)
@@ -41,10 +43,23 @@ func (f *Frame) Views() iter.Seq[*Frame] {
 	}
 }
 
-// Energies returns that of every EnergyStep samples.
-func (c *Channel) Energies(memory *pool.Scratch) []float32 {
+// Energies returns that of every EnergyStep samples, which the caller may not change.
+func (c *Channel) Energies() []float32 {
+	c.energies.once.Do(func() { c.energies.values = c.measureEnergies() })
+	return c.energies.values
+}
+
+// energies are measured when they are first wanted.
+type energies struct {
+	once   sync.Once
+	values []float32
+}
+
+func (c *Channel) measureEnergies() []float32 {
+	var temp pool.Scratch
+	defer temp.Release()
 	var sums [chunk / EnergyStep]complex64
-	buffer, energies := memory.Complexes(chunk), memory.Reals(c.Length/EnergyStep)
+	buffer, energies := temp.Spare(chunk), make([]float32, c.Length/EnergyStep)
 	for done := 0; done < len(energies); done += len(sums) {
 		c.Read(buffer, done*EnergyStep)
 		dsp.DotParts(sums[:], buffer, buffer, EnergyStep)
@@ -59,11 +74,10 @@ func (c *Channel) Energies(memory *pool.Scratch) []float32 {
 func (c *Channel) findImpulses() (steps []int) {
 	var temp pool.Scratch
 	defer temp.Release()
-	step, energy, total := temp.Complexes(EnergyStep), c.Energies(&temp), 0.0
+	step, energy, total := temp.Complexes(EnergyStep), c.Energies(), dsp.SumReal(c.Energies())
 	at := func(i int) float32 { return energy[num.Clamp(i, 0, len(energy)-1)] }
 	excess := 0.0
 	for i, e := range energy {
-		total += float64(e)
 		// An impulse may spill into the next step, and a second one may lie on one side.
 		if e <= impulseRatio*min(at(i-2), at(i-3)) && i > 2 || e <= impulseRatio*min(at(i+2), at(i+3)) && i+3 < len(energy) {
 			continue

@@ -28,7 +28,7 @@ type Cut struct {
 	Size  int          // of the transform, from Size
 	Band  num.Interval
 	Noise float64 // the density of the channel's noise, or 0 if unknown
-	Rough bool    // leave no room to interpolate between its samples
+	Rough bool    // leave no room to interpolate between its samples, and move the band by whole bins
 	Plain bool    // leave the spectrum's shape as it is
 }
 
@@ -66,7 +66,11 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 	var temp pool.Scratch
 	defer temp.Release()
 	whole := temp.Spare(cut.Size)
-	first, count := cut.read(whole, c)
+	mixed, shift := cut, 0
+	if cut.Rough {
+		mixed.Band, shift = num.Around(-c.Nominal.Freq, 0), num.Round((cut.Band.Centre()+c.Nominal.Freq)*float64(cut.Size))
+	}
+	first, count := mixed.read(whole, c)
 	dsp.NewFFT(cut.Size).Forward(whole, whole)
 
 	bins := num.Clamp(num.Round(cut.Band.Width()*float64(cut.Size))&^1, fewestBins, cut.Size)
@@ -75,7 +79,7 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 		kept = num.CeilPow2(bins)
 	}
 	band := temp.Spare(bins)
-	if num.CopyCircular(band, whole, -bins/2); cut.Plain {
+	if num.CopyCircular(band, whole, shift-bins/2); cut.Plain {
 		Normalize(band)
 	} else {
 		Whiten(band, cut.Noise*float64(count))
@@ -93,9 +97,8 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 
 	// Σ|X|⁴/(Σ|X|²)² is 2/bins for Gaussian noise.
 	s.Cell = 1 / s.Occupancy
-	if total := real(dsp.Dot(band, band)); total > 0 {
-		dsp.Multiply(band, band, band)
-		s.Cell = max(s.Cell, float64(kept)*real(dsp.Dot(band, band))/(2*total*total))
+	if total, _, squares := dsp.Energies(band, band); total > 0 {
+		s.Cell = max(s.Cell, float64(kept)*squares/(2*total*total))
 	}
 	return s
 }

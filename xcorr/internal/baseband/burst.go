@@ -1,9 +1,10 @@
 package baseband
 
 import (
-	"slices"
+	"iter"
 	"sort"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
@@ -31,49 +32,87 @@ func (s *Signal) Bursts() []Span {
 
 // FindBursts is Bursts for a series of energies, each of so many independent values.
 func FindBursts(energies []float32, cells float64) (bursts []Span) {
-	if len(energies) < lengthRatio*lengthRatio {
+	n := len(energies)
+	if n < lengthRatio*lengthRatio {
 		return nil
 	}
 	var temp pool.Scratch
 	defer temp.Release()
 	floor := float64(num.Median(energies)) / num.ChiSquared(2*cells, 0)
-	on, total := make([]bool, len(energies)), totalShelf.Lend(&temp, len(energies)+1)
-	for length, found := 1, true; length*lengthRatio <= len(on); length *= lengthRatio {
-		sigmas := num.Sigmas(falseBurst * float64(length) / float64(len(on)))
+	// What a shorter length has found is left out of the rest, or a strong pulse would open a long gate.
+	rest := temp.Rows(1, n)[0]
+	copy(rest, energies)
+	spans := spanShelf.Lend(&temp, usualSpans)[:0]
+	on, open := markShelf.Lend(&temp, n), 0
+	for length := 1; length*lengthRatio <= n; length *= lengthRatio {
+		sigmas := num.Sigmas(falseBurst * float64(length) / float64(n))
 		limit := floor * float64(length) * max(num.ChiSquared(2*cells*float64(length), sigmas), leastContrast)
-		// What a shorter length has found is left out, or a strong pulse would open a long gate.
-		for i, sum := 0, 0.0; found && i < len(on); i++ {
-			if on[i] {
-				sum += floor
-			} else {
-				sum += float64(energies[i])
-			}
-			total[i+1] = sum
-		}
-		hop := (length + 1) / 2
-		found = false
-		for lo := 0; lo+length <= len(on); lo += hop {
-			if total[lo+length]-total[lo] > limit {
-				for i := max(lo-hop, 0); i < min(lo+length+hop, len(on)); i++ {
-					on[i], found = true, true
+		for _, span := range spansOver(spans, rest, length, float32(limit)) {
+			for i := span.Lo; i < span.Hi; i++ {
+				if rest[i] = float32(floor); !on[i] {
+					on[i], open = true, open+1
 				}
 			}
 		}
+		if float64(open) > highestDuty*float64(n) {
+			return nil
+		}
 	}
-	open := 0
-	for i := range on {
+	for i := 0; open > 0; i++ {
 		if !on[i] {
 			continue
 		}
 		if len(bursts) == 0 || bursts[len(bursts)-1].Hi < i {
 			bursts = append(bursts, Span{Lo: i})
 		}
-		bursts[len(bursts)-1].Hi, open = i+1, open+1
-	}
-	if float64(open) > highestDuty*float64(len(on)) {
-		return nil
+		bursts[len(bursts)-1].Hi, open = i+1, open-1
 	}
 	return bursts
+}
+
+// usualSpans need no allocation.
+const usualSpans = 256
+
+var (
+	markShelf pool.Shelf[bool]
+	spanShelf pool.Shelf[Span]
+)
+
+// spansOver appends where the sum of so many energies passes a limit, with half as many more on each side.
+// The sums overlap by half.
+func spansOver(spans []Span, energies []float32, length int, limit float32) []Span {
+	const longSum, stretch = 16, 64
+	hop, last := (length+1)/2, len(energies)-length
+	var half float32 // the first half of the next sum
+	for from := 0; from <= last; from += max(stretch, hop) {
+		end := min(from+max(stretch, hop), last+1)
+		if hop < longSum && dsp.HighestReal(energies[from:end+length-1])*float32(length) <= limit {
+			continue
+		}
+		if length > 1 {
+			half = float32(dsp.SumReal(energies[from : from+hop]))
+		}
+		for lo := from; lo < end; lo += hop {
+			var total float32
+			switch {
+			case length == 1:
+				total = energies[lo]
+			case hop == 2:
+				total = energies[lo] + energies[lo+1] + energies[lo+2] + energies[lo+3]
+			default:
+				total, half = half, float32(dsp.SumReal(energies[lo+hop:lo+length]))
+				total += half
+			}
+			if total <= limit {
+				continue
+			}
+			if len(spans) == 0 || spans[len(spans)-1].Hi < lo-hop {
+				spans = append(spans, Span{Lo: max(lo-hop, 0)})
+			}
+			spans[len(spans)-1].Hi = min(lo+length+hop, len(energies))
+		}
+	}
+	return spans
 }
 
 // MostlyIn reports whether some spans hold over half of the energy.
@@ -97,16 +136,16 @@ func (s *Signal) Gated(memory *pool.Scratch, gates []Span) *Signal {
 }
 
 // Open returns the parts of a span that the gates let through.
-func (s *Signal) Open(span Span) (parts []Span) {
-	if s.Gates == nil {
-		return []Span{span}
+func (s *Signal) Open(span Span) iter.Seq[Span] {
+	return func(yield func(Span) bool) {
+		gates := s.Gates
+		if gates == nil {
+			gates = []Span{span}
+		}
+		for _, gate := range gates[sort.Search(len(gates), func(i int) bool { return gates[i].Hi > span.Lo }):] {
+			if part := (Span{max(gate.Lo, span.Lo), min(gate.Hi, span.Hi)}); part.Lo >= part.Hi || !yield(part) {
+				return
+			}
+		}
 	}
-	first := sort.Search(len(s.Gates), func(i int) bool { return s.Gates[i].Hi > span.Lo })
-	end := sort.Search(len(s.Gates), func(i int) bool { return s.Gates[i].Lo >= span.Hi })
-	if first >= end || span.Lo >= span.Hi {
-		return nil
-	}
-	parts = slices.Clone(s.Gates[first:end])
-	parts[0].Lo, parts[len(parts)-1].Hi = max(parts[0].Lo, span.Lo), min(parts[len(parts)-1].Hi, span.Hi)
-	return parts
 }

@@ -2,6 +2,7 @@ package baseband
 
 import (
 	"math"
+	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
@@ -31,9 +32,12 @@ func Whiten(bins []complex64, noise float64) {
 	size := max((len(bins)+WhitenedCells-1)/WhitenedCells, fewestBinsInGroup)
 	size = (size + fewestBinsInGroup - 1) &^ (fewestBinsInGroup - 1) // whole vectors of the kernels
 	group := func(i int) []complex64 { return bins[i*size : min((i+1)*size, len(bins))] }
-	powers, lined := make([]float64, (len(bins)+size-1)/size), make([]int, 0, WhitenedCells)
+	var gains [WhitenedCells]complex64
+	var buffer [WhitenedCells]float64
+	powers, lined := buffer[:(len(bins)+size-1)/size], make([]int, 0, WhitenedCells)
+	dsp.DotParts(gains[:], bins, bins, size)
 	for i := range powers {
-		if powers[i] = meanPower(group(i)); size > lineRatio && float64(dsp.Highest(group(i))) > lineRatio*powers[i] {
+		if powers[i] = float64(real(gains[i])) / float64(len(group(i))); size > lineRatio && float64(dsp.Highest(group(i))) > lineRatio*powers[i] {
 			lined = append(lined, i)
 		}
 	}
@@ -57,9 +61,14 @@ func CutLines(bins []complex64, ratio float64) {
 		if !(dsp.Highest(bins) > limit) {
 			return
 		}
-		for k, z := range bins {
-			if num.Norm32(z) > limit {
-				bins[k] = 0
+		for part := range slices.Chunk(bins, 64) {
+			if dsp.Highest(part) <= limit {
+				continue
+			}
+			for k, z := range part {
+				if num.Norm32(z) > limit {
+					part[k] = 0
+				}
 			}
 		}
 	}

@@ -110,7 +110,7 @@ func (c *covariance) whiten(band num.Interval) {
 		scales[m] = 1 / total
 		dsp.AddScaledReal(mean, power, scales[m]/float32(members))
 	}
-	white, least := c.smoothed(mean, mean, edgeParts/4), stopband*num.Highest(mean)
+	white, least := c.smoothed(mean, mean, edgeParts/4), stopband*dsp.HighestReal(mean)
 	for k, power := range mean {
 		const mostRatio = 1.25 // or the bins at an edge, or of a narrow signal, would outweigh the rest
 		if white[k] = 1 / max(white[k], power/mostRatio); power <= least {
@@ -137,7 +137,7 @@ func (c *covariance) whiten(band num.Interval) {
 	}
 	// Two sources beat in each cross-spectrum, but not in the powers. So the weights follow those within the band.
 	inside, power, ratios := slices.Clone(c.weights), make([]float32, bins), make([]float32, bins)
-	least = insideShare * num.Highest(c.weights)
+	least = insideShare * dsp.HighestReal(c.weights)
 	for k, w := range c.weights {
 		if power[k] = mean[k] * white[k]; w < least {
 			inside[k] = 0

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
@@ -41,11 +42,12 @@ type Detection struct {
 	Band       num.Interval
 	Skirts     num.Interval   // how far around it anything shows at the clearest reception; empty if unknown
 	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
-	Contrast   float64        // the highest power in any reception's spectrum over its floor; 0 if unknown
+	Contrast   float64        // the highest power in any reception's spectrum over its floor; 0 if unknown, infinite for strong lines
 	Receptions []Reception    // the clearest first
 	Blind      bool           // it is the whole band, for a signal that the spectra do not show
-	Pulsed     bool           // only the first reception's bursts count
-	Extent     num.Interval   // of a Pulsed detection: from its first pulse to its last
+	Pulses     int            // if not 0, only the first reception's bursts count, and it has so many
+	Extent     num.Interval   // from the first of those to the last
+	PartsTried bool           // searches of a part of the window have failed
 	When       num.Interval   // if not empty, only this time of the first reception counts
 }
 
@@ -70,7 +72,7 @@ func Signals(f *align.Frame) Result {
 // look takes spectra of one resolution, and reports whether finer ones would show no more.
 func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
 	r.Spectra = make([]PSD, len(f.Channels))
-	f.Workers.Each(len(f.Channels), func(i int) { r.Spectra[i] = welch(f, f.Channels[i], size, overlap) })
+	f.Workers.Each(len(f.Channels), func(i int) { r.Spectra[i] = welch(fresh, f, f.Channels[i], size, overlap) })
 	if len(slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.Bare })) < 2 {
 		return r, false
 	}
@@ -79,14 +81,14 @@ func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
 	r.Occupied = len(runs) > 0
 
 	grid, hull := r.Spectra[0].Grid, num.Nowhere()
-	bands := make([]num.Interval, len(runs))
+	all := make([]num.Interval, len(runs))
 	for i, run := range runs {
-		bands[i] = grid.Band(run.Lo, run.Hi)
-		hull = hull.Hull(bands[i])
+		all[i] = grid.Band(run.Lo, run.Hi)
+		hull = hull.Hull(all[i])
 	}
 	for i := 0; i < min(len(runs), mostTried) && !f.BandGiven && len(runs) > 1; i++ {
 		if len(runs) <= spectrum.MostSpurs || runs[i].Hi-runs[i].Lo >= toothBins {
-			r.Detections = append(r.Detections, r.detection(f, bands[i], slices.Delete(slices.Clone(bands), i, i+1), shifts))
+			r.Detections = append(r.Detections, r.detection(f, all[i], slices.Delete(slices.Clone(all), i, i+1), shifts))
 		}
 	}
 	if r.Occupied {
@@ -105,7 +107,12 @@ func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
 		strongest = runs[0]
 	}
 	narrow := slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.unresolved <= strongest.Weight })
-	return r, len(narrow) < 2 && (!r.Occupied || strongest.Hi-strongest.Lo >= resolvedBins && strongest.Weight > float64(strongest.Hi-strongest.Lo))
+	return r, len(narrow) < 2 && (!r.Occupied || resolves(strongest))
+}
+
+// resolves reports whether a band is too wide and too clear for finer spectra to show that it is two.
+func resolves(band spectrum.Segment) bool {
+	return band.Hi-band.Lo >= resolvedBins && band.Weight > float64(band.Hi-band.Lo)
 }
 
 // shifts returns each spectrum's carrier offset in bins. The second most prominent
@@ -126,9 +133,8 @@ func (r *Result) shifts(f *align.Frame) []int {
 	return shifts
 }
 
-// occupied returns the runs of bins in which at least two sensors hear more than
-// noise, the strongest first. Faint ones count only if there is no clear one.
-func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segment) {
+// occupied returns the bands in which at least two sensors hear more than noise.
+func (r *Result) occupied(band num.Interval, shifts []int) []spectrum.Segment {
 	grid := r.Spectra[0].Grid
 	var temp pool.Scratch
 	defer temp.Release()
@@ -143,8 +149,13 @@ func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segm
 			}
 		}
 	}
+	return bands(second)
+}
+
+// bands returns the runs of bins that stand over the floor, the strongest first. Faint ones count only if there is no clear one.
+func bands(over []float32) (runs []spectrum.Segment) {
 	for _, level := range []float32{spectrum.Clear, 1} {
-		if runs = separate(second, spectrum.Runs(second, level)); len(runs) <= spectrum.MostSpurs {
+		if runs = separate(over, spectrum.Runs(over, level)); len(runs) <= spectrum.MostSpurs {
 			runs = slices.DeleteFunc(runs, func(s spectrum.Segment) bool { return s.Hi-s.Lo < lineBins })
 		}
 		if len(runs) > 0 {
@@ -158,7 +169,7 @@ func (r *Result) occupied(band num.Interval, shifts []int) (runs []spectrum.Segm
 // separate joins the runs that no deep valley parts, and
 // then trims each to its passband.
 func separate(over []float32, runs []spectrum.Segment) (parted []spectrum.Segment) {
-	peak := func(s spectrum.Segment) float32 { return num.Highest(over[s.Lo:s.Hi]) }
+	peak := func(s spectrum.Segment) float32 { return dsp.HighestReal(over[s.Lo:s.Hi]) }
 	for _, run := range runs {
 		if last := len(parted) - 1; last >= 0 {
 			before := parted[last]
@@ -200,14 +211,6 @@ func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.I
 	}
 	slices.SortStableFunc(d.Receptions, func(a, b Reception) int { return cmp.Compare(b.Share, a.Share) })
 	clearest := d.Receptions[0]
-	p := &r.Spectra[slices.Index(f.Channels, clearest.Channel)]
-	lo, hi := p.Grid.Indices(band.Moved(clearest.Offset))
-	for lo > 0 && p.Over[lo-1] > 1 {
-		lo--
-	}
-	for hi < len(p.Over) && p.Over[hi] > 1 {
-		hi++
-	}
-	d.Skirts = p.Grid.Band(lo, hi).Moved(-clearest.Offset)
+	d.Skirts = r.Spectra[slices.Index(f.Channels, clearest.Channel)].skirts(band.Moved(clearest.Offset)).Moved(-clearest.Offset)
 	return d
 }

@@ -3,6 +3,7 @@ package detect
 import (
 	"slices"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
@@ -26,7 +27,7 @@ func Pulses(f *align.Frame) Detection {
 	defer temp.Release()
 	const step = align.EnergyStep
 	c := f.Channels[0]
-	energies := c.Energies(&temp)
+	energies := c.Energies()
 	floor := num.Median(energies)
 	pulses, on := spectrum.Runs(energies, pulseRatio*floor), 0
 	for _, p := range pulses {
@@ -39,14 +40,14 @@ func Pulses(f *align.Frame) Detection {
 	var starts []int
 	size := num.Clamp(num.FloorPow2((c.Length-on)/len(pulses)/4), step, coarseBlock(f))
 	for start := 0; start+size <= c.Length && len(starts) < quietBlocks; start += size {
-		if num.Highest(energies[start/step:(start+size)/step]) <= pulseRatio*floor {
+		if dsp.HighestReal(energies[start/step:(start+size)/step]) <= pulseRatio*floor {
 			starts, start = append(starts, start), start+c.Length/quietBlocks/size*size
 		}
 	}
 	if len(starts) == 0 {
 		return Detection{}
 	}
-	if quiet := periodogram(f, c, size, starts); slices.Max(quiet.Over) > spectrum.Clear {
+	if quiet := periodogram(temp.Reals, f, c, size, starts); slices.Max(quiet.Over) > spectrum.Clear {
 		return Detection{}
 	}
 
@@ -56,13 +57,14 @@ func Pulses(f *align.Frame) Detection {
 			starts = append(starts, middle-size/2)
 		}
 	}
-	psd := periodogram(f, c, size, starts)
+	psd := periodogram(temp.Reals, f, c, size, starts)
 	lo, hi := psd.Grid.Indices(f.Band)
-	runs := spectrum.Runs(psd.Power[lo:hi], max(spectrum.Clear*floor/step, spectrum.Stopband*num.Highest(psd.Power[lo:hi])))
+	runs := spectrum.Runs(psd.Power[lo:hi], max(spectrum.Clear*floor/step, spectrum.Stopband*dsp.HighestReal(psd.Power[lo:hi])))
 	if len(runs) == 0 {
 		return Detection{}
 	}
-	d := Detection{Band: psd.Grid.Band(lo+runs[0].Lo, lo+runs[len(runs)-1].Hi).Within(f.Band), Pulsed: true}
+	d := Detection{Band: psd.Grid.Band(lo+runs[0].Lo, lo+runs[len(runs)-1].Hi).Within(f.Band)}
+	d.Pulses = len(pulses)
 	d.Extent = num.Interval{Lo: c.Nominal.Time(float64(pulses[0].Lo * step)), Hi: c.Nominal.Time(float64(pulses[len(pulses)-1].Hi * step))}
 	for _, c := range f.Channels {
 		d.Receptions = append(d.Receptions, Reception{Channel: c})

@@ -28,6 +28,8 @@ const (
 	bareShare      = 0.01
 	roundingMargin = 2
 	floatShare     = 1e-7
+	// Lines with linedShare of the power need blocks that leak least, however low they are.
+	linedShare = 1.0 / 3
 	// A spectrum is taken to be off tune if a shift makes it match shiftGain times as well.
 	shiftGain = 1.15
 )
@@ -44,12 +46,14 @@ type PSD struct {
 	Bare bool
 
 	shares     []float32 // the signal's part of the power in each bin
-	contrast   float64   // the highest power over the floor
+	contrast   float64   // the highest power over the floor, or infinite for lines
 	unresolved float64   // the power, in floors, of single bins that stand out where Over does not
 }
 
 // Welch returns a channel's PSD at the finest resolution.
-func Welch(f *align.Frame, c *align.Channel) PSD { return welch(f, c, fineBlock(f), 2) }
+func Welch(f *align.Frame, c *align.Channel) PSD { return welch(fresh, f, c, fineBlock(f), 2) }
+
+func fresh(n int) []float32 { return make([]float32, n) }
 
 func fineBlock(f *align.Frame) int {
 	return num.Clamp(num.FloorPow2(f.Longest()/fewestLooks), smallestBlock, largestBlock)
@@ -60,22 +64,22 @@ func coarseBlock(f *align.Frame) int {
 }
 
 // welch returns the PSD from blocks of which so many start within the length of each.
-func welch(f *align.Frame, c *align.Channel, size, overlap int) PSD {
+func welch(lend func(int) []float32, f *align.Frame, c *align.Channel, size, overlap int) PSD {
 	starts := make([]int, max((c.Length-size)/(size/overlap)+1, 1))
 	for i := range starts {
 		starts[i] = i * size / overlap
 	}
-	return periodogram(f, c, size, starts)
+	return periodogram(lend, f, c, size, starts)
 }
 
-// periodogram returns the mean of those of some blocks.
-func periodogram(f *align.Frame, c *align.Channel, size int, starts []int) PSD {
+// periodogram returns the mean of those of some blocks, in zeroed memory from lend.
+func periodogram(lend func(int) []float32, f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 	var temp pool.Scratch
 	defer temp.Release()
 	taper := spectrum.NewTaper(size, size/2)
 	p := PSD{Grid: spectrum.NewGrid(size, f.Common)}
 	samples, block, bins := temp.Spare(size), temp.Spare(size), p.Grid.Bins
-	all := make([]float32, 3*bins)
+	all := lend(3 * bins)
 	p.Power, p.Over, p.shares = all[:bins], all[bins:2*bins], all[2*bins:]
 	var energies, squares float64
 	for _, start := range starts {
@@ -98,7 +102,7 @@ func periodogram(f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 	p.Lines = spectrum.Lines(lines, p.Power, independent, taper.Leakage)
 	p.Floor = spectrum.OverFloor(p.Over, p.Power, lines, looks)
 	highest := float32(p.Floor * num.ChiSquared(2*independent, num.Sigmas(falseOutlier/float64(bins))))
-	p.contrast = float64(num.Highest(p.Power)) / p.Floor
+	p.contrast = float64(dsp.HighestReal(p.Power)) / p.Floor
 	var total, rest float32
 	for k, power := range p.Power {
 		if total += power; !lines[k] {
@@ -109,6 +113,9 @@ func periodogram(f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 		} else if power > highest {
 			p.unresolved += float64(power)/p.Floor - 1
 		}
+	}
+	if rest < (1-linedShare)*total {
+		p.contrast = math.Inf(1)
 	}
 	p.Bare = rest < bareShare*total && float64(rest)/float64(bins) < max(roundingMargin*c.RoundingNoise(), floatShare*float64(total)/float64(bins))
 	return p
@@ -146,6 +153,18 @@ func (p *PSD) shiftFrom(other *PSD, reach int) int {
 		return 0
 	}
 	return best
+}
+
+// skirts returns how far around a band anything stands above the floor.
+func (p *PSD) skirts(band num.Interval) num.Interval {
+	lo, hi := p.Grid.Indices(band)
+	for lo > 0 && p.Over[lo-1] > 1 {
+		lo--
+	}
+	for hi < len(p.Over) && p.Over[hi] > 1 {
+		hi++
+	}
+	return p.Grid.Band(lo, hi)
 }
 
 // Occupied reports whether anything but lines stands above the noise within a band.

@@ -24,6 +24,9 @@ const (
 	fewestLooks = 6
 	// Under quarterContrast, what blocks that overlap by a quarter leak stays under the noise.
 	quarterContrast = 1000
+	// They need room for quarterLooks, or too much is left over at the ends. Under probeContrast the probes need more.
+	quarterLooks  = 10
+	probeContrast = 30
 	// The fast layout has short blocks that overlap by an eighth.
 	fastBlock = 256
 	fastSlope = fastBlock / 8
@@ -82,7 +85,8 @@ func (r Region) taper() *spectrum.Taper {
 	least := min(fewestBins/r.Signal.Width(), total/max(fewestLooks, float64(len(runs))), largestBlock)
 	least = max(least, min(smallestBlock/r.Signal.Width(), r.Span.Width()/fewestLooks, largestBlock), smallestBlock)
 	size := num.FloorPow2(int(math.Sqrt2 * max(most, least)))
-	if r.Contrast > 0 && r.Contrast < quarterContrast && len(r.Bursts) == 0 && total >= 2*wantedLooks*float64(size) {
+	looks := num.Clamp(quarterLooks*probeContrast/r.Contrast, quarterLooks, 2*wantedLooks)
+	if r.Contrast > 0 && r.Contrast < quarterContrast && len(r.Bursts) == 0 && total >= looks*float64(size) {
 		return spectrum.NewTaper(size, size/4)
 	}
 	return spectrum.NewTaper(size, size/2)
@@ -107,6 +111,7 @@ func (c *CSD) cut(r Region) {
 		}
 		blocks := math.Floor((run.Width() - slope) / hop)
 		start := math.Round(run.Centre() - (blocks*hop+slope)/2)
+		c.starts = slices.Grow(c.starts, max(int(blocks), 0))
 		for block := range int(blocks) {
 			c.starts = append(c.starts, start+float64(block)*hop)
 		}
@@ -116,7 +121,7 @@ func (c *CSD) cut(r Region) {
 		count /= 2
 	}
 	count = min(count, max(budgetValues/(PairCount(len(c.Members))*c.Grid.Bins), fewestSlices/2), len(c.starts))
-	edges := []int{0}
+	edges := make([]int, 1, 1+count+2*len(c.Members))
 	for i := range count {
 		edges = append(edges, (i+1)*len(c.starts)/count)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
+	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
 )
 
 // A few bins of the signal, the probes, are kept from every block. Correlating them from
@@ -23,6 +24,8 @@ const (
 	betweenBlocks = 0.6
 	// Noise may hide a path of up to hiddenGains times the gain that is looked for.
 	hiddenGains = 2
+	// A transform of under shortestFFT points costs more than one of so many.
+	shortestFFT = 64
 )
 
 func (c *CSD) placeProbes(signal num.Interval) {
@@ -31,19 +34,23 @@ func (c *CSD) placeProbes(signal num.Interval) {
 	for p := range count {
 		c.probeBins = append(c.probeBins, lo+(2*p+1)*(hi-lo)/(2*count))
 	}
-	c.probes = c.memory.Complexes(len(c.Members) * count * len(c.starts))
+	c.probes = c.memory.Complexes(len(c.Members) * count * c.probeLength())
 }
+
+// probeLength is the number of blocks, and as many zeros as fill the kernels' last vector.
+func (c *CSD) probeLength() int { return (len(c.starts) + 15) &^ 15 }
 
 // probe returns one bin of a member, by block.
 func (c *CSD) probe(member, p int) []complex64 {
-	return c.probes[(member*len(c.probeBins)+p)*len(c.starts):][:len(c.starts)]
+	return c.probes[(member*len(c.probeBins)+p)*c.probeLength():][:c.probeLength()]
 }
 
-func (c *CSD) keepProbes(member, block int, spectrum []complex64) {
-	at := member*len(c.probeBins)*len(c.starts) + block
+func (c *CSD) keepProbes(member, block int, bins []complex64) {
+	length := c.probeLength()
+	at := member*len(c.probeBins)*length + block
 	for _, k := range c.probeBins {
-		c.probes[at] = spectrum[k]
-		at += len(c.starts)
+		c.probes[at] = bins[k]
+		at += length
 	}
 }
 
@@ -68,7 +75,7 @@ func (c *CSD) Recurs() bool {
 	var temp pool.Scratch
 	defer temp.Release()
 	blocks := len(c.starts)
-	series, total := temp.Spare(num.CeilPow2(blocks*3/2)), temp.Reals(blocks*3/4)
+	series, total := temp.Spare(max(num.CeilPow2(blocks*3/2), shortestFFT)), temp.Reals(blocks*3/4)
 	for p := range c.probeBins {
 		spectrumOf(series, c.probe(0, p))
 		dsp.MultiplyConj(series, series, series)
@@ -88,9 +95,9 @@ func (c *CSD) HasFarPath(lags []float64, gain, reach float64) bool {
 	defer temp.Release()
 	blocks := len(c.starts)
 	far := min(int(reach)/c.Taper.Hop()+1, blocks/2)
-	size := num.CeilPow2(blocks + far)
-	first, turns, gains := temp.Spare(len(c.probeBins)*size), temp.Spare(blocks), temp.Reals(blocks)
-	left, explained, r, power := temp.Spare(blocks), temp.Spare(blocks), temp.Spare(size), temp.Reals(size)
+	size, length := max(num.CeilPow2(blocks+far), shortestFFT), c.probeLength()
+	first, turns, gains := temp.Spare(len(c.probeBins)*size), temp.Complexes(length), temp.Reals(length)
+	left, explained, r, power := temp.Spare(length), temp.Spare(length), temp.Spare(size), temp.Reals(size)
 	plain, weighted := temp.Reals(size), temp.Reals(size)
 	for p := range c.probeBins {
 		spectrumOf(first[p*size:][:size], c.probe(0, p))
@@ -137,15 +144,12 @@ func (c *CSD) followGain(turns []complex64, gains []float32, member int, lag flo
 		return
 	}
 	lo, hi := c.probeBins[0]&^7, c.probeBins[len(c.probeBins)-1]|7+1 // whole vectors of the kernels
-	steering, ones := temp.Spare(hi-lo), temp.Reals(hi-lo)
-	for k := range steering {
-		steering[k], ones[k] = 1, 1
-	}
-	dsp.Mix(steering, steering, lag/float64(c.Grid.Size), 0)
+	steering := temp.Spare(hi - lo)
+	spectrum.Oscillator(steering, lag/float64(c.Grid.Size))
 	for i, s := range c.Slices {
 		cross := dsp.Dot(c.Cross(i, 0, member)[lo:hi], steering)
 		size := num.Abs(cross) + 1e-30
-		gain := float32(size / (dsp.DotReal(c.Power(i, 0)[lo:hi], ones) + 1e-30))
+		gain := float32(size / (dsp.SumReal(c.Power(i, 0)[lo:hi]) + 1e-30))
 		for block := s.first; block < s.end; block++ {
 			turns[block], gains[block] = complex(float32(real(cross)/size), float32(imag(cross)/size)), gain
 		}

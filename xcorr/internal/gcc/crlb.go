@@ -38,15 +38,14 @@ func (f *fit) assess() bool {
 	lo, hi := f.e.occupiedTiles()
 	rows := temp.Rows(4, hi-lo)
 	signal, weighted, own, x := rows[0], rows[1], rows[2], rows[3]
-	weights, looks, ones := f.weights[lo:hi], f.looks[lo:hi], own
+	weights, looks := f.weights[lo:hi], f.looks[lo:hi]
 	dsp.Split(signal, x, f.coherence[lo:])
 	dsp.MultiplyReals(weighted, weights, f.variance[lo:])
-	dsp.Affine(ones, x, 0, 1, 1)
 	clear(f.cells[:])
 	for at := 0; at < hi-lo; at += f.e.tile {
 		tile := weighted[at:min(at+f.e.tile, hi-lo)]
 		if squares := dsp.DotReal(tile, tile); squares > 0 {
-			f.cells[(lo+at)/f.e.tile] = num.Square(dsp.DotReal(tile, ones)) / squares
+			f.cells[(lo+at)/f.e.tile] = num.Square(dsp.SumReal(tile)) / squares
 		}
 	}
 	information := dsp.DotReal(signal, weights)
@@ -72,14 +71,22 @@ func (f *fit) assess() bool {
 
 // peak returns its power over the noise's, and the effective number of bins that carry it.
 func (f *fit) peak() (statistic, bins float64) {
-	var height, noise, levels, squares float32
-	for k := f.e.lo; k < f.e.hi; k++ {
-		if level := f.e.level[k]; f.weights[k] != 0 {
-			weight := f.looks[k] * level
-			height, noise, levels, squares = height+weight*real(f.coherence[k]), noise+weight*level, levels+level, squares+level*level
-		}
-	}
-	return float64(height * height / noise), float64(levels * levels / squares)
+	var temp pool.Scratch
+	defer temp.Release()
+	lo, hi := f.e.occupiedTiles()
+	rows := temp.Rows(3, hi-lo)
+	levels, weights, re := rows[0], rows[1], rows[2]
+	dsp.Split(re, levels, f.coherence[lo:])
+	f.weightedLevels(levels)
+	dsp.MultiplyReals(weights, levels, f.looks[lo:])
+	return num.Square(dsp.DotReal(weights, re)) / dsp.DotReal(weights, levels), num.Square(dsp.SumReal(levels)) / dsp.DotReal(levels, levels)
+}
+
+// weightedLevels sets dst to the level in the occupied tiles, and to 0 in the bins that have no weight.
+func (f *fit) weightedLevels(dst []float32) {
+	lo, _ := f.e.occupiedTiles()
+	dsp.DivideReals(dst, f.weights[lo:], f.weights[lo:])
+	dsp.MultiplyReals(dst, dst, f.e.level[lo:])
 }
 
 // resolution returns the width of the correlation's peak: 1/bandwidth, in samples.

@@ -73,6 +73,7 @@ type fit struct {
 	misfit    float64 // the variance of the phase across bins, beyond noise
 	scatter   scatter
 	inverse   num.NormalEquations // covariance of phase, carrier, lag and drift, over bound.noise
+	storage   [4 + 4*4]float64    // of that
 	solved    bool
 	change    change // in the last round
 
@@ -80,6 +81,7 @@ type fit struct {
 }
 
 var (
+	fitShelf    pool.Shelf[fit]
 	sliceShelf  pool.Shelf[slice]
 	momentShelf pool.Shelf[dsp.Moments]
 	termShelf   pool.Shelf[term]
@@ -88,7 +90,7 @@ var (
 func (e *estimator) newFits() {
 	c, bins := e.csd, e.csd.Grid.Bins
 	span := c.Slices[0].Span.Hull(c.Slices[len(c.Slices)-1].Span)
-	e.fits, e.level = make([]fit, fx.PairCount(len(c.Members))), e.memory.Reals(bins)
+	e.fits, e.level = fitShelf.Lend(&e.memory, fx.PairCount(len(c.Members))), e.memory.Reals(bins)
 	e.places, e.ones = e.memory.Reals(bins), e.memory.Spare(bins)
 	for k := range e.places {
 		e.places[k], e.ones[k] = float32(k), 1

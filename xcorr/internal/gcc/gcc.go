@@ -95,29 +95,28 @@ func (e *estimator) each(do func(*fit)) {
 func (e *estimator) sumPowers() {
 	c := e.csd
 	lo, hi := c.Grid.Indices(c.Band)
-	lines := make([]bool, c.Grid.Bins)
+	bins := c.Grid.Bins
+	lines, all := make([]bool, bins), e.memory.Reals(2*len(c.Members)*bins)
+	e.totals, e.usable = make([][]float32, len(c.Members)), make([][]float32, len(c.Members))
 	for member := range c.Members {
-		total, looks := e.memory.Reals(c.Grid.Bins), 0.0
+		total, usable, looks := all[2*member*bins:][:bins], all[(2*member+1)*bins:][:bins], 0.0
 		for i, s := range c.Slices {
 			dsp.AddReal(total, c.Power(i, member))
 			looks += s.Looks
 		}
-		clear(lines)
-		spectrum.Lines(lines, total, looks, c.Taper.Leakage)
-		for k := range total {
-			if lines[k] || k < lo || k >= hi {
-				total[k] = 0
+		if spectrum.Lines(lines, total, looks, c.Taper.Leakage) > 0 {
+			for k, line := range lines {
+				if line {
+					total[k], lines[k] = 0, false
+				}
 			}
 		}
-		least := stopband * num.Highest(total)
-		for k, p := range total {
-			if p < least {
-				total[k] = 0
-			}
-		}
-		usable := e.memory.Reals(len(total))
+		clear(total[:lo])
+		clear(total[hi:])
+		dsp.Affine(usable, total, 0, stopband*dsp.HighestReal(total), 0)
+		dsp.KeepWithin(total, total, usable, total)
 		dsp.DivideReals(usable, total, total)
-		e.totals, e.usable = append(e.totals, total), append(e.usable, usable)
+		e.totals[member], e.usable[member] = total, usable
 	}
 }
 

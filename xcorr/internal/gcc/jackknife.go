@@ -71,21 +71,32 @@ func (f *fit) subBands() (parts [subBands]line) {
 	var temp pool.Scratch
 	defer temp.Release()
 	lo, hi := f.e.occupiedTiles()
-	importance := temp.Rows(1, hi-lo)[0]
+	rows, buffer := temp.Rows(2, hi-lo), temp.Spare(2*(hi-lo))
+	importance, noise, weights, noises := rows[0], rows[1], buffer[:hi-lo], buffer[hi-lo:]
 	dsp.Affine(importance, f.e.places[lo:], float32(1/spread), float32(-centre/spread), -math.MaxFloat32)
 	dsp.MultiplyReals(importance, importance, importance)
 	dsp.Affine(importance, importance, 1, 1, 0)
 	dsp.MultiplyReals(importance, importance, f.e.level[lo:])
-	total, done, k := dsp.DotReal(importance, f.weights[lo:]), 0.0, lo
+	dsp.MultiplyReals(importance, importance, f.weights[lo:])
+	dsp.MultiplyReals(noise, f.weights[lo:], f.variance[lo:])
+	dsp.MultiplyReal(weights, f.e.ones, f.weights[lo:])
+	dsp.MultiplyReal(noises, f.e.ones, noise)
+	total, done, end := float32(dsp.SumReal(importance)), float32(0), 0
 	for i := range parts {
-		var i0, i1, i2, m0, m1, n0, n1, n2 float64
-		for end := total * float64(i+1) / subBands; k < hi && (done < end || i == subBands-1); k++ {
-			w, x := f.weights[k], float64(k)-centre
-			info, misfit, noise := float64(w*real(f.coherence[k])), float64(w*imag(f.coherence[k])), float64(w)*float64(w*f.variance[k])
-			i0, i1, i2, m0, m1, n0, n1, n2 = i0+info, i1+info*x, i2+info*x*x, m0+misfit, m1+misfit*x, n0+noise, n1+noise*x, n2+noise*x*x
-			done += float64(w * importance[k-lo])
+		first := end
+		for share := total * float32(i+1) / subBands; end < hi-lo && (done < share || i == subBands-1); end++ {
+			done += importance[end]
 		}
-		parts[i] = line{info: [3]float64{i0, i1, i2}, misfit: [2]float64{m0, m1}, noise: [3]float64{n0, n1, n2}}
+		moments := func(values []complex64) [3]complex64 {
+			var m [1]dsp.Moments
+			dsp.SumMoments(m[:], values[first:end], weights[first:], [2][]float32{noise, noise}, noise, float32(float64(lo+first)-centre), hi-lo)
+			return m[0].Cross
+		}
+		signal, noise := moments(f.coherence[lo:]), moments(noises)
+		for n := range 3 {
+			parts[i].info[n], parts[i].noise[n] = float64(real(signal[n])), float64(real(noise[n]))
+		}
+		parts[i].misfit = [2]float64{float64(imag(signal[0])), float64(imag(signal[1]))}
 	}
 	return parts
 }
@@ -136,13 +147,18 @@ func (f *fit) otherPeaks() (wrongPeak, pulled float64) {
 	least := float32(num.Square(max(top-perNat*num.Threshold(1, falseRipple), 0)))
 	leastRipple, resolution := noise*num.Threshold(float64(reach), falseRipple), f.bound.resolution()
 	var odds, variance, pull float64
-	for i := -reach; i <= reach; i++ {
-		z, mirror := r[i&(n-1)], r[-i&(n-1)]
+	for i, z := range r[:reach+1] {
 		// This is the transform of the imaginary part, in which a path of some gain shows with half of that.
+		mirror := r[-i&(n-1)]
 		if ripple := float64(num.Norm32(z-complex(real(mirror), -imag(mirror)))) / 4; ripple > leastRipple {
 			f.result.Rippled, pull = true, max(pull, Pull(2*math.Sqrt(ripple-noise)/top, float64(i)*step/resolution))
 		}
-		power := num.Norm32(z)
+	}
+	if reach < 2 || max(dsp.Highest(r[2:reach+1]), dsp.Highest(r[n-reach:n-1])) < least {
+		return 0, num.Square(pull * resolution)
+	}
+	for i := -reach; i <= reach; i++ {
+		power := num.Norm32(r[i&(n-1)])
 		if power < least || i*i <= 1 || power < num.Norm32(r[(i-1)&(n-1)]) || power < num.Norm32(r[(i+1)&(n-1)]) {
 			continue
 		}

@@ -78,7 +78,7 @@ func (f *fit) sum() {
 	clear(f.coherence)
 	for i := range f.slices {
 		s := &f.slices[i]
-		if num.Highest(s.weights) == 0 {
+		if dsp.HighestReal(s.weights) == 0 {
 			continue
 		}
 		cross, lag := e.csd.Cross(s.index, f.a, f.b), f.drift*(s.time-time)

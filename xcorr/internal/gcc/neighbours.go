@@ -6,6 +6,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // Separate parts of the spectrum that share one delay, such as hops or FSK tones,
@@ -63,8 +64,7 @@ func (e *estimator) allow(own, others []num.Interval) {
 		e.own = e.own.Hull(band)
 	}
 	for k := range e.allowed {
-		freq := e.csd.Grid.Freq(float64(k))
-		e.allowed[k] = len(others) == 0 || distance(freq, own) < distance(freq, others)
+		e.allowed[k] = len(others) == 0 || distance(e.csd.Grid.Freq(float64(k)), own) < distance(e.csd.Grid.Freq(float64(k)), others)
 	}
 }
 
@@ -85,14 +85,17 @@ const (
 )
 
 func (e *estimator) judgeBands(bands []num.Interval) []verdict {
-	verdicts := make([]verdict, len(bands))
+	var temp pool.Scratch
+	defer temp.Release()
+	verdicts, spare := make([]verdict, len(bands)), sliceShelf.Lend(&temp, len(e.csd.Slices))
+	rows, coherence := temp.Rows(3, e.csd.Grid.Bins), temp.Spare(e.csd.Grid.Bins)
 	for _, f := range e.fits { // each is a copy
 		if !f.solved {
 			continue
 		}
-		f.slices, f.scale, f.looks, f.coherence = slices.Clone(f.slices), slices.Clone(f.scale), slices.Clone(f.looks), slices.Clone(f.coherence)
+		f.slices, f.scale, f.looks, f.coherence = append(spare[:0], f.slices...), rows[0], rows[1], coherence
 		for i := range f.slices {
-			f.slices[i].weights, f.slices[i].shares = slices.Clone(f.slices[i].weights), slices.Clone(f.slices[i].shares)
+			f.slices[i].weights, f.slices[i].shares = rows[2][:e.tiles], rows[2][:e.tiles]
 		}
 		f.reopen()
 		for i, band := range bands {

@@ -145,18 +145,23 @@ func (f *fit) measureScatter(terms []term, step []float64) scatter {
 
 // equations returns the information matrix and the gradient of phase, carrier, lag and drift.
 func (f *fit) equations(terms []term) num.NormalEquations {
-	system := num.NewNormalEquations(4)
+	system := num.NormalEquationsIn(f.storage[:], 4)
 	var sums [3]term // by the power of time
-	for _, t := range terms {
-		t, _ = t.marginal(f.scatter)
-		for n, lever := range [3]float64{1, t.time, t.time * t.time} {
-			sums[n] = term{i0: sums[n].i0 + lever*t.i0, i1: sums[n].i1 + lever*t.i1, i2: sums[n].i2 + lever*t.i2, m0: sums[n].m0 + lever*t.m0, m1: sums[n].m1 + lever*t.m1}
+	for i := range terms {
+		t := &terms[i]
+		if f.scatter != (scatter{}) {
+			marginal, _ := t.marginal(f.scatter)
+			t = &marginal
+		}
+		for n, lever := 0, 1.0; n < len(sums); n, lever = n+1, lever*t.time {
+			s := &sums[n]
+			s.i0, s.i1, s.i2, s.m0, s.m1 = s.i0+lever*t.i0, s.i1+lever*t.i1, s.i2+lever*t.i2, s.m0+lever*t.m0, s.m1+lever*t.m1
 		}
 	}
 	for row := range 4 {
 		system.Gradient[row] = [2]float64{sums[row%2].m0, -sums[row%2].m1}[row/2]
 		for column := row; column < 4; column++ {
-			t := sums[row%2+column%2]
+			t := &sums[row%2+column%2]
 			system.Add(row, column, [3]float64{t.i0, -t.i1, t.i2}[row/2+column/2])
 		}
 	}

@@ -3,7 +3,9 @@ package gcc
 import (
 	"math"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // falsePeak is how often noise may pass for a pair's peak at the one lag that the search gave.
@@ -97,35 +99,36 @@ func (f *fit) describeSlices() []Slice {
 // describeBand finds where the shared power lies, and how coherent it is there.
 func (f *fit) describeBand() {
 	const tail, standOutSigmas = 0.002, 3
-	shared := func(k int) float64 {
-		if f.weights[k] == 0 {
-			return 0
-		}
-		return float64(f.e.level[k] / f.scale[k])
-	}
-	total := 0.0
-	lo, hi := f.e.lo, f.e.hi
-	for k := lo; k < hi; k++ {
-		total += shared(k)
-	}
-	for sum := shared(lo); sum < tail*total; sum += shared(lo) {
+	var temp pool.Scratch
+	defer temp.Release()
+	first, end := f.e.occupiedTiles()
+	rows := temp.Rows(5, end-first)
+	shared, power, re, size, noise := rows[0], rows[1], rows[2], rows[3], rows[4]
+	dsp.Affine(power, f.scale[first:], 0, 1, 1)
+	dsp.DivideReals(power, power, f.scale[first:])
+	f.weightedLevels(shared)
+	dsp.MultiplyReals(shared, shared, power)
+	lo, hi, least := 0, len(shared), float32(tail*dsp.SumReal(shared))
+	for sum := shared[lo]; sum < least; sum += shared[lo] {
 		lo++
 	}
-	for sum := shared(hi - 1); sum < tail*total; sum += shared(hi - 1) {
+	for sum := shared[hi-1]; sum < least; sum += shared[hi-1] {
 		hi--
 	}
-	var inPhase, magnitude, power float64
-	for k := lo; k < hi; k++ {
-		if z := f.coherence[k]; f.scale[k] > 0 {
-			// Noise adds to a magnitude, so a bin that does not stand out counts by its part in phase.
-			size := float64(real(z))
-			if norm := num.Norm32(z); norm > standOutSigmas*standOutSigmas*f.variance[k] {
-				size = math.Sqrt(float64(norm - f.variance[k]))
-			}
-			own := float64(1 / f.scale[k])
-			inPhase, magnitude, power = inPhase+float64(real(z))*own, magnitude+size*own, power+own
-		}
-	}
+	clear(power[:lo])
+	clear(power[hi:])
+
+	// Noise adds to a magnitude, so a bin that does not stand out counts by its part in phase.
+	dsp.Split(re, size, f.coherence[first:])
+	dsp.Power(size, f.coherence[first:])
+	dsp.AddScaledReal(size, f.variance[first:], -1)
+	dsp.InverseRoot(shared, size)
+	dsp.MultiplyReals(shared, shared, size)
+	dsp.AddScaledReal(shared, re, -1)
+	dsp.Affine(noise, f.variance[first:], standOutSigmas*standOutSigmas-1, 0, 0)
+	dsp.KeepWithin(shared, shared, noise, size)
+	total := dsp.SumReal(power)
 	r := &f.result
-	r.band, r.Coherence, r.shared = f.e.csd.Grid.Band(lo, hi), inPhase/power, num.Clamp(magnitude/power, leastImpurity, 1-leastImpurity)
+	r.band, r.Coherence = f.e.csd.Grid.Band(first+lo, first+hi), dsp.DotReal(re, power)/total
+	r.shared = num.Clamp(r.Coherence+dsp.DotReal(shared, power)/total, leastImpurity, 1-leastImpurity)
 }

@@ -121,8 +121,14 @@ func (e *estimator) choosePeaks() {
 	members, n := len(e.csd.Members), e.profileLength()
 	step := float64(e.csd.Grid.Size) / float64(n)
 	reach, moves := min(int(e.lagReach()/step), n/2-1), make([]int, members)
-	heights := make([]float32, 2*reach+1)
-	for sweep, moved := 0, true; sweep < sweeps && moved; sweep++ {
+	moved := false // none can move if every pair is highest where it is
+	for i := range e.fits {
+		f := &e.fits[i]
+		f.result.Highest = float64(max(dsp.HighestReal(f.profile[:reach+1]), dsp.HighestReal(f.profile[n-reach:])))
+		moved = moved || f.result.Highest > float64(f.profile[0])
+	}
+	heights := e.memory.Reals(2*reach + 1)
+	for sweep := 0; sweep < sweeps && moved; sweep++ {
 		moved = false
 		for m := members - 1; m >= 0; m-- {
 			clear(heights)
@@ -138,7 +144,7 @@ func (e *estimator) choosePeaks() {
 					heights[i] += profile[sign*(i-reach-moves[other])&(n-1)]
 				}
 			}
-			best := slices.Index(heights, slices.Max(heights))
+			best := slices.Index(heights, dsp.HighestReal(heights))
 			if best >= 0 && float64(heights[best]-heights[moves[m]+reach]) > num.Threshold(float64(len(heights)), falseMove) {
 				moves[m], moved = best-reach, true
 			}
@@ -146,14 +152,8 @@ func (e *estimator) choosePeaks() {
 	}
 	e.each(func(f *fit) {
 		at := moves[f.a] - moves[f.b]
-		highest := at & (n - 1)
-		for i := -reach; i <= reach; i++ {
-			if f.profile[i&(n-1)] > f.profile[highest] {
-				highest = i & (n - 1)
-			}
-		}
-		f.result.Highest, f.result.Chosen = float64(f.profile[highest]), float64(f.profile[at&(n-1)])
-		if at != 0 {
+		f.result.Chosen = float64(f.profile[at&(n-1)])
+		if f.result.Highest = max(f.result.Highest, f.result.Chosen); at != 0 {
 			height := func(i int) float64 { return math.Sqrt(float64(f.profile[i&(n-1)])) }
 			f.model = model{lag: f.lag + (float64(at)+num.Parabola(height(at-1), height(at), height(at+1)))*step}
 			f.restart()

@@ -12,6 +12,8 @@ import (
 // weight. Bursts, pauses, hops and steps of gain all come to this.
 
 const (
+	// vector is the number of bins that the kernels take at once.
+	vector = 16
 	// A slice has at most mostTiles, each of at least tileCells independent values.
 	mostTiles = 16
 	tileCells = 32
@@ -39,7 +41,6 @@ func coherenceOf(cross complex128, powers, cells float64) float64 {
 
 // tileBins returns the width of a tile, in whole vectors of the kernels.
 func (e *estimator) tileBins() int {
-	const vector = 16
 	bins := e.csd.Grid.Bins
 	if e.settings.Steady {
 		return bins
@@ -54,7 +55,11 @@ func (e *estimator) tileOf(g int) (lo, hi int) {
 
 // occupiedTiles returns the bins of the tiles that hold some of the signal.
 func (e *estimator) occupiedTiles() (lo, hi int) {
-	return e.lo / e.tile * e.tile, min((e.hi+e.tile-1)/e.tile*e.tile, e.csd.Grid.Bins)
+	step := e.tile
+	if e.tiles == 1 {
+		step = vector
+	}
+	return e.lo / step * step, min((e.hi+step-1)/step*step, e.csd.Grid.Bins)
 }
 
 // clear reports whether a slice, as weighted, has a peak of its own.
@@ -143,6 +148,7 @@ func (f *fit) weighTiles() bool {
 		noises[i] = float32(max(math.Sqrt(s.power[0]*s.power[1])/power/s.looks*(1-s.coherence+0.5/(s.looks*f.allCells)), 1e-30))
 	}
 	f.shrink(course, measured, f.allCells)
+	clearest := min(float64(dsp.HighestReal(course)), 1)
 	copy(wholeShares, course)
 	weigh(wholeWeights, wholeShares, noises)
 	var change, total float64
@@ -162,7 +168,8 @@ func (f *fit) weighTiles() bool {
 			total += s.looks * f.cells[g] * float64(max(shares[i], s.shares[g]))
 		}
 	}
-	if change < reweighShare*reweighShare*total {
+	// A weight that is too high lets in noise, so it matters less where the signal is clear.
+	if change < reweighShare*reweighShare*total*num.Clamp(0.25/(1-clearest), 1, 4) {
 		return false
 	}
 	for i := range f.slices {

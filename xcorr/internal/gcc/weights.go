@@ -44,7 +44,7 @@ func (e *estimator) findLevel() {
 	dsp.DivideReals(mean, mean, certainty)
 	clear(e.level)
 	e.runs = e.runs[:0]
-	steps := spectrum.Staircase(mean, certainty)
+	steps := spectrum.Staircase(&temp, mean, certainty)
 	first, end := e.skirts(steps)
 	for _, s := range steps {
 		if s.Mean*math.Sqrt(s.Weight) > occupiedSigmas && s.Lo >= first && s.Hi <= end {
@@ -119,7 +119,7 @@ func (f *fit) weighBins(weighting Weighting) bool {
 	dsp.MultiplyReals(quadrature, quadrature, quadrature)
 	dsp.Power(norm, f.coherence[lo:])
 	f.measureNoise(norm)
-	f.shrinkLevel()
+	f.shrinkLevel(re)
 	misfit := measureMisfit(weights, quadrature, norm, f.variance[lo:hi])
 	f.misfit = float64(misfit)
 	copy(variance, f.variance[lo:])
@@ -155,7 +155,7 @@ func (f *fit) measureNoise(norm []float32) {
 		// Estimating γ takes about 1.3 of the degrees of freedom, with overlapping blocks.
 		hi, perLook := min(lo+f.e.tile, end), 1/max(2*f.looks[lo]-1.3, 1)
 		dsp.Affine(f.variance[lo:hi], norm[lo-first:], -perLook, perLook, leastImpurity*perLook)
-		if f.looks[lo] < fewest && num.Highest(f.e.level[lo:hi]) > 0 {
+		if f.looks[lo] < fewest && dsp.HighestReal(f.e.level[lo:hi]) > 0 {
 			fewest = f.looks[lo]
 		}
 	}
@@ -196,33 +196,27 @@ func runningSums(sums, counts, values, marks []float32, reach int) {
 	}
 }
 
-// shrinkLevel sets the weights to the pair's own coherence in each run of the
+// shrinkLevel sets the weights to the pair's own coherence re in each run of the
 // staircase, drawn toward the shape of all pairs as far as it is uncertain.
-func (f *fit) shrinkLevel() {
+func (f *fit) shrinkLevel(re []float32) {
 	const spread = 0.5 // how far a pair's shape may differ from the mean, as a share
 	var temp pool.Scratch
 	defer temp.Release()
-	var fitted, squares float64
-	own := temp.Reals(2 * len(f.e.runs))
+	lo, hi := f.e.occupiedTiles()
+	rows, weights := temp.Rows(2, hi-lo), f.weights[lo:hi]
+	levels, looks := rows[0], rows[1]
 	clear(f.weights)
-	for i, run := range f.e.runs {
-		var sum, count, plain, bins float32
-		levels, scales, looks, weights := f.e.level[run.Lo:run.Hi], f.scale[run.Lo:run.Hi], f.looks[run.Lo:run.Hi], f.weights[run.Lo:run.Hi]
-		for k, z := range f.coherence[run.Lo:run.Hi] {
-			if scales[k] > 0 && levels[k] > 0 {
-				sum, count, plain, bins, weights[k] = sum+looks[k]*real(z), count+looks[k], plain+real(z), bins+1, 1
-			}
-		}
-		own[2*i], own[2*i+1] = sum, count
-		fitted, squares = fitted+run.Mean*float64(plain), squares+run.Mean*run.Mean*float64(bins)
-	}
-	for i, run := range f.e.runs {
-		prior, level := run.Mean*fitted/squares, 0.0
+	dsp.MultiplyReals(weights, f.scale[lo:], f.e.level[lo:])
+	dsp.DivideReals(weights, weights, weights)
+	dsp.MultiplyReals(levels, weights, f.e.level[lo:])
+	dsp.MultiplyReals(looks, weights, f.looks[lo:])
+	gain := dsp.DotReal(levels, re) / dsp.DotReal(levels, levels)
+	for _, run := range f.e.runs {
+		prior, level, from, to := run.Mean*gain, 0.0, run.Lo-lo, run.Hi-lo
 		if trust := 2 * num.Square(spread*prior); prior > 0 {
-			level = max((prior+trust*float64(own[2*i]))/(1+trust*float64(own[2*i+1])), 0)
+			level = max((prior+trust*dsp.DotReal(looks[from:to], re[from:]))/(1+trust*dsp.SumReal(looks[from:to])), 0)
 		}
-		weights := f.weights[run.Lo:run.Hi]
-		dsp.AddScaledReal(weights, weights, float32(level-1))
+		dsp.Affine(weights[from:to], weights[from:], float32(level), 0, 0)
 	}
 }
 

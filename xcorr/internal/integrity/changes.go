@@ -1,10 +1,9 @@
 package integrity
 
 import (
-	"cmp"
-	"maps"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/hyperfix/hyperfix/tdoa"
 	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
@@ -28,12 +27,12 @@ type Change struct {
 // FindChange looks at the slices of all pairs together.
 func FindChange(e Evidence) Change {
 	pairs := slices.DeleteFunc(slices.Clone(e.Arrivals.Pairs), func(p gcc.Pair) bool { return !p.Found })
-	votes, rippled := scores{}, 0
+	votes, rippled := scores(nil), 0
 	for _, p := range pairs {
 		dead := deadSlices(p)
 		for i := range len(dead) - 1 {
 			if dead[i] != dead[i+1] {
-				votes[cutAfter(p, i)]++
+				votes.add(cutAfter(p, i), 1)
 			}
 		}
 		if p.Rippled {
@@ -63,7 +62,7 @@ func cutAfter(p gcc.Pair, slice int) num.Interval {
 // cusum returns the cut at which the cumulative sum of the slices' lags is largest: of several steps, one
 // near the middle. It also returns the χ² of the best single step, and that of each slice, as means over the pairs.
 func cusum(pairs []gcc.Pair) (cut num.Interval, step, scatter float64) {
-	sums, steps, count := scores{}, scores{}, math.SmallestNonzeroFloat64
+	sums, steps, count := make(scores, 0, 64), make(scores, 0, 64), math.SmallestNonzeroFloat64
 	for _, p := range pairs {
 		var sum, information, before, informationBefore float64
 		for _, s := range p.Slices {
@@ -75,8 +74,8 @@ func cusum(pairs []gcc.Pair) (cut num.Interval, step, scatter float64) {
 			before, informationBefore = before+s.Information*s.Lag, informationBefore+s.Information
 			if share := informationBefore / information; share > 0 && share < 1 {
 				square := num.Square(before-share*sum) / information / float64(len(pairs))
-				sums[cutAfter(p, i)] += square
-				steps[cutAfter(p, i)] += square / (share * (1 - share))
+				sums.add(cutAfter(p, i), square)
+				steps.add(cutAfter(p, i), square/(share*(1-share)))
 			}
 		}
 	}
@@ -85,13 +84,27 @@ func cusum(pairs []gcc.Pair) (cut num.Interval, step, scatter float64) {
 	return cut, step, scatter / count
 }
 
-type scores map[num.Interval]float64
+// scores are by cut, in the order of time.
+type scores []scored
+
+type scored struct {
+	cut   num.Interval
+	score float64
+}
+
+func (s *scores) add(cut num.Interval, score float64) {
+	i := sort.Search(len(*s), func(i int) bool { c := (*s)[i].cut; return c.Lo > cut.Lo || c.Lo == cut.Lo && c.Hi >= cut.Hi })
+	if i == len(*s) || (*s)[i].cut != cut {
+		*s = slices.Insert(*s, i, scored{cut: cut})
+	}
+	(*s)[i].score += score
+}
 
 // highest returns the cut with the highest score, and the earliest of several.
 func (s scores) highest() (best num.Interval, score float64) {
-	for _, cut := range slices.SortedFunc(maps.Keys(s), func(a, b num.Interval) int { return cmp.Or(cmp.Compare(a.Lo, b.Lo), cmp.Compare(a.Hi, b.Hi)) }) {
-		if s[cut] > score {
-			best, score = cut, s[cut]
+	for _, c := range s {
+		if c.score > score {
+			best, score = c.cut, c.score
 		}
 	}
 	return best, score

@@ -158,6 +158,12 @@ func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
 			return false
 		}
 	}
+	// A few pulses of a train may match others by chance. The phases of the rest then seem to wander.
+	for m, s := range arrivals.Sensors {
+		if h.Partial && s.Wander != nil && len(h.Bursts) >= acquire.FewestPulses && h.Members[m].Seen.Width() < (h.Bursts[len(h.Bursts)-1].Hi-h.Bursts[0].Lo)/2 {
+			return false
+		}
+	}
 	return arrivals.Heard() > 0
 }
 
@@ -176,6 +182,12 @@ func throughout(p gcc.Pair) bool {
 	return balance > 0
 }
 
-func clearest(p gcc.Pair) gcc.Slice {
-	return slices.MaxFunc(p.Slices, func(s, t gcc.Slice) int { return cmp.Compare(s.Coherence, t.Coherence) })
+func clearest(p gcc.Pair) *gcc.Slice {
+	best := &p.Slices[0]
+	for i := range p.Slices {
+		if p.Slices[i].Coherence > best.Coherence {
+			best = &p.Slices[i]
+		}
+	}
+	return best
 }

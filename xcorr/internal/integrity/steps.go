@@ -127,25 +127,29 @@ func findJump(p gcc.Pair) *step {
 	if !slices.ContainsFunc(p.Slices, func(s gcc.Slice) bool { return math.Abs(s.Lag) > leastStep/4 }) {
 		return nil
 	}
-	usable := slices.DeleteFunc(slices.Clone(p.Slices), func(s gcc.Slice) bool { return s.Information == 0 })
-	if len(usable) < fewestSlices {
+	chi2, count := 0.0, 0
+	for i := range p.Slices {
+		if s := &p.Slices[i]; s.Information != 0 {
+			chi2, count = chi2+s.Information*s.Lag*s.Lag, count+1
+		}
+	}
+	if count < fewestSlices {
 		return nil
 	}
-	var best step
-	bestRatio := 0.0
 	// No step can explain more than all of the lags' χ².
-	chi2, sigmas := 0.0, num.Sigmas(falseStep/float64(len(usable)))
-	for _, s := range usable {
-		chi2 += s.Information * s.Lag * s.Lag
-	}
+	sigmas := num.Sigmas(falseStep / float64(count))
 	if chi2 < sigmas*sigmas {
 		return nil
 	}
+	usable := slices.DeleteFunc(slices.Clone(p.Slices), func(s gcc.Slice) bool { return s.Information == 0 })
+	var best step
+	bestRatio := 0.0
 	// The step may lie within the slice before the cut, which is left out. Each side has two more, since one alone may be an outlier.
 	degrees := float64(len(usable) - 4)
 	student := sync.OnceValue(func() float64 { return distuv.StudentsT{Sigma: 1, Nu: degrees}.Quantile(falseStepInScatter) })
 	for cut := 3; cut < len(usable)-1; cut++ {
-		system, squares := num.NewNormalEquations(3), 0.0
+		var memory [3 * 4]float64
+		system, squares := num.NormalEquationsIn(memory[:], 3), 0.0
 		for i, s := range usable {
 			slopes := [3]float64{1, s.Span.Centre() - usable[cut].Span.Lo, float64(num.Clamp(i-cut+1, 0, 1))}
 			for row := 0; row < 3 && i != cut-1; row++ {
@@ -158,7 +162,7 @@ func findJump(p gcc.Pair) *step {
 				squares += s.Information * s.Lag * s.Lag
 			}
 		}
-		pulls := slices.Clone(system.Gradient)
+		pulls := [3]float64(system.Gradient)
 		if !system.Solve() {
 			continue
 		}
@@ -167,7 +171,7 @@ func findJump(p gcc.Pair) *step {
 		}
 		size := system.Gradient[2]
 		gain := size * size / system.At(2, 2)
-		if math.Abs(size) <= leastStep {
+		if math.Abs(size) <= leastStep || gain < squares/degrees*num.Square(num.Sigmas(falseStepInScatter)) { // which Student's t exceeds
 			continue
 		}
 		// The scatter that is left may be noise that the bound knows of, or something else.

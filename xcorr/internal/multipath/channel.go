@@ -35,10 +35,11 @@ type channels struct {
 }
 
 func newChannels(memory *pool.Scratch, c *covariance, paths [][]path) *channels {
-	m := &channels{c: c, norms: memory.Reals(c.grid.Bins), powers: memory.Complexes(c.grid.Bins)}
+	n := len(paths)
+	rows := slices.AppendSeq(make([][]complex64, 0, 2*n+1), slices.Chunk(memory.Complexes((2*n+1)*c.grid.Bins), c.grid.Bins))
+	m := &channels{c: c, paths: make([][]path, n), h: rows[:n], rh: rows[n : 2*n], norms: memory.Reals(c.grid.Bins), powers: rows[2*n]}
 	for a := range paths {
-		m.paths = append(m.paths, slices.Clone(paths[a]))
-		m.h, m.rh = append(m.h, memory.Complexes(c.grid.Bins)), append(m.rh, memory.Complexes(c.grid.Bins))
+		m.paths[a] = slices.Clone(paths[a])
 	}
 	for a := range paths {
 		m.evaluate(a)
@@ -54,9 +55,7 @@ func (c *covariance) delay(dst []complex64, lag float64) {
 
 // evaluate brings h and R·h up to date with one sensor's paths.
 func (m *channels) evaluate(a int) {
-	var temp pool.Scratch
-	defer temp.Release()
-	change, work := temp.Spare(m.c.grid.Bins), temp.Spare(m.c.grid.Bins)
+	change, work := m.c.spare[0], m.c.spare[1]
 	dsp.Scale(change, m.h[a], -1)
 	for _, p := range m.paths[a] {
 		m.c.delay(work, p.lag)
@@ -92,24 +91,22 @@ func (m *channels) beam(k int) (norm, power float32) {
 
 // residual returns the weighted mean of what the beam leaves at each other sensor. It is 1 for noise.
 func (m *channels) residual() float64 {
-	var left, total float64
-	for k, w := range m.c.weights {
-		norm, power := m.beam(k)
-		left, total = left+float64(w*(m.c.traces[k]-power/norm)), total+float64(w)
-	}
-	return left / total / float64(len(m.h)-1)
+	m.formBeam()
+	left := m.c.rows[0]
+	dsp.Split(left, m.c.rows[1], m.powers)
+	dsp.DivideReals(left, left, m.norms)
+	dsp.AddScaledReal(left, m.c.traces, -1)
+	return -dsp.DotReal(left, m.c.weights) / dsp.SumReal(m.c.weights) / float64(len(m.h)-1)
 }
 
-// slopes sets the gradient of J by one sensor's response, and its curvature, in each bin.
-// It returns the total curvature. For the beam's power s = hᴴRh/hᴴh they are
+// slopes returns the gradient of J by one sensor's response and its curvature, in each bin and until
+// the next call, and the total curvature. For the beam's power s = hᴴRh/hᴴh they are
 //
 //	weight/hᴴh · (Rh - s·h)   and   weight/hᴴh · max(s-1, s/2) · (1 - |h|²/hᴴh)
-func (m *channels) slopes(gradient []complex64, curvature []float32, a int) (total float64) {
-	var temp pool.Scratch
-	defer temp.Release()
+func (m *channels) slopes(a int) (gradient []complex64, curvature []float32, total float64) {
 	m.formBeam()
-	rows := temp.Rows(3, len(curvature))
-	signal, weight, others := rows[0], rows[1], rows[2]
+	signal, weight, others := m.c.rows[0], m.c.rows[1], m.c.rows[2]
+	gradient, curvature = m.c.spare[2], m.c.rows[3]
 	dsp.Split(signal, others, m.powers)
 	dsp.DivideReals(signal, signal, m.norms)
 	dsp.DivideReals(weight, m.c.weights, m.norms)
@@ -126,19 +123,19 @@ func (m *channels) slopes(gradient []complex64, curvature []float32, a int) (tot
 	dsp.MultiplyReals(others, others, weight)
 	total = dsp.DotReal(curvature, others)
 	dsp.MultiplyReals(curvature, curvature, others)
-	return total
+	return gradient, curvature, total
 }
 
 // improve takes a Gauss-Newton step for one sensor's paths, and returns its size, in cells or in shares of the gain.
 func (m *channels) improve(a int) float64 {
 	const largestStep = 0.3
-	var temp pool.Scratch
-	defer temp.Release()
-	c, paths, bins := m.c, m.paths[a], m.c.grid.Bins
-	gradient, curvature, work := temp.Spare(bins), temp.Reals(bins), temp.Spare(bins)
-	m.slopes(gradient, curvature, a)
+	c, paths, bins, work := m.c, m.paths[a], m.c.grid.Bins, m.c.spare[0]
+	gradient, curvature, _ := m.slopes(a)
 	// The derivatives by the gain's two parts and by the lag are factor·basis.
-	bases := slices.Collect(slices.Chunk(temp.Spare(2*len(paths)*bins), bins))
+	bases := make([][]complex64, 0, 2*mostPaths)
+	for i := range 2 * len(paths) {
+		bases = append(bases, c.bases[i*bins:][:bins])
+	}
 	for i, p := range paths {
 		c.delay(bases[2*i], p.lag)
 		dsp.MultiplyReal(bases[2*i+1], bases[2*i], c.omega)
@@ -146,23 +143,23 @@ func (m *channels) improve(a int) float64 {
 	unknown := func(i int) (basis int, factor complex128) {
 		return i/3*2 + i%3/2, [3]complex128{1, 1i, -1i * paths[i/3].gain}[i%3]
 	}
-	gram, pulls := make([]complex128, len(bases)*len(bases)), make([]complex128, len(bases))
+	gram, pulls := &c.gram, &c.gram[2*mostPaths]
 	for i, basis := range bases {
 		dsp.MultiplyReal(work, basis, curvature)
 		pulls[i] = dsp.Dot(gradient, basis)
 		for j := i; j < len(bases); j++ {
 			z := dsp.Dot(bases[j], work)
-			gram[i*len(bases)+j], gram[j*len(bases)+i] = z, complex(real(z), -imag(z))
+			gram[i][j], gram[j][i] = z, complex(real(z), -imag(z))
 		}
 	}
-	system := num.NewNormalEquations(3 * len(paths))
+	system := num.NormalEquationsIn(c.system[:], 3*len(paths))
 	for i := range system.Gradient {
 		p, u := unknown(i)
 		u = complex(real(u), -imag(u))
 		system.Gradient[i] = real(u * pulls[p])
 		for j := i; j < len(system.Gradient); j++ {
 			q, v := unknown(j)
-			system.Add(i, j, real(u*v*gram[p*len(bases)+q]))
+			system.Add(i, j, real(u*v*gram[p][q]))
 		}
 	}
 	if !system.Solve() {

@@ -26,6 +26,13 @@ type covariance struct {
 	looks      float64
 	resolution float64
 	reach      float64 // the longest lag that the blocks hold
+
+	// Room for the steps of the fits, which are too many and too small to borrow their own.
+	spare  [3][]complex64
+	rows   [6][]float32
+	bases  []complex64
+	gram   [2*mostPaths + 1][2 * mostPaths]complex128
+	system [3 * mostPaths * (3*mostPaths + 1)]float64
 }
 
 func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, period float64) *covariance {
@@ -52,6 +59,7 @@ func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, per
 		c.omega[k], c.ones[k] = float32(2*math.Pi*(c.grid.Freq(float64(k))-c.grid.Middle())), 1
 	}
 	var sum, squares float64
+	lags, phases := make([]float64, len(c.members)), make([]float64, len(c.members))
 	work := memory.Complexes(c.grid.Bins)
 	for i, s := range csd.Slices {
 		weight := arrivals.SliceWeights[i]
@@ -59,7 +67,6 @@ func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, per
 			continue
 		}
 		sum, squares = sum+float64(weight)*s.Looks, squares+float64(weight*weight)*s.Looks
-		lags, phases := make([]float64, len(c.members)), make([]float64, len(c.members))
 		for b, m := range c.members {
 			sensor, time := arrivals.Sensors[m], s.Time-arrivals.Time
 			lags[b], phases[b] = sensor.Lag+sensor.Drift*time, (sensor.Carrier+(arrivals.Centre-c.grid.Middle())*sensor.Drift)*time
@@ -77,7 +84,10 @@ func newCovariance(memory *pool.Scratch, csd *fx.CSD, arrivals gcc.Arrivals, per
 	if sum == 0 {
 		return nil
 	}
-	c.looks = sum * sum / squares
+	c.looks, c.rows, c.bases = sum*sum/squares, memory.Rows(4, bins), memory.Spare(2*mostPaths*bins)
+	for i := range c.spare {
+		c.spare[i] = memory.Spare(bins)
+	}
 	c.scaleToNoise(arrivals)
 	c.weigh()
 	return c
@@ -124,19 +134,15 @@ func (c *covariance) weigh() {
 	}
 }
 
-// sidelobe returns the height of the highest other peak that one path alone would give. A
+// hasSidelobe reports whether one path alone would give another peak of over some height. A
 // spectrum with wide gaps, such as a hopper's, has peaks that are as good as paths.
-func (c *covariance) sidelobe() (highest float64) {
-	shape, total := make([]complex64, c.grid.Bins), 0.0
-	for k, w := range c.weights {
-		shape[k], total = complex(w, 0), total+float64(w)
-	}
-	c.peaks(shape, func(lag, power float64) {
-		if math.Abs(lag) > c.resolution {
-			highest = max(highest, math.Sqrt(power)/total)
-		}
-	})
-	return highest
+func (c *covariance) hasSidelobe(height float64) (has bool) {
+	var temp pool.Scratch
+	defer temp.Release()
+	shape := temp.Spare(c.grid.Bins)
+	dsp.MultiplyReal(shape, c.ones, c.weights)
+	c.peaks(shape, num.Square(height*dsp.SumReal(c.weights)), func(lag, _ float64) { has = has || math.Abs(lag) > c.resolution })
+	return has
 }
 
 // project returns Σ values·exp(iω·lag), with ω counted from the middle of the band. It overwrites work.
@@ -145,23 +151,27 @@ func (c *covariance) project(work, values []complex64, lag float64) complex128 {
 	return dsp.Dot(values, work)
 }
 
-// peaks calls visit with the lag and power of each peak of a spectrum's transform, and returns the
-// power that noise passes with the probability falsePath, by a CFAR rule.
-func (c *covariance) peaks(values []complex64, visit func(lag, power float64)) (threshold float64) {
+// peaks calls visit with the lag and power of each peak of a spectrum's transform that has over the least power,
+// which it returns. For 0 that is the power that noise passes with the probability falsePath, by a CFAR rule.
+func (c *covariance) peaks(values []complex64, least float64, visit func(lag, power float64)) float64 {
 	var temp pool.Scratch
 	defer temp.Release()
 	r := temp.Spare(num.CeilPow2(2 * len(values)))
 	step, n := c.grid.ToLags(r, values), len(r)
 	reach := min(int(c.reach/step), n/2-1)
-	some, stride := make([]float32, 0, 66), reach/32+1
+	powers := temp.Rows(1, n)[0]
+	dsp.Power(powers, r)
+	if least == 0 {
+		some, stride := make([]float32, 0, 64), reach/32+1
+		for i := -reach / stride * stride; i <= reach; i += stride {
+			some = append(some, powers[i&(n-1)])
+		}
+		least = float64(num.Quantile(some, 0.5)) / math.Ln2 * num.Threshold(float64(len(values)), falsePath)
+	}
 	for i := -reach; i <= reach; i++ {
-		power := num.Norm32(r[i&(n-1)])
-		if power > num.Norm32(r[(i-1)&(n-1)]) && power >= num.Norm32(r[(i+1)&(n-1)]) {
+		if power := powers[i&(n-1)]; float64(power) > least && power > powers[(i-1)&(n-1)] && power >= powers[(i+1)&(n-1)] {
 			visit(num.Vertex(r, i&(n-1))*step, float64(power))
 		}
 	}
-	for i := -reach / stride * stride; i <= reach; i += stride {
-		some = append(some, num.Norm32(r[i&(n-1)]))
-	}
-	return float64(num.Median(some)) / math.Ln2 * num.Threshold(float64(len(values)), falsePath)
+	return least
 }

@@ -89,7 +89,7 @@ func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64) Proposal {
 		r := single.ripple(a)
 		p.Paths[member].Lead, before = r.lead(), max(before, r.highest())
 	}
-	if c.sidelobe() > highestSidelobe {
+	if c.hasSidelobe(highestSidelobe) {
 		return p
 	}
 	paths := single.addPaths()
@@ -211,23 +211,19 @@ func (m *channels) near(paths []path, lag, cells float64) bool {
 
 // candidates returns each open sensor's likeliest further path, the best first.
 func (m *channels) candidates(closed []bool) (all []candidate) {
-	var temp pool.Scratch
-	defer temp.Release()
-	bins := m.c.grid.Bins
-	gradient, curvature, work := temp.Spare(bins), temp.Reals(bins), temp.Spare(bins)
 	for a, paths := range m.paths {
 		if closed[a] {
 			continue
 		}
-		total := m.slopes(gradient, curvature, a)
+		gradient, _, total := m.slopes(a)
 		var lag, most float64
-		least := m.c.peaks(gradient, func(at, power float64) {
+		m.c.peaks(gradient, 0, func(at, power float64) {
 			if power > most && !m.near(paths, at, nearestCells) {
 				lag, most = at, power
 			}
 		})
-		gain := m.c.project(work, gradient, lag) / complex(total, 0)
-		if most > least && num.Abs(gain) > faintestPath*num.Abs(paths[strongestOf(paths)].gain) {
+		gain := m.c.project(m.c.spare[0], gradient, lag) / complex(total, 0)
+		if most > 0 && num.Abs(gain) > faintestPath*num.Abs(paths[strongestOf(paths)].gain) {
 			all = append(all, candidate{a, path{lag: lag, gain: gain}, most / total})
 		}
 	}

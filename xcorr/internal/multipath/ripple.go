@@ -2,12 +2,10 @@ package multipath
 
 import (
 	"math"
-	"slices"
 
 	"github.com/hyperfix/hyperfix/xcorr/internal/acquire"
 	"github.com/hyperfix/hyperfix/xcorr/internal/gcc"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
-	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 // ripple is what a sensor's residual asks for: further paths, resolved or not.
@@ -25,14 +23,11 @@ func (r ripple) highest() float64 {
 }
 
 func (m *channels) ripple(a int) (r ripple) {
-	var temp pool.Scratch
-	defer temp.Release()
-	gradient, curvature := temp.Complexes(m.c.grid.Bins), temp.Reals(m.c.grid.Bins)
-	unit := m.slopes(gradient, curvature, a) * num.Abs(m.paths[a][strongestOf(m.paths[a])].gain)
-	r.noise = math.Sqrt(m.c.peaks(gradient, func(lag, power float64) {
+	gradient, _, total := m.slopes(a)
+	unit := total * num.Abs(m.paths[a][strongestOf(m.paths[a])].gain)
+	r.noise = math.Sqrt(m.c.peaks(gradient, 0, func(lag, power float64) {
 		r.paths = append(r.paths, path{lag: lag, gain: complex(math.Sqrt(power)/unit, 0)})
 	})) / unit
-	r.paths = slices.DeleteFunc(r.paths, func(p path) bool { return real(p.gain) < r.noise })
 	return r
 }
 

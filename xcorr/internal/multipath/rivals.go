@@ -41,8 +41,8 @@ func (c *covariance) rivals(a, b int) (lags []float64) {
 	}
 	least := max(num.Square(acquire.RivalGain)*num.Norm(c.project(work, cross, 0)), noise*num.Threshold(float64(bins), num.FalseAlarm))
 	coherence := math.Sqrt(sumSquared / sumPowers)
-	c.peaks(cross, func(lag, power float64) {
-		if power < least || math.Abs(lag) < hannWidths*c.resolution {
+	c.peaks(cross, least, func(lag, _ float64) {
+		if math.Abs(lag) < hannWidths*c.resolution {
 			return
 		}
 		inCross, inPowers := num.Abs(c.project(work, squared, lag))/sumSquared, num.Abs(c.project(work, powers, lag))/sumPowers

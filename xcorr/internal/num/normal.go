@@ -9,7 +9,13 @@ type NormalEquations struct {
 
 // NewNormalEquations returns a problem without observations.
 func NewNormalEquations(unknowns int) NormalEquations {
-	all := make([]float64, unknowns*(unknowns+1))
+	return NormalEquationsIn(make([]float64, unknowns*(unknowns+1)), unknowns)
+}
+
+// NormalEquationsIn does the same in memory that has room for unknowns·(unknowns+1) values.
+func NormalEquationsIn(memory []float64, unknowns int) NormalEquations {
+	all := memory[:unknowns*(unknowns+1)]
+	clear(all)
 	return NormalEquations{Matrix: all[unknowns:], Gradient: all[:unknowns]}
 }
 
@@ -34,11 +40,12 @@ func (e NormalEquations) Solve() bool {
 		if !(pivot > 0) {
 			return false
 		}
+		inverse := 1 / pivot
 		pivotRow[p] = 1
 		for j := range pivotRow {
-			pivotRow[j] /= pivot
+			pivotRow[j] *= inverse
 		}
-		e.Gradient[p] /= pivot
+		e.Gradient[p] *= inverse
 		for i := range n {
 			if i == p {
 				continue

@@ -4,7 +4,6 @@ package num
 import (
 	"math"
 	"math/bits"
-	"slices"
 )
 
 // Clamp returns the value from lo to hi that is nearest to x.
@@ -37,53 +36,49 @@ func Abs(z complex128) float64 { return math.Sqrt(Norm(z)) }
 // Cycles returns the angle of z in cycles.
 func Cycles(z complex128) float64 { return math.Atan2(imag(z), real(z)) / (2 * math.Pi) }
 
-// Highest returns the greatest of some values, or 0. It is several times faster than slices.Max, which looks out for NaN.
-func Highest(values []float32) (highest float32) {
-	for _, v := range values {
-		if v > highest {
-			highest = v
-		}
-	}
-	return highest
-}
-
-// Quantile returns the value that a share of the values lie below. It leaves them in their order.
+// Quantile returns the value that a share of the values lie below, and 0 for none. It leaves them in their order.
 func Quantile[T float32 | float64](values []T, share float64) T {
-	sorted := slices.Clone(values)
-	slices.Sort(sorted)
-	return sorted[int(share*float64(len(sorted)-1))]
+	var buffer [64]T
+	return selectAt(append(buffer[:0], values...), share)
 }
 
-// Median returns about the median: that of 256 of the values, which is within a few percent. It is 0 for none.
-func Median(values []float32) float32 {
-	var buffer [256]float32
-	some := buffer[:0]
-	for i := 0; i < len(values); i += len(values)/len(buffer) + 1 {
-		some = append(some, values[i])
+// selectAt is Quantile by Hoare's selection, which is several times faster than sorting, and changes the order.
+func selectAt[T float32 | float64](values []T, share float64) T {
+	if len(values) == 0 {
+		return 0
 	}
-	// Hoare's selection, which is several times faster than sorting.
-	middle := max(len(some)-1, 0) / 2
-	for lo, hi := 0, len(some)-1; lo < hi; {
-		pivot, i, j := some[middle], lo, hi
+	rank := int(share * float64(len(values)-1))
+	for lo, hi := 0, len(values)-1; lo < hi; {
+		pivot, i, j := values[rank], lo, hi
 		for i <= j {
-			for some[i] < pivot {
+			for values[i] < pivot {
 				i++
 			}
-			for pivot < some[j] {
+			for pivot < values[j] {
 				j--
 			}
 			if i <= j {
-				some[i], some[j], i, j = some[j], some[i], i+1, j-1
+				values[i], values[j], i, j = values[j], values[i], i+1, j-1
 			}
 		}
-		if j < middle {
+		if j < rank {
 			lo = i
 		}
-		if middle < i {
+		if rank < i {
 			hi = j
 		}
 	}
-	return buffer[middle]
+	return values[rank]
+}
+
+// Median returns about the median: that of 256 of the values, which is within a few percent. It leaves them in their order.
+func Median(values []float32) float32 {
+	var buffer [256]float32
+	some, stride := buffer[:0], len(values)/len(buffer)+1
+	for i := 0; i < len(values); i += stride {
+		some = append(some, values[i])
+	}
+	return selectAt(some, 0.5)
 }
 
 // Vertex returns the position of the peak near a circular sequence's element i,

@@ -53,6 +53,9 @@ func (from *Shelf[T]) lend(s *Scratch, n int) []T {
 func (s *Scratch) Complexes(n int) []complex64 { return complexShelf.Lend(s, n) }
 
 // Spare lends n complex values that are not zeroed, to a caller that sets them all.
+// Inlined, its generic call would move the caller's Scratch to the heap.
+//
+//go:noinline
 func (s *Scratch) Spare(n int) []complex64 { return complexShelf.lend(s, n) }
 
 // Reals lends n real values.

@@ -33,7 +33,7 @@ func OverFloor(dst, power []float32, marked []bool, looks float64) (floor float6
 			weights[k] = float32(looks)
 		}
 	}
-	segments := Staircase(dst, weights)
+	segments := Staircase(&temp, dst, weights)
 	for i, s := range segments {
 		segments[i].Mean = dsp.DotReal(power[s.Lo:s.Hi], weights[s.Lo:]) / max(s.Weight, looks)
 	}

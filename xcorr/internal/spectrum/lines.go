@@ -5,7 +5,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/dsp"
 )
 
 const (
@@ -36,7 +36,7 @@ const (
 func Lines(marked []bool, power []float32, looks float64, leakage []float64) int {
 	// Three times the surroundings, and more where they are known from few looks.
 	threshold := float32(3 + 12/looks)
-	rounding := roundingShare * num.Highest(power)
+	rounding := roundingShare * dsp.HighestReal(power)
 	var lines []int
 	for k, p := range power {
 		last := len(power) - 1

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
+	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 	"github.com/hyperfix/hyperfix/xcorr/internal/spectrum"
 	"github.com/hyperfix/hyperfix/xcorr/internal/stagetest"
 )
@@ -109,7 +110,7 @@ func TestStaircaseFindsTheSteps(t *testing.T) {
 	for k := range values {
 		values[k] = float32(raised(k) + random.NormFloat64())
 	}
-	segments := spectrum.Staircase(values, slices.Repeat([]float32{1}, bins))
+	segments := spectrum.Staircase(new(pool.Scratch), values, slices.Repeat([]float32{1}, bins))
 	if len(segments) != 3 {
 		t.Fatalf("got %v, want three segments", segments)
 	}

@@ -8,6 +8,9 @@ import (
 // falseStep bounds the probability of cutting a level run in two. A needless cut costs little.
 const falseStep = 0.05
 
+// A cut that leaves under leastSpread of the weight on one side gains only rounding errors.
+const leastSpread = 1e-9
+
 // Segment is a run of bins that share one level.
 type Segment struct {
 	Lo, Hi int
@@ -23,15 +26,21 @@ type segmenter struct {
 	segments      []Segment
 }
 
-var totalShelf pool.Shelf[float64]
+// usualSegments need no allocation.
+const usualSegments = 64
 
-// Staircase segments values, whose weights are their inverse variances.
-func Staircase(values, weights []float32) []Segment {
+var (
+	totalShelf   pool.Shelf[float64]
+	segmentShelf pool.Shelf[Segment]
+)
+
+// Staircase segments values, whose weights are their inverse variances. The result is lent by memory.
+func Staircase(memory *pool.Scratch, values, weights []float32) []Segment {
 	n := len(values)
 	var temp pool.Scratch
 	defer temp.Release()
 	totals := totalShelf.Lend(&temp, 2*(n+1))
-	g := segmenter{sums: totals[:n+1], weights: totals[n+1:], penalty: 2 * num.Threshold(float64(n), falseStep)}
+	g := segmenter{sums: totals[:n+1], weights: totals[n+1:], segments: segmentShelf.Lend(memory, usualSegments)[:0], penalty: 2 * num.Threshold(float64(n), falseStep)}
 	var sum, weight float64
 	for k, w := range weights[:n] {
 		sum += float64(w * values[k])
@@ -56,7 +65,7 @@ func (g *segmenter) beats(best float64, whole *Segment, lo, hi int) (float64, bo
 	weight := g.weights[hi] - g.weights[lo]
 	excess := g.sums[hi] - g.sums[lo] - weight*whole.Mean
 	gain, spread := excess*excess*whole.Weight, weight*(whole.Weight-weight)
-	if gain <= best*spread || spread <= 1e-9*whole.Weight*whole.Weight {
+	if gain <= best*spread || spread <= leastSpread*whole.Weight*whole.Weight {
 		return best, false
 	}
 	return gain / spread, true
@@ -89,11 +98,15 @@ func (g *segmenter) split(lo, hi int) {
 func (g *segmenter) bestStep(whole *Segment) (cut int) {
 	const places = 24
 	best, lo, hi := g.penalty/2, whole.Lo, whole.Hi
+	sum, before, mean, total, least := g.sums[lo], g.weights[lo], whole.Mean, whole.Weight, leastSpread*whole.Weight*whole.Weight
 	for stride := hi - lo; stride > 1; lo, hi = max(cut-stride, whole.Lo), min(cut+stride, whole.Hi) {
 		stride = (hi-lo)/places + 1
-		for k := lo + 1; k < hi; k += stride {
-			if gain, better := g.beats(best, whole, whole.Lo, k); better {
-				best, cut = gain, k
+		sums, weights := g.sums[:hi], g.weights[:hi]
+		for k := lo + 1; k < len(sums); k += stride { // beats, with what is constant taken out
+			weight := weights[k] - before
+			excess, spread := sums[k]-sum-weight*mean, weight*(total-weight)
+			if gain := excess * excess * total; gain > best*spread && spread > least {
+				best, cut = gain/spread, k
 			}
 		}
 		if gain, better := g.beats(best, whole, whole.Lo, hi-1); better {

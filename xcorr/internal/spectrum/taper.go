@@ -107,8 +107,8 @@ func (t *Taper) measureLeakage() {
 
 // Oscillator sets dst[i] = exp(2πi·freq·i).
 func Oscillator(dst []complex64, freq float64) {
-	for i := range dst {
-		dst[i] = 1
+	for done := copy(dst, []complex64{1}); done < len(dst); {
+		done += copy(dst[done:], dst[:done])
 	}
 	dsp.Mix(dst, dst, freq, 0)
 }
