@@ -36,14 +36,17 @@ func Mix(dst, src []complex64, freq, phase float64) {
 	}
 }
 
-// tabulatePowers sets table[k] = w^k, and returns the next power. It goes four
-// at a time, so that the products need not wait for each other.
+// tabulatePowers sets table[k] = w^k, and returns the next power. The first block of them
+// is worked out in double precision, and the kernels turn that into the others.
 func tabulatePowers(table *[mixSpan]complex64, w complex128) complex128 {
-	w2, next := w*w, complex128(1)
+	w2 := w * w
 	w3, w4 := w2*w, w2*w2
-	for k := 0; k < mixSpan; k += 4 {
-		table[k], table[k+1], table[k+2], table[k+3] = complex64(next), complex64(next*w), complex64(next*w2), complex64(next*w3)
-		next *= w4
+	w8 := w4 * w4
+	w16 := w8 * w8
+	*(*[lanes]complex64)(table[:]) = [lanes]complex64{
+		1, complex64(w), complex64(w2), complex64(w3), complex64(w4), complex64(w4 * w), complex64(w4 * w2), complex64(w4 * w3),
 	}
-	return next
+	Scale(table[lanes:2*lanes], table[:], complex64(w8))
+	Scale(table[2*lanes:], table[:], complex64(w16))
+	return w16 * w16
 }

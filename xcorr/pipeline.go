@@ -80,7 +80,7 @@ func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weightin
 			e.Arrivals = rest
 		}
 	}
-	e.Proposal = multipath.Propose(csd, e.Arrivals, h.Period)
+	e.Proposal = multipath.Propose(csd, e.Arrivals, h.Period, integrity.Still(e.Arrivals))
 	e.verdict = integrity.Judge(f, e.Evidence)
 	return e
 }

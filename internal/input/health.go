@@ -62,6 +62,9 @@ func (l *labeller) clips(r *sdr.Recording) bool {
 	for first := 0; first < r.Len(); first += stride {
 		probe := l.scratch[:min(probeSamples, r.Len()-first)]
 		r.Samples(probe, first)
+		if components += 2 * len(probe); dsp.Highest(probe) < fullScale*fullScale {
+			continue
+		}
 		for _, v := range probe {
 			for _, component := range [2]float32{real(v), imag(v)} {
 				if component >= fullScale || component <= -fullScale {
@@ -69,7 +72,6 @@ func (l *labeller) clips(r *sdr.Recording) bool {
 				}
 			}
 		}
-		components += 2 * len(probe)
 	}
 	return float64(clipped) > clippedShare*float64(components)
 }

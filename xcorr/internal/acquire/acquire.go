@@ -133,7 +133,7 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 	shared := newReference(signal, ungated)
 	defer shared.release()
 	findings := make([]*finding, len(a.signals))
-	a.frame.Workers.Each(len(findings), func(i int) {
+	find := func(i int) {
 		other := a.detection.Receptions[i]
 		if i == reference || a.ctx.Err() != nil {
 			return
@@ -156,7 +156,15 @@ func (a *acquisition) against(reference int, signal *baseband.Signal, effort Eff
 		default:
 			findings[i] = s.conclude(coupling{})
 		}
-	})
+	}
+	done := 0
+	if effort == brief { // a part is of use only if every channel has it
+		find(1)
+		if done = 2; findings[1] == nil || findings[1].sweep {
+			done = len(findings)
+		}
+	}
+	a.frame.Workers.Each(len(findings)-done, func(i int) { find(done + i) })
 	findings = slices.DeleteFunc(findings, func(f *finding) bool { return f == nil })
 	if len(findings) == 0 {
 		return Hypothesis{}, false

@@ -126,11 +126,11 @@ func (s *search) byCarrier(snippet baseband.Span, lo, hi, size, step, steps int)
 			dsp.DotParts(r, shifted, a, group)
 			dsp.NewFFT(len(r)).Inverse(r, r)
 		}
-		if at, power := dsp.Peak(r[len(r)-half:]); power > most {
-			lag, most = lo+at, power
-		}
-		if at, power := dsp.Peak(r[:hi-lo-half]); power > most {
-			lag, most = lo+half+at, power
+		for i, part := range [2][]complex64{r[len(r)-half:], r[:hi-lo-half]} {
+			if power := dsp.Highest(part); power > most {
+				at, _ := dsp.Peak(part)
+				lag, most = lo+i*half+at, power
+			}
 		}
 	}
 	return lag

@@ -36,6 +36,7 @@ type Hypothesis struct {
 	Contrast   float64      // of the spectra, as in a Detection
 	Neighbours []num.Interval
 	Bursts     []num.Interval // if any, the signal is on only then
+	Active     num.Interval   // if not empty, it is off before and after
 	Period     float64        // 0 unless the waveform repeats
 	Sweep      bool           // it is one sweep, so the delays depend on the carriers
 	Coupling   float64        // the variance that range-Doppler coupling adds to each pair's delay

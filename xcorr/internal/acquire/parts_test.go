@@ -40,7 +40,9 @@ func TestBurstAtTheEndOfAnAwkwardWindowIsKept(t *testing.T) {
 		clear(wave[42000:])
 	}}
 	f := s.Frame(t)
-	h := acquire.Parts(t.Context(), f, detect.Signals(f).Detections[0])
+	d := detect.Signals(f).Detections[0]
+	d.Strong = true
+	h := acquire.Parts(t.Context(), f, d)
 	if wantModels(t, s, h, 2); !slices.ContainsFunc(h.Bursts, func(b num.Interval) bool { return b.Holds(2500) }) {
 		t.Errorf("the bursts are %v", h.Bursts)
 	}
@@ -109,4 +111,41 @@ func TestOneShortSweepIsKnownForOne(t *testing.T) {
 	}
 	// In tune the peak would lie carrier/slope = 4 samples off.
 	stagetest.Near(t, "the lag", math.Abs(h.Members[1].Aligned.Model.Offset), 5, 3*math.Sqrt(h.Coupling))
+}
+
+func TestSilenceAroundALongPacketIsLeftOut(t *testing.T) {
+	packet := stagetest.Scene{Band: num.Around(0.1, 0.15), Shape: stagetest.Burst(9000, 22000), Sensors: stagetest.Sensors(100, 0, 3)}
+	f := packet.Frame(t)
+	h := acquire.Parts(t.Context(), f, detect.Glance(f))
+	wantModels(t, packet, h, 2)
+	stagetest.Near(t, "the start", h.Active.Lo, 9000, 500)
+	stagetest.Near(t, "the end", h.Active.Hi, 22000, 500)
+
+	packet.Also = &stagetest.Scene{Seed: 1, Band: packet.Band, Sensors: stagetest.Sensors(6, 0, 3)} // it goes on, fainter
+	f = packet.Frame(t)
+	h = acquire.Parts(t.Context(), f, detect.Glance(f))
+	if wantModels(t, packet, h, 2); h.Active.Width() > 0 {
+		t.Errorf("only %v is taken to hold the signal", h.Active)
+	}
+}
+
+// The overview of a strong signal keeps only a part of its band, which may not be an empty one.
+func TestRepeatShowsInAWideSignalWithAnEmptyMiddle(t *testing.T) {
+	sensors := stagetest.Sensors(100, 0, 3)
+	upper := stagetest.Scene{Seed: 1, Band: num.Around(0.2, 0.15), Shape: stagetest.Repeat(20000), Sensors: sensors}
+	s := stagetest.Scene{Samples: 1 << 16, Band: num.Around(-0.2, 0.15), Shape: upper.Shape, Sensors: sensors, Also: &upper}
+	f := s.Frame(t)
+	d := detect.Detection{Band: num.Around(0, 0.55), Strong: true, Receptions: []detect.Reception{{Channel: f.Channels[0]}, {Channel: f.Channels[1]}}}
+	for i := range d.Receptions {
+		d.Receptions[i].Noise = num.Square(f.Channels[i].Gain)
+	}
+	if acquire.Parts(t.Context(), f, d).Members != nil {
+		t.Error("a part is taken to be enough, although the waveform repeats")
+	}
+	s.Shape, upper.Shape = nil, nil
+	f = s.Frame(t)
+	d.Receptions[0].Channel, d.Receptions[1].Channel = f.Channels[0], f.Channels[1]
+	if acquire.Parts(t.Context(), f, d).Members == nil {
+		t.Error("a part is not enough, although nothing repeats")
+	}
 }

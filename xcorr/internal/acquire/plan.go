@@ -1,23 +1,18 @@
 package acquire
 
 import (
-	"cmp"
 	"context"
 	"iter"
 
-	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
 	"github.com/hyperfix/hyperfix/xcorr/internal/baseband"
 	"github.com/hyperfix/hyperfix/xcorr/internal/detect"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
-	"github.com/hyperfix/hyperfix/xcorr/internal/pool"
 )
 
 const (
-	// mostSamples of each channel are searched, and the reference's overview holds overviewSamples.
-	mostSamples     = 1 << 22
-	overviewSamples = 1 << 18
-	overviewShare   = 0.8 // of a shorter window, at least
+	// mostSamples of each channel are searched.
+	mostSamples = 1 << 22
 	// The first part that is searched has at least partCells, and enough for partLikelihood. Each next is partGrowth times as long.
 	partCells      = 512
 	partLikelihood = 2 * sureLikelihood
@@ -105,68 +100,23 @@ func Parts(ctx context.Context, f *align.Frame, d detect.Detection) Hypothesis {
 	if 2*samples > f.Longest() {
 		return Hypothesis{}
 	}
-	// A transform of twice the length is not worth a few samples more, unless they may hold bursts.
-	most, seen := min(f.Longest(), overviewSamples), num.FloorPow2(min(f.Longest(), overviewSamples))
-	if float64(seen) < overviewShare*float64(most) {
-		seen = most
+	o := newOverview(f, d, samples)
+	if o.recurs {
+		return Hypothesis{}
 	}
-	o := newOverview(f, d, seen, samples)
-	if seen < most && (o.bursts != nil || o.mostlyBursts) {
-		o, seen = newOverview(f, d, most, samples), most
-	}
-	for ; 2*samples <= min(f.Longest(), mostSamples) && !o.recurs; samples *= partGrowth {
-		h := searchWithin(ctx, f, d, num.Around(o.loudest, float64(samples)), brief, 1)
+	for _, part := range o.parts {
+		h := searchWithin(ctx, f, d, part, brief, 1)
 		if !h.Clear(f) && (!d.Blind || !h.promising(f)) {
 			continue
 		}
-		if h.Partial = true; h.Bursts != nil || o.mostlyBursts {
-			if h.Bursts = o.bursts; f.Longest() > seen {
+		if h.Partial, h.Active = true, o.active; h.Bursts != nil || o.mostlyBursts {
+			if h.Bursts = o.bursts; f.Longest() > overviewSamples {
 				break // there may be more of them
 			}
 		}
 		return h
 	}
 	return Hypothesis{}
-}
-
-// overview is what the reference alone shows of a signal.
-type overview struct {
-	loudest      float64 // the middle of its loudest part
-	bursts       []num.Interval
-	mostlyBursts bool // they hold most of its energy
-	recurs       bool // the waveform comes again, so only a search of all lags can tell the right peak
-}
-
-// newOverview looks at so many samples from the middle of the window, for a part of some length.
-func newOverview(f *align.Frame, d detect.Detection, seen, samples int) (o overview) {
-	var temp pool.Scratch
-	defer temp.Release()
-	heard := d.Receptions[0]
-	// A repeat shows in a circular autocorrelation too, so nothing is padded.
-	cut := Cut(f, d.Band, heard, num.Around(f.Shared().Centre(), float64(seen)))
-	cut.Size, cut.Rough = num.CeilPow2(int(cut.When.Width())), true
-	s := baseband.New(&temp, heard.Channel, cut)
-	all := baseband.Span{Hi: len(s.Samples)}
-	loudest := s.Loudest(all, samples/s.Step/2)
-	o.loudest = s.Time(float64(loudest.Lo+loudest.Hi) / 2)
-	bursts := s.Bursts()
-	o.bursts, o.mostlyBursts = sparse(s, bursts, d), s.MostlyIn(bursts)
-
-	share := cmp.Or(heard.Share, ClearCoherence)
-	if d.Pulses > 0 && bursts != nil {
-		s, share = s.Gated(&temp, bursts), repeatShare
-	} else {
-		s = s.Limited(&temp)
-	}
-	r := temp.Spare(len(s.Spectrum))
-	baseband.Correlate(r, s.Spectrum, s.Spectrum)
-	if first, end := num.Round(ridgeCells/s.Occupancy), len(s.Samples)/2; first < end {
-		lag, power := dsp.Peak(r[first:end])
-		// Between two samples a peak shows less, and the overlap shrinks with the lag.
-		least := repeatShare * roughShare * share * (1 - float64(first+lag)/float64(len(s.Samples)))
-		o.recurs = float64(power) > least*least*float64(num.Norm32(r[0]))
-	}
-	return o
 }
 
 // sparse returns the times of a baseband's bursts, if it is worth correlating them alone.

@@ -315,12 +315,11 @@ func (s *search) tryPeaks(r []complex64, snippet baseband.Span) {
 		if i > 0 && s.few {
 			break
 		}
-		lag, power := s.peakIn(r, snippet, zone[0], zone[1])
-		if i > 0 && s.repeats(r, snippet, lag) {
-			continue
+		least := highest / 2 // a peak that falls between two samples loses up to half of its power
+		if !s.few {
+			least = max(least, noise*num.Threshold(float64(zone[1]-zone[0]), worthTrying))
 		}
-		// A peak that falls between two samples loses up to half of its power.
-		if (s.few || power > noise*num.Threshold(float64(zone[1]-zone[0]), worthTrying)) && power > highest/2 {
+		if lag, power := s.peakIn(r, snippet, zone[0], zone[1], least); power > least && (i == 0 || !s.repeats(r, snippet, lag)) {
 			highest = max(highest, power)
 			s.try(lag, snippet)
 		}
@@ -342,7 +341,9 @@ func (s *search) height(r []complex64, snippet baseband.Span, lag int) float64 {
 }
 
 // peakIn returns the highest peak from lag lo up to hi, with its power over the share of the snippet that overlaps.
-func (s *search) peakIn(r []complex64, snippet baseband.Span, lo, hi int) (lag int, power float64) {
+// If none passes the least power, it returns that.
+func (s *search) peakIn(r []complex64, snippet baseband.Span, lo, hi int, least float64) (lag int, power float64) {
+	power = least
 	for step := max(len(r)/64, 64); lo < hi; {
 		at := lo & (len(r) - 1)
 		part := r[at : at+min(step, hi-lo, len(r)-at)]

@@ -16,9 +16,6 @@ import (
 // Their own threshold is nearly twice as high, so no peak that they would take is missed.
 const falseHint = 2e-3
 
-// noiseLags give the noise of a correlation to 1%.
-const noiseLags = 8192
-
 // Silent reports whether the searches would find nothing in a detection whose spectra
 // show nothing. Most bands are like that most of the time. It takes the same correlations as they do,
 // but circular ones, which cost a third as much and do not tell where a peak lies.
@@ -66,8 +63,7 @@ func hints(f *align.Frame, d detect.Detection, when num.Interval, transform func
 		r := temp.Spare(size)
 		for a := 0; a < min(b, references) && !found[b]; a++ {
 			baseband.Correlate(r, spectra[a], spectra[b])
-			some := r[:min(size, noiseLags)]
-			found[b] = float64(dsp.Highest(r)) > real(dsp.Dot(some, some))/float64(len(some))*num.Threshold(float64(size), falseHint)
+			found[b] = float64(dsp.Highest(r)) > real(dsp.Dot(r, r))/float64(size)*num.Threshold(float64(size), falseHint)
 		}
 	})
 	return slices.Contains(found, true)

@@ -4,6 +4,8 @@
 package baseband
 
 import (
+	"gonum.org/v1/gonum/floats"
+
 	"math"
 
 	"github.com/hyperfix/hyperfix/dsp"
@@ -24,12 +26,13 @@ const (
 
 // Cut is the part of a channel to take.
 type Cut struct {
-	When  num.Interval // by the channel's timestamps
-	Size  int          // of the transform, from Size
-	Band  num.Interval
-	Noise float64 // the density of the channel's noise, or 0 if unknown
-	Rough bool    // leave no room to interpolate between its samples, and move the band by whole bins
-	Plain bool    // leave the spectrum's shape as it is
+	When     num.Interval // by the channel's timestamps
+	Size     int          // of the transform, from Size
+	Band     num.Interval
+	Noise    float64 // the density of the channel's noise, or 0 if unknown
+	Rough    bool    // leave no room to interpolate between its samples, and move the band by whole bins
+	MostBins int     // if not 0, a Rough cut keeps only so many neighbouring bins: those with most power
+	Plain    bool    // leave the spectrum's shape as it is
 }
 
 // Size returns the transform's length for so many samples.
@@ -52,6 +55,8 @@ type Signal struct {
 	Cell float64
 	// Occupancy is the share of the spectrum that the band fills.
 	Occupancy float64
+	// NoiseShare is that of the energy, or 0 if unknown.
+	NoiseShare float64
 
 	Samples  []complex64
 	Spectrum []complex64 // of the samples, padded with zeros; its scale is arbitrary
@@ -74,18 +79,22 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 	dsp.NewFFT(cut.Size).Forward(whole, whole)
 
 	bins := num.Clamp(num.Round(cut.Band.Width()*float64(cut.Size))&^1, fewestBins, cut.Size)
+	from := shift - bins/2
+	if cut.MostBins > 0 && bins > cut.MostBins {
+		from, bins = strongest(whole, from, bins, cut.MostBins), cut.MostBins
+	}
 	kept := min(Size(bins), cut.Size)
 	if cut.Rough {
 		kept = num.CeilPow2(bins)
 	}
-	band := temp.Spare(bins)
-	if num.CopyCircular(band, whole, shift-bins/2); cut.Plain {
+	band, noiseShare := temp.Spare(bins), 0.0
+	if num.CopyCircular(band, whole, from); cut.Plain {
 		Normalize(band)
 	} else {
-		Whiten(band, cut.Noise*float64(count))
+		noiseShare = Whiten(band, cut.Noise*float64(count))
 	}
 
-	s := &Signal{Channel: c, cut: cut, First: first, Step: cut.Size / kept, Occupancy: float64(bins) / float64(kept)}
+	s := &Signal{Channel: c, cut: cut, First: first, Step: cut.Size / kept, NoiseShare: noiseShare, Occupancy: float64(bins) / float64(kept)}
 	s.Spectrum, s.Samples = memory.Spare(kept), memory.Spare(kept)
 	gain := complex(float32(1/math.Sqrt(float64(bins))), 0)
 	dsp.Scale(s.Spectrum[:bins/2], band[bins/2:], gain)
@@ -101,6 +110,24 @@ func New(memory *pool.Scratch, c *align.Channel, cut Cut) *Signal {
 		s.Cell = max(s.Cell, float64(kept)*squares/(2*total*total))
 	}
 	return s
+}
+
+// strongest returns the first of count bins that have most power, among some bins of a circular spectrum.
+func strongest(spectrum []complex64, from, bins, count int) (first int) {
+	const steps = 4 // in each count
+	powers, step := make([]float64, 0, 64), count/steps
+	for at := from; at+step <= from+bins; at += step {
+		part := spectrum[at&(len(spectrum)-1):]
+		part = part[:min(step, len(part))]
+		powers = append(powers, meanPower(part))
+	}
+	most := -1.0
+	for i := range len(powers) - steps + 1 {
+		if power := floats.Sum(powers[i : i+steps]); power > most {
+			first, most = from+i*step, power
+		}
+	}
+	return first
 }
 
 // read fills dst with the cut's samples, moved to 0 Hz, and then zeros. It returns the first one's number, and their count.

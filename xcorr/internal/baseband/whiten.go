@@ -28,7 +28,8 @@ const (
 // bin, where noise is that of one bin, or 0 if unknown. The cross-spectrum of two
 // such signals is weighted by S/(Pa·Pb), which is the best test for a faint signal
 // that they share (Knapp and Carter, 1976). Carriers and spurs are cut down.
-func Whiten(bins []complex64, noise float64) {
+// It returns the share of the result that is noise.
+func Whiten(bins []complex64, noise float64) (noiseShare float64) {
 	size := max((len(bins)+WhitenedCells-1)/WhitenedCells, fewestBinsInGroup)
 	size = (size + fewestBinsInGroup - 1) &^ (fewestBinsInGroup - 1) // whole vectors of the kernels
 	group := func(i int) []complex64 { return bins[i*size : min((i+1)*size, len(bins))] }
@@ -46,11 +47,15 @@ func Whiten(bins []complex64, noise float64) {
 		powers[lined[i]] = meanPower(group(lined[i]))
 	}
 	least := spectrum.Stopband * num.Quantile(powers, topQuantile)
+	total := math.SmallestNonzeroFloat64
 	for i, power := range powers {
 		if part := group(i); power > 0 {
-			dsp.Scale(part, part, complex(float32(math.Sqrt(max(1-noise/power, leastShare)/max(power, least))), 0))
+			gain := max(1-noise/power, leastShare) / max(power, least)
+			dsp.Scale(part, part, complex(float32(math.Sqrt(gain)), 0))
+			noiseShare, total = noiseShare+gain*min(noise, power), total+gain*power
 		}
 	}
+	return noiseShare / total
 }
 
 // CutLines zeroes the bins of a spectrum that have over ratio times the mean power of the others.

@@ -44,6 +44,7 @@ type Detection struct {
 	Neighbours []num.Interval // other occupied bands, which may or may not be of the same transmitter
 	Contrast   float64        // the highest power in any reception's spectrum over its floor; 0 if unknown, infinite for strong lines
 	Receptions []Reception    // the clearest first
+	Strong     bool           // a glance showed it well at every channel
 	Blind      bool           // it is the whole band, for a signal that the spectra do not show
 	Pulses     int            // if not 0, only the first reception's bursts count, and it has so many
 	Extent     num.Interval   // from the first of those to the last
@@ -56,9 +57,18 @@ type Result struct {
 	// Detections holds the occupied bands, the strongest first. The last is
 	// the whole band, for a signal that is too faint or too wide to stand out.
 	Detections []Detection
-	Spectra    []PSD // by channel
-	Occupied   bool  // something stands above the noise at two sensors or more
+	Channels   []Summary
+	Occupied   bool // something stands above the noise at two sensors or more
 }
+
+// Summary is what one channel's spectrum shows.
+type Summary struct {
+	Occupied bool // anything but lines stands above the noise
+	Lines    int
+}
+
+// spectra are those of a frame, by channel.
+type spectra []PSD
 
 // Signals looks at a frame of two or more channels.
 func Signals(f *align.Frame) Result {
@@ -71,16 +81,24 @@ func Signals(f *align.Frame) Result {
 
 // look takes spectra of one resolution, and reports whether finer ones would show no more.
 func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
-	r.Spectra = make([]PSD, len(f.Channels))
-	f.Workers.Each(len(f.Channels), func(i int) { r.Spectra[i] = welch(fresh, f, f.Channels[i], size, overlap) })
-	if len(slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.Bare })) < 2 {
+	psds, memories := make(spectra, len(f.Channels)), make([]pool.Scratch, len(f.Channels))
+	defer func() {
+		for i := range memories {
+			memories[i].Release()
+		}
+	}()
+	f.Workers.Each(len(f.Channels), func(i int) { psds[i] = welch(&memories[i], f, f.Channels[i], size, overlap) })
+	for _, p := range psds {
+		r.Channels = append(r.Channels, Summary{p.Occupied(f.Band), p.Lines})
+	}
+	if len(slices.DeleteFunc(slices.Clone(psds), func(p PSD) bool { return p.Bare })) < 2 {
 		return r, false
 	}
-	shifts := r.shifts(f)
-	runs := r.occupied(f.Band, shifts)
+	shifts := psds.shifts(f)
+	runs := psds.occupied(f.Band, shifts)
 	r.Occupied = len(runs) > 0
 
-	grid, hull := r.Spectra[0].Grid, num.Nowhere()
+	grid, hull := psds[0].Grid, num.Nowhere()
 	all := make([]num.Interval, len(runs))
 	for i, run := range runs {
 		all[i] = grid.Band(run.Lo, run.Hi)
@@ -88,14 +106,14 @@ func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
 	}
 	for i := 0; i < min(len(runs), mostTried) && !f.BandGiven && len(runs) > 1; i++ {
 		if len(runs) <= spectrum.MostSpurs || runs[i].Hi-runs[i].Lo >= toothBins {
-			r.Detections = append(r.Detections, r.detection(f, all[i], slices.Delete(slices.Clone(all), i, i+1), shifts))
+			r.Detections = append(r.Detections, psds.detection(f, all[i], slices.Delete(slices.Clone(all), i, i+1), shifts))
 		}
 	}
 	if r.Occupied {
-		r.Detections = append(r.Detections, r.detection(f, hull, nil, shifts))
+		r.Detections = append(r.Detections, psds.detection(f, hull, nil, shifts))
 	}
 	if hull.Width() < wholeShare*f.Band.Width() || slices.ContainsFunc(shifts, func(s int) bool { return s != 0 }) {
-		whole := r.detection(f, f.Band, nil, make([]int, len(shifts)))
+		whole := psds.detection(f, f.Band, nil, make([]int, len(shifts)))
 		whole.Blind = true
 		for i := range whole.Receptions {
 			whole.Receptions[i].Noise, whole.Receptions[i].Share = 0, 0
@@ -106,7 +124,7 @@ func look(f *align.Frame, size, overlap int) (r Result, resolved bool) {
 	if r.Occupied {
 		strongest = runs[0]
 	}
-	narrow := slices.DeleteFunc(slices.Clone(r.Spectra), func(p PSD) bool { return p.unresolved <= strongest.Weight })
+	narrow := slices.DeleteFunc(slices.Clone(psds), func(p PSD) bool { return p.unresolved <= strongest.Weight })
 	return r, len(narrow) < 2 && (!r.Occupied || resolves(strongest))
 }
 
@@ -117,31 +135,34 @@ func resolves(band spectrum.Segment) bool {
 
 // shifts returns each spectrum's carrier offset in bins. The second most prominent
 // spectrum is the pattern, since the first may be of interference at one site.
-func (r *Result) shifts(f *align.Frame) []int {
-	shifts, order, prominence := make([]int, len(r.Spectra)), make([]int, len(r.Spectra)), make([]float64, len(r.Spectra))
+func (s spectra) shifts(f *align.Frame) []int {
+	shifts, order, prominence := make([]int, len(s)), make([]int, len(s)), make([]float64, len(s))
 	for i := range order {
-		order[i], prominence[i] = i, r.Spectra[i].prominence()
+		order[i], prominence[i] = i, s[i].prominence()
 	}
 	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(prominence[j], prominence[i]) })
-	pattern := &r.Spectra[order[1]]
+	pattern := &s[order[1]]
 	reach := int(f.MaxCarrier * float64(pattern.Grid.Size))
 	for i := range shifts {
 		if i != order[1] && reach > 0 && min(prominence[i], prominence[order[1]]) > 0 {
-			shifts[i] = r.Spectra[i].shiftFrom(pattern, reach)
+			shifts[i] = s[i].shiftFrom(pattern, reach)
 		}
 	}
 	return shifts
 }
 
 // occupied returns the bands in which at least two sensors hear more than noise.
-func (r *Result) occupied(band num.Interval, shifts []int) []spectrum.Segment {
-	grid := r.Spectra[0].Grid
+func (s spectra) occupied(band num.Interval, shifts []int) []spectrum.Segment {
+	grid := s[0].Grid
 	var temp pool.Scratch
 	defer temp.Release()
 	highest, second := temp.Reals(grid.Bins), temp.Reals(grid.Bins)
 	lo, hi := grid.Indices(band)
 	for i, shift := range shifts {
-		for k, overs := lo, r.Spectra[i].Over; k < hi; k++ {
+		if s[i].prominence() == 0 { // nothing but the floor
+			continue
+		}
+		for k, overs := lo, s[i].Over; k < hi; k++ {
 			if over := overs[num.Clamp(k+shift, 0, len(overs)-1)]; over > highest[k] {
 				second[k], highest[k] = highest[k], over
 			} else if over > second[k] {
@@ -149,6 +170,7 @@ func (r *Result) occupied(band num.Interval, shifts []int) []spectrum.Segment {
 			}
 		}
 	}
+	dsp.Affine(second[lo:hi], second[lo:], 1, 0, 1)
 	return bands(second)
 }
 
@@ -193,17 +215,13 @@ func separate(over []float32, runs []spectrum.Segment) (parted []spectrum.Segmen
 	return parted
 }
 
-func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.Interval, shifts []int) Detection {
+func (s spectra) detection(f *align.Frame, band num.Interval, neighbours []num.Interval, shifts []int) Detection {
 	d := Detection{Band: band, Neighbours: neighbours}
 	for i, c := range f.Channels {
-		p := &r.Spectra[i]
+		p := &s[i]
 		heard := Reception{Channel: c, Offset: float64(shifts[i]) / float64(p.Grid.Size), Noise: p.Floor}
 		lo, hi := p.Grid.Indices(band.Moved(heard.Offset))
-		var total float32
-		for _, share := range p.shares[lo:hi] {
-			total += share
-		}
-		heard.Share = float64(total) / float64(max(hi-lo, 1))
+		heard.Share = dsp.SumReal(p.shares[lo:hi]) / float64(max(hi-lo, 1))
 		if !p.Bare {
 			d.Receptions = append(d.Receptions, heard)
 			d.Contrast = max(d.Contrast, p.contrast)
@@ -211,6 +229,6 @@ func (r *Result) detection(f *align.Frame, band num.Interval, neighbours []num.I
 	}
 	slices.SortStableFunc(d.Receptions, func(a, b Reception) int { return cmp.Compare(b.Share, a.Share) })
 	clearest := d.Receptions[0]
-	d.Skirts = r.Spectra[slices.Index(f.Channels, clearest.Channel)].skirts(band.Moved(clearest.Offset)).Moved(-clearest.Offset)
+	d.Skirts = s[slices.Index(f.Channels, clearest.Channel)].skirts(band.Moved(clearest.Offset)).Moved(-clearest.Offset)
 	return d
 }

@@ -61,9 +61,9 @@ func TestNoiseAndCarriersOccupyNothing(t *testing.T) {
 		for seed := range uint64(8) {
 			f := stagetest.Scene{Seed: seed, Sensors: []stagetest.Sensor{{Spoil: spoil}, {Spoil: spoil}}}.Frame(t)
 			r := detect.Signals(f)
-			if r.Occupied || len(r.Detections) != 1 || r.Spectra[0].Lines != lines {
+			if r.Occupied || len(r.Detections) != 1 || r.Channels[0].Lines != lines {
 				t.Fatalf("seed %d: occupied is %v with %d detections and %d lines, want only the whole band and %d lines",
-					seed, r.Occupied, len(r.Detections), r.Spectra[0].Lines, lines)
+					seed, r.Occupied, len(r.Detections), r.Channels[0].Lines, lines)
 			}
 			wantBand(t, r.Detections[0].Band, f.Band)
 		}

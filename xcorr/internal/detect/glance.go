@@ -25,43 +25,43 @@ func Glance(f *align.Frame) Detection {
 	var temp pool.Scratch
 	defer temp.Release()
 	for size := coarseBlock(f) / glanceRatio; size >= smallestBlock && size <= fineBlock(f)/glanceRatio; size *= 2 {
-		r, narrow := glance(&temp, f, size)
-		if r.Spectra == nil {
+		s, narrow := glance(&temp, f, size)
+		if s == nil {
 			if narrow {
 				continue
 			}
 			break
 		}
-		shifts := r.shifts(f)
-		switch runs := r.occupied(f.Band, shifts); {
+		shifts := s.shifts(f)
+		switch runs := s.occupied(f.Band, shifts); {
 		case len(runs) != 1:
-			return r.rippled(f)
+			return s.rippled(f)
 		case runs[0].Hi-runs[0].Lo >= glanceBins:
-			return r.sharpened(&temp, f, r.Spectra[0].Grid.Band(runs[0].Lo, runs[0].Hi), shifts)
+			return s.sharpened(&temp, f, s[0].Grid.Band(runs[0].Lo, runs[0].Hi), shifts)
 		}
 	}
 	return Detection{}
 }
 
 // glance returns the spectra of a few blocks, or none unless each shows a band. It then reports whether a narrower one may be there.
-func glance(memory *pool.Scratch, f *align.Frame, size int) (r Result, narrow bool) {
+func glance(memory *pool.Scratch, f *align.Frame, size int) (s spectra, narrow bool) {
 	starts := make([]int, glanceLooks)
 	for _, c := range f.Channels {
 		for i := range starts {
 			starts[i] = (2*i + 1) * (c.Length - size) / (2 * glanceLooks)
 		}
-		p := periodogram(memory.Reals, f, c, size, starts)
+		p := periodogram(memory, f, c, size, starts)
 		if p.Bare || p.prominence() < glanceBins*strongShare {
-			return Result{}, !p.Bare && p.contrast > 2*spectrum.Clear
+			return nil, !p.Bare && p.contrast > 2*spectrum.Clear
 		}
-		r.Spectra = append(r.Spectra, p)
+		s = append(s, p)
 	}
-	return r, false
+	return s, false
 }
 
 // sharpened returns the detection of a rough band by the full spectrum of its clearest channel. A fainter one would show no more.
-func (r *Result) sharpened(memory *pool.Scratch, f *align.Frame, rough num.Interval, shifts []int) Detection {
-	clearest := r.detection(f, rough, nil, shifts).Receptions[0]
+func (s spectra) sharpened(memory *pool.Scratch, f *align.Frame, rough num.Interval, shifts []int) Detection {
+	clearest := s.detection(f, rough, nil, shifts).Receptions[0]
 	p, runs, resolved := alone(memory, f, clearest, coarseBlock(f), 1)
 	if !resolved && len(runs) < 2 {
 		p, runs, _ = alone(memory, f, clearest, fineBlock(f), 2)
@@ -70,20 +70,21 @@ func (r *Result) sharpened(memory *pool.Scratch, f *align.Frame, rough num.Inter
 		return Detection{}
 	}
 	own := p.Grid.Band(runs[0].Lo, runs[0].Hi)
-	d := r.detection(f, own.Moved(-clearest.Offset), nil, shifts)
+	d := s.detection(f, own.Moved(-clearest.Offset), nil, shifts)
 	if !d.Band.Holds(rough.Centre()) || d.Receptions[len(d.Receptions)-1].Share < strongShare {
 		return Detection{}
 	}
+	d.Strong = true
 	d.Skirts, d.Contrast = p.skirts(own).Moved(-clearest.Offset), max(d.Contrast, p.contrast)
 	return d
 }
 
 // rippled returns the detection of a signal so wide that it was taken for the floor, and the crests of its
 // ripple for bands. Only the ends of its spectrum are noise. That is a guess, so no share is promised.
-func (r *Result) rippled(f *align.Frame) (d Detection) {
-	d.Band = num.Nowhere()
+func (s spectra) rippled(f *align.Frame) (d Detection) {
+	d.Band, d.Strong = num.Nowhere(), true
 	for i, c := range f.Channels {
-		p := &r.Spectra[i]
+		p := &s[i]
 		noise := num.Quantile(p.Power, endShare)
 		if dsp.HighestReal(p.Over) > valleyRatio || p.Floor < valleyRatio*float64(noise) {
 			return Detection{}
@@ -97,7 +98,7 @@ func (r *Result) rippled(f *align.Frame) (d Detection) {
 
 // alone is look for one reception.
 func alone(memory *pool.Scratch, f *align.Frame, heard Reception, size, overlap int) (p PSD, runs []spectrum.Segment, resolved bool) {
-	p = welch(memory.Reals, f, heard.Channel, size, overlap)
+	p = welch(memory, f, heard.Channel, size, overlap)
 	lo, hi := p.Grid.Indices(f.Band.Moved(heard.Offset))
 	clear(p.Over[:lo])
 	clear(p.Over[hi:])

@@ -47,7 +47,7 @@ func Pulses(f *align.Frame) Detection {
 	if len(starts) == 0 {
 		return Detection{}
 	}
-	if quiet := periodogram(temp.Reals, f, c, size, starts); slices.Max(quiet.Over) > spectrum.Clear {
+	if quiet := periodogram(&temp, f, c, size, starts); slices.Max(quiet.Over) > spectrum.Clear {
 		return Detection{}
 	}
 
@@ -57,7 +57,7 @@ func Pulses(f *align.Frame) Detection {
 			starts = append(starts, middle-size/2)
 		}
 	}
-	psd := periodogram(temp.Reals, f, c, size, starts)
+	psd := periodogram(&temp, f, c, size, starts)
 	lo, hi := psd.Grid.Indices(f.Band)
 	runs := spectrum.Runs(psd.Power[lo:hi], max(spectrum.Clear*floor/step, spectrum.Stopband*dsp.HighestReal(psd.Power[lo:hi])))
 	if len(runs) == 0 {

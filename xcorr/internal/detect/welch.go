@@ -2,7 +2,6 @@ package detect
 
 import (
 	"math"
-	"slices"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"
@@ -51,9 +50,9 @@ type PSD struct {
 }
 
 // Welch returns a channel's PSD at the finest resolution.
-func Welch(f *align.Frame, c *align.Channel) PSD { return welch(fresh, f, c, fineBlock(f), 2) }
-
-func fresh(n int) []float32 { return make([]float32, n) }
+func Welch(f *align.Frame, c *align.Channel) PSD {
+	return welch(new(pool.Scratch), f, c, fineBlock(f), 2)
+}
 
 func fineBlock(f *align.Frame) int {
 	return num.Clamp(num.FloorPow2(f.Longest()/fewestLooks), smallestBlock, largestBlock)
@@ -64,22 +63,22 @@ func coarseBlock(f *align.Frame) int {
 }
 
 // welch returns the PSD from blocks of which so many start within the length of each.
-func welch(lend func(int) []float32, f *align.Frame, c *align.Channel, size, overlap int) PSD {
+func welch(memory *pool.Scratch, f *align.Frame, c *align.Channel, size, overlap int) PSD {
 	starts := make([]int, max((c.Length-size)/(size/overlap)+1, 1))
 	for i := range starts {
 		starts[i] = i * size / overlap
 	}
-	return periodogram(lend, f, c, size, starts)
+	return periodogram(memory, f, c, size, starts)
 }
 
-// periodogram returns the mean of those of some blocks, in zeroed memory from lend.
-func periodogram(lend func(int) []float32, f *align.Frame, c *align.Channel, size int, starts []int) PSD {
+// periodogram returns the mean of those of some blocks. Its slices are lent by memory.
+func periodogram(memory *pool.Scratch, f *align.Frame, c *align.Channel, size int, starts []int) PSD {
 	var temp pool.Scratch
 	defer temp.Release()
 	taper := spectrum.NewTaper(size, size/2)
 	p := PSD{Grid: spectrum.NewGrid(size, f.Common)}
 	samples, block, bins := temp.Spare(size), temp.Spare(size), p.Grid.Bins
-	all := lend(3 * bins)
+	all := memory.Reals(3 * bins)
 	p.Power, p.Over, p.shares = all[:bins], all[bins:2*bins], all[2*bins:]
 	var energies, squares float64
 	for _, start := range starts {
@@ -102,16 +101,21 @@ func periodogram(lend func(int) []float32, f *align.Frame, c *align.Channel, siz
 	p.Lines = spectrum.Lines(lines, p.Power, independent, taper.Leakage)
 	p.Floor = spectrum.OverFloor(p.Over, p.Power, lines, looks)
 	highest := float32(p.Floor * num.ChiSquared(2*independent, num.Sigmas(falseOutlier/float64(bins))))
-	p.contrast = float64(dsp.HighestReal(p.Power)) / p.Floor
-	var total, rest float32
-	for k, power := range p.Power {
-		if total += power; !lines[k] {
-			rest += power
-		}
-		if over := p.Over[k]; over > 1 {
-			p.shares[k] = 1 - 1/over
-		} else if power > highest {
-			p.unresolved += float64(power)/p.Floor - 1
+	peak := dsp.HighestReal(p.Power)
+	p.contrast = float64(peak) / p.Floor
+	dsp.Affine(p.shares, p.Over, 1, -1, 0)
+	dsp.DivideReals(p.shares, p.shares, p.Over)
+	total := float32(dsp.SumReal(p.Power))
+	rest := total
+	if p.Lines > 0 || peak > highest {
+		rest = 0
+		for k, power := range p.Power {
+			if !lines[k] {
+				rest += power
+			}
+			if power > highest && p.Over[k] <= 1 {
+				p.unresolved += float64(power)/p.Floor - 1
+			}
 		}
 	}
 	if rest < (1-linedShare)*total {
@@ -170,5 +174,5 @@ func (p *PSD) skirts(band num.Interval) num.Interval {
 // Occupied reports whether anything but lines stands above the noise within a band.
 func (p *PSD) Occupied(band num.Interval) bool {
 	lo, hi := p.Grid.Indices(band)
-	return slices.ContainsFunc(p.Over[lo:hi], func(over float32) bool { return over > 1 })
+	return dsp.HighestReal(p.Over[lo:hi]) > 1
 }

@@ -97,6 +97,18 @@ func TestOnlyBurstsAreCorrelated(t *testing.T) {
 	stagetest.Near(t, "the coherence", cmplx.Abs(coherence(csd, 0, 1, wide, 0)), 0.8, 0.05)
 }
 
+func TestBlocksOutsideTheActiveTimeAreLeftOut(t *testing.T) {
+	s := stagetest.Scene{Band: num.Around(0, 0.2), Sensors: stagetest.Sensors(10, 0, 0)}
+	members, active := stagetest.AsStamped(s.Frame(t)), num.Interval{Lo: 9000, Hi: 20000}
+	all := s.Correlate(t, members)
+	csd := fx.Correlate(nil, members, fx.Region{Span: fx.CommonSpan(members), Active: active, Band: num.Around(0, 1), Signal: s.Band})
+	defer csd.Release()
+	kept := csd.Slices[0].Span.Hull(csd.Slices[len(csd.Slices)-1].Span)
+	if kept.Lo > active.Lo || kept.Hi < active.Hi || kept.Width() > active.Width()+2*float64(csd.Taper.Size) || csd.Taper != all.Taper {
+		t.Errorf("%v is correlated in blocks of %d, want %v in blocks of %d", kept, csd.Taper.Size, active, all.Taper.Size)
+	}
+}
+
 func TestCommonSpan(t *testing.T) {
 	channel := &align.Channel{Length: 10000}
 	for name, c := range map[string]struct {

@@ -42,6 +42,7 @@ const (
 type Region struct {
 	Span   num.Interval
 	Bursts []num.Interval // if any, only these times within the span; ascending
+	Active num.Interval   // if not empty, blocks outside this time are left out, but keep their length
 	Band   num.Interval   // the frequencies to keep
 	Signal num.Interval   // those of them that the blocks must resolve
 	// Fast allows blocks that cost half as much, but leak far more.
@@ -116,10 +117,15 @@ func (c *CSD) cut(r Region) {
 			c.starts = append(c.starts, start+float64(block)*hop)
 		}
 	}
+	all := len(c.starts)
+	if r.Active.Width() > 0 {
+		c.starts = slices.DeleteFunc(c.starts, func(start float64) bool { return start > r.Active.Hi || start+float64(c.Taper.Size) < r.Active.Lo })
+	}
 	count := num.Clamp(int(r.Span.Width())/sliceSamples, fewestSlices, mostSlices)
 	if r.Fast {
 		count /= 2
 	}
+	count = max(count*len(c.starts)/max(all, 1), fewestSlices/2)
 	count = min(count, max(budgetValues/(PairCount(len(c.Members))*c.Grid.Bins), fewestSlices/2), len(c.starts))
 	edges := make([]int, 1, 1+count+2*len(c.Members))
 	for i := range count {

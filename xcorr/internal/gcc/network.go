@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/fx"
 	"github.com/hyperfix/hyperfix/xcorr/internal/num"
 )
@@ -59,6 +60,8 @@ func (e *estimator) adjust() Arrivals {
 // describeSignal takes the time from all pairs, and the rest from the clearest.
 func (e *estimator) describeSignal(out *Arrivals, edges []*fit) {
 	best, information := edges[0], 0.0
+	usable := e.memory.Reals(len(e.allowed))
+	copy(usable, best.scale)
 	out.Usable, out.SliceWeights = e.allowed, make([]float32, len(e.csd.Slices))
 	for _, f := range edges {
 		weight := f.result.driftVariance / f.result.bound // so that the variances together grow least
@@ -69,11 +72,11 @@ func (e *estimator) describeSignal(out *Arrivals, edges []*fit) {
 		for _, s := range f.slices {
 			out.SliceWeights[s.index] += float32(s.weight / float64(len(edges)))
 		}
-		for k, scale := range f.scale {
-			if scale == 0 {
-				out.Usable[k] = false
-			}
-		}
+		dsp.DivideReals(usable, usable, usable)
+		dsp.MultiplyReals(usable, usable, f.scale)
+	}
+	for k, used := range usable {
+		out.Usable[k] = out.Usable[k] && used > 0
 	}
 	out.Time /= information
 	out.Clipped = e.clipped
@@ -99,14 +102,10 @@ func (e *estimator) floorRatios(band num.Interval) []float64 {
 	const fewest, highest = 8, 0.99
 	grid := e.csd.Grid
 	lo, hi := grid.Indices(band)
-	mean := func(parts ...[]float32) float64 {
+	mean := func(m int, parts ...[2]int) float64 {
 		var sum, count float64
 		for _, part := range parts {
-			for _, p := range part {
-				if p > 0 {
-					sum, count = sum+float64(p), count+1
-				}
-			}
+			sum, count = sum+dsp.SumReal(e.totals[m][part[0]:part[1]]), count+dsp.SumReal(e.usable[m][part[0]:part[1]])
 		}
 		if count < fewest {
 			return math.NaN()
@@ -114,8 +113,8 @@ func (e *estimator) floorRatios(band num.Interval) []float64 {
 		return sum / count
 	}
 	ratios := make([]float64, len(e.totals))
-	for m, power := range e.totals {
-		share := mean(power[:max(lo-fewest, 0)], power[min(hi+fewest, len(power)):]) / mean(power[lo:hi])
+	for m := range ratios {
+		share := mean(m, [2]int{0, max(lo-fewest, 0)}, [2]int{min(hi+fewest, grid.Bins), grid.Bins}) / mean(m, [2]int{lo, hi})
 		if math.IsNaN(share) {
 			return slices.Repeat([]float64{1}, len(ratios))
 		}

@@ -102,8 +102,7 @@ func repeats(period, reach float64) (others []float64) {
 func (e Evidence) sensors(echoReach float64) []Sensor {
 	sensors := make([]Sensor, len(e.Members))
 	// The model is of one transmitter, and of paths that hold still.
-	hasRivals := slices.ContainsFunc(e.Proposal.Rivals, func(lags []float64) bool { return len(lags) > 0 })
-	explained := e.Proposal.Explained && !hasRivals && !slices.ContainsFunc(e.Arrivals.Pairs, func(p gcc.Pair) bool { return !p.Closes() || p.Found && fades(p) })
+	explained := e.Proposal.Explained && !e.Proposal.HasRivals() && Still(e.Arrivals)
 	for i, arrival := range e.Arrivals.Sensors {
 		s := Sensor{
 			Fault: e.Faults[i], Heard: arrival.Heard || e.Faults[i].Failure.Failed(), Clock: e.Members[i].Clock(e.Arrivals.Time) - e.Arrivals.Time + arrival.Lag,
@@ -121,6 +120,11 @@ func (e Evidence) sensors(echoReach float64) []Sensor {
 		sensors[i] = s
 	}
 	return sensors
+}
+
+// Still reports whether the pairs agree with each other and do not fade, as they do over paths that hold still.
+func Still(arrivals gcc.Arrivals) bool {
+	return !slices.ContainsFunc(arrivals.Pairs, func(p gcc.Pair) bool { return !p.Closes() || p.Found && fades(p) })
 }
 
 // rivals returns, by pair, the delays of other transmitters against its own.

@@ -32,7 +32,7 @@ func evidence(t *testing.T, s stagetest.Scene) (*align.Frame, integrity.Evidence
 	e := integrity.Evidence{Hypothesis: h, Members: csd.Members}
 	e.Arrivals = gcc.Estimate(nil, csd, gcc.Settings{Signal: s.Band, MaxDrift: f.MaxDrift})
 	e.Faults, _ = integrity.Faults(f, e, acquire.During(t.Context(), f, h, integrity.Interruption(e.Arrivals)))
-	e.Proposal = multipath.Propose(csd, e.Arrivals, 0)
+	e.Proposal = multipath.Propose(csd, e.Arrivals, 0, true)
 	return f, e
 }
 

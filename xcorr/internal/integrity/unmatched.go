@@ -35,7 +35,7 @@ func Explain(ctx context.Context, f *align.Frame, spectra detect.Result, h acqui
 	if len(heard) > 0 {
 		reference = f.Channels[slices.IndexFunc(f.Channels, func(c *align.Channel) bool { return c.Index == heard[0].Index })]
 	}
-	hears := func(c *align.Channel) bool { return spectra.Spectra[slices.Index(f.Channels, c)].Occupied(f.Band) }
+	hears := func(c *align.Channel) bool { return spectra.Channels[slices.Index(f.Channels, c)].Occupied }
 	for _, c := range f.Channels {
 		name := c.Recording.Sensor
 		switch {
@@ -53,8 +53,8 @@ func Explain(ctx context.Context, f *align.Frame, spectra detect.Result, h acqui
 		}
 	}
 	lined := 0
-	for _, psd := range spectra.Spectra {
-		lined += min(psd.Lines, 1)
+	for _, c := range spectra.Channels {
+		lined += min(c.Lines, 1)
 	}
 	switch {
 	case len(heard) > 0:

@@ -25,7 +25,7 @@ func propose(t *testing.T, s stagetest.Scene) (multipath.Proposal, gcc.Arrivals)
 		t.Fatalf("%d sensors are heard", arrivals.Heard())
 	}
 	before := slices.Clone(arrivals.Sensors)
-	p := multipath.Propose(csd, arrivals, 0)
+	p := multipath.Propose(csd, arrivals, 0, true)
 	if !reflect.DeepEqual(before, arrivals.Sensors) {
 		t.Error("the arrivals were changed")
 	}
@@ -117,7 +117,7 @@ func TestNoPathsAreFittedAcrossWideGaps(t *testing.T) {
 	upper := stagetest.Scene{Seed: 1, Band: num.Around(0.2, 0.1), Sensors: sensors}
 	s := stagetest.Scene{Band: num.Around(-0.2, 0.1), Sensors: sensors, Also: &upper}
 	csd := s.Correlate(t, stagetest.AsStamped(s.Frame(t)))
-	p := multipath.Propose(csd, gcc.Estimate(nil, csd, gcc.Settings{Signal: wide, MaxDrift: stagetest.MaxDrift}), 0)
+	p := multipath.Propose(csd, gcc.Estimate(nil, csd, gcc.Settings{Signal: wide, MaxDrift: stagetest.MaxDrift}), 0, true)
 	if p.Paths == nil || p.Explained {
 		t.Errorf("got %+v, want ripple that is left unexplained", p)
 	}

@@ -48,9 +48,7 @@ func OverFloor(dst, power []float32, marked []bool, looks float64) (floor float6
 		if !(base.Mean > 0 && math.Log(ratio) > floorSigmas*math.Sqrt(1/s.Weight+1/base.Weight)) {
 			ratio = 1
 		}
-		for k := s.Lo; k < s.Hi; k++ {
-			dst[k] = float32(ratio)
-		}
+		dsp.Affine(dst[s.Lo:s.Hi], weights, 0, float32(ratio), 0)
 	}
 	return base.Mean
 }
