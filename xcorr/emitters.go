@@ -18,12 +18,13 @@ import (
 // reports returns one for each transmitter of a window that is wanted, and at least one. Unless several
 // are wanted, the window is taken apart only if its strongest transmitter is mixed up with another.
 func (c correlator) reports(ctx context.Context, w *sdr.Window, f *align.Frame) (reports []*report) {
-	weighting, several := weightings[c.opts.Weighting], c.opts.several() && w.Source == nil
-	analyzed := sync.OnceValues(func() (emitter, detect.Result) { return analyze(ctx, f, weighting) })
+	several := c.opts.several() && w.Source == nil
+	want := wanted{weightings[c.opts.Weighting], several}
+	analyzed := sync.OnceValues(func() (emitter, detect.Result) { return analyze(ctx, f, want) })
 	whole := func() separate.Finding { return finding(analyzed()) }
 	var found []separate.Emitter
 	if several || separate.Mixed(whole()) {
-		found = separate.Emitters(ctx, f, c.opts.limits(), whole, func(part *align.Frame) separate.Finding { return finding(analyze(ctx, part, weighting)) })
+		found = separate.Emitters(ctx, f, c.opts.limits(), whole, func(part *align.Frame) separate.Finding { return finding(analyze(ctx, part, want)) })
 	}
 	switch {
 	case w.Source != nil && len(found) > 1:

@@ -18,9 +18,15 @@ type emitter struct {
 	verdict integrity.Verdict
 }
 
+// wanted is what the options ask of the stages.
+type wanted struct {
+	weighting gcc.Weighting
+	several   bool // transmitters, which echoes must then be told from even if they fade
+}
+
 // analyze measures a frame's strongest transmitter, by the cheapest way that leaves
 // no doubt. The spectra are there unless a search of a part of the window was enough.
-func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best emitter, spectra detect.Result) {
+func analyze(ctx context.Context, f *align.Frame, want wanted) (best emitter, spectra detect.Result) {
 	if len(f.Channels) < 2 {
 		return best, spectra
 	}
@@ -31,7 +37,7 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 	}
 	for _, search := range []func(context.Context, *align.Frame) acquire.Hypothesis{acquire.Short, acquire.Pulses, glance} {
 		if h := search(ctx, f); h.Members != nil {
-			if e := measure(ctx, f, h, weighting); e.Members != nil {
+			if e := measure(ctx, f, h, want); e.Members != nil {
 				return e, spectra
 			}
 		}
@@ -46,7 +52,7 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 		}
 		for h := range acquire.Hypotheses(ctx, view, signals.Detections, best.Hypothesis) {
 			if h.Beats(best.Hypothesis) {
-				if e := measure(ctx, view, h, weighting); e.Arrivals.Beat(best.Arrivals) || e.Members != nil && best.Hypothesis.Provisional() {
+				if e := measure(ctx, view, h, want); e.Arrivals.Beat(best.Arrivals) || e.Members != nil && best.Hypothesis.Provisional() {
 					best = e
 				}
 			}
@@ -63,8 +69,8 @@ func analyze(ctx context.Context, f *align.Frame, weighting gcc.Weighting) (best
 
 // measure takes one hypothesis through the stages. It returns none if that
 // does not stand up to all of the window.
-func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weighting gcc.Weighting) (e emitter) {
-	settings := gcc.Settings{Weighting: weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period, Steady: h.Short || h.Partial && len(h.Neighbours) == 0}
+func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, want wanted) (e emitter) {
+	settings := gcc.Settings{Weighting: want.weighting, Signal: h.Band, Neighbours: h.Neighbours, MaxDrift: f.MaxDrift, Period: h.Period, Steady: h.Short || h.Partial && len(h.Neighbours) == 0}
 	csd, arrivals := pullin.Correlate(f, h, settings)
 	defer csd.Release()
 	if !integrity.Conclusive(h, arrivals) || h.Short && csd.Recurs() || h.Partial && csd.HasFarPath(arrivals.Lags(), acquire.FaintestFirstPath, f.EchoReach) {
@@ -80,7 +86,7 @@ func measure(ctx context.Context, f *align.Frame, h acquire.Hypothesis, weightin
 			e.Arrivals = rest
 		}
 	}
-	e.Proposal = multipath.Propose(csd, e.Arrivals, h.Period, integrity.Still(e.Arrivals))
+	e.Proposal = multipath.Propose(csd, e.Arrivals, h.Period, want.several || integrity.Still(e.Arrivals))
 	e.verdict = integrity.Judge(f, e.Evidence)
 	return e
 }

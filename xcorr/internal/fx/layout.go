@@ -86,7 +86,10 @@ func (r Region) taper() *spectrum.Taper {
 	least := min(fewestBins/r.Signal.Width(), total/max(fewestLooks, float64(len(runs))), largestBlock)
 	least = max(least, min(smallestBlock/r.Signal.Width(), r.Span.Width()/fewestLooks, largestBlock), smallestBlock)
 	size := num.FloorPow2(int(math.Sqrt2 * max(most, least)))
-	looks := num.Clamp(quarterLooks*probeContrast/r.Contrast, quarterLooks, 2*wantedLooks)
+	looks := 2.0 * wantedLooks
+	if r.Probed { // which finds the far paths that such blocks would fold onto near lags
+		looks = num.Clamp(quarterLooks*probeContrast/r.Contrast, quarterLooks, looks)
+	}
 	if r.Contrast > 0 && r.Contrast < quarterContrast && len(r.Bursts) == 0 && total >= looks*float64(size) {
 		return spectrum.NewTaper(size, size/4)
 	}

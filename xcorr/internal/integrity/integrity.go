@@ -102,7 +102,8 @@ func repeats(period, reach float64) (others []float64) {
 func (e Evidence) sensors(echoReach float64) []Sensor {
 	sensors := make([]Sensor, len(e.Members))
 	// The model is of one transmitter, and of paths that hold still.
-	explained := e.Proposal.Explained && !e.Proposal.HasRivals() && Still(e.Arrivals)
+	hasRivals := slices.ContainsFunc(e.Proposal.Rivals, func(lags []float64) bool { return len(lags) > 0 })
+	explained := e.Proposal.Explained && !hasRivals && Still(e.Arrivals)
 	for i, arrival := range e.Arrivals.Sensors {
 		s := Sensor{
 			Fault: e.Faults[i], Heard: arrival.Heard || e.Faults[i].Failure.Failed(), Clock: e.Members[i].Clock(e.Arrivals.Time) - e.Arrivals.Time + arrival.Lag,

@@ -46,11 +46,6 @@ type Proposal struct {
 	Explained bool
 }
 
-// HasRivals reports whether any pair hears another transmitter.
-func (p Proposal) HasRivals() bool {
-	return slices.ContainsFunc(p.Rivals, func(lags []float64) bool { return len(lags) > 0 })
-}
-
 // Path is what is known of a member's first path.
 type Path struct {
 	// Lead is how far before the strongest path the signal seems to begin, without any model of the paths.
@@ -68,8 +63,8 @@ type Arrival struct {
 }
 
 // Propose explains ripple in the pairs' phase. period is 0 unless the waveform repeats.
-// Paths are modelled only if they may hold still, and there is no other transmitter.
-func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64, still bool) Proposal {
+// Paths are modelled only if asked, since that takes long.
+func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64, modelled bool) Proposal {
 	p := Proposal{Rivals: make([][]float64, len(arrivals.Pairs))}
 	if !arrivals.Rippled() {
 		return p
@@ -95,7 +90,7 @@ func Propose(csd *fx.CSD, arrivals gcc.Arrivals, period float64, still bool) Pro
 		r := single.ripple(a)
 		p.Paths[member].Lead, before = r.lead(), max(before, r.highest())
 	}
-	if !still || p.HasRivals() || c.hasSidelobe(highestSidelobe) {
+	if !modelled || c.hasSidelobe(highestSidelobe) {
 		return p
 	}
 	paths := single.addPaths()

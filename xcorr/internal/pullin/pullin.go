@@ -77,10 +77,7 @@ func steady(f *align.Frame, h acquire.Hypothesis) bool {
 // region keeps the signal with its neighbours, and more on each side: the
 // skirts of a signal are too faint to detect, but tell the most of its delay.
 func region(f *align.Frame, h acquire.Hypothesis) fx.Region {
-	r := fx.Region{Bursts: h.Bursts, Active: h.Active, Band: f.Band, Signal: h.Band, Fast: h.Fast, Probed: h.Partial}
-	if h.Partial { // which is kept only without far paths. Blocks that overlap less would fold those onto near lags.
-		r.Contrast = h.Contrast
-	}
+	r := fx.Region{Bursts: h.Bursts, Active: h.Active, Band: f.Band, Signal: h.Band, Fast: h.Fast, Contrast: h.Contrast, Probed: h.Partial}
 	if !f.BandGiven {
 		near, hull := h.Band.Widened(farthestNeighbour*h.Band.Width()), h.Band
 		for _, band := range h.Neighbours {
