@@ -148,7 +148,6 @@ func (f *fit) weighTiles() bool {
 		noises[i] = float32(max(math.Sqrt(s.power[0]*s.power[1])/power/s.looks*(1-s.coherence+0.5/(s.looks*f.allCells)), 1e-30))
 	}
 	f.shrink(course, measured, f.allCells)
-	clearest := min(float64(dsp.HighestReal(course)), 1)
 	copy(wholeShares, course)
 	weigh(wholeWeights, wholeShares, noises)
 	var change, total float64
@@ -168,8 +167,7 @@ func (f *fit) weighTiles() bool {
 			total += s.looks * f.cells[g] * float64(max(shares[i], s.shares[g]))
 		}
 	}
-	// A weight that is too high lets in noise, so it matters less where the signal is clear.
-	if change < reweighShare*reweighShare*total*num.Clamp(0.25/(1-clearest), 1, 4) {
+	if change < reweighShare*reweighShare*total {
 		return false
 	}
 	for i := range f.slices {
