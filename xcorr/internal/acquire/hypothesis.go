@@ -44,6 +44,7 @@ type Hypothesis struct {
 	// Partial says that only a part of the window was searched, Short that nothing else of it was
 	// looked at, and Fast that its spectrum is level enough for the correlator's fast blocks.
 	Partial, Short, Fast bool
+	FewPulses            bool // that part is a few pulses of a train
 }
 
 // Aligned returns the members' channels and models.

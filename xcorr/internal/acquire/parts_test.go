@@ -79,7 +79,7 @@ func TestFewPulsesOfATrainAreEnoughOnlyIfNothingIsInDoubt(t *testing.T) {
 			h := acquire.Pulses(t.Context(), near(t, s))
 			wantModels(t, s, h, 2)
 			stagetest.Near(t, "the period", h.Period, c.period, 1)
-			if seen := h.Members[1].Seen; (seen.Width() < float64(s.Len())/2) != c.few || len(h.Bursts) < trainPulses {
+			if seen := h.Members[1].Seen; (seen.Width() < float64(s.Len())/2) != c.few || h.FewPulses != c.few || len(h.Bursts) < trainPulses {
 				t.Errorf("%v was searched, and there are %d bursts", seen, len(h.Bursts))
 			}
 		})

@@ -94,7 +94,7 @@ func Parts(ctx context.Context, f *align.Frame, d detect.Detection) Hypothesis {
 	}
 	length := cells / d.Band.Width()
 	if d.Pulses > 0 {
-		length = d.Extent.Width() * FewestPulses / float64(d.Pulses)
+		length = d.Extent.Width() * fewestPulses / float64(d.Pulses)
 	}
 	samples := baseband.Fit(int(min(max(length, 8*f.Reach, min(float64(f.Longest())/carrierParts, carrierSamples)), mostSamples)))
 	if 2*samples > f.Longest() {

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// FewestPulses make a train, and are as many as a search of a part of it takes.
-	FewestPulses = 8
+	// A train has at least fewestPulses, which is as many as a search of a part of it takes.
+	fewestPulses = 8
 	// A plain pulse has under pulseCells with its margins.
 	pulseCells = 32
 )
@@ -26,8 +26,9 @@ func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
 	if d.Receptions == nil {
 		return Hypothesis{}
 	}
-	if d.Pulses >= 2*FewestPulses {
+	if d.Pulses >= 2*fewestPulses {
 		if h := Parts(ctx, f, d); h.Bursts != nil {
+			h.FewPulses = true
 			return h
 		}
 	}
@@ -48,7 +49,7 @@ func Pulses(ctx context.Context, f *align.Frame) Hypothesis {
 // pulseInterval returns the usual distance between a baseband's bursts if they are many plain pulses, and otherwise 0.
 func pulseInterval(s *baseband.Signal) int {
 	bursts := s.Bursts()
-	if len(bursts) < FewestPulses {
+	if len(bursts) < fewestPulses {
 		return 0
 	}
 	var lengths, distances []float32

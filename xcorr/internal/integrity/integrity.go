@@ -164,10 +164,8 @@ func Conclusive(h acquire.Hypothesis, arrivals gcc.Arrivals) bool {
 		}
 	}
 	// A few pulses of a train may match others by chance. The phases of the rest then seem to wander.
-	for m, s := range arrivals.Sensors {
-		if h.Partial && s.Wander != nil && len(h.Bursts) >= acquire.FewestPulses && h.Members[m].Seen.Width() < (h.Bursts[len(h.Bursts)-1].Hi-h.Bursts[0].Lo)/2 {
-			return false
-		}
+	if h.FewPulses && slices.ContainsFunc(arrivals.Sensors, func(s gcc.Arrival) bool { return s.Wander != nil }) {
+		return false
 	}
 	return arrivals.Heard() > 0
 }

@@ -283,15 +283,12 @@ func TestPartThatMatchesFarBetterThanTheWholeIsNotConclusive(t *testing.T) {
 func TestFewPulsesAreNotConclusiveIfThePhasesOfTheRestWander(t *testing.T) {
 	_, e := evidence(t, stagetest.Scene{Seed: 1, Band: wide, Sensors: stagetest.Sensors(10, 0, 0)})
 	e.Hypothesis.Partial, e.Hypothesis.Members[1].Clear = true, true
-	for i := range 30 {
-		e.Hypothesis.Bursts = append(e.Hypothesis.Bursts, num.Around(1000*float64(i), 30))
-	}
 	for _, c := range []struct {
-		seen   float64
+		few    bool
 		wander []float64
 		want   bool
-	}{{8000, nil, true}, {8000, []float64{0.3, -0.4}, false}, {30000, []float64{0.3, -0.4}, true}} {
-		e.Hypothesis.Members[1].Seen, e.Arrivals.Sensors[1].Wander = num.Around(15000, c.seen), c.wander
+	}{{true, nil, true}, {true, []float64{0.3, -0.4}, false}, {false, []float64{0.3, -0.4}, true}} {
+		e.Hypothesis.FewPulses, e.Arrivals.Sensors[1].Wander = c.few, c.wander
 		if integrity.Conclusive(e.Hypothesis, e.Arrivals) != c.want {
 			t.Errorf("want %+v", c)
 		}
