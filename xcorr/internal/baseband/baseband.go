@@ -4,9 +4,9 @@
 package baseband
 
 import (
-	"gonum.org/v1/gonum/floats"
-
 	"math"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/hyperfix/hyperfix/dsp"
 	"github.com/hyperfix/hyperfix/xcorr/internal/align"

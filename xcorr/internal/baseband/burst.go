@@ -89,7 +89,7 @@ func spansOver(spans []Span, energies []float32, length int, limit float32) []Sp
 		if hop < longSum && dsp.HighestReal(energies[from:end+length-1])*float32(length) <= limit {
 			continue
 		}
-		if length > 1 {
+		if hop > 2 { // shorter sums are taken whole
 			half = float32(dsp.SumReal(energies[from : from+hop]))
 		}
 		for lo := from; lo < end; lo += hop {

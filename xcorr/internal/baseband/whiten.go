@@ -33,12 +33,12 @@ func Whiten(bins []complex64, noise float64) (noiseShare float64) {
 	size := max((len(bins)+WhitenedCells-1)/WhitenedCells, fewestBinsInGroup)
 	size = (size + fewestBinsInGroup - 1) &^ (fewestBinsInGroup - 1) // whole vectors of the kernels
 	group := func(i int) []complex64 { return bins[i*size : min((i+1)*size, len(bins))] }
-	var gains [WhitenedCells]complex64
+	var energies [WhitenedCells]complex64
 	var buffer [WhitenedCells]float64
 	powers, lined := buffer[:(len(bins)+size-1)/size], make([]int, 0, WhitenedCells)
-	dsp.DotParts(gains[:], bins, bins, size)
+	dsp.DotParts(energies[:], bins, bins, size)
 	for i := range powers {
-		if powers[i] = float64(real(gains[i])) / float64(len(group(i))); size > lineRatio && float64(dsp.Highest(group(i))) > lineRatio*powers[i] {
+		if powers[i] = float64(real(energies[i])) / float64(len(group(i))); size > lineRatio && float64(dsp.Highest(group(i))) > lineRatio*powers[i] {
 			lined = append(lined, i)
 		}
 	}

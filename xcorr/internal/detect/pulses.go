@@ -63,8 +63,7 @@ func Pulses(f *align.Frame) Detection {
 	if len(runs) == 0 {
 		return Detection{}
 	}
-	d := Detection{Band: psd.Grid.Band(lo+runs[0].Lo, lo+runs[len(runs)-1].Hi).Within(f.Band)}
-	d.Pulses = len(pulses)
+	d := Detection{Band: psd.Grid.Band(lo+runs[0].Lo, lo+runs[len(runs)-1].Hi).Within(f.Band), Pulses: len(pulses)}
 	d.Extent = num.Interval{Lo: c.Nominal.Time(float64(pulses[0].Lo * step)), Hi: c.Nominal.Time(float64(pulses[len(pulses)-1].Hi * step))}
 	for _, c := range f.Channels {
 		d.Receptions = append(d.Receptions, Reception{Channel: c})

@@ -64,7 +64,8 @@ func (e *estimator) allow(own, others []num.Interval) {
 		e.own = e.own.Hull(band)
 	}
 	for k := range e.allowed {
-		e.allowed[k] = len(others) == 0 || distance(e.csd.Grid.Freq(float64(k)), own) < distance(e.csd.Grid.Freq(float64(k)), others)
+		freq := e.csd.Grid.Freq(float64(k))
+		e.allowed[k] = len(others) == 0 || distance(freq, own) < distance(freq, others)
 	}
 }
 
